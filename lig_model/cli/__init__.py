@@ -1,0 +1,36 @@
+"""The `lig` command. Each command imports its heavy libraries only when it runs."""
+
+import sys
+import warnings
+
+import typer
+
+from lig_model.cli import init
+from lig_model.cli.console import BAD_INPUT, say, warn
+from lig_model.errors import InputError
+
+app = typer.Typer(
+    help="Plan EV battery swapping with the location-inventory-grid model.",
+    epilog="Exit codes: 0 done, 2 bad input, 3 no solution.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(init.init)
+
+
+@app.callback()
+def _commands() -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command, and turn bad input into a message and exit code 2."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: warn(message)
+        try:
+            app(arguments, prog_name="lig")
+        except InputError as error:
+            say(f"Error: {error}")
+            sys.exit(BAD_INPUT)

@@ -1,0 +1,67 @@
+"""Arguments and options that several commands share."""
+
+from __future__ import annotations
+
+import tomllib
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from lig_model.errors import InputError
+
+if TYPE_CHECKING:
+    from lig_model.instance import Instance
+
+CONFIGURATIONS_HELP = (
+    "decentralized, centralized, decentralized-regulation or centralized-regulation"
+)
+
+InstanceName = Annotated[
+    str, typer.Argument(metavar="INSTANCE", help="A TOML file, or a bundled name such as beijing.")
+]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override an instance key. Repeatable."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
+Config = Annotated[str, typer.Option("--config", help=f"One of {CONFIGURATIONS_HELP}.")]
+Solver = Annotated[str, typer.Option(help="ipopt, line-search or scip.")]
+Formulation = Annotated[str, typer.Option(help="branches, bigm or hull.")]
+Integer = Annotated[bool, typer.Option("--integer", help="Order whole batteries.")]
+Workers = Annotated[int, typer.Option(min=1, help="Run on this many local processes.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's cluster.")
+]
+
+
+def load_instance(name: str, overrides: list[str] | None) -> Instance:
+    """The instance that INSTANCE and --set describe."""
+    from lig_model.instance import load
+
+    instance = load(name)
+    changes = dict(split_assignment("--set", text) for text in overrides or ())
+    try:
+        return instance.replace(
+            {key: text if key == "name" else parse_value(text) for key, text in changes.items()}
+        )
+    except InputError as error:
+        raise InputError(f"--set: {error}") from None
+
+
+def split_assignment(flag: str, text: str) -> tuple[str, str]:
+    """The two sides of KEY=VALUE."""
+    key, equals, value = text.partition("=")
+    if not (equals and key.strip()):
+        raise InputError(f"{flag} {text}: write it as KEY=VALUE, with an equals sign.")
+    return key.strip(), value.strip()
+
+
+def parse_value(text: str) -> Any:
+    """A value as TOML reads it, or else as a number or a bare word."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        try:
+            return float(text)
+        except ValueError:
+            return text

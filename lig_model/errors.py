@@ -1,0 +1,39 @@
+"""What the package raises and warns with."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, the key or row, and the fix."""
+
+
+class DataWarning(UserWarning):
+    """Input that was used, but with a change or an omission that the user should know of."""
+
+
+def suggest(name: object, known: Iterable[str]) -> str:
+    """A sentence that offers the known name nearest to `name`, or else lists them all."""
+    names = list(known)
+    nearest = difflib.get_close_matches(str(name).lower(), names, n=1)
+    return f"Did you mean {nearest[0]!r}?" if nearest else f"Use one of: {', '.join(names)}."
+
+
+def one_of(what: str, name: object, known: Iterable[str]) -> None:
+    """Refuse a `name` that is not among the `known`."""
+    names = list(known)
+    if name not in names:
+        raise InputError(f"Unknown {what} {name!r}. {suggest(name, names)}")
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import a module that comes with an optional extra, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"This needs the {extra!r} extra, as {module} is not installed. "
+            f'In a clone of lig-model, run: pip install ".[{extra}]"'
+        ) from error

@@ -1,0 +1,196 @@
+"""The instance: every input of the model, typed, validated and immutable."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from lig_model.errors import InputError, suggest
+from lig_model.instance.rules import LARGEST, SMALLEST, Rule, at_least, positive, probability
+
+FORMAT = 1
+
+Profile = float | tuple[float, ...]  # one number for the whole day, or one for each period
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class Network(Section):
+    station_density: Annotated[float, positive("stations/km²")]
+    max_stations_per_hub: Annotated[float, at_least(1, "stations")] = 1000.0
+
+
+class Demand(Section):
+    mean: Annotated[Profile, at_least(0, "swaps/h", per_period=True)]
+    std: Annotated[Profile, at_least(0, "swaps/h", per_period=True)]
+    scale: Annotated[float, positive("factor")] = 1.0
+    sizing: Literal["mean", "peak"] = "mean"
+
+
+class Battery(Section):
+    capacity_kwh: Annotated[float, positive("kWh")]
+
+
+class Charging(Section):
+    hub_power_kw: Annotated[float, positive("kW")]
+    onsite_power_kw: Annotated[float, positive("kW")]
+
+
+class Truck(Section):
+    speed_kmh: Annotated[float, positive("km/h")]
+    capacity: Annotated[float, at_least(1, "batteries")]
+
+
+class Costs(Section):
+    hub: Annotated[float, at_least(0, "$/h")]
+    swap_station: Annotated[float, at_least(0, "$/h")]
+    onsite_station: Annotated[float, at_least(0, "$/h")]
+    battery: Annotated[float, at_least(0, "$/h")]
+    regulation_battery: Annotated[float | None, at_least(0, "$/h")] = None
+    truck_per_km: Annotated[float, at_least(0, "$/km")]
+    electricity: Annotated[Profile, at_least(0, "$/kWh", per_period=True)]
+
+
+class Service(Section):
+    station_stockout: Annotated[float, probability()]
+    hub_stockout: Annotated[float, probability()]
+    regulation_shortfall: Annotated[float | None, probability()] = None
+    onsite_stockout: Annotated[float | Literal["matched"], probability("matched")] = "matched"
+
+
+class Regulation(Section):
+    price: Annotated[Profile, Rule("$/MW/h", "a finite number", -LARGEST, per_period=True)]
+    eta: Annotated[Profile, Rule("share", "above 0 and at most 1", SMALLEST, 1, per_period=True)]
+    transit_variance: Literal["derived", "printed"] = "derived"
+
+
+class Instance(Section):
+    """A district's inputs. Make one with `lig.load`, and vary it with `replace`."""
+
+    format: Literal[1]
+    name: str = "unnamed"
+    network: Network
+    demand: Demand
+    battery: Battery
+    charging: Charging
+    truck: Truck
+    costs: Costs
+    service: Service
+    regulation: Regulation | None = None
+
+    @property
+    def periods(self) -> int:
+        """The number of equal periods in the day, Z."""
+        return max(self._list_lengths().values(), default=1)
+
+    def get(self, key: str) -> Any:
+        """The value of a dotted key such as "truck.capacity"; None if it was left out."""
+        check_key(key)
+        value: Any = self
+        for part in key.split("."):
+            value = None if value is None else getattr(value, part)
+        return value
+
+    def replace(self, changes: Mapping[str, Any]) -> Instance:
+        """A validated copy with new values for dotted keys, as in {"demand.scale": 5}."""
+        data = self.to_dict()
+        for key, value in changes.items():
+            set_key(data, key, value)
+        return validate(data)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The instance in the shape of its TOML file, which `lig.load` takes back."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+    def _list_lengths(self) -> dict[str, int]:
+        values = {key: self.get(key) for key, rule in RULES.items() if rule.per_period}
+        return {key: len(value) for key, value in values.items() if isinstance(value, tuple)}
+
+
+def _fields(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, field in model.model_fields.items():
+        inner = (get_args(field.annotation) or (field.annotation,))[0]
+        if isinstance(inner, type) and issubclass(inner, Section):
+            yield from _fields(inner, f"{name}.")
+        else:
+            yield prefix + name, field
+
+
+KEYS = tuple(key for key, _ in _fields(Instance))
+RULES: dict[str, Rule] = {key: f.metadata[0] for key, f in _fields(Instance) if f.metadata}
+_SECTIONS = tuple(dict.fromkeys(key.split(".")[0] for key in KEYS if "." in key))
+
+
+def check_key(key: str) -> None:
+    """Refuse a dotted key that no instance has."""
+    if key not in KEYS:
+        raise InputError(_unknown(str(key), KEYS))
+
+
+def set_key(data: dict[str, Any], key: str, value: Any) -> None:
+    """Set a dotted key in the nested form of an instance."""
+    check_key(key)
+    section, _, name = key.rpartition(".")
+    (data.setdefault(section, {}) if section else data)[name] = value
+
+
+def validate(data: Mapping[str, Any]) -> Instance:
+    """The instance that `data` describes; else an InputError that lists every fault."""
+    _check_format(data.get("format"))
+    try:
+        instance = Instance.model_validate(_without_none(data))
+    except ValidationError as error:
+        faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        raise InputError("\n".join(map(_describe, faults))) from None
+
+    lengths = instance._list_lengths()
+    if len(set(lengths.values())) > 1:
+        counts = ", ".join(f"{key} has {count}" for key, count in lengths.items())
+        raise InputError(
+            f"The lists differ in length: {counts}. "
+            "Give each one value for every period, or a single number."
+        )
+    mean = instance.demand.mean
+    if (max(mean) if isinstance(mean, tuple) else mean) < SMALLEST:
+        raise InputError("demand.mean is 0 all day. Give at least one period some demand.")
+    return instance
+
+
+def _without_none(data: Any) -> Any:
+    if not isinstance(data, Mapping):
+        return data
+    return {key: _without_none(value) for key, value in data.items() if value is not None}
+
+
+def _check_format(version: Any) -> None:
+    if type(version) is int and version > FORMAT:
+        raise InputError(
+            f"format = {version} is newer than this lig-model reads (format = {FORMAT}). "
+            "Upgrade lig-model."
+        )
+    if type(version) is not int or version != FORMAT:
+        found = "missing" if version is None else repr(version)
+        raise InputError(f"format is {found}. Put format = {FORMAT} on the first line.")
+
+
+def _unknown(key: str, known: tuple[str, ...]) -> str:
+    elsewhere = [k for k in known if k.split(".")[-1] == key.split(".")[-1]]
+    return f"{key} is not a key of an instance. {suggest(key, elsewhere or known)}"
+
+
+def _describe(fault: Any) -> str:
+    key = ".".join(map(str, fault["loc"]))
+    match fault["type"]:
+        case "extra_forbidden":
+            return _unknown(key, KEYS + _SECTIONS)
+        case "missing":
+            return f"{key} is missing. Add it; `lig init` writes a file with every key."
+        case "value_error":
+            return f"{key} {fault['ctx']['error']}"
+        case "model_type":
+            return f"{key} must be a section, headed [{key}]."
+    return f"{key} has {fault['input']!r:.60}. {fault['msg']}."

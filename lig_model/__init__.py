@@ -8,13 +8,33 @@ if TYPE_CHECKING:
     from lig_model.errors import InputError as InputError
     from lig_model.instance import Instance as Instance
     from lig_model.instance import load as load
+    from lig_model.model.block import SwapNetwork as SwapNetwork
+    from lig_model.model.block import build_model as build_model
+    from lig_model.model.configuration import CONFIGURATIONS as CONFIGURATIONS
+    from lig_model.model.evaluation import evaluate as evaluate
+    from lig_model.model.result import Result as Result
+    from lig_model.solving.instances import compare as compare
+    from lig_model.solving.instances import solve as solve
+    from lig_model.solving.outcome import Outcome as Outcome
+    from lig_model.solving.pyomo_models import solve_model as solve_model
+    from lig_solvers import Declined as Declined
 
 # Each public name and its module. Names load on first use, so that `lig --help` stays quick.
 _HOMES = {
+    "CONFIGURATIONS": "lig_model.model.configuration",
     "DataWarning": "lig_model.errors",
+    "Declined": "lig_solvers",
     "InputError": "lig_model.errors",
     "Instance": "lig_model.instance",
+    "Outcome": "lig_model.solving.outcome",
+    "Result": "lig_model.model.result",
+    "SwapNetwork": "lig_model.model.block",
+    "build_model": "lig_model.model.block",
+    "compare": "lig_model.solving.instances",
+    "evaluate": "lig_model.model.evaluation",
     "load": "lig_model.instance",
+    "solve": "lig_model.solving.instances",
+    "solve_model": "lig_model.solving.pyomo_models",
 }
 
 __all__ = list(_HOMES)

@@ -18,7 +18,9 @@ def suggest(name: object, known: Iterable[str]) -> str:
     """A sentence that offers the known name nearest to `name`, or else lists them all."""
     names = list(known)
     nearest = difflib.get_close_matches(str(name).lower(), names, n=1)
-    return f"Did you mean {nearest[0]!r}?" if nearest else f"Use one of: {', '.join(names)}."
+    if nearest or len(names) == 1:
+        return f"Did you mean {(nearest or names)[0]!r}?"
+    return f"Use one of: {', '.join(names)}."
 
 
 def one_of(what: str, name: object, known: Iterable[str]) -> None:

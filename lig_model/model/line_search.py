@@ -1,0 +1,152 @@
+"""The paper's two-dimensional line search, made safe against local minima.
+
+An outer search over the width u scores each u by an inner search over Q. Each search scans its
+whole line and then zooms in on every dip, not only the deepest. All lines of all instances
+advance together as arrays.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lig_model.model.evaluator import Centralized, quantity_range, transit_quantity, widest
+from lig_model.model.inputs import Array, Inputs, Value
+
+Indices = NDArray[np.intp]
+Lines = Callable[[Array, Indices], Array]  # (positions in [0, 1] by line, which lines) → scores
+
+INFEASIBLE = 1e200  # an infeasible point scores this much, or more the further out it lies
+_OUTER_SCAN, _INNER_SCAN = 65, 33
+_DIPS = 4  # the most dips of one line to zoom in on
+_ZOOM = np.linspace(-1, 1, 17)[:, None]
+ZOOM_STEPS = 10  # each narrows the bracket eightfold, to 3e-11 of the line in all
+_ROUNDING = 1e-12
+_WHOLE_QUANTITIES = 400  # up to this capacity, every whole Q is tried
+
+
+@dataclass(frozen=True)
+class Found:
+    """The best point of each instance. Its cost is inf where no point is feasible."""
+
+    width: Array
+    quantity: Array
+    linear: NDArray[np.bool_]
+    cost: Array
+
+    def where_better(self, other: "Found") -> "Found":
+        """For each instance, the cheaper of the two points."""
+        better = other.cost < self.cost
+        pairs = zip(vars(other).values(), vars(self).values(), strict=True)
+        return Found(*(np.where(better, theirs, ours) for theirs, ours in pairs))  # type: ignore[arg-type]
+
+    def design(self, p: Inputs, regulation: bool) -> Centralized:
+        return Centralized(p, regulation, self.width, self.quantity, self.linear)
+
+
+def search(p: Inputs, regulation: bool, integer: bool = False) -> Found:
+    """The optimum of each instance."""
+    quadratic, linear = (search_piece(p, regulation, k, integer) for k in (False, True))
+    return quadratic.where_better(linear)
+
+
+def search_piece(p: Inputs, regulation: bool, linear: bool, integer: bool = False) -> Found:
+    """The optimum of each instance within one piece of φ."""
+    if integer:
+        return _search_whole(p, regulation, linear)
+    # The cost is often least on an edge of Q's range, in a dip too narrow for the inner search's
+    # envelope to show. So each edge also gets an outer search of its own.
+    best, *others = (_search_width(p, regulation, linear, edge) for edge in (0.0, 1.0, None))
+    for other in others:
+        best = best.where_better(other)
+    return best
+
+
+def minimize_lines(score: Lines, count: int, scan: int) -> tuple[Array, Array]:
+    """The best position on each of `count` lines, and its score."""
+    grid = np.linspace(0, 1, scan)
+    values = score(np.repeat(grid[:, None], count, axis=1), np.arange(count))
+    walled = np.pad(values, ((1, 1), (0, 0)), constant_values=np.inf)
+    dips = np.where((values < walled[:-2]) & (values <= walled[2:]), values, np.inf)
+    deepest = np.argsort(dips, axis=0)[:_DIPS]
+    rank, line = np.nonzero(np.isfinite(np.take_along_axis(dips, deepest, axis=0)))
+
+    centre, reach, each = grid[deepest[rank, line]], grid[1], np.arange(len(line))
+    for _ in range(ZOOM_STEPS):
+        positions = np.clip(centre + reach * _ZOOM, 0, 1)
+        values = score(positions, line)
+        best = values.argmin(axis=0)
+        centre, reach = positions[best, each], reach / 8
+
+    position, value = np.zeros((_DIPS, count)), np.full((_DIPS, count), np.inf)
+    position[rank, line], value[rank, line] = centre, values[best, each]
+    winner = value.argmin(axis=0), np.arange(count)
+    return position[winner], value[winner]
+
+
+def _score(design: Centralized, outside: Value) -> Array:
+    """The cost where feasible. Elsewhere it grows with the violation, to lead a search in."""
+    violation = np.maximum(outside, -design.firm_slack) if design.regulation else outside
+    return np.where(violation > _ROUNDING, INFEASIBLE * (1 + violation), design.decision_cost)
+
+
+def _at(p: Inputs, regulation: bool, linear: bool, width: Array, t: Value) -> tuple[Array, Array]:
+    """Q and the score at position t of Q's range. Points crowd at the transit limit's cusp."""
+    low, high = quantity_range(p, regulation, width, linear)
+    high = np.maximum(high, _ROUNDING)
+    quantity = np.where(t < 1, low * (high / low) ** t**2, high)
+    return quantity, _score(Centralized(p, regulation, width, quantity, linear), 1 - high / low)
+
+
+def _best_quantity(
+    p: Inputs, regulation: bool, linear: bool, width: Array, instance: Indices, edge: float | None
+) -> tuple[Array, Array]:
+    """For each width, Q and its score: on an edge of Q's range, or by the inner search."""
+
+    def score(t: Array, line: Indices) -> Array:
+        return _at(p.take(instance[line]), regulation, linear, width[line], t)[1]
+
+    t = minimize_lines(score, len(width), _INNER_SCAN)[0] if edge is None else edge
+    return _at(p.take(instance), regulation, linear, width, t)
+
+
+def _search_width(p: Inputs, regulation: bool, linear: bool, edge: float | None) -> Found:
+    everyone = np.arange(p.count)
+    greatest = np.broadcast_to(widest(p, regulation, p.truck_capacity), p.count)
+
+    def score(t: Array, line: Indices) -> Array:
+        width, instance = (greatest[line] ** t).ravel(), np.tile(line, len(t))
+        return _best_quantity(p, regulation, linear, width, instance, edge)[1].reshape(t.shape)
+
+    width = greatest ** minimize_lines(score, p.count, _OUTER_SCAN)[0]
+    quantity, value = _best_quantity(p, regulation, linear, width, everyone, edge)
+    return _found(width, quantity, linear, value)
+
+
+def _search_whole(p: Inputs, regulation: bool, linear: bool) -> Found:
+    """An outer search for each whole Q."""
+    capacity = np.floor(np.broadcast_to(p.truck_capacity, p.count))
+    quantities = np.minimum(np.arange(1, min(capacity.max(), _WHOLE_QUANTITIES) + 1)[:, None], capacity)
+    if capacity.max() > _WHOLE_QUANTITIES:  # beyond them, those around the continuous optimum
+        near = np.round(search_piece(p, regulation, linear).quantity) + np.arange(-5, 6)[:, None]
+        quantities = np.vstack([quantities, np.clip(near, 1, capacity), capacity])
+    quantity, instance = quantities.ravel(), np.tile(np.arange(p.count), len(quantities))
+    greatest = np.broadcast_to(widest(p.take(instance), regulation, quantity), quantity.shape)
+
+    def score(t: Array, line: Indices) -> Array:
+        q, width = p.take(instance[line]), greatest[line] ** t
+        design = Centralized(q, regulation, width, quantity[line], linear)
+        outside = (design.threshold / quantity[line] - 1) * (1 if linear else -1)
+        if regulation:
+            outside = np.maximum(outside, transit_quantity(q, width) / quantity[line] - 1)
+        return _score(design, outside)
+
+    t, value = minimize_lines(score, len(quantity), 4 * _OUTER_SCAN)
+    best = value.reshape(quantities.shape).argmin(axis=0) * p.count + np.arange(p.count)
+    return _found((greatest**t)[best], quantity[best], linear, value[best])
+
+
+def _found(width: Array, quantity: Array, linear: bool, score: Array) -> Found:
+    cost = np.where(score < INFEASIBLE, score, np.inf)
+    return Found(width, quantity, np.full(len(width), linear), cost)

@@ -1,0 +1,122 @@
+"""The one result type, whichever solver or evaluator found the design."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from lig_model.files.output import plain
+from lig_model.model import equations as eq
+from lig_model.model.evaluator import TOLERANCE, Centralized, Decentralized
+
+METRICS = {  # the paper's three, with their labels and units
+    "cost_density": ("Cost density", "$/km²/h"),
+    "battery_density": ("Battery density", "batteries/km²"),
+    "regulation_capacity": ("Regulation capacity", "kW/km²"),
+}
+
+LIMITS = {  # each name that `binding` may hold, in words
+    "hub_density_upper": "one hub per station (ρc ≤ ρs)",
+    "hub_density_lower": "network.max_stations_per_hub",
+    "order_quantity_lower": "an order of at least one battery (Q ≥ 1)",
+    "truck_limit": "truck.capacity",
+    "piece_threshold": "the threshold ν between the pieces of φ",
+    "transit_limit": "the transit limit (an order covers the demand during one trip)",
+    "firm_power": "firm power of 0 or more in every period",
+}
+
+_WELL_ABOVE = 2  # times the target
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """A configuration's design and figures. docs/solvers.md lists the fields and their units.
+
+    A figure is None where it does not apply, or where there is no design.
+    """
+
+    instance: str
+    configuration: str
+    status: str
+    solver: str | None = None
+    formulation: str | None = None
+    message: str = ""
+
+    cost_density: float | None = None
+    battery_density: float | None = None
+    regulation_capacity: float | None = None
+    costs: Mapping[str, float] | None = None
+    hub_density: float | None = None
+    order_quantity: float | None = None
+    hub_stock: float | None = None
+    reorder_point: float | None = None
+    branch: str | None = None
+    onsite_stockout: float | None = None
+    bids: tuple[float, ...] | None = None
+
+    worst_stockout: float | None = None
+    worst_period: int | None = None
+    stockout_target: float | None = None
+    binding: tuple[str, ...] = ()
+    violation: float | None = None
+    warnings: tuple[str, ...] = ()
+
+    pieces: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    bound: float | None = None
+    gap: float | None = None
+    seconds: float | None = None
+    iterations: int | None = None
+    sources: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every field, in JSON's own types."""
+        return dict(plain(asdict(self)))
+
+
+def figures(design: Centralized | Decentralized, station_target: float) -> dict[str, Any]:
+    """A single design's fields of a Result."""
+    p = design.p
+    by_period = design.stockout_by_period()
+    found: dict[str, Any] = {name: float(getattr(design, name)) for name in METRICS}
+    found |= {
+        "costs": {term: float(cost) + 0.0 for term, cost in design.costs.items()},
+        "bids": tuple(design.bids.tolist()) if design.regulation else None,
+        "worst_stockout": float(by_period.max()),
+        "worst_period": int(np.argmax(by_period)),
+    }
+    if isinstance(design, Centralized):
+        hub_stock, reorder_point, quantity = design.stocks
+        found |= {
+            "hub_density": float(design.hub_density),
+            "order_quantity": float(quantity),
+            "hub_stock": float(p.station_density * hub_stock),
+            "reorder_point": float(p.station_density * reorder_point),
+            "branch": eq.PIECES[int(design.linear)],
+            "stockout_target": station_target,
+            "binding": tuple(k for k, slack in design.slacks.items() if abs(slack) <= TOLERANCE),
+            "violation": float(design.violation) + 0.0,
+        }
+    else:
+        target = float(p.onsite_stockout)
+        found |= {"onsite_stockout": target, "stockout_target": target, "violation": 0.0}
+    return found | {"warnings": _warnings(found, len(by_period))}
+
+
+def clock(period: int, periods: int) -> str:
+    """The time of day at which a period starts, as H:MM."""
+    minutes = round(period * 1440 / periods)
+    return f"{minutes // 60}:{minutes % 60:02d}"
+
+
+def _warnings(found: Mapping[str, Any], periods: int) -> tuple[str, ...]:
+    worst, target = found["worst_stockout"], found["stockout_target"]
+    if worst <= _WELL_ABOVE * target:
+        return ()
+    return (
+        f"From {clock(found['worst_period'], periods)} a station's stockout probability is "
+        f"{100 * worst:.3g} %, against a target of {100 * target:.3g} %. "
+        'demand.sizing = "peak" sizes the stock for the busiest period.',
+    )

@@ -1,0 +1,139 @@
+"""A model's disjunctions, and where to start a local solver in each of their disjuncts."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lig_model.model import auxiliary, evaluator
+from lig_model.model import equations as eq
+from lig_model.model.block import NetworkData
+from lig_model.model.evaluator import Centralized
+from lig_model.model.inputs import Array, Inputs, Value
+from lig_solvers.inspection import limits
+from lig_solvers.interface import Bounds, Point
+
+# Starts, as (u, Q) positions in a piece from 0 to 1. Without regulation the cost is close to
+# convex. With it, it is concave in Q in places, and local minima lie on the edges: at a full
+# truck, and on the transit limit.
+_STARTS = {
+    False: ((0.3, 0.5), (0.0, 1.0), (0.8, 0.1)),
+    True: ((0.3, 0.5), (0.0, 1.0), (0.0, 0.0), (0.5, 0.0), (0.7, 1.0)),
+}
+_WIDTHS = np.linspace(0, 1, 65)
+_OWN_LIMITS = ("piece_threshold", "transit_limit", "firm_power")  # those that are no bounds
+
+
+class Choice:
+    """A disjunction of the user's own, whose variables start from their values."""
+
+    def __init__(self, disjunction: Any) -> None:
+        self.disjuncts = list(disjunction.disjuncts)
+        states = [
+            d.indicator_var.value if d.indicator_var.fixed else (None if d.active else False)
+            for d in self.disjuncts
+        ]
+        forced = [k for k, state in enumerate(states) if state]
+        self.options = forced or [k for k, state in enumerate(states) if state is None]
+
+    def label(self, option: int) -> str:
+        return str(self.disjuncts[option].name)
+
+    def starts(self, option: int, bounds: Bounds) -> list[Point]:
+        return [{}]
+
+    def current(self) -> int:
+        """The option that the indicator variables hold, or else the preferred one."""
+        chosen = [k for k in self.options if self.disjuncts[k].indicator_var.value]
+        return chosen[0] if chosen else self.preferred()[0]
+
+    def preferred(self, only: int | None = None) -> tuple[int, Point]:
+        """The best guess, with nothing known of the rest; in option `only` if that can be."""
+        return (only if only is not None and only in self.options else self.options[0]), {}
+
+
+class PieceChoice(Choice):
+    """A network's disjunction between the pieces of φ. Option 1 is the linear piece."""
+
+    def __init__(self, network: NetworkData, p: Inputs) -> None:
+        super().__init__(network.piece)
+        self.network, self.p, self.regulation = network, p, network._config.regulation
+
+    def label(self, option: int) -> str:
+        return eq.PIECES[option]
+
+    def starts(self, option: int, bounds: Bounds) -> list[Point]:
+        positions = np.array(_STARTS[self.regulation]).T
+        width, quantity = self._spread(option, bounds, *positions)
+        distinct = np.unique(np.round(np.log([width, quantity]), 2), axis=1, return_index=True)[1]
+        return [self.point(option, width[k], quantity[k]) for k in sorted(distinct)]
+
+    def point(self, option: int, width: Value, quantity: Value) -> Point:
+        design = Centralized(self.p, self.regulation, width, quantity, option)
+        return {id(v): float(value) for v, value in auxiliary.values_at(self.network, design)}
+
+    @cached_property
+    def lattice(self) -> Centralized:
+        """Designs spread over the pieces that are allowed."""
+        across, along = (a.ravel() for a in np.meshgrid(np.linspace(0, 1, 7) ** 2, _WIDTHS[::16]))
+        parts = [(*self._spread(k, {}, across, along), np.full(len(along), k)) for k in (0, 1)]
+        return Centralized(self.p, self.regulation, *np.concatenate(parts, axis=1))
+
+    @cached_property
+    def usable(self) -> Array:
+        """Which of the lattice's designs are feasible."""
+        allowed = np.isin(self.lattice.linear, self.options)
+        slacks = [s for name, s in self.lattice.slacks.items() if name in _OWN_LIMITS]
+        return allowed & (np.min(slacks, axis=0) >= -evaluator.TOLERANCE)
+
+    def lattice_point(self, k: int) -> tuple[int, Point]:
+        option = int(self.lattice.linear[k])
+        return option, self.point(option, self.lattice.width[k], self.lattice.quantity[k])
+
+    def preferred(self, only: int | None = None) -> tuple[int, Point]:
+        usable = self.usable
+        if only is not None and (usable & (self.lattice.linear == only)).any():
+            usable = usable & (self.lattice.linear == only)
+        if not usable.any():
+            return self.options[0], self.starts(self.options[0], {})[0]
+        return self.lattice_point(int(np.where(usable, self.lattice.decision_cost, np.inf).argmin()))
+
+    def decisions(self, point: Point) -> tuple[float, float]:
+        """u and Q at a solver's point."""
+        variables = self.network.district_width, self.network.order_quantity
+        width, quantity = (point.get(id(variable), variable.value) for variable in variables)
+        return width, quantity
+
+    def _spread(self, option: int, bounds: Bounds, across: Array, along: Array) -> tuple[Array, Array]:
+        """u and Q at positions in a piece; all at its nearest point if it seems to be empty."""
+        p, network = self.p, self.network
+        least_hubs, most_hubs = _box(network.hub_density, bounds)
+        narrowest = eq.district_width(p, min(max(most_hubs, 1e-300), p.station_density))
+        widest = eq.district_width(p, max(least_hubs, p.station_density / p.max_stations_per_hub))
+        least, most = _box(network.order_quantity, bounds)
+        most = max(most if math.isfinite(most) else 2 * max(least, p.truck_capacity), 1)
+        widest = max(narrowest, min(widest, evaluator.widest(p, self.regulation, most)))
+
+        def quantities(width: Array) -> tuple[Array, Array]:
+            low = np.maximum(evaluator.least_quantity(p, self.regulation, width), least)
+            nu = evaluator.threshold_at(p, width)
+            return (np.maximum(low, nu), 0 * low + most) if option else (low, np.clip(nu, 0.5, most))
+
+        widths = narrowest * (widest / narrowest) ** _WIDTHS
+        low, high = quantities(widths)
+        inside = widths[low <= high * (1 + 1e-9)]
+        if not len(inside):
+            inside, along = widths[[np.argmin(low / high)]], 0 * along + (1 if option else 0)
+        width = inside[np.round(across * (len(inside) - 1)).astype(int)]
+        low, high = quantities(width)
+        return width, np.clip(low * (high / low) ** along, max(least, 1e-9), max(least, most))
+
+
+def _box(variable: Any, bounds: Bounds) -> tuple[float, float]:
+    if variable.fixed:
+        return variable.value, variable.value
+    own, extra = limits(variable), bounds.get(id(variable), (-math.inf, math.inf))
+    return max(own[0], extra[0]), min(own[1], extra[1])

@@ -1,0 +1,126 @@
+"""The line search as a solver. It works on the equations, so it declines an edited model."""
+
+import time
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.gdp import Disjunction
+
+from lig_model.errors import InputError
+from lig_model.model import auxiliary, line_search
+from lig_model.model import equations as eq
+from lig_model.model.block import NetworkData, SwapNetwork
+from lig_model.model.evaluation import why_infeasible
+from lig_model.model.evaluator import Centralized, Decentralized
+from lig_model.model.inputs import Inputs
+from lig_model.solving.outcome import Outcome
+from lig_solvers import Declined
+from lig_solvers.inspection import active, objective_of
+from lig_solvers.interface import Settings
+
+NAME = "line-search"
+
+
+def solve_inputs(
+    p: Inputs, centralized: bool, regulation: bool, integer: bool, settings: Settings
+) -> tuple[Centralized | Decentralized | None, Outcome]:
+    """The best design of one instance, if there is one, and how the search ended."""
+    if settings.options or settings.iteration_limit is not None:
+        raise InputError("The line search takes no options and no iteration limit. Leave them out.")
+    began = time.perf_counter()
+    design: Centralized | Decentralized | None = None
+    pieces = {}
+    if centralized:
+        designs = []
+        for linear, name in enumerate(eq.PIECES):
+            found = line_search.search_piece(p, regulation, bool(linear), integer)
+            pieces[name] = {"status": "infeasible", "objective": None, "message": "It is empty."}
+            if np.isfinite(found.cost[0]):
+                designs.append(Centralized(p, regulation, found.width[0], found.quantity[0], linear))
+                cost = float(designs[-1].cost_density)
+                pieces[name] = {"status": "locally_optimal", "objective": cost, "message": ""}
+        design = min(designs, key=lambda d: d.decision_cost, default=None)
+    else:
+        design = Decentralized(p, regulation)
+
+    fields: dict[str, Any] = {"status": "locally_optimal" if centralized else "optimal"}
+    if settings.seconds_left() <= 0:
+        design, fields = None, {"status": "limit", "message": "The time limit was reached."}
+    elif design is None:
+        fields = {"status": "infeasible", "message": why_infeasible(p, integer)}
+    return design, Outcome(
+        solver=NAME,
+        objective=float(design.cost_density) if design else None,
+        pieces=pieces,
+        solver_seconds=time.perf_counter() - began,
+        iterations=len(pieces) * line_search.ZOOM_STEPS,
+        **fields,
+    )
+
+
+def solve_unedited(
+    model: Any, networks: list[NetworkData], integer: bool, settings: Settings
+) -> Outcome:
+    """Solve a model that is as `build_model` makes it, and load the solution."""
+    if edit := _edit(model, networks):
+        raise Declined(
+            f"The line search works on the unedited equations, and {edit}. "
+            'Use solver="ipopt" or "scip".'
+        )
+    network, config = networks[0], networks[0]._config
+    design, outcome = solve_inputs(
+        network._inputs(), config.centralized, config.regulation, integer or network._integer, settings
+    )
+    if design is not None:
+        for variable, value in auxiliary.values_at(network, design):
+            variable.set_value(float(value), skip_validation=True)
+        if isinstance(design, Centralized):
+            network.linear.indicator_var.set_value(bool(design.linear))
+            network.quadratic.indicator_var.set_value(not design.linear)
+        if isinstance(model.component("dual"), pyo.Suffix):
+            model.dual.clear()
+    return outcome
+
+
+def _edit(model: Any, networks: list[NetworkData]) -> str | None:
+    """The first way in which the model differs from a fresh one."""
+    if len(networks) != 1:
+        return f"this model has {len(networks)} networks"
+    network, objective = networks[0], objective_of(model)
+    if objective.expr is not network.cost_density or not objective.is_minimizing():
+        return f"{objective.name} does not just minimize {network.cost_density.name}"
+    inside = set(map(id, active(network, _RULES)))
+    for component in active(model, _RULES):
+        if id(component) not in inside:
+            return f"{component.name} was added"
+
+    fresh = pyo.ConcreteModel()
+    fresh.network = SwapNetwork(
+        instance=network.instance, configuration=network.configuration, integer=network._integer
+    )
+    network._refresh(network._inputs())
+    ours, theirs = _fingerprint(network), _fingerprint(fresh.network)
+    for name in {**ours, **theirs}:
+        if ours.get(name) != theirs.get(name):
+            change = "added" if name not in theirs else "changed, fixed or removed"
+            return f"{network.name}.{name} was {change}"
+    return None
+
+
+_RULES = (pyo.Constraint, pyo.LogicalConstraint, pyo.SOSConstraint, Disjunction)
+
+
+def _fingerprint(network: NetworkData) -> dict[str, Any]:
+    """All that decides a network's optimum, by each component's name within it."""
+
+    def name(component: Any) -> str:
+        return str(component.getname(fully_qualified=True, relative_to=network))
+
+    def text(component: Any) -> str:
+        return str(getattr(component, "expr", "")).replace(f"{network.name}.", "")
+
+    found: dict[str, Any] = {name(c): text(c) for c in active(network, (*_RULES, pyo.Expression))}
+    found |= {name(v): (v.bounds, v.fixed, v.is_continuous()) for v in active(network, pyo.Var)}
+    params = network.component_objects(pyo.Param, descend_into=False)
+    return found | {name(param): param.extract_values() for param in params}

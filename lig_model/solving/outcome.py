@@ -1,0 +1,28 @@
+"""How the solve of a whole model ended."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """What `solve_model` returns. docs/solvers.md describes the fields."""
+
+    status: str
+    objective: float | None = None
+    solver: str
+    formulation: str | None = None
+    message: str = ""
+    pieces: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    bound: float | None = None
+    gap: float | None = None
+    seconds: float = 0.0
+    solver_seconds: float = 0.0
+    iterations: int = 0
+    log: str = field(default="", repr=False)
+
+    def for_result(self) -> dict[str, Any]:
+        """The fields that a Result has too."""
+        own = ("objective", "solver_seconds", "log")
+        return {name: value for name, value in vars(self).items() if name not in own}

@@ -1,0 +1,183 @@
+"""IPOPT itself: through cyipopt, or CasADi's copy where cyipopt cannot be imported."""
+
+from __future__ import annotations
+
+import re
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from pyomo.common.tee import capture_output
+
+from lig_solvers.interface import OptionError, Settings, Status
+from lig_solvers.nlp import Array
+from lig_solvers.subproblem import Subproblem
+
+_ENDINGS: dict[int, tuple[str, Status]] = {  # IPOPT's ApplicationReturnStatus
+    0: ("Solve_Succeeded", "locally_optimal"),
+    1: ("Solved_To_Acceptable_Level", "locally_optimal"),
+    6: ("Feasible_Point_Found", "locally_optimal"),  # of a problem with no freedom
+    2: ("Infeasible_Problem_Detected", "infeasible"),
+    4: ("Diverging_Iterates", "unbounded"),
+    -1: ("Maximum_Iterations_Exceeded", "limit"),
+    -4: ("Maximum_CpuTime_Exceeded", "limit"),
+    -5: ("Maximum_WallTime_Exceeded", "limit"),
+}
+_INVALID_OPTION = -12
+
+
+@dataclass
+class Run:
+    status: Status
+    message: str
+    x: Array
+    multipliers: Array
+    iterations: int
+    seconds: float
+    log: str = ""
+
+
+def engine() -> tuple[str, Callable[[Subproblem, dict[str, Any], Settings], Run]]:
+    """The solver's name as results give it, and the function that runs it."""
+    try:
+        import cyipopt  # noqa: F401
+    except ImportError:
+        return "ipopt (CasADi's copy, as cyipopt cannot be imported)", _run_casadi
+    return "ipopt", _run_cyipopt
+
+
+def _run_cyipopt(sub: Subproblem, defaults: dict[str, Any], settings: Settings) -> Run:
+    import cyipopt
+
+    iterations = 0
+    with ExitStack() as stack:
+        log = stack.enter_context(_log_file()) if settings.tee else None
+
+        def intermediate(_mode: int, count: int, *_: Any) -> bool:
+            nonlocal iterations
+            iterations = count
+            if log:
+                log.echo()
+            return True
+
+        callbacks = _Callbacks(sub, intermediate)
+        size = len(sub.x0), len(sub.rows)
+        problem = cyipopt.Problem(*size, callbacks, sub.lower, sub.upper, sub.low, sub.high)
+        stack.callback(problem.close)
+        for name, value in (defaults | (log.options if log else {})).items():
+            problem.add_option(name, value)
+        _add_user_options(problem, settings.plain_options())
+
+        began = time.perf_counter()
+        x, info = problem.solve(sub.x0)
+        seconds = time.perf_counter() - began
+        text = log.echo() if log else ""
+    message = info["status_msg"].decode()
+    if info["status"] == _INVALID_OPTION:
+        raise OptionError(f"This IPOPT build cannot run with the options {dict(settings.options)}.")
+    status = _ENDINGS.get(info["status"], ("", "error"))[1]
+    return Run(status, message, x, info["mult_g"], iterations, seconds, text)
+
+
+class _Callbacks:
+    """A subproblem's callbacks, with one more for each iteration."""
+
+    def __init__(self, sub: Subproblem, intermediate: Callable[..., bool]) -> None:
+        self._sub, self.intermediate = sub, intermediate
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._sub, name)
+
+
+class _Log:
+    """IPOPT's log. It goes through a file, as IPOPT's own output bypasses Python's."""
+
+    def __init__(self, path: Path) -> None:
+        self.options = {"output_file": str(path), "file_print_level": 5}
+        self._path, self._shown = path, 0
+
+    def echo(self) -> str:
+        """Print what is new, and return it all."""
+        text = self._path.read_text() if self._path.exists() else ""
+        sys.stdout.write(text[self._shown :])
+        self._shown = len(text)
+        return text
+
+
+@contextmanager
+def _log_file() -> Iterator[_Log]:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        yield _Log(Path(folder, "ipopt.log"))
+
+
+def _add_user_options(problem: Any, options: Mapping[str, Any]) -> None:
+    for name, value in options.items():
+        kind = _option_kind(name)
+        with suppress(TypeError, ValueError):
+            if kind is str and isinstance(value, bool):
+                value = "yes" if value else "no"
+            if kind is not int or float(value).is_integer():
+                problem.add_option(name, kind(value))
+                continue
+        raise OptionError(f"IPOPT's option {name!r} cannot be {value!r}. See IPOPT's manual.")
+
+
+def _option_kind(name: str) -> Any:
+    kinds = _option_kinds()
+    if name not in kinds:
+        raise OptionError.unknown("IPOPT", name, kinds)
+    return kinds[name]
+
+
+@cache
+def _option_kinds() -> dict[str, type]:
+    """Every option's type, from the manual that IPOPT prints."""
+    x = ca.SX.sym("x")
+    manual = {"print_options_documentation": "yes", "print_advanced_options": "yes"}
+    manual |= {"print_options_mode": "doxygen"}
+    with capture_output() as printed:
+        ca.nlpsol("manual", "ipopt", {"x": x, "f": x**2}, {"ipopt": manual, "print_time": False})()
+    found = re.findall(r"\\anchor OPT_(\w+).*?this (real|integer|string) option", printed.getvalue(), re.S)
+    kinds = {"real": float, "integer": int, "string": str}
+    return {name: kinds[kind] for name, kind in found} | {"sb": str}  # the manual omits sb
+
+
+def _run_casadi(sub: Subproblem, defaults: dict[str, Any], settings: Settings) -> Run:
+    options = defaults | {"print_level": 5 if settings.tee else 0}
+    _add_user_options(_Collector(options), settings.plain_options())
+    x, point = ca.SX.sym("x", len(sub.x0)), ca.SX(sub.start)
+    point[sub.free.tolist()] = x * sub.x_scale
+    f, g = sub.at.nlp.values(point, sub.at.p)
+    rows = g[sub.rows.tolist()] * sub.g_scale if len(sub.rows) else ca.SX(0, 1)
+    quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+    try:
+        solver = ca.nlpsol(
+            "nlp", "ipopt", {"x": x, "f": f * sub.f_scale, "g": rows}, quiet | {"ipopt": options}
+        )
+    except RuntimeError:
+        raise OptionError(f"IPOPT refuses the options {dict(settings.options)}.") from None
+    began = time.perf_counter()
+    answer = solver(x0=sub.x0, lbx=sub.lower, ubx=sub.upper, lbg=sub.low, ubg=sub.high)
+    seconds, stats = time.perf_counter() - began, solver.stats()
+    ending = stats["return_status"]
+    if ending == "NonIpopt_Exception_Thrown":  # how CasADi reports Ctrl-C
+        raise KeyboardInterrupt
+    status = dict(_ENDINGS.values()).get(ending, "error")
+    x, multipliers = (np.array(answer[key]).ravel() for key in ("x", "lam_g"))
+    return Run(status, ending.replace("_", " "), x, multipliers, stats["iter_count"], seconds)
+
+
+@dataclass
+class _Collector:
+    options: dict[str, Any]
+
+    def add_option(self, name: str, value: Any) -> None:
+        self.options[name] = value

@@ -1,0 +1,100 @@
+"""What every adapter takes and returns."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import threading
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, Protocol
+
+Status = Literal["optimal", "locally_optimal", "infeasible", "unbounded", "limit", "error"]
+SOLVED = ("optimal", "locally_optimal")
+
+Point = dict[int, float]  # a value for each variable, by id(): Pyomo's variables are unhashable
+Bounds = Mapping[int, tuple[float, float]]
+
+FEASIBILITY = 1e-6  # the largest violation, relative to a constraint's size, that is accepted
+
+# MUMPS and CasADi keep global state, and Pyomo's SCIP interface redirects the process's output.
+LOCK = threading.RLock()
+
+
+class Declined(ValueError):
+    """A solver cannot take this model. The message says why."""
+
+
+class OptionError(ValueError):
+    """A solver does not know an option, or refuses its value."""
+
+    @classmethod
+    def unknown(cls, solver: str, name: str, known: Iterable[str]) -> OptionError:
+        nearest = difflib.get_close_matches(str(name), known, n=1)
+        hint = f"Did you mean {nearest[0]!r}?" if nearest else "See its manual."
+        return cls(f"{solver} has no option {name!r}. {hint}")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The user's wishes for a solve, which may take several attempts."""
+
+    options: Mapping[str, Any] = field(default_factory=dict)
+    time_limit: float | None = None  # seconds, for all attempts together
+    iteration_limit: int | None = None  # for each attempt
+    tee: bool = False
+    started: float = field(default_factory=time.perf_counter)
+
+    @property
+    def limited(self) -> bool:
+        """Whether the user limits the solver's work, here or among its own options."""
+        own = any(name.startswith(("max_", "limits/")) for name in self.options)
+        return own or self.time_limit is not None or self.iteration_limit is not None
+
+    def seconds_left(self) -> float:
+        if self.time_limit is None:
+            return math.inf
+        return self.time_limit - (time.perf_counter() - self.started)
+
+    def plain_options(self) -> dict[str, Any]:
+        """The options, with NumPy's scalars as Python's."""
+        return {k: v.item() if hasattr(v, "item") else v for k, v in self.options.items()}
+
+
+@dataclass(frozen=True)
+class Task:
+    """One run of a solver."""
+
+    disjuncts: Sequence[Any] = ()  # one of each disjunction; none leaves the choice to the solver
+    start: Point = field(default_factory=dict)  # other variables start at their own values
+    bounds: Bounds = field(default_factory=dict)  # on top of the variables' own
+
+
+@dataclass
+class Attempt:
+    """How a run ended. It holds a point only if its status is one of SOLVED."""
+
+    status: Status
+    message: str = ""
+    objective: float | None = None
+    point: Point = field(default_factory=dict)
+    duals: Sequence[tuple[Any, float]] = ()
+    bound: float | None = None
+    iterations: int = 0
+    seconds: float = 0.0  # inside the solver's own call
+    log: str = ""
+
+    @property
+    def solved(self) -> bool:
+        return self.status in SOLVED
+
+
+class Adapter(Protocol):
+    """A solver, bound to one model that it never changes."""
+
+    name: str
+    variables: Sequence[Any]  # those that a point gives values for
+    takes_integers: bool  # if not, the caller must choose disjuncts and branch on integers
+
+    def solve(self, task: Task) -> Attempt: ...

@@ -1,0 +1,86 @@
+"""The IPOPT adapter as an ordinary Pyomo solver."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.collections import Bunch
+from pyomo.gdp import Disjunction
+from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+
+from lig_solvers.inspection import active, load
+from lig_solvers.interface import LOCK, Declined, Settings, Task
+
+_ENDINGS = {
+    "optimal": (SolverStatus.ok, TerminationCondition.optimal),
+    "locally_optimal": (SolverStatus.ok, TerminationCondition.optimal),  # as Pyomo's ipopt says
+    "infeasible": (SolverStatus.warning, TerminationCondition.infeasible),
+    "unbounded": (SolverStatus.warning, TerminationCondition.unbounded),
+    "limit": (SolverStatus.warning, TerminationCondition.maxIterations),
+    "error": (SolverStatus.error, TerminationCondition.error),
+}
+
+
+@pyo.SolverFactory.register("lig_ipopt", doc="IPOPT through cyipopt, with CasADi's derivatives")
+class Ipopt:
+    """Solves a smooth Pyomo NLP from its variables' values. Only a solution is ever loaded."""
+
+    name = "lig_ipopt"
+
+    def __init__(self, options: Mapping[str, Any] | None = None) -> None:
+        self.options = Bunch(**(options or {}))
+
+    def available(self, exception_flag: bool = True) -> bool:
+        return True
+
+    def license_is_valid(self) -> bool:
+        return True
+
+    def __enter__(self) -> "Ipopt":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        pass
+
+    def solve(
+        self,
+        model: Any,
+        *,
+        tee: bool = False,
+        options: Mapping[str, Any] | None = None,
+        timelimit: float | None = None,
+        load_solutions: bool = True,
+    ) -> SolverResults:
+        """Solve, and load the values and any `dual` Suffix.
+
+        With load_solutions=False, `model.solutions.load_from(results)` does that later.
+        """
+        from lig_solvers.ipopt import IpoptAdapter
+
+        for disjunction in active(model, Disjunction):
+            raise Declined(
+                f"{disjunction.name} is a disjunction. Use lig.solve_model, or fix its choice "
+                "with Pyomo's gdp.fix_disjuncts."
+            )
+        with LOCK:
+            settings = Settings({**self.options, **(options or {})}, timelimit, tee=tee)
+            adapter = IpoptAdapter(model, settings)
+            attempt = adapter.solve(Task())
+
+        results = SolverResults()
+        report = results.solver
+        report.name, report.message = adapter.name, attempt.message
+        report.status, report.termination_condition = _ENDINGS[attempt.status]
+        report.wallclock_time, report.iterations = attempt.seconds, attempt.iterations
+        if attempt.status == "limit" and "time" in attempt.message.lower():
+            report.termination_condition = TerminationCondition.maxTimeLimit
+        if attempt.solved and load_solutions:
+            load(model, adapter.variables, attempt)
+        elif attempt.solved:
+            solution = results.solution.add()
+            solution.status, solution._cuid = SolutionStatus.optimal, False
+            for variable in adapter.variables:
+                solution.variable[variable.name] = {"Value": attempt.point[id(variable)]}
+            for constraint, dual in attempt.duals:
+                solution.constraint[constraint.name] = {"Dual": dual}
+        return results

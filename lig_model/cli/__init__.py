@@ -5,7 +5,7 @@ import warnings
 
 import typer
 
-from lig_model.cli import init
+from lig_model.cli import init, solve
 from lig_model.cli.console import BAD_INPUT, say, warn
 from lig_model.errors import InputError
 
@@ -17,12 +17,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command()(init.init)
-
-
-@app.callback()
-def _commands() -> None:
-    pass
+for command in (solve.compare, solve.solve, init.init):
+    app.command()(command)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -43,7 +43,7 @@ class Rule:
         if isinstance(value, numbers.Real) and not isinstance(value, bool):
             if self.accepts(value):
                 return float(value)
-            size = abs(value)
+            size: Any = abs(value)
             if size != math.inf and (size > LARGEST or 0 < size < SMALLEST):
                 raise ValueError(
                     f"has {value!r}{place}. Sizes from {SMALLEST:g} to {LARGEST:g} are supported."

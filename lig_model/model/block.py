@@ -203,7 +203,7 @@ class ScalarSwapNetwork(NetworkData, SwapNetwork):
     display = pyo.Block.display
 
     def __init__(self, *index: Any, **arguments: Any) -> None:
-        NetworkData.__init__(self, component=self)
+        BlockData.__init__(self, component=self)
         SwapNetwork.__init__(self, *index, **arguments)
         self._data[None], self._index = self, UnindexedComponent_index
 
@@ -220,7 +220,10 @@ class _Builder:
 
     def __call__(self, block: NetworkData, *_: Any) -> None:
         mine = {name: _for_block(block, name, value) for name, value in self.arguments.items()}
-        instance, config = load(mine.pop("instance")), Configuration.named(mine.pop("configuration"))
+        instance, config = (
+            load(mine.pop("instance")),
+            Configuration.named(mine.pop("configuration")),
+        )
         integer = bool(mine.pop("integer"))
         block._build(instance, config, integer, {k: v for k, v in mine.items() if v is not None})
 
@@ -240,7 +243,9 @@ def _for_block(block: NetworkData, name: str, value: Any) -> Any:
     try:
         return value[block.index()]
     except KeyError:
-        raise InputError(f"{name} has no entry for {block.name}. Give one for each index.") from None
+        raise InputError(
+            f"{name} has no entry for {block.name}. Give one for each index."
+        ) from None
 
 
 def _range_of(expression: Any) -> tuple[float, float]:

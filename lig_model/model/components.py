@@ -172,7 +172,7 @@ def _hub_inventory(b: Any, p: Inputs) -> dict[str, Any]:
     capacity = density * eq.regulation_capacity(p, b.installed_power / density, travel)
     _metrics(b, eq.batteries(*stocks), capacity)
     return {
-        "hubs": eq.hub_cost(p, b.hub_density),
+        "hubs": eq.hub_cost(p, eq.hub_density(p, b.district_width)),  # convex, which helps SCIP
         "transport": eq.transport_cost(p, b.distance, quantity),
     }
 
@@ -230,7 +230,9 @@ def _costs(b: Any, p: Inputs, terms: dict[str, Any]) -> None:
         "batteries": eq.battery_cost(p, b.battery_density),
     }
     b.cost_terms = pyo.Set(initialize=eq.COST_TERMS, doc=f"{', '.join(eq.COST_TERMS)} [-]")
-    b.costs = pyo.Expression(b.cost_terms, doc="Each term of the cost; income is negative [$/km²/h]")
+    b.costs = pyo.Expression(
+        b.cost_terms, doc="Each term of the cost; income is negative [$/km²/h]"
+    )
     for term in eq.COST_TERMS:
         b.costs[term] = terms.get(term, 0.0)
     b.cost_density = pyo.Expression(expr=sum(b.costs.values()), doc="Their sum [$/km²/h]")

@@ -9,6 +9,8 @@ docs/model.md derives them. Two conventions keep them well scaled and inside the
 
 import math
 
+import numpy as np
+
 from lig_model.model.inputs import Inputs, Value
 
 COST_TERMS = ("electricity", "swap_stations", "hubs", "batteries", "transport", "regulation")
@@ -17,8 +19,8 @@ PIECES = ("quadratic", "linear")
 
 
 def positive_part(x: Value) -> Value:
-    """max(0, x), in a form that Pyomo can hold."""
-    return (x + abs(x)) / 2
+    """max(0, x). Pyomo has no max, and its SCIP interface takes no abs."""
+    return np.maximum(x, 0) if isinstance(x, float | np.ndarray) else (x + (x**2) ** 0.5) / 2
 
 
 # Geometry and time

@@ -21,7 +21,7 @@ class Design:
     battery_density: Value
     regulation_capacity: Value
     firm_power: Value  # kW/km², by period
-    decision_costs: dict[str, Value]
+    decision_costs: Value  # by term
 
     @cached_property
     def decision_cost(self) -> Value:

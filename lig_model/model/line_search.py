@@ -39,7 +39,7 @@ class Found:
         """For each instance, the cheaper of the two points."""
         better = other.cost < self.cost
         pairs = zip(vars(other).values(), vars(self).values(), strict=True)
-        return Found(*(np.where(better, theirs, ours) for theirs, ours in pairs))  # type: ignore[arg-type]
+        return Found(*(np.where(better, theirs, ours) for theirs, ours in pairs))
 
     def design(self, p: Inputs, regulation: bool) -> Centralized:
         return Centralized(p, regulation, self.width, self.quantity, self.linear)
@@ -127,7 +127,9 @@ def _search_width(p: Inputs, regulation: bool, linear: bool, edge: float | None)
 def _search_whole(p: Inputs, regulation: bool, linear: bool) -> Found:
     """An outer search for each whole Q."""
     capacity = np.floor(np.broadcast_to(p.truck_capacity, p.count))
-    quantities = np.minimum(np.arange(1, min(capacity.max(), _WHOLE_QUANTITIES) + 1)[:, None], capacity)
+    quantities = np.minimum(
+        np.arange(1, min(capacity.max(), _WHOLE_QUANTITIES) + 1)[:, None], capacity
+    )
     if capacity.max() > _WHOLE_QUANTITIES:  # beyond them, those around the continuous optimum
         near = np.round(search_piece(p, regulation, linear).quantity) + np.arange(-5, 6)[:, None]
         quantities = np.vstack([quantities, np.clip(near, 1, capacity), capacity])

@@ -21,7 +21,7 @@ from lig_solvers.interface import Bounds, Point
 # truck, and on the transit limit.
 _STARTS = {
     False: ((0.3, 0.5), (0.0, 1.0), (0.8, 0.1)),
-    True: ((0.3, 0.5), (0.0, 1.0), (0.0, 0.0), (0.5, 0.0), (0.7, 1.0)),
+    True: ((0.3, 0.5), (0.0, 1.0), (0.0, 0.0), (0.5, 0.0), (0.7, 1.0), (1.0, 0.0)),
 }
 _WIDTHS = np.linspace(0, 1, 65)
 _OWN_LIMITS = ("piece_threshold", "transit_limit", "firm_power")  # those that are no bounds
@@ -99,7 +99,9 @@ class PieceChoice(Choice):
             usable = usable & (self.lattice.linear == only)
         if not usable.any():
             return self.options[0], self.starts(self.options[0], {})[0]
-        return self.lattice_point(int(np.where(usable, self.lattice.decision_cost, np.inf).argmin()))
+        return self.lattice_point(
+            int(np.where(usable, self.lattice.decision_cost, np.inf).argmin())
+        )
 
     def decisions(self, point: Point) -> tuple[float, float]:
         """u and Q at a solver's point."""
@@ -107,7 +109,9 @@ class PieceChoice(Choice):
         width, quantity = (point.get(id(variable), variable.value) for variable in variables)
         return width, quantity
 
-    def _spread(self, option: int, bounds: Bounds, across: Array, along: Array) -> tuple[Array, Array]:
+    def _spread(
+        self, option: int, bounds: Bounds, across: Array, along: Array
+    ) -> tuple[Array, Array]:
         """u and Q at positions in a piece; all at its nearest point if it seems to be empty."""
         p, network = self.p, self.network
         least_hubs, most_hubs = _box(network.hub_density, bounds)
@@ -120,7 +124,9 @@ class PieceChoice(Choice):
         def quantities(width: Array) -> tuple[Array, Array]:
             low = np.maximum(evaluator.least_quantity(p, self.regulation, width), least)
             nu = evaluator.threshold_at(p, width)
-            return (np.maximum(low, nu), 0 * low + most) if option else (low, np.clip(nu, 0.5, most))
+            return (
+                (np.maximum(low, nu), 0 * low + most) if option else (low, np.clip(nu, 0.5, most))
+            )
 
         widths = narrowest * (widest / narrowest) ** _WIDTHS
         low, high = quantities(widths)

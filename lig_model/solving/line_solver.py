@@ -30,14 +30,16 @@ def solve_inputs(
         raise InputError("The line search takes no options and no iteration limit. Leave them out.")
     began = time.perf_counter()
     design: Centralized | Decentralized | None = None
-    pieces = {}
+    pieces: dict[str, dict[str, Any]] = {}
     if centralized:
         designs = []
         for linear, name in enumerate(eq.PIECES):
             found = line_search.search_piece(p, regulation, bool(linear), integer)
             pieces[name] = {"status": "infeasible", "objective": None, "message": "It is empty."}
             if np.isfinite(found.cost[0]):
-                designs.append(Centralized(p, regulation, found.width[0], found.quantity[0], linear))
+                designs.append(
+                    Centralized(p, regulation, found.width[0], found.quantity[0], linear)
+                )
                 cost = float(designs[-1].cost_density)
                 pieces[name] = {"status": "locally_optimal", "objective": cost, "message": ""}
         design = min(designs, key=lambda d: d.decision_cost, default=None)
@@ -70,7 +72,11 @@ def solve_unedited(
         )
     network, config = networks[0], networks[0]._config
     design, outcome = solve_inputs(
-        network._inputs(), config.centralized, config.regulation, integer or network._integer, settings
+        network._inputs(),
+        config.centralized,
+        config.regulation,
+        integer or network._integer,
+        settings,
     )
     if design is not None:
         for variable, value in auxiliary.values_at(network, design):

@@ -19,12 +19,11 @@ from lig_model.solving import line_solver
 from lig_model.solving.choices import Choice, PieceChoice
 from lig_model.solving.outcome import Outcome
 from lig_model.solving.search import Candidate, Search
-from lig_solvers import Ipopt
+from lig_solvers import Ipopt, scip
 from lig_solvers.external import PyomoAdapter
 from lig_solvers.inspection import active, enclosing_disjunct, load, objective_of
 from lig_solvers.interface import LOCK, Adapter, Attempt, OptionError, Settings
 from lig_solvers.ipopt import IpoptAdapter
-from lig_solvers.scip import ScipAdapter
 
 SOLVERS = ("ipopt", "line-search", "scip")
 FORMULATIONS = ("branches", "bigm", "hull")
@@ -61,8 +60,7 @@ def solve_model(
     """
     settings = checked_settings(solver, formulation, options, time_limit, iteration_limit, tee)
     _check_number("starts", starts, numbers.Integral, 1)
-    if isinstance(solver, Ipopt):
-        solver, settings = "ipopt", replace(settings, options={**solver.options, **settings.options})
+    solver, settings = _built_in(solver, settings)
     with LOCK:
         blocks = model.block_data_objects(active=True, descend_into=(pyo.Block, Disjunct))
         networks = [block for block in blocks if isinstance(block, NetworkData)]
@@ -100,6 +98,15 @@ def checked_settings(
     return Settings(dict(options or {}), time_limit, iteration_limit, tee)
 
 
+def _built_in(solver: Any, settings: Settings) -> tuple[Any, Settings]:
+    """A solver object that is one of ours under another name, as that name and its options."""
+    if isinstance(solver, Ipopt):
+        return "ipopt", replace(settings, options={**solver.options, **settings.options})
+    if (options := scip.settings_of(solver)) is not None:
+        return "scip", replace(settings, options={**options, **settings.options})
+    return solver, settings
+
+
 def _check_number(name: str, value: Any, kind: Any, least: int) -> None:
     if value is not None and not (isinstance(value, kind) and value >= least):
         whole = "whole " if kind is numbers.Integral else ""
@@ -117,7 +124,8 @@ def _solve(
     warm_start: bool,
 ) -> Outcome:
     sign = 1.0 if objective_of(model).is_minimizing() else -1.0
-    pieces, floors, whole = {}, {}, []
+    pieces, whole = {}, []
+    floors: dict[int, float] = {}
     for network in networks:
         p = network._inputs()
         network._refresh(p, _order_limit(model, network))
@@ -182,7 +190,7 @@ def _adapter(
     if solver == "ipopt":
         return IpoptAdapter(model, settings, formulation, whole, floors)
     if solver == "scip":
-        return ScipAdapter(model, settings, formulation, whole, floors)
+        return scip.ScipAdapter(model, settings, formulation, whole, floors)
     return PyomoAdapter(solver, model, settings, formulation, whole)
 
 

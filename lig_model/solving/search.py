@@ -75,7 +75,10 @@ class Search:
         if not candidates:
             return Candidate((), Attempt("infeasible", "A disjunction has no active disjunct."))
         best = self._best(candidates)
-        if all(c.attempt.status in ("optimal", "infeasible") for c in candidates) and not self.whole:
+        if (
+            all(c.attempt.status in ("optimal", "infeasible") for c in candidates)
+            and not self.whole
+        ):
             return self._with_least_bound(best, candidates)
         return _local(best if alone else self._make_whole(self._improve(best), thorough=False))
 
@@ -150,7 +153,9 @@ class Search:
         if best.attempt.solved:
             yield from moves.crossings(self.choices, best.options, best.attempt)
             yield from moves.priced(self.adapter, self.choices, best.options, best.attempt)
-        yield from moves.restarts(self.choices, best.options, len(self.choices) <= _FEW, self.starts)
+        yield from moves.restarts(
+            self.choices, best.options, len(self.choices) <= _FEW, self.starts
+        )
 
     def _moved(self, origin: Candidate, group: Mapping[int, Move], bounds: Bounds) -> Candidate:
         options, start = list(origin.options), dict(origin.attempt.point)

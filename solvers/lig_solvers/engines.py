@@ -145,7 +145,9 @@ def _option_kinds() -> dict[str, type]:
     manual |= {"print_options_mode": "doxygen"}
     with capture_output() as printed:
         ca.nlpsol("manual", "ipopt", {"x": x, "f": x**2}, {"ipopt": manual, "print_time": False})()
-    found = re.findall(r"\\anchor OPT_(\w+).*?this (real|integer|string) option", printed.getvalue(), re.S)
+    found = re.findall(
+        r"\\anchor OPT_(\w+).*?this (real|integer|string) option", printed.getvalue(), re.S
+    )
     kinds = {"real": float, "integer": int, "string": str}
     return {name: kinds[kind] for name, kind in found} | {"sb": str}  # the manual omits sb
 

@@ -15,7 +15,15 @@ from pyomo.core.expr import identify_variables
 from pyomo.gdp import Disjunct
 
 from lig_solvers.inspection import active, limits, objective_of, starting_value, violation
-from lig_solvers.interface import FEASIBILITY, Attempt, Declined, OptionError, Settings, Status, Task
+from lig_solvers.interface import (
+    FEASIBILITY,
+    Attempt,
+    Declined,
+    OptionError,
+    Settings,
+    Status,
+    Task,
+)
 from lig_solvers.reformulation import Reformulation
 
 # Termination conditions by name, from Pyomo's older and newer interfaces. Any other is an error.
@@ -80,8 +88,6 @@ class PyomoAdapter:
         except Exception as error:  # a solver's interface may raise anything
             attempt = Attempt("error", f"{self.name} failed: {type(error).__name__}: {error}")
         attempt.seconds = attempt.seconds or time.perf_counter() - began
-        if attempt.solved:
-            self._accept(attempt, copy)
         return attempt
 
     def _run(self, copy: Reformulation) -> Attempt:
@@ -90,12 +96,16 @@ class PyomoAdapter:
                 f"Pyomo has no common iteration limit. Pass {self.name}'s own in `options`."
             )
         run = self._run_newer if isinstance(self._solver, SolverBase) else self._run_older
-        return run(copy.model, self._settings.plain_options())
+        attempt = run(copy.model, self._settings.plain_options())
+        if attempt.solved:
+            self._accept(attempt, copy)
+        return attempt
 
     def _run_newer(self, model: Any, options: Mapping[str, Any]) -> Attempt:
         solver, left = self._solver, self._settings.seconds_left()
         wrapped = isinstance(solver, LegacySolverWrapper)
-        results = (super(LegacySolverWrapper, solver) if wrapped else solver).solve(
+        newer: Any = super(LegacySolverWrapper, solver) if wrapped else solver
+        results = newer.solve(
             model,
             load_solutions=False,
             raise_exception_on_nonoptimal_result=False,
@@ -133,7 +143,7 @@ class PyomoAdapter:
         return attempt
 
     def _accept(self, attempt: Attempt, copy: Reformulation) -> None:
-        """Check the point that the solver left in the copy, and only then give it to the attempt."""
+        """Check the point that the solver left in the copy; only then give it to the attempt."""
         objective, constraints = objective_of(copy.model), active(copy.model, pyo.Constraint)
         used = {id(v): v for c in (objective, *constraints) for v in identify_variables(c.expr)}
         fault = next(filter(None, map(self._settle, used.values())), None) or next(
@@ -177,6 +187,6 @@ def _ended(condition: Any, bound: Any) -> Attempt:
     name = getattr(condition, "name", str(condition))
     if name in ("interrupted", "userInterrupt"):
         raise KeyboardInterrupt
-    status = next((status for status, names in _ENDINGS.items() if name in names), "error")
+    status: Status = next((key for key, names in _ENDINGS.items() if name in names), "error")
     finite = isinstance(bound, int | float) and math.isfinite(bound)
     return Attempt(status, f"The solver ended with {name}.", bound=bound if finite else None)

@@ -94,7 +94,7 @@ class Adapter(Protocol):
     """A solver, bound to one model that it never changes."""
 
     name: str
-    variables: Sequence[Any]  # those that a point gives values for
+    variables: list[Any]  # those that a point gives values for
     takes_integers: bool  # if not, the caller must choose disjuncts and branch on integers
 
     def solve(self, task: Task) -> Attempt: ...

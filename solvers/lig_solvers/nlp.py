@@ -51,10 +51,12 @@ class Nlp:
         self.parameters = [parameter for parameter, _ in translator.parameters]
         self.fixed = [node for node in self.parameters if node.is_variable_type()]
         self._named = translator.named
+        f, g = ca.cse([f, g])
         self._differentiate(
             _column([symbol for _, symbol in translator.variables]),
             _column([symbol for _, symbol in translator.parameters]),
-            *ca.cse([f, g]),
+            f,
+            g,
             low,
             high,
         )
@@ -72,8 +74,8 @@ class Nlp:
         self.hessian_entries = _entries(hessian)
         everything = ca.vertcat(g, f)
         curved = ca.which_depends(everything, x, 2, True) if x.numel() else []
-        curved = np.array(curved or [False] * everything.numel(), dtype=bool)
-        self.linear_rows, self.linear_objective = ~curved[:-1], not curved[-1]
+        linear = ~np.array(curved or [False] * everything.numel(), dtype=bool)
+        self.linear_rows, self.linear_objective = linear[:-1], bool(linear[-1])
 
     def describes(self, objective: Any, constraints: list[Any]) -> bool:
         """Whether this is still the model: the same expressions, and the same fixed variables."""
@@ -98,9 +100,9 @@ def bind(function: ca.Function, *inputs: Array) -> tuple[Callable[[], Any], list
     buffer, call = function.buffer()
     outputs = [np.zeros(function.nnz_out(k)) for k in range(function.n_out())]
     for k, array in enumerate(inputs):
-        buffer.set_arg(k, memoryview(array))  # type: ignore[arg-type]
+        buffer.set_arg(k, array.data)
     for k, array in enumerate(outputs):
-        buffer.set_res(k, memoryview(array))  # type: ignore[arg-type]
+        buffer.set_res(k, array.data)
     call.keeps_alive = function, buffer, inputs, outputs  # CasADi holds only their addresses
     return call, outputs
 

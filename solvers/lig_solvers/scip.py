@@ -10,12 +10,50 @@ from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
 from pyomo.core.expr.calculus.diff_with_pyomo import DifferentiationException, reverse_ad
 
 from lig_solvers.external import PyomoAdapter
-from lig_solvers.inspection import objective_of, starting_value
+from lig_solvers.inspection import limits, objective_of, starting_value
 from lig_solvers.interface import FEASIBILITY, Attempt, OptionError, Settings
 from lig_solvers.reformulation import Reformulation
 
-# The gap is absolute, on a scaled objective, so that a constant term does not loosen it.
-_DEFAULTS = {"numerics/feastol": 1e-9, "limits/absgap": 1e-7}
+_DEFAULTS = {
+    "limits/absgap": 2e-7,  # on a scaled objective; a relative gap would grow with its constant
+    "numerics/feastol": 1e-9,  # the bound stalls some tens of these below the optimum
+    "constraints/nonlinear/tightenlpfeastol": False,  # its LP solver stops at 1e-10
+    "heuristics/multistart/freq": -1,  # a third of the time, on models this small
+    "heuristics/subnlp/freq": 10,
+    "propagating/obbt/freq": 6,  # tighten bounds deep in the tree too, where the cost is flat
+}
+
+
+class _Scip(ScipDirect):
+    """scip_direct, but releasing the interpreter's lock while SCIP runs.
+
+    Pyomo sends SCIP's output through a pipe that a Python thread empties. With the lock held,
+    SCIP hangs for good once that pipe is full.
+    """
+
+    def _create_solver_model(self, *arguments: Any) -> tuple[Any, ...]:
+        model, *rest = super()._create_solver_model(*arguments)
+        return _Unlocked(model), *rest
+
+
+class _Unlocked:
+    def __init__(self, model: Any) -> None:
+        self._model = model
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._model, "optimizeNogil" if name == "optimize" else name)
+
+
+def settings_of(solver: Any) -> dict[str, Any] | None:
+    """The options of one of Pyomo's own SCIP objects, which this adapter can stand in for."""
+    if not isinstance(solver, ScipDirect):
+        return None
+    if not type(solver).__module__.startswith("pyomo.") or "solve" in vars(solver):
+        return None  # the user's own variant
+    config = solver.config
+    named = {"time": config.time_limit, "gap": config.rel_gap, "absgap": config.abs_gap}
+    limits = {f"limits/{name}": value for name, value in named.items() if value is not None}
+    return limits | dict(config.solver_options)
 
 
 class ScipAdapter(PyomoAdapter):
@@ -31,7 +69,7 @@ class ScipAdapter(PyomoAdapter):
         whole: Sequence[Any] = (),
         floors: Mapping[int, float] | None = None,
     ) -> None:
-        super().__init__(ScipDirect(), model, settings, formulation, whole)
+        super().__init__(_Scip(), model, settings, formulation, whole)
         self.name, self._floors = "scip", floors or {}
         self._options = _DEFAULTS | {"display/verblevel": 4 if settings.tee else 0}
         if settings.iteration_limit is not None:
@@ -40,11 +78,24 @@ class ScipAdapter(PyomoAdapter):
             self._options |= _checked(settings.plain_options())
 
     def _run(self, copy: Reformulation) -> Attempt:
-        objective = objective_of(copy.model)
-        original, size = objective.expr, self._objective_size(copy)
-        objective.expr = original / size
-        attempt = self._run_newer(copy.model, self._options)
-        objective.expr = original
+        """Solve in units that suit SCIP, whose tolerances are absolute below 1."""
+        model, objective = copy.model, objective_of(copy.model)
+        size = self._objective_size(copy)
+        twins = (copy.copy_of(v) for v in self.variables if id(v) in self._floors and not v.fixed)
+        small = [(twin, twin.lb) for twin in twins if 0 < limits(twin)[0] < 0.1]
+        model.del_component("scaling_factor")
+        model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+        model.scaling_factor.update([(objective, 1 / size), *((v, 1 / unit) for v, unit in small)])
+        pyo.TransformationFactory("core.scale_model").apply_to(model, rename=False)
+
+        attempt = self._run_newer(model, self._options)
+        if attempt.solved:
+            self._accept(attempt, copy)
+        if attempt.objective is not None:
+            attempt.objective *= size
+            for twin, unit in small:
+                if (key := id(copy.original_of(twin))) in attempt.point:
+                    attempt.point[key] *= unit
         attempt.bound = None if attempt.bound is None else attempt.bound * size
         return attempt
 

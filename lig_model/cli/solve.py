@@ -1,0 +1,141 @@
+"""`lig solve` and `lig compare`."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator
+from contextlib import redirect_stdout
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from lig_model.cli import options as opt
+from lig_model.cli.console import NO_SOLUTION, cell, show, show_json, show_table, warn
+
+if TYPE_CHECKING:
+    from lig_model.model.result import Result
+
+TimeLimit = Annotated[float | None, typer.Option(min=0, help="Seconds for each configuration.")]
+
+_ROWS = {
+    "Batteries per km²": "battery_density",
+    "Regulation, kW/km²": "regulation_capacity",
+    "Hubs per km²": "hub_density",
+    "Order, batteries": "order_quantity",
+    "Hub stock per km²": "hub_stock",
+    "Reorder point per km²": "reorder_point",
+    "Piece of φ": "branch",
+}
+
+
+def solve(
+    instance: opt.InstanceName,
+    config: opt.Config,
+    solver: opt.Solver = "ipopt",
+    formulation: opt.Formulation = "branches",
+    integer: opt.Integer = False,
+    option: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="A solver option. Repeatable.")
+    ] = None,
+    time_limit: TimeLimit = None,
+    iteration_limit: Annotated[
+        int | None, typer.Option(min=0, help="Iterations for each IPOPT run, or SCIP's nodes.")
+    ] = None,
+    log: Annotated[bool, typer.Option("--log", help="Show the solver's log.")] = False,
+    overrides: opt.Overrides = None,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Solve one configuration."""
+    loaded = opt.load_instance(instance, overrides)
+    pairs = (opt.split_assignment("--option", text) for text in option or ())
+    from lig_model.solving import instances
+
+    with redirect_stdout(sys.stderr):
+        result = instances.solve(
+            loaded,
+            config,
+            solver,
+            formulation=formulation,
+            integer=integer,
+            options={name: opt.parse_value(text) for name, text in pairs},
+            time_limit=time_limit,
+            iteration_limit=iteration_limit,
+            tee=log,
+        )
+    if as_json:
+        show_json(result.to_dict())
+    else:
+        _show_results([result])
+        _show_details(result)
+    _close([result])
+
+
+def compare(
+    instance: opt.InstanceName,
+    solver: opt.Solver = "ipopt",
+    formulation: opt.Formulation = "branches",
+    integer: opt.Integer = False,
+    time_limit: TimeLimit = None,
+    overrides: opt.Overrides = None,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Solve the four configurations, side by side."""
+    loaded = opt.load_instance(instance, overrides)
+    from lig_model.solving.instances import solve_all
+
+    results = solve_all(
+        loaded, solver, formulation=formulation, integer=integer, time_limit=time_limit
+    )
+    if as_json:
+        show_json({name: result.to_dict() for name, result in results.items()})
+    else:
+        _show_results(list(results.values()))
+    _close(list(results.values()))
+
+
+def _show_results(results: list[Result]) -> None:
+    rows = [row for row in _rows(results) if any(value is not None for value in row[1:])]
+    header = ["", *(result.configuration.replace("-", "-\n") for result in results)]
+    show_table(f"{results[0].instance}, solved by {results[0].solver}", header, rows)
+
+
+def _rows(results: list[Result]) -> Iterator[list[Any]]:
+    from lig_model.model.equations import COST_TERMS
+
+    def percent(share: float | None) -> float | None:
+        return None if share is None else float(f"{100 * share:.3g}")
+
+    yield ["Status", *(result.status.replace("_", "\n") for result in results)]
+    yield ["Cost, $/km²/h", *(result.cost_density for result in results)]
+    for term in COST_TERMS:
+        costs = (result.costs[term] if result.costs else None for result in results)
+        yield [f"  {term.replace('_', ' ')}", *costs]
+    for label, name in _ROWS.items():
+        yield [label, *(getattr(result, name) for result in results)]
+    yield ["Mean bid, kW/km²", *(sum(r.bids) / len(r.bids) if r.bids else None for r in results)]
+    yield ["Stockout target, %", *(percent(result.stockout_target) for result in results)]
+    yield ["  worst period, %", *(percent(result.worst_stockout) for result in results)]
+    yield ["Time, s", *(round(result.seconds or 0, 2) for result in results)]
+    yield ["Iterations", *(result.iterations for result in results)]
+
+
+def _show_details(result: Result) -> None:
+    from lig_model.model.result import LIMITS
+
+    for name, piece in result.pieces.items():
+        cost = "" if piece["objective"] is None else f", {cell(piece['objective'])} $/km²/h"
+        show(f"The {name} piece: {piece['status']}{cost}")
+    if result.binding:
+        show(f"Binding: {'; '.join(LIMITS[name] for name in result.binding)}")
+    if result.bound is not None:
+        show(f"Proven bound: {result.bound:.8g} $/km²/h; gap {result.gap or 0:.1e}")
+
+
+def _close(results: list[Result]) -> None:
+    for result in results:
+        if result.message:
+            warn(f"{result.configuration} ({result.status}): {result.message}")
+        for text in result.warnings:
+            warn(f"{result.configuration}: {text}")
+    if all(result.cost_density is None for result in results):
+        raise typer.Exit(NO_SOLUTION)

@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from lig_model.errors import DataWarning as DataWarning
     from lig_model.errors import InputError as InputError
+    from lig_model.files.demand import read_demand as read_demand
+    from lig_model.files.prices import read_prices as read_prices
+    from lig_model.files.signal import read_signal as read_signal
     from lig_model.instance import Instance as Instance
     from lig_model.instance import load as load
     from lig_model.model.block import SwapNetwork as SwapNetwork
@@ -33,6 +36,9 @@ _HOMES = {
     "compare": "lig_model.solving.instances",
     "evaluate": "lig_model.model.evaluation",
     "load": "lig_model.instance",
+    "read_demand": "lig_model.files.demand",
+    "read_prices": "lig_model.files.prices",
+    "read_signal": "lig_model.files.signal",
     "solve": "lig_model.solving.instances",
     "solve_model": "lig_model.solving.pyomo_models",
 }

@@ -5,9 +5,9 @@ import warnings
 
 import typer
 
-from lig_model.cli import init, solve
+from lig_model.cli import init, market, solve
 from lig_model.cli.console import BAD_INPUT, say, warn
-from lig_model.errors import InputError
+from lig_model.errors import DataWarning, InputError
 
 app = typer.Typer(
     help="Plan EV battery swapping with the location-inventory-grid model.",
@@ -17,13 +17,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (solve.compare, solve.solve, init.init):
+for command in (solve.compare, solve.solve, init.init, market.market):
     app.command()(command)
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and turn bad input into a message and exit code 2."""
     with warnings.catch_warnings():
+        warnings.simplefilter("always", DataWarning)
         warnings.showwarning = lambda message, *_, **__: warn(message)
         try:
             app(arguments, prog_name="lig")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import tomllib
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -28,6 +29,12 @@ Config = Annotated[str, typer.Option("--config", help=f"One of {CONFIGURATIONS_H
 Solver = Annotated[str, typer.Option(help="ipopt, line-search or scip.")]
 Formulation = Annotated[str, typer.Option(help="branches, bigm or hull.")]
 Integer = Annotated[bool, typer.Option("--integer", help="Order whole batteries.")]
+Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it: .png, .svg or .pdf.")]
+Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet.")]
+Decimal = Annotated[str | None, typer.Option(help='The decimal mark, "." or ",", if unclear.')]
+DayFirst = Annotated[
+    bool | None, typer.Option("--dayfirst/--monthfirst", help="How to read 01/02/2024.")
+]
 Workers = Annotated[int, typer.Option(min=1, help="Run on this many local processes.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's cluster.")

@@ -1,6 +1,8 @@
 """Text files, however they were encoded."""
 
 import codecs
+import re
+from itertools import islice
 from pathlib import Path
 
 from lig_model.errors import InputError
@@ -17,13 +19,16 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
 def read_bytes(path: Path, limit: int) -> bytes:
     """A file's content, refused if it is over `limit` bytes."""
     try:
-        if path.stat().st_size > limit:
-            raise InputError(f"{path}: the file is over the limit of {limit / 2**20:,.0f} MB.")
-        return path.read_bytes()
+        if path.stat().st_size <= limit:
+            with path.open("rb") as file:
+                data = file.read() if path.is_file() else file.read(limit + 1)
+            if len(data) <= limit:
+                return data
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the path.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path.") from None
+    raise InputError(f"{path}: the file is over the limit of {limit / 2**20:,.0f} MB. Split it.")
 
 
 def detect_encoding(data: bytes) -> str:
@@ -35,20 +40,44 @@ def detect_encoding(data: bytes) -> str:
     if head.count(0) > len(head) // 8:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
-        data.decode("utf-8")
+        if not data.isascii():
+            data.decode("utf-8")
     except UnicodeDecodeError:
-        from charset_normalizer import from_bytes
-
-        match = from_bytes(data, cp_isolation=["cp1252", "gb18030"]).best()
-        return match.encoding if match else "cp1252"
+        text = data.decode("utf-8", errors="replace")
+        broken = text.count("\ufffd")
+        whole = len(text) - len(text.encode("ascii", errors="ignore")) - broken
+        if whole < 3 * broken:  # else it is UTF-8 with a stray byte, which decoding will report
+            return _code_page(data)
     return "utf-8"
+
+
+def _code_page(data: bytes) -> str:
+    """GBK or Windows-1252. Chinese comes in runs of high bytes; accented letters stand alone."""
+    from charset_normalizer import from_bytes
+
+    runs = [match[0] for match in islice(re.finditer(rb"[\x80-\xff]+", data), 2000)]
+    if sum(len(run) == 1 for run in runs) > len(runs) / 2:
+        return "cp1252"
+    if re.search(rb"[a-z][\xdf-\xff]{2}[a-z]", data[:1_000_000]) and max(map(len, runs)) < 4:
+        return "cp1252"  # as in "Größe"
+    match = from_bytes(b" ".join(runs), cp_isolation=["gb18030"], threshold=1).best()
+    return "gb18030" if match else "cp1252"
+
+
+def decode(data: bytes, path: Path) -> str:
+    """The text in a file's bytes."""
+    try:
+        text = data.decode(detect_encoding(data))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path}: line {line} is not {error.encoding} text. Save it as UTF-8."
+        ) from None
+    if "\0" in text:
+        raise InputError(f"{path}: this is not text in a known encoding. Save it as UTF-8.")
+    return text
 
 
 def read_text(path: Path, limit: int) -> str:
     """A file's text, with every line ending as a newline."""
-    data = read_bytes(path, limit)
-    try:
-        text = data.decode(detect_encoding(data))
-    except UnicodeDecodeError:
-        raise InputError(f"{path}: this is not a text file. Save it as UTF-8.") from None
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return decode(read_bytes(path, limit), path).replace("\r\n", "\n").replace("\r", "\n")

@@ -29,7 +29,7 @@ def load(source: InstanceLike) -> Instance:
     path = _locate(source)
     text = read_text(path, _SIZE_LIMIT)
     try:
-        return validate({"name": path.stem} | tomllib.loads(text))
+        return validate({"name": path.stem} | tomllib.loads(text), path.parent)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: this is not valid TOML: {error}. Mend that line.") from None
     except InputError as error:

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from lig_model.errors import InputError, suggest
+from lig_model.instance.references import resolve
 from lig_model.instance.rules import LARGEST, SMALLEST, Rule, at_least, positive, probability
 
 FORMAT = 1
 
-Profile = float | tuple[float, ...]  # one number for the whole day, or one for each period
+PerPeriod = float | tuple[float, ...]  # one number for the whole day, or one for each period
 
 
 class Section(BaseModel):
@@ -25,8 +27,8 @@ class Network(Section):
 
 
 class Demand(Section):
-    mean: Annotated[Profile, at_least(0, "swaps/h", per_period=True)]
-    std: Annotated[Profile, at_least(0, "swaps/h", per_period=True)]
+    mean: Annotated[PerPeriod, at_least(0, "swaps/h", per_period=True)]
+    std: Annotated[PerPeriod, at_least(0, "swaps/h", per_period=True)]
     scale: Annotated[float, positive("factor")] = 1.0
     sizing: Literal["mean", "peak"] = "mean"
 
@@ -52,7 +54,7 @@ class Costs(Section):
     battery: Annotated[float, at_least(0, "$/h")]
     regulation_battery: Annotated[float | None, at_least(0, "$/h")] = None
     truck_per_km: Annotated[float, at_least(0, "$/km")]
-    electricity: Annotated[Profile, at_least(0, "$/kWh", per_period=True)]
+    electricity: Annotated[PerPeriod, at_least(0, "$/kWh", per_period=True)]
 
 
 class Service(Section):
@@ -63,9 +65,26 @@ class Service(Section):
 
 
 class Regulation(Section):
-    price: Annotated[Profile, Rule("$/MW/h", "a finite number", -LARGEST, per_period=True)]
-    eta: Annotated[Profile, Rule("share", "above 0 and at most 1", SMALLEST, 1, per_period=True)]
+    price: Annotated[PerPeriod, Rule("$/MW/h", "a finite number", -LARGEST, per_period=True)]
+    eta: Annotated[PerPeriod, Rule("share", "above 0 and at most 1", SMALLEST, 1, per_period=True)]
     transit_variance: Literal["derived", "printed"] = "derived"
+
+
+class Source(BaseModel):
+    """Where a key's values were read from."""
+
+    model_config = Section.model_config
+
+    key: str
+    file: str
+    sheet: str | None = None
+    columns: tuple[str, ...] = ()
+    dates: tuple[str, ...] = ()
+    rows_left_out: int = 0
+    notes: tuple[str, ...] = ()
+    theta: float | None = None
+    quantile: float | None = None
+    stations: int | None = None
 
 
 class Instance(Section):
@@ -81,6 +100,7 @@ class Instance(Section):
     costs: Costs
     service: Service
     regulation: Regulation | None = None
+    sources: tuple[Source, ...] = ()
 
     @property
     def periods(self) -> int:
@@ -100,11 +120,13 @@ class Instance(Section):
         data = self.to_dict()
         for key, value in changes.items():
             set_key(data, key, value)
+        data["sources"] = [s for s in data.get("sources", ()) if s["key"] not in changes]
         return validate(data)
 
     def to_dict(self) -> dict[str, Any]:
         """The instance in the shape of its TOML file, which `lig.load` takes back."""
-        return self.model_dump(mode="json", exclude_none=True)
+        unused = set() if self.sources else {"sources"}
+        return self.model_dump(mode="json", exclude_none=True, exclude=unused)
 
     def _list_lengths(self) -> dict[str, int]:
         values = {key: self.get(key) for key, rule in RULES.items() if rule.per_period}
@@ -116,13 +138,19 @@ def _fields(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, Any
         inner = (get_args(field.annotation) or (field.annotation,))[0]
         if isinstance(inner, type) and issubclass(inner, Section):
             yield from _fields(inner, f"{name}.")
-        else:
+        elif inner is not Source:
             yield prefix + name, field
 
 
 KEYS = tuple(key for key, _ in _fields(Instance))
 RULES: dict[str, Rule] = {key: f.metadata[0] for key, f in _fields(Instance) if f.metadata}
 _SECTIONS = tuple(dict.fromkeys(key.split(".")[0] for key in KEYS if "." in key))
+
+
+def source_records(instance: Instance) -> dict[str, dict[str, Any]]:
+    """For each key that was read from a file: that file, its dates and its columns."""
+    dumped = (source.model_dump(mode="json", exclude_none=True) for source in instance.sources)
+    return {record.pop("key"): record for record in dumped}
 
 
 def check_key(key: str) -> None:
@@ -138,11 +166,11 @@ def set_key(data: dict[str, Any], key: str, value: Any) -> None:
     (data.setdefault(section, {}) if section else data)[name] = value
 
 
-def validate(data: Mapping[str, Any]) -> Instance:
-    """The instance that `data` describes; else an InputError that lists every fault."""
+def validate(data: Mapping[str, Any], folder: Path = Path()) -> Instance:
+    """The instance that `data` describes, with its data files found from `folder`."""
     _check_format(data.get("format"))
     try:
-        instance = Instance.model_validate(_without_none(data))
+        instance = Instance.model_validate(_without_none(resolve(data, folder)))
     except ValidationError as error:
         faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
         raise InputError("\n".join(map(_describe, faults))) from None

@@ -7,6 +7,7 @@ import numpy as np
 from lig_model.errors import InputError, one_of
 from lig_model.instance import Instance, InstanceLike, load
 from lig_model.instance.rules import positive
+from lig_model.instance.schema import source_records
 from lig_model.model import equations as eq
 from lig_model.model import evaluator, line_search
 from lig_model.model.configuration import Configuration
@@ -61,7 +62,8 @@ def result_of(
 ) -> Result:
     """The result that holds a design's figures, and these other fields."""
     found = figures(design, instance.service.station_stockout) if design else {}
-    return Result(instance=instance.name, configuration=configuration.name, **(found | fields))
+    found |= {"instance": instance.name, "sources": source_records(instance)}
+    return Result(configuration=configuration.name, **(found | fields))
 
 
 def matched_inputs(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from lig_model.files.output import plain
+from lig_model.files.profile import clock
 from lig_model.model import equations as eq
 from lig_model.model.evaluator import TOLERANCE, Centralized, Decentralized
 
@@ -103,12 +104,6 @@ def figures(design: Centralized | Decentralized, station_target: float) -> dict[
         target = float(p.onsite_stockout)
         found |= {"onsite_stockout": target, "stockout_target": target, "violation": 0.0}
     return found | {"warnings": _warnings(found, len(by_period))}
-
-
-def clock(period: int, periods: int) -> str:
-    """The time of day at which a period starts, as H:MM."""
-    minutes = round(period * 1440 / periods)
-    return f"{minutes // 60}:{minutes % 60:02d}"
 
 
 def _warnings(found: Mapping[str, Any], periods: int) -> tuple[str, ...]:

@@ -1,0 +1,182 @@
+"""Dates and times as people write them, to milliseconds since 1970."""
+
+from __future__ import annotations
+
+import calendar
+import datetime as dt
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Integers = NDArray[np.int64]
+
+MINUTE = 60_000
+HOUR = 60 * MINUTE
+DAY = 24 * HOUR
+UNREADABLE = np.iinfo(np.int64).min // 4
+NO_OFFSET = 25 * HOUR
+
+_CHUNK = 2**16  # texts at a time, which keeps the work in the cache
+_LONGEST = 64  # characters in a time
+_EPOCH = dt.date(1970, 1, 1)
+_ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "EDT": -4, "EST": -5, "CDT": -5, "MDT": -6, "MST": -7}
+_ZONES |= {"PDT": -7, "PST": -8, "CET": 1, "CEST": 2}
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_HEAD = re.compile(r"(?:(.*?)(?:[\s,_]+(?:at\s+)?|T|(?<=日)))?(\d{1,2})")
+_TAIL = re.compile(
+    r"([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:([AP])\.?M\.?)?\s*([A-Z]+|[+-]\d\d(?::?\d\d)?)?"
+)
+_HOUR_ONLY = re.compile(r"(.*\s\d{1,2})\s*([AP]M)", re.IGNORECASE)
+
+
+class AmbiguousDate(ValueError):
+    """A date reads two ways, and nothing else in its column settles which."""
+
+
+def iso(day: int) -> str:
+    """A day number as YYYY-MM-DD."""
+    return (_EPOCH + dt.timedelta(int(day))).isoformat()
+
+
+def day_number(date: dt.date) -> int:
+    return date.toordinal() - _EPOCH.toordinal()
+
+
+def zone_offset(name: str) -> int:
+    """The offset from UTC of "EDT" or "-04:00"; NO_OFFSET for a name that does not tell."""
+    if found := re.fullmatch(r"([+-])(\d\d):?(\d\d)?", name):
+        return int(found[1] + "1") * (int(found[2]) * HOUR + int(found[3] or 0) * MINUTE)
+    return _ZONES[name.upper()] * HOUR if name.upper() in _ZONES else NO_OFFSET
+
+
+def parse_dates(texts: Sequence[str], dayfirst: bool | None, american: bool) -> Integers:
+    """The day number of each text, or UNREADABLE.
+
+    Day and month go by `dayfirst`, or else by any date that reads only one way. Failing that, a
+    layout that is known to be `american` has the month first, unless its dates hint otherwise.
+    """
+    readings = np.array([_both_readings(text) for text in texts], dtype=np.int64).reshape(-1, 2)
+    month_first, day_first = readings.T
+    if dayfirst is None:
+        good = (readings != UNREADABLE).sum(axis=0)
+        both = readings[(readings != UNREADABLE).all(axis=1)]
+        differ = np.flatnonzero(month_first != day_first)
+        dayfirst = bool(good[1] > good[0])
+        if good[0] == good[1] == len(both) and len(differ):
+            spans = np.ptp(both, axis=0)
+            if not american or spans[1] < spans[0]:
+                raise AmbiguousDate(texts[differ[0]])
+    return np.asarray(day_first if dayfirst else month_first)
+
+
+def parse_times(
+    texts: Sequence[str], dayfirst: bool | None, american: bool
+) -> tuple[Integers, Integers, bool]:
+    """Each text's time as written and its offset from UTC, and whether the texts have dates.
+
+    A text is cut at its first colon. However many rows there are, few distinct "date and hour"
+    heads and "minute and second" tails remain to be read.
+    """
+    (head_of, heads), (tail_of, tails) = _cut_at_colon(texts)
+    rest, noon, offset = np.array([_read_tail(tail) for tail in tails], dtype=np.int64).T
+
+    clocked = np.zeros(len(heads), dtype=bool)
+    clocked[head_of[(tails != "")[tail_of]]] = True
+    dates, hours = zip(*map(_split_head, heads, clocked), strict=True)
+    dated = 2 * sum(map(bool, dates)) > len(dates)
+    days = np.array([UNREADABLE if date else 0 for date in dates])
+    days = parse_dates(dates, dayfirst, american) if dated else days
+    readable = (days != UNREADABLE) & (np.array(hours) >= 0)
+
+    hour, noon = np.array(hours)[head_of], noon[tail_of]
+    good = readable[head_of] & (rest >= 0)[tail_of] & ((noon < 0) | (hour <= 12))
+    hour = np.where(noon < 0, hour, hour % 12 + 12 * noon)
+    times = np.where(readable, days, 0)[head_of] * DAY + hour * HOUR + rest[tail_of]
+    return np.where(good, times, UNREADABLE), offset[tail_of], dated
+
+
+def _cut_at_colon(texts: Sequence[str]) -> list[tuple[Any, NDArray[Any]]]:
+    """For the texts' heads and for their tails: each one's number, and the distinct ones."""
+    codes: tuple[list[Any], list[Any]] = [], []
+    numbers: tuple[dict[str, int], dict[str, int]] = {}, {}
+    for start in range(0, len(texts), _CHUNK):
+        some = texts[start : start + _CHUNK]
+        width = min(max(map(len, some)) + 1, _LONGEST)
+        try:
+            chunk = np.array(some, dtype=f"S{width}")
+        except UnicodeEncodeError:
+            chunk = np.array([text.encode() for text in some], dtype=f"S{3 * width}")
+        for side, part in enumerate(np.strings.partition(chunk, b":")[::2]):
+            code, examples = _factorize(part)
+            known = numbers[side]
+            found = [known.setdefault(e.decode(errors="replace"), len(known)) for e in examples]
+            codes[side].append(np.array(found, dtype=np.int32)[code])
+    return [(np.concatenate(codes[k]), np.array(list(numbers[k]), dtype=object)) for k in (0, 1)]
+
+
+def _factorize(strings: NDArray[np.bytes_]) -> tuple[Any, list[bytes]]:
+    """pandas.factorize for fixed-width bytes, eight at a time."""
+    padded = strings.astype(f"S{strings.itemsize // 8 * 8 + 8}")
+    first, *others = padded.view(np.uint64).reshape(len(strings), -1).T
+    code = pd.factorize(first)[0]
+    for word in others:
+        code = pd.factorize(code * len(strings) + pd.factorize(word)[0])[0]
+    example = np.zeros(code.max() + 1, dtype=int)
+    example[code] = np.arange(len(code))
+    return code, strings[example].tolist()
+
+
+def _split_head(head: str, clocked: bool) -> tuple[str, int]:
+    """The date's text and the hour, which is −1 if there is none to read."""
+    head = head.strip()
+    if not clocked:
+        if found := _HOUR_ONLY.fullmatch(head):
+            date, hour = _split_head(found[1], True)
+            return date, hour % 12 + 12 * (found[2].upper() == "PM")
+        return head, 0 if head else -1
+    found = _HEAD.fullmatch(head)
+    return (found[1] or "", int(found[2])) if found and int(found[2]) <= 24 else ("", -1)
+
+
+def _read_tail(tail: str) -> tuple[int, int, int]:
+    """Milliseconds past the hour or −1; 0 for AM, 1 for PM or −1; and the offset from UTC."""
+    if not tail:
+        return 0, -1, NO_OFFSET
+    if not (found := _TAIL.fullmatch(tail.strip().upper())):
+        return -1, -1, NO_OFFSET
+    minutes, seconds, half, zone = found.groups()
+    rest = int(minutes) * MINUTE + 10 * round(100 * float((seconds or "0").replace(",", ".")))
+    return rest, "AP".find(half or "-"), zone_offset(zone) if zone else NO_OFFSET
+
+
+def _both_readings(text: str) -> tuple[int, int]:
+    """The day number with the month first, and with the day first."""
+    text = re.sub(r"[\sT]+0?0:00(:00)?$|\s+12:00(:00)? AM$", "", text.strip())
+    if re.fullmatch(r"(19|20)\d{6}", text):
+        text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
+    numbers = re.findall(r"\d+", text)
+    words = [word[:3] for word in re.findall(r"[a-z]{3,}", text.lower())]
+    named = [_MONTHS.index(word) + 1 for word in words if word in _MONTHS]
+    if len(numbers) + len(named) != 3 or len(named) > 1 or ":" in text:
+        return UNREADABLE, UNREADABLE
+    year = numbers.pop(0 if (year_first := len(numbers[0]) == 4) else -1)
+    first, second = (*named, *map(int, numbers))
+    one_way, other_way = _day(year, first, second), _day(year, second, first)
+    if named or year_first:
+        return one_way, one_way
+    return (other_way, other_way) if "." in text else (one_way, other_way)
+
+
+def _day(year: str, month: int, day: int) -> int:
+    number = int(year) + (2000 if len(year) == 2 else 0)
+    if (
+        1900 < number < 2200
+        and 1 <= month <= 12
+        and 0 < day <= calendar.monthrange(number, month)[1]
+    ):
+        return day_number(dt.date(number, month, day))
+    return int(UNREADABLE)

@@ -1,0 +1,183 @@
+"""What the price, signal and demand readers share: dates, repeated rows, and the day's periods."""
+
+from __future__ import annotations
+
+import datetime as dt
+import numbers
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from lig_model.errors import InputError
+from lig_model.files.dates import DAY, HOUR, Integers, day_number, iso
+from lig_model.files.profile import clock
+from lig_model.files.table import Table
+from lig_model.files.times import Times
+
+Floats = NDArray[np.float64]
+DateLike = str | dt.date | Sequence[str | dt.date] | None
+
+_MOST_DAYS = 100 * 366
+
+
+def check_periods(periods: Any) -> None:
+    whole = isinstance(periods, numbers.Integral) and not isinstance(periods, bool)
+    if not (whole and 1 <= periods <= 1440):
+        raise InputError(f"periods must be a whole number from 1 to 1440, not {periods!r}.")
+
+
+def date_range(date: DateLike) -> tuple[int, int] | None:
+    """The first and last day of a date, a pair of dates, or "FIRST..LAST"."""
+    if date is None:
+        return None
+    ends = date.split("..") if isinstance(date, str) else date
+    try:
+        days = [
+            day_number(end if isinstance(end, dt.date) else dt.date.fromisoformat(end.strip()))
+            for end in ([ends] if isinstance(ends, dt.date) else ends)
+        ]
+    except (AttributeError, TypeError, ValueError):
+        days = []
+    if len(days) not in (1, 2) or days[0] > days[-1]:
+        raise InputError(
+            f"date {date!r} is not a date or a range. Write 2024-08-31, or 2024-08-01..2024-08-07."
+        )
+    return days[0], days[-1]
+
+
+def on_dates(table: Table, days: Integers, dated: bool, wanted: tuple[int, int] | None) -> Any:
+    """An index of the `days` that lie in the `wanted` range."""
+    if wanted is None:
+        if np.ptp(days) > _MOST_DAYS:
+            raise table.error(
+                f"its dates run from {iso(days.min())} to {iso(days.max())}. Choose with `date`."
+            )
+        return slice(None)
+    if not dated:
+        raise table.error("its times have no dates. Leave out `date`.")
+    inside = (days >= wanted[0]) & (days <= wanted[1])
+    asked = " to ".join(dict.fromkeys(map(iso, wanted)))
+    if not inside.any():
+        raise table.error(f"it has nothing on {asked}. Choose a date from {list_days(days)}.")
+    if days[inside].min() > wanted[0] or days[inside].max() < wanted[1]:
+        table.note(f"of {asked}, it has only {list_days(days[inside])}.")
+    return inside
+
+
+def list_days(days: Integers) -> str:
+    return ", ".join(f"{iso(a)} to {iso(b)}" if b > a else iso(a) for a, b in _runs(days)[:8])
+
+
+def list_periods(which: NDArray[np.bool_]) -> str:
+    runs = _runs(np.flatnonzero(which))
+    return ", ".join(f"{clock(a, len(which))} to {clock(b + 1, len(which))}" for a, b in runs)
+
+
+def _runs(numbers: Any) -> list[tuple[int, int]]:
+    ranked = enumerate(np.unique(numbers).tolist())
+    runs = [[n for _, n in run] for _, run in groupby(ranked, lambda pair: pair[1] - pair[0])]
+    return [(run[0], run[-1]) for run in runs]
+
+
+def without_repeats(
+    table: Table, times: Times, values: Floats, rows: Integers, what: str, series: Any = 0
+) -> tuple[Times, Floats, Integers]:
+    """One value for each instant of each series, in order of time, with their rows' positions.
+
+    The offsets that come back only tell apart the two passes of an hour that the clock repeats.
+    """
+    offset = np.zeros_like(times.local) if times.offset is None else times.offset
+    if (times.local[1:] > times.local[:-1]).all():
+        return replace(times, offset=offset), values, rows
+    key = ["series", "local", "offset"]
+    frame = pd.DataFrame({"local": times.local, "offset": offset, "value": values, "row": rows})
+    frame["series"] = series
+    if times.offset is None:
+        twice = frame[frame.duplicated(key, keep=False)]
+        twice = twice[times.clock_change(twice["local"].to_numpy(), skipped=False)]
+        passes = twice.groupby(key)["value"]
+        if (passes.nunique() > 1).any():
+            by_value = passes.transform("first") != twice["value"]
+            second = by_value.where(passes.transform("size") > 2, passes.cumcount() == 1)
+            frame.loc[twice.index, "offset"] = -HOUR * second.to_numpy(dtype=np.int64)
+            days = list_days(twice["local"].to_numpy() // DAY)
+            table.note(f"an hour comes twice on {days}, as the clocks went back. Both count.")
+
+    repeated = frame.duplicated([*key, "value"])
+    table.report_rows(frame["row"][repeated].to_numpy(), f"repeats a time and its {what}")
+    frame = frame[~repeated].sort_values(key, ascending=[True, True, False], kind="stable")
+    clashing = frame[frame.duplicated(key, keep=False)]
+    if len(clashing):
+        (a, b), when = clashing["value"][:2], pd.Timestamp(clashing["local"].iloc[0], unit="ms")
+        first, second = (table.row(k) for k in clashing["row"][:2])
+        raise table.error(
+            f"rows {first} and {second} give two different {what}s, {a:g} and {b:g}, for "
+            f"{when if times.dated else when.time()}. Keep one zone's or product's rows."
+        )
+    local, offset, values, rows = (frame[k].to_numpy() for k in ("local", "offset", "value", "row"))
+    return replace(times, local=local, offset=offset), values, rows
+
+
+def period_of(local: Integers, periods: int) -> Integers:
+    """Each time's period, counted from the first one of 1970."""
+    return np.asarray(local * periods // DAY)
+
+
+def typical_step(local: Integers) -> int | None:
+    """The most common gap between sorted times."""
+    stride = max(1, len(local) // 5000)
+    gaps = local[1::stride] - local[:-1:stride]
+    steps, counts = np.unique(gaps[gaps > 0], return_counts=True)
+    return int(steps[counts.argmax()]) if len(steps) else None
+
+
+def over_days(table: Table, times: Times, found: pd.Series, periods: int, how: Any) -> Floats:
+    """A value for each period, by applying `how` to that period's values on all days.
+
+    `found` is indexed by `period_of`. A period that no day has is an error, unless it is the hour
+    that the clocks skipped.
+    """
+    numbers = found.index.to_numpy()
+    days = np.unique(numbers // periods)
+    every = (days[:, None] * periods + np.arange(periods)).ravel()
+    absent = every[~np.isin(every, numbers)]
+    skipped = times.clock_change(-(-absent * DAY // periods), skipped=True) & times.dated
+    lacking = absent[~skipped]
+
+    profile = how(found.groupby(numbers % periods)).reindex(range(periods))
+    empty = profile.isna().to_numpy()
+    unexplained = empty & (np.isin(np.arange(periods), lacking % periods) | (not len(days)))
+    if unexplained.any():
+        raise table.error(
+            f"it has no data for {list_periods(unexplained)}. Every period needs some: "
+            "give a file or a `date` that covers the whole day."
+        )
+    if empty.any():
+        table.note(
+            f"the clocks skipped {list_periods(empty)} on {list_days(days)}. "
+            "That time takes its value from the periods on either side."
+        )
+    if len(lacking):
+        table.note(
+            f"{list_periods(np.isin(np.arange(periods), lacking % periods))} lacks data on some "
+            f"of {list_days(lacking // periods)}, and rests on the other days."
+        )
+    return np.asarray(profile.interpolate(limit_direction="both"))
+
+
+def source_of(table: Table, days: Integers, dated: bool, **settings: float) -> dict[str, Any]:
+    """The record of a reading, which results keep."""
+    record = {
+        "file": table.name,
+        "sheet": table.sheet,
+        "columns": [name for name in table.used if name],
+        "dates": [iso(day) for day in np.unique(days)] if dated else [],
+        "rows_left_out": table.left_out,
+        "notes": table.notes,
+    }
+    return {key: value for key, value in (record | settings).items() if value is not None}

@@ -1,0 +1,215 @@
+"""From a CSV file or a workbook to cells under a header. `table.py` gives them meaning."""
+
+from __future__ import annotations
+
+import csv
+import datetime as dt
+import io
+import re
+import unicodedata
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from lig_model.errors import InputError, suggest
+from lig_model.files.numbers import decimal_marks, is_number
+from lig_model.files.text import decode, read_bytes
+
+TEXT_LIMIT = 4 * 2**30  # a year of 2-second samples, one to a row, is about 0.6 GB
+WORKBOOK_LIMIT = 4 * 2**30  # unpacked; such a year is about 0.7 GB
+_HEAD_ROWS = 60
+_BLOCK = 2**18
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+@dataclass
+class Sheet:
+    """Cells by column position, indexed by their row number in the file."""
+
+    header: list[str]
+    cells: pd.DataFrame
+    name: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+
+
+def key_of(name: object) -> str:
+    """A column's name without its case, spacing, punctuation or a unit in brackets."""
+    bare = re.sub(r"[(\[].*?[)\]]", "", unicodedata.normalize("NFKC", str(name)).lower())
+    return re.sub(r"[\W_]", "", bare)
+
+
+def read_sheet(
+    path: Path,
+    known: Collection[str],
+    text: Collection[str],
+    sheet: str | None,
+    usual_sheet: str | None,
+    decimal: str | None,
+) -> Sheet:
+    """Read a file. `known` keys mark the header row, and columns keyed in `text` stay text."""
+    if sheet is None and (head := _head_if_plain(path)):
+        return _read_csv(path, head, path.resolve(), known, text, decimal)
+    data = read_bytes(path, TEXT_LIMIT)
+    if data.startswith(_WORKBOOK_MARKS):
+        return _read_workbook(path, data, known, sheet, usual_sheet)
+    if sheet is not None:
+        raise InputError(f"{path}: this is no workbook, so it has no sheets. Leave out the sheet.")
+    data = decode(data, path).replace("\r\n", "\n").replace("\r", "\n").encode()
+    return _read_csv(path, data[:_BLOCK], io.BytesIO(data), known, text, decimal)
+
+
+def _head_if_plain(path: Path) -> bytes | None:
+    """The start of a file that is all ASCII lines, which pandas reads fastest by its path."""
+    try:
+        if not path.is_file() or path.stat().st_size > TEXT_LIMIT:
+            return None
+        with path.open("rb") as file:
+            head = block = file.read(_BLOCK)
+            while block and block.isascii() and b"\0" not in block:
+                block = file.read(_BLOCK)
+    except OSError:
+        return None
+    return head if not block and b"\n" in head else None
+
+
+def _read_csv(
+    path: Path,
+    start: bytes,
+    whole: Path | io.BytesIO,
+    known: Collection[str],
+    text: Collection[str],
+    decimal: str | None,
+) -> Sheet:
+    head = [line.decode(errors="ignore") for line in start.splitlines(keepends=True)[:_HEAD_ROWS]]
+    try:
+        delimiter = max(",;\t|", key=lambda mark: _fit(head, mark))
+        rows = list(csv.reader(head, delimiter=delimiter, skipinitialspace=True))
+    except csv.Error as error:
+        raise InputError(f"{path}: this is not a CSV table ({error}). Save it as CSV.") from None
+    top = _header_row(path, rows, known)
+    header = [name.strip() for name in rows[top]]
+    if decimal is None and delimiter != ",":
+        marks = decimal_marks(cell for row in rows[top + 1 :] for cell in row[:12])
+        decimal = marks.pop() if len(marks) == 1 else None
+
+    width = max(map(len, rows[top:]))
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            cells = pd.read_csv(
+                whole,
+                compression=None,
+                skiprows=top + 1,
+                sep=delimiter,
+                header=None,
+                names=range(width),
+                decimal=decimal if decimal and delimiter != "," else ".",
+                dtype={k: object for k, name in enumerate(header) if key_of(name) in text},
+                keep_default_na=False,
+                na_values=[""],
+                skip_blank_lines=False,
+                skipinitialspace=True,
+            )
+    except pd.errors.EmptyDataError:
+        cells = pd.DataFrame(columns=range(width))
+    except pd.errors.ParserError as error:
+        found = re.search(r"(?:line|row) (\d+)", str(error))
+        place = f"row {found[1]}" if found else "a row"
+        raise InputError(
+            f"{path}: {place} has more cells than the header, or an open quote. Mend it."
+        ) from None
+    cells.index = pd.RangeIndex(top + 2, top + 2 + len(cells))
+    spilled = cells.iloc[:, len(header) :].notna().any(axis=1)
+    if spilled.any():
+        raise InputError(
+            f"{path}: row {spilled.idxmax()} has more cells than the header. "
+            f"Put quotes around a value that holds {delimiter!r}."
+        )
+    return Sheet(header, cells.iloc[:, : len(header)], None, delimiter, decimal)
+
+
+def _fit(lines: list[str], delimiter: str) -> tuple[int, bool, int]:
+    """How well a delimiter splits lines: into one width, and not at decimal commas."""
+    widths = Counter(len(row) for row in csv.reader(lines, delimiter=delimiter) if len(row) > 1)
+    width, count = widths.most_common(1)[0] if widths else (0, 0)
+    return count, delimiter != ",", width
+
+
+def _header_row(path: Path, rows: Sequence[Sequence[str]], known: Collection[str]) -> int:
+    """The row with the most known names; lacking one, the row above where the data starts."""
+    filled = [(k, cells) for k, row in enumerate(rows) if (cells := [c for c in row if c.strip()])]
+    if not filled:
+        raise InputError(f"{path}: the file is empty. Give a table with a header row.")
+    names = [[c for c in cells if not c[-1].isdigit() or c[0].isalpha()] for _, cells in filled]
+    hits = [sum(key_of(name) in known for name in row) for row in names]
+    hits = [count * (len(cells) > 1) for count, (_, cells) in zip(hits, filled, strict=True)]
+    if max(hits):
+        return filled[hits.index(max(hits))][0]
+    numeric = [any(map(is_number, cells[:12])) for _, cells in filled]
+    timed = [any(re.search(r"\d:\d\d", cell) for cell in cells) for _, cells in filled]
+    for data in (numeric, timed):
+        for k in range(1, len(filled)):
+            if all(data[k : k + 3]) and not data[k - 1]:
+                return filled[k - 1][0]
+    return filled[0][0]
+
+
+def _read_workbook(
+    path: Path, data: bytes, known: Collection[str], sheet: str | None, usual: str | None
+) -> Sheet:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        if data.startswith(b"PK"):
+            unpacked = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).filelist)
+            if unpacked > WORKBOOK_LIMIT:
+                limit = f"{WORKBOOK_LIMIT / 2**20:,.0f} MB"
+                raise InputError(f"{path}: unpacked, it is over the limit of {limit}. Split it.")
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        name = _choose_sheet(path, book, known, sheet, usual)
+        rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    except (CalamineError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path}: cannot read the workbook ({error}). Save it again.") from None
+    top = _header_row(path, [list(map(as_text, row)) for row in rows[:_HEAD_ROWS]], known)
+    header = [as_text(cell).strip() for cell in rows[top]]
+    cells = pd.DataFrame(rows[top + 1 :], columns=range(len(header)), dtype=object)
+    cells.index = pd.RangeIndex(top + 2, len(rows) + 1)
+    return Sheet(header, cells.mask(cells == "").infer_objects(), name)
+
+
+def _choose_sheet(
+    path: Path, book: Any, known: Collection[str], sheet: str | None, usual: str | None
+) -> str:
+    names: list[str] = book.sheet_names
+    for name in names:
+        if name.strip().lower() == str(sheet or usual).strip().lower():
+            return name
+    if sheet is not None:
+        raise InputError(f"{path}: there is no sheet {sheet!r}. {suggest(sheet, names)}")
+    if len(names) == 1:
+        return names[0]
+    heads = {name: book.get_sheet_by_name(name).to_python(nrows=_HEAD_ROWS) for name in names}
+    filled = [name for name in names if heads[name]] or names[:1]
+    likely = [n for n in filled if any(key_of(c) in known for row in heads[n] for c in row)]
+    if len(likely or filled) > 1:
+        raise InputError(f"{path}: choose one of its sheets with `sheet`: {', '.join(filled)}.")
+    return (likely or filled)[0]
+
+
+def as_text(cell: Any) -> str:
+    """A cell as the text that a person would type for it."""
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    if isinstance(cell, dt.datetime) and cell.year <= 1904:  # how a workbook may hold 24:00
+        return f"{24 + cell.hour}:{cell:%M:%S}"
+    if isinstance(cell, dt.timedelta):
+        minutes, seconds = divmod(cell.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    return str(cell)

@@ -1,0 +1,60 @@
+"""Keys that point to a data file in place of a list."""
+
+import inspect
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from lig_model.errors import InputError, suggest
+from lig_model.files.profile import Profile
+
+_KEYS = ("demand.mean", "demand.std", "costs.electricity", "regulation.price", "regulation.eta")
+
+
+def resolve(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """`data` with each reference read, and with a record under "sources" for each reading."""
+    data = {k: dict(v) if isinstance(v, Mapping) else v for k, v in data.items()}
+    sections = {key: data.get(key.split(".")[0]) for key in _KEYS}
+    places = {k: (s, k.split(".")[1]) for k, s in sections.items() if isinstance(s, dict)}
+    values = {key: section.get(name) for key, (section, name) in places.items()}
+    if isinstance(values.get("demand.mean"), Mapping) and values["demand.std"] is None:
+        values["demand.std"] = values["demand.mean"]
+
+    references = {key: value for key, value in values.items() if isinstance(value, Mapping)}
+    lengths = [len(value) for value in values.values() if isinstance(value, list | tuple)]
+    periods = next(
+        iter(lengths + [r["periods"] for r in references.values() if "periods" in r]), 24
+    )
+    for key, reference in references.items():
+        if isinstance(values[key], Mapping):  # one reading may have served both keys of demand
+            try:
+                found = _read(key, {"periods": periods, **reference}, folder)
+            except InputError as error:
+                raise InputError(f"{key}: {error}") from None
+            values |= {k: profile for k, profile in found.items() if references.get(k) == reference}
+
+    for key, value in values.items():
+        if isinstance(value, Profile) and isinstance(data.setdefault("sources", []), list):
+            section, name = places[key]
+            section[name] = tuple(value)
+            data["sources"] = [*data["sources"], {"key": key, **value.source}]
+    return data
+
+
+def _read(key: str, options: dict[str, Any], folder: Path) -> dict[str, Profile]:
+    from lig_model.files.demand import read_demand
+    from lig_model.files.prices import read_prices
+    from lig_model.files.signal import read_signal
+
+    reader: Any = read_signal if key == "regulation.eta" else read_prices
+    reader = read_demand if key.startswith("demand") else reader
+    known = ["file", *list(inspect.signature(reader).parameters)[1:]]
+    for name in options:
+        if name not in known:
+            raise InputError(f"{name!r} is no option of a data file. {suggest(name, known)}")
+    if not isinstance(file := options.pop("file", None), str | Path):
+        raise InputError('give a number, a list, or a file as in { file = "data.csv" }.')
+    found = reader(folder / file, **options)
+    if reader is read_demand:
+        return {"demand.mean": found.mean, "demand.std": found.std}
+    return {key: found}

@@ -20,6 +20,12 @@ if TYPE_CHECKING:
     from lig_model.solving.instances import solve as solve
     from lig_model.solving.outcome import Outcome as Outcome
     from lig_model.solving.pyomo_models import solve_model as solve_model
+    from lig_model.studies.city.plan import Plan as Plan
+    from lig_model.studies.city.plan import city_model as city_model
+    from lig_model.studies.city.plan import plan as plan
+    from lig_model.studies.decisions import flexibility as flexibility
+    from lig_model.studies.decisions import sensitivity as sensitivity
+    from lig_model.studies.sweep import sweep as sweep
     from lig_solvers import Declined as Declined
 
 # Each public name and its module. Names load on first use, so that `lig --help` stays quick.
@@ -30,23 +36,31 @@ _HOMES = {
     "InputError": "lig_model.errors",
     "Instance": "lig_model.instance",
     "Outcome": "lig_model.solving.outcome",
+    "Plan": "lig_model.studies.city.plan",
     "Result": "lig_model.model.result",
     "SwapNetwork": "lig_model.model.block",
     "build_model": "lig_model.model.block",
+    "city_model": "lig_model.studies.city.plan",
     "compare": "lig_model.solving.instances",
     "evaluate": "lig_model.model.evaluation",
+    "flexibility": "lig_model.studies.decisions",
     "load": "lig_model.instance",
+    "plan": "lig_model.studies.city.plan",
     "read_demand": "lig_model.files.demand",
     "read_prices": "lig_model.files.prices",
     "read_signal": "lig_model.files.signal",
+    "sensitivity": "lig_model.studies.decisions",
     "solve": "lig_model.solving.instances",
     "solve_model": "lig_model.solving.pyomo_models",
+    "sweep": "lig_model.studies.sweep",
 }
 
 __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return importlib.import_module("lig_model.plots")
     if name not in _HOMES:
         raise AttributeError(f"module 'lig_model' has no attribute {name!r}")
     return getattr(importlib.import_module(_HOMES[name]), name)

@@ -3,6 +3,13 @@
 from pathlib import Path
 
 ROOT = Path(__file__).parent
+SUITE = ROOT / "suite.jsonl"  # the benchmark problems, with their proven optima
+
+
+def cities() -> dict[str, Path]:
+    """The example city, which is made up: as a table, and with outlines."""
+    name = "synthetic-city"
+    return {name: ROOT / f"{name}.csv", f"{name}.geojson": ROOT / f"{name}.geojson"}
 
 
 def bundled() -> dict[str, Path]:

@@ -2,11 +2,12 @@
 
 import sys
 import warnings
+from concurrent.futures import BrokenExecutor
 
 import typer
 
-from lig_model.cli import init, market, solve
-from lig_model.cli.console import BAD_INPUT, say, warn
+from lig_model.cli import init, market, plan, replicate, solve, sweep
+from lig_model.cli.console import BAD_INPUT, NO_SOLUTION, say, warn
 from lig_model.errors import DataWarning, InputError
 
 app = typer.Typer(
@@ -17,7 +18,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (solve.compare, solve.solve, init.init, market.market):
+for command in (
+    solve.compare,
+    solve.solve,
+    init.init,
+    market.market,
+    sweep.sweep,
+    replicate.replicate,
+    plan.plan,
+):
     app.command()(command)
 
 
@@ -31,3 +40,6 @@ def main(arguments: list[str] | None = None) -> None:
         except InputError as error:
             say(f"Error: {error}")
             sys.exit(BAD_INPUT)
+        except BrokenExecutor:
+            say("Error: a worker process died, perhaps for lack of memory. Try fewer --workers.")
+            sys.exit(NO_SOLUTION)

@@ -2,8 +2,7 @@
 
 import math
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TextIO
 
 from lig_model.files.output import printable, to_json
@@ -49,6 +48,13 @@ def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]])
     _write(sys.stdout, captured.get())
 
 
+def show_frame(title: str, frame: Any, headings: Mapping[str, str], most: int = 60) -> None:
+    """Print some columns of a DataFrame, under these headings, up to `most` rows."""
+    show_table(title, list(headings.values()), frame[list(headings)][:most].itertuples(index=False))
+    if len(frame) > most:
+        show(f"… and {len(frame) - most:,} more rows, which --out or --json gives.")
+
+
 def cell(value: Any) -> str:
     """A value as a table shows it: five significant figures, and a dash for none."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
@@ -56,18 +62,6 @@ def cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value + 0.0:.5g}"
     return printable(value)
-
-
-@contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
-    """Yield a function of (done, total) that moves a bar, shown where there is a terminal."""
-    from rich.console import Console
-    from rich.progress import Progress
-
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task(label, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
 def _write(stream: TextIO, text: str) -> None:

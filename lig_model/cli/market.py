@@ -59,6 +59,7 @@ def market(
         raise InputError("Give --toml or --json, not both.")
     if column and len(files) > 1:
         raise InputError("--column names a column of one file. Read the files one at a time.")
+    opt.check_plot(plot)
     from lig_model import read_demand, read_prices, read_signal
 
     def shared(file: Path) -> dict[str, Any]:

@@ -26,6 +26,10 @@ Overrides = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
 Config = Annotated[str, typer.Option("--config", help=f"One of {CONFIGURATIONS_HELP}.")]
+Configs = Annotated[
+    list[str] | None,
+    typer.Option("--config", help=f"{CONFIGURATIONS_HELP}. Repeatable; by default, all."),
+]
 Solver = Annotated[str, typer.Option(help="ipopt, line-search or scip.")]
 Formulation = Annotated[str, typer.Option(help="branches, bigm or hull.")]
 Integer = Annotated[bool, typer.Option("--integer", help="Order whole batteries.")]
@@ -53,6 +57,23 @@ def load_instance(name: str, overrides: list[str] | None) -> Instance:
         )
     except InputError as error:
         raise InputError(f"--set: {error}") from None
+
+
+def names(given: list[str] | None) -> list[str] | None:
+    """The names in a repeatable option, each of which may list several with commas."""
+    return [name.strip() for text in given for name in text.split(",")] if given else None
+
+
+def check_not_input(path: Path, *inputs: str | Path | None) -> None:
+    """Refuse to write over a file that the command reads."""
+    if any(source and path.resolve() == Path(source).resolve() for source in inputs):
+        raise InputError(f"{path} is an input. Write to another name.")
+
+
+def check_plot(path: Path | None) -> None:
+    """Refuse a name whose ending is no picture format, before any long work."""
+    if path is not None and path.suffix.lower() not in (".png", ".svg", ".pdf", ".jpg"):
+        raise InputError(f"{path}: end the picture's name in .png, .svg or .pdf.")
 
 
 def split_assignment(flag: str, text: str) -> tuple[str, str]:

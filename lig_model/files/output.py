@@ -67,6 +67,26 @@ def write_csv(path: str | Path, frame: pd.DataFrame) -> None:
         safe.to_csv(scratch, index=False, lineterminator="\n")
 
 
+def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """A table as a list of objects, for JSON."""
+    return list(frame.astype(object).where(frame.notna(), None).to_dict("records"))
+
+
+def check_table_path(path: Path | None) -> None:
+    """Refuse a name that `write_table` would, before any long work."""
+    if path is not None and path.suffix.lower() not in (".csv", ".json"):
+        raise InputError(f"{path}: end the table's name in .csv or .json.")
+
+
+def write_table(path: Path, frame: pd.DataFrame) -> None:
+    """Write CSV or JSON, as the name's ending asks."""
+    check_table_path(path)
+    if path.suffix.lower() == ".csv":
+        write_csv(path, frame)
+    else:
+        write_text(path, to_json(records(frame)))
+
+
 def _inert(cell: Any) -> Any:
     formula = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
     return f"'{cell}" if formula else cell

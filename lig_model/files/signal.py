@@ -118,7 +118,8 @@ def read_samples(
 
 def _wide(table: Table, days: dates.Integers, wanted: Any) -> tuple[Times, Floats]:
     """PJM's layout: the time of day down one column, and a column for each date."""
-    columns, others = np.flatnonzero(days != UNREADABLE), np.flatnonzero(days == UNREADABLE)
+    columns = np.flatnonzero(days != UNREADABLE)
+    others = np.flatnonzero(days == UNREADABLE).tolist()
     clock_column = next((k for k in others if table.column(k)[:3].notna().any()), others[0])
     for k in others:
         if k != clock_column and table.header[k]:

@@ -50,6 +50,7 @@ class Table:
         self.used: list[str] = []
         self.notes: list[str] = []
         self.left_out = 0
+        self._noun = "row"
         self._drop_empty_rows()
         if not len(self):
             raise self.error("there are no rows under the header. Give a table with data.")
@@ -90,14 +91,14 @@ class Table:
         texts = (unicodedata.normalize("NFC", as_text(cell).strip()) for cell in distinct.tolist())
         return np.array([*texts, ""], dtype=object)[codes]
 
-    def numbers(self, column: int) -> NDArray[np.float64]:
-        """A column as finite numbers, with NaN in an empty cell."""
+    def numbers(self, column: int, missing: Collection[str] = ()) -> NDArray[np.float64]:
+        """A column as finite numbers, with NaN in a cell that is empty or says `missing`."""
         cells = self.column(column)
         if cells.dtype.kind in "iuf":
             values = cells.to_numpy(dtype=float, na_value=np.nan)
         else:
             codes, distinct = pd.factorize(cells)
-            found = distinct.tolist()
+            found = ["" if str(x).strip() in missing else x for x in distinct.tolist()]
             decimal = self._decimal_mark(column, [x for x in found if isinstance(x, str)])
             values = np.array([*(_number(cell, decimal) for cell in found), np.nan])[codes]
         self.refuse(np.isinf(values), column, "which is not a finite number. Mend or delete it.")
@@ -109,7 +110,7 @@ class Table:
             cell = self._cells.iloc[int(bad.argmax()), column]
             shown = "nothing" if pd.isna(cell) else f"{as_text(cell)!r:.60}"
             name = self.header[column] or f"column {column + 1}"
-            raise self.error(f"row {self.row(int(bad.argmax()))} has {shown} in {name}, {why}")
+            raise self.error(f"{self._noun} {self.row(bad.argmax())} has {shown} in {name}, {why}")
 
     def leave_out(self, unwanted: NDArray[np.bool_], why: str) -> None:
         """Drop rows, and report them."""
@@ -126,6 +127,10 @@ class Table:
             self.left_out += count
             noun = "row that" if count == 1 else "rows, each of which"
             self.note(f"left out {count:,} {noun} {why} (row {rows}).")
+
+    def count_rows_as(self, noun: str, first: int) -> None:
+        """Have errors speak of another kind of row, such as a GeoJSON feature."""
+        self._noun, self._cells.index = noun, self._cells.index + first
 
     def row(self, position: Any) -> int:
         return int(self._cells.index[position])

@@ -89,16 +89,21 @@ class NetworkData(BlockData):
         self._set_inputs(instance, numbers)
 
         p, regulation = self._inputs(), config.regulation
-        design: Centralized | Decentralized
         if config.centralized:
             width = math.sqrt(evaluator.widest(p, regulation, p.truck_capacity))
             quantity = float(math.floor(p.truck_capacity))
             linear = quantity > evaluator.threshold_at(p, width)
-            design = Centralized(p, regulation, width, quantity, linear)
+            self._place(Centralized(p, regulation, width, quantity, linear))
         else:
-            design = Decentralized(p, regulation)
+            self._place(Decentralized(p, regulation))
+
+    def _place(self, design: Centralized | Decentralized) -> None:
+        """Give every variable its value in a design."""
         for variable, value in auxiliary.values_at(self, design):
             variable.set_value(float(value), skip_validation=True)
+        if isinstance(design, Centralized):
+            self.linear.indicator_var.set_value(bool(design.linear))
+            self.quadratic.indicator_var.set_value(not design.linear)
 
     def _set_inputs(self, instance: Instance, numbers: Inputs) -> None:
         self._instance, self._numbers = instance, numbers
@@ -109,7 +114,7 @@ class NetworkData(BlockData):
                 param.store_values(dict(enumerate(value.tolist())), check=False)
             else:
                 param.set_value(float(value))
-        self._refresh(self._inputs())
+        self._refresh()
 
     def _params(self) -> dict[str, Any]:
         found = {name: self.component(name) for name in components.parameters(self._config)}
@@ -128,8 +133,9 @@ class NetworkData(BlockData):
             now["demand_scale"] *= _start_of(self.demand_factor)
         return replace(self._numbers, **now)
 
-    def _refresh(self, p: Inputs, order_limit: float = math.inf) -> None:
+    def _refresh(self, order_limit: float = math.inf) -> None:
         """Bring the derived bounds up to date. `order_limit` is one that the host sets on Q."""
+        p = self._inputs()
         if self._config.regulation:
             ceilings = np.where(p.regulation_price > 0, np.inf, 0.0)
             self.bid_ceiling.store_values(dict(enumerate(ceilings.tolist())), check=False)

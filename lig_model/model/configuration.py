@@ -1,8 +1,10 @@
 """The four configurations."""
 
+import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 
-from lig_model.errors import InputError, one_of
+from lig_model.errors import DataWarning, InputError, one_of
 from lig_model.instance import Instance
 
 CONFIGURATIONS = (
@@ -46,6 +48,16 @@ class Configuration:
             )
 
 
-def supported(instance: Instance) -> list[str]:
-    """The configurations that `instance` has the data for."""
-    return [name for name in CONFIGURATIONS if not Configuration.named(name).missing_keys(instance)]
+def chosen(instance: Instance, names: str | Iterable[str] | None) -> list[str]:
+    """The named configurations. By default all four, less any that lack data, with a warning."""
+    if names is not None:
+        listed = list(dict.fromkeys([names] if isinstance(names, str) else names))
+        for name in listed or [""]:
+            Configuration.named(name).require(instance)
+        return listed
+    missing = {name: Configuration.named(name).missing_keys(instance) for name in CONFIGURATIONS}
+    for name, keys in missing.items():
+        if keys:
+            message = f"{name} is left out, as the instance has no {', '.join(keys)}."
+            warnings.warn(message, DataWarning, stacklevel=3)
+    return [name for name, keys in missing.items() if not keys]

@@ -16,6 +16,19 @@ from lig_model.model.inputs import Inputs
 from lig_model.model.matching import matched_stockout
 from lig_model.model.result import LIMITS, Result, figures
 
+TRUCK_TOO_SMALL = (
+    "The transit limit needs larger orders than a truck holds, even with a hub at every station. "
+    "Raise truck.capacity or truck.speed_kmh."
+)
+NO_FIRM_POWER = (
+    "Firm power is below 0 in some period for every design, so no bid is backed. "
+    "Raise truck.capacity, truck.speed_kmh or service.regulation_shortfall."
+)
+NOTHING_TO_MATCH = (
+    'service.onsite_stockout is "matched", but centralized-regulation is infeasible, so there is '
+    "nothing to match. Set service.onsite_stockout to a probability."
+)
+
 
 class NothingToMatch(InputError):
     """εBS is to be matched to a centralized optimum, and there is none."""
@@ -76,10 +89,7 @@ def matched_inputs(
     regulation = configuration.regulation
     best = line_search.search(p, regulation, integer)
     if not np.isfinite(best.cost[0]):
-        raise NothingToMatch(
-            'service.onsite_stockout is "matched", but centralized-regulation is infeasible, so '
-            "there is nothing to match. Set service.onsite_stockout to a probability."
-        )
+        raise NothingToMatch(NOTHING_TO_MATCH)
     return p.with_onsite_stockout(matched_stockout(best.design(p, regulation)).item())
 
 
@@ -93,16 +103,9 @@ def why_infeasible(p: Inputs, integer: bool = False) -> str:
     """The limit that leaves an instance with no feasible design. Only regulation can do that."""
     least = float(evaluator.transit_quantity(p, 1.0))
     least = np.ceil(least) if integer else least
-    if least > p.truck_capacity:
-        return (
-            f"The transit limit needs an order of at least {least:.4g} batteries, even with a hub "
-            f"at every station, but truck.capacity is {p.truck_capacity:g}. "
-            "Raise truck.capacity or truck.speed_kmh."
-        )
-    return (
-        "Firm power is below 0 in some period for every design, so no bid is backed. "
-        "Raise truck.capacity, truck.speed_kmh or service.regulation_shortfall."
-    )
+    if least <= p.truck_capacity:
+        return NO_FIRM_POWER
+    return f"{TRUCK_TOO_SMALL} It needs {least:.4g}, and truck.capacity is {p.truck_capacity:g}."
 
 
 def _decision(name: str, value: Any) -> float:

@@ -52,6 +52,23 @@ class Design:
         limit = eq.bid_limit(np.maximum(self.firm_power, 0), by_period(self.p.eta, ndim))
         return np.where(by_period(self.p.regulation_price, ndim) > 0, limit, 0.0)
 
+    @property
+    def cover(self) -> tuple[Value, Value]:
+        """How many hours a station's stock must last, and that stock."""
+        raise NotImplementedError
+
+    def stockout_by_period(self) -> Array:
+        """The normal model's chance that a station runs out."""
+        p = self.p
+        return np.asarray(ndtr(_stockout_scores(p, *self.cover, p.demand_mean, p.demand_std)))
+
+    def worst_stockout(self) -> Value:
+        """The greatest of those chances, worked out once for periods that are alike."""
+        profile = self.p.demand_mean, self.p.demand_std
+        if profile[0].ndim == profile[1].ndim == 1:
+            profile = tuple(np.array(sorted(set(zip(*profile, strict=True)))).T)
+        return ndtr(_stockout_scores(self.p, *self.cover, *profile).max(axis=0))
+
 
 class Centralized(Design):
     """A centralized design at a width u and an order quantity Q, or at arrays of them."""
@@ -158,8 +175,29 @@ class Centralized(Design):
         """The largest relative violation of any limit."""
         return np.max(np.broadcast_arrays(0.0, *(-s for s in self.slacks.values())), axis=0)
 
-    def stockout_by_period(self) -> Array:
-        return _stockout(self.p, self.travel_time, self.stocks[1])
+    @property
+    def cover(self) -> tuple[Value, Value]:
+        return self.travel_time, self.stocks[1]
+
+    def settled(self, keep_quantity: bool = False) -> Centralized:
+        """One design, moved onto the limits that it is a solver's tolerance from, unless dearer.
+
+        This matters on the transit limit, where the cost rises with the root of the distance.
+        """
+        p, regulation, quantity = self.p, self.regulation, self.quantity
+
+        def near(value: float, *ends: float) -> float:
+            return next((end for end in ends if abs(value / end - 1) <= TOLERANCE), value)
+
+        quantity = quantity if keep_quantity else near(quantity, 1.0, p.truck_capacity)
+        width = near(self.width, 1.0, widest(p, regulation, quantity))
+        if regulation and not keep_quantity:
+            quantity = near(quantity, min(transit_quantity(p, width), p.truck_capacity))
+        moved = Centralized(p, regulation, width, quantity, self.linear)
+        no_worse = moved.violation <= max(self.violation, 1e-9) and (
+            moved.decision_cost <= self.decision_cost + 1e-8 * self.cost_scale
+        )
+        return moved if no_worse else self
 
 
 class Decentralized(Design):
@@ -177,8 +215,9 @@ class Decentralized(Design):
             prices = by_period(p.regulation_price, len(shape))
             self.decision_costs["regulation"] = eq.bid_cost(p, prices, self.bids).sum(axis=0)
 
-    def stockout_by_period(self) -> Array:
-        return _stockout(self.p, eq.onsite_charge_time(self.p), self.stock)
+    @property
+    def cover(self) -> tuple[Value, Value]:
+        return eq.onsite_charge_time(self.p), self.stock
 
 
 def threshold_at(p: Inputs, width: Value) -> Value:
@@ -197,13 +236,12 @@ def least_quantity(p: Inputs, regulation: bool, width: Value) -> Value:
     return np.maximum(transit_quantity(p, width), 1.0) if regulation else np.ones_like(width)
 
 
-def quantity_range(p: Inputs, regulation: bool, width: Value, linear: Value) -> tuple[Value, Value]:
+def quantity_range(p: Inputs, regulation: bool, width: Value, linear: bool) -> tuple[Value, Value]:
     """The least and the greatest Q of a piece at a width. They are reversed where it is empty."""
     low, nu = least_quantity(p, regulation, width), threshold_at(p, width)
-    return (
-        np.where(linear, np.maximum(low, nu), low),
-        np.where(linear, p.truck_capacity, np.minimum(p.truck_capacity, nu)),
-    )
+    if linear:
+        return np.maximum(low, nu), p.truck_capacity
+    return low, np.minimum(p.truck_capacity, nu)
 
 
 def widest(p: Inputs, regulation: bool, quantity: Value) -> Value:
@@ -227,11 +265,10 @@ def cheapest_piece(p: Inputs, regulation: bool, width: Value, quantity: Value) -
     return Centralized(p, regulation, width, quantity, choice)
 
 
-def _stockout(p: Inputs, hours: Value, stock: Value) -> Array:
-    """By period, the normal model's chance that demand over `hours` exhausts `stock`."""
-    ndim = np.ndim(stock)
-    excess = eq.expected_demand(p, hours, by_period(p.demand_mean, ndim)) - (stock + 1)
-    spread = eq.demand_deviation(p, hours, by_period(p.demand_std, ndim))
+def _stockout_scores(p: Inputs, hours: Value, stock: Value, mean: Array, std: Array) -> Array:
+    """By how many standard deviations demand over `hours` exceeds what `stock` can serve."""
+    excess = eq.expected_demand(p, hours, by_period(mean, np.ndim(stock))) - (stock + 1)
+    spread = eq.demand_deviation(p, hours, by_period(std, np.ndim(stock)))
     certain = np.where(excess > TOLERANCE * abs(stock + 1), np.inf, -np.inf)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.asarray(ndtr(np.where(spread > 0, excess / spread, certain)))
+        return np.where(spread > 0, excess / spread, certain)

@@ -7,6 +7,7 @@ advance together as arrays.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,11 +36,17 @@ class Found:
     linear: NDArray[np.bool_]
     cost: Array
 
+    @staticmethod
+    def pick(first_wins: Value, first: "Found", second: "Found") -> "Found":
+        """For each instance, one of two points."""
+        pairs = zip(vars(first).values(), vars(second).values(), strict=True)
+        return Found(*(np.where(first_wins, a, b) for a, b in pairs))
+
+    def take(self, which: Value) -> "Found":
+        return Found(*(values[which] for values in vars(self).values()))
+
     def where_better(self, other: "Found") -> "Found":
-        """For each instance, the cheaper of the two points."""
-        better = other.cost < self.cost
-        pairs = zip(vars(other).values(), vars(self).values(), strict=True)
-        return Found(*(np.where(better, theirs, ours) for theirs, ours in pairs))
+        return Found.pick(other.cost < self.cost, other, self)
 
     def design(self, p: Inputs, regulation: bool) -> Centralized:
         return Centralized(p, regulation, self.width, self.quantity, self.linear)
@@ -57,10 +64,8 @@ def search_piece(p: Inputs, regulation: bool, linear: bool, integer: bool = Fals
         return _search_whole(p, regulation, linear)
     # The cost is often least on an edge of Q's range, in a dip too narrow for the inner search's
     # envelope to show. So each edge also gets an outer search of its own.
-    best, *others = (_search_width(p, regulation, linear, edge) for edge in (0.0, 1.0, None))
-    for other in others:
-        best = best.where_better(other)
-    return best
+    rules = [_inner_search, _bottom, _top, *([_transit] if regulation else [])]
+    return reduce(Found.where_better, (_outer_search(p, regulation, linear, r) for r in rules))
 
 
 def minimize_lines(score: Lines, count: int, scan: int) -> tuple[Array, Array]:
@@ -91,37 +96,59 @@ def _score(design: Centralized, outside: Value) -> Array:
     return np.where(violation > _ROUNDING, INFEASIBLE * (1 + violation), design.decision_cost)
 
 
-def _at(p: Inputs, regulation: bool, linear: bool, width: Array, t: Value) -> tuple[Array, Array]:
-    """Q and the score at position t of Q's range. Points crowd at the transit limit's cusp."""
-    low, high = quantity_range(p, regulation, width, linear)
-    high = np.maximum(high, _ROUNDING)
-    quantity = np.where(t < 1, low * (high / low) ** t**2, high)
-    return quantity, _score(Centralized(p, regulation, width, quantity, linear), 1 - high / low)
+class _Columns:
+    """Q's range within a piece, for each of some widths. `p` has an instance for each width."""
+
+    def __init__(self, p: Inputs, regulation: bool, linear: bool, width: Array) -> None:
+        self.p, self.regulation, self.linear, self.width = p, regulation, linear, width
+        self.low, high = quantity_range(p, regulation, width, linear)
+        self.high = np.broadcast_to(np.maximum(high, _ROUNDING), width.shape)
+
+    def score(self, quantity: Array) -> Array:
+        outside = np.maximum(self.low / quantity, quantity / self.high) - 1
+        design = Centralized(self.p, self.regulation, self.width, quantity, self.linear)
+        return _score(design, outside)
+
+    def quantity(self, t: Array) -> Array:
+        """Q at position t of its range. Points crowd at the bottom, where the cost has a cusp."""
+        return np.asarray(self.low * (self.high / self.low) ** t**2)
 
 
-def _best_quantity(
-    p: Inputs, regulation: bool, linear: bool, width: Array, instance: Indices, edge: float | None
-) -> tuple[Array, Array]:
-    """For each width, Q and its score: on an edge of Q's range, or by the inner search."""
+def _bottom(columns: _Columns) -> Array:
+    return np.asarray(columns.low)
 
+
+def _top(columns: _Columns) -> Array:
+    return columns.high
+
+
+def _transit(columns: _Columns) -> Array:
+    return np.asarray(transit_quantity(columns.p, columns.width))
+
+
+def _inner_search(c: _Columns) -> Array:
     def score(t: Array, line: Indices) -> Array:
-        return _at(p.take(instance[line]), regulation, linear, width[line], t)[1]
+        some = _Columns(c.p.take(line), c.regulation, c.linear, c.width[line])
+        return some.score(some.quantity(t))
 
-    t = minimize_lines(score, len(width), _INNER_SCAN)[0] if edge is None else edge
-    return _at(p.take(instance), regulation, linear, width, t)
+    return np.minimum(c.quantity(minimize_lines(score, len(c.width), _INNER_SCAN)[0]), c.high)
 
 
-def _search_width(p: Inputs, regulation: bool, linear: bool, edge: float | None) -> Found:
-    everyone = np.arange(p.count)
+def _outer_search(
+    p: Inputs, regulation: bool, linear: bool, rule: Callable[[_Columns], Array]
+) -> Found:
+    """The best width, where `rule` chooses Q for each."""
     greatest = np.broadcast_to(widest(p, regulation, p.truck_capacity), p.count)
 
     def score(t: Array, line: Indices) -> Array:
         width, instance = (greatest[line] ** t).ravel(), np.tile(line, len(t))
-        return _best_quantity(p, regulation, linear, width, instance, edge)[1].reshape(t.shape)
+        columns = _Columns(p.take(instance), regulation, linear, width)
+        return columns.score(rule(columns)).reshape(t.shape)
 
     width = greatest ** minimize_lines(score, p.count, _OUTER_SCAN)[0]
-    quantity, value = _best_quantity(p, regulation, linear, width, everyone, edge)
-    return _found(width, quantity, linear, value)
+    columns = _Columns(p, regulation, linear, width)
+    quantity = rule(columns)
+    return _found(width, quantity, linear, columns.score(quantity))
 
 
 def _search_whole(p: Inputs, regulation: bool, linear: bool) -> Found:

@@ -19,6 +19,12 @@ METRICS = {  # the paper's three, with their labels and units
     "regulation_capacity": ("Regulation capacity", "kW/km²"),
 }
 
+FIGURES = (
+    *METRICS,
+    *("hub_density", "order_quantity", "hub_stock", "reorder_point"),
+    *("onsite_stockout", "worst_stockout"),
+)
+
 LIMITS = {  # each name that `binding` may hold, in words
     "hub_density_upper": "one hub per station (ρc ≤ ρs)",
     "hub_density_lower": "network.max_stations_per_hub",
@@ -104,6 +110,18 @@ def figures(design: Centralized | Decentralized, station_target: float) -> dict[
         target = float(p.onsite_stockout)
         found |= {"onsite_stockout": target, "stockout_target": target, "violation": 0.0}
     return found | {"warnings": _warnings(found, len(by_period))}
+
+
+def row_of(result: Result) -> dict[str, Any]:
+    """A result as a table's row, with NaN for the figures that it lacks."""
+    numbers = {name: getattr(result, name) for name in FIGURES}
+    numbers["mean_bid"] = sum(result.bids) / len(result.bids) if result.bids else None
+    numbers |= {f"cost_{term}": (result.costs or {}).get(term) for term in eq.COST_TERMS}
+    return (
+        {"configuration": result.configuration, "status": result.status}
+        | {name: np.nan if value is None else value for name, value in numbers.items()}
+        | {"branch": result.branch, "message": result.message}
+    )
 
 
 def _warnings(found: Mapping[str, Any], periods: int) -> tuple[str, ...]:

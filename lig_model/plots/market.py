@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lig_model.plots.style import PALETTE, literal, new_figure
+from lig_model.plots.style import PALETTE, axes_or_new, literal, new_figure
 
 LABELS = {
     "price": "Price ($/MW/h)",
@@ -18,7 +18,7 @@ LABELS = {
 
 def plot_profile(values: Sequence[float], label: str, ax: Axes | None = None) -> Axes:
     """A value for each period, as steps over the day."""
-    ax = ax or new_figure().subplots()
+    ax = axes_or_new(ax)
     edges = np.linspace(0, 24, len(values) + 1)
     ax.stairs(values, edges, baseline=None, color=PALETTE[0], linewidth=1.8)
     ax.set_ylim(bottom=min(0, *values) * 1.05)

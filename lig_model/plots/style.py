@@ -1,11 +1,12 @@
 """What all figures share."""
 
 from pathlib import Path
+from typing import Any
 
-from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from lig_model.errors import InputError
 from lig_model.files.output import atomic, printable
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
@@ -16,11 +17,21 @@ COLOURS = {
     "decentralized-regulation": "#D55E00",
     "centralized-regulation": "#0072B2",
 }
+MARKERS = dict(zip(COLOURS, "os^D", strict=True))  # so that colour is never the only cue
 
 
 def new_figure(width: float = 6.4, height: float = 4.2) -> Figure:
     """A figure that needs no screen and leaves pyplot's state alone."""
-    return Figure(figsize=(width, height), layout="constrained")
+    return Figure(figsize=(width, height), layout=ConstrainedLayoutEngine(h_pad=0.09, w_pad=0.08))
+
+
+def axes_or_new(ax: Axes | None, **subplot: Any) -> Axes:
+    """`ax`, or else the axes of a new pyplot figure, which `plt.show()` shows."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.figure(layout="constrained").add_subplot(**subplot)
 
 
 def literal(text: object) -> str:
@@ -28,14 +39,7 @@ def literal(text: object) -> str:
     return printable(text).replace("$", r"\$")
 
 
-def check_picture_path(path: str | Path) -> None:
-    """Refuse a file name whose ending is no picture format, before any long work."""
-    if Path(path).suffix.lower().lstrip(".") not in FigureCanvasBase.get_supported_filetypes():
-        raise InputError(f"{path}: end the picture's name in .png, .svg or .pdf.")
-
-
 def save(figure: Figure, path: str | Path) -> None:
     """Write a figure atomically, in the format that the name's ending asks for."""
-    check_picture_path(path)
     with atomic(path) as scratch:
         figure.savefig(scratch, dpi=150)

@@ -68,6 +68,10 @@ class PieceChoice(Choice):
     def starts(self, option: int, bounds: Bounds) -> list[Point]:
         positions = np.array(_STARTS[self.regulation]).T
         width, quantity = self._spread(option, bounds, *positions)
+        meeting = 1 / evaluator.transit_quantity(self.p, 1.0)
+        if self.regulation and not option and width.min() < meeting < width.max():
+            # Where the transit limit meets Q = 1, the cost has a cusp with a narrow basin.
+            width, quantity = np.append(width, meeting), np.append(quantity, 1.0)
         distinct = np.unique(np.round(np.log([width, quantity]), 2), axis=1, return_index=True)[1]
         return [self.point(option, width[k], quantity[k]) for k in sorted(distinct)]
 

@@ -8,8 +8,8 @@ import pyomo.environ as pyo
 from pyomo.gdp import Disjunction
 
 from lig_model.errors import InputError
-from lig_model.model import auxiliary, line_search
 from lig_model.model import equations as eq
+from lig_model.model import line_search
 from lig_model.model.block import NetworkData, SwapNetwork
 from lig_model.model.evaluation import why_infeasible
 from lig_model.model.evaluator import Centralized, Decentralized
@@ -79,11 +79,7 @@ def solve_unedited(
         settings,
     )
     if design is not None:
-        for variable, value in auxiliary.values_at(network, design):
-            variable.set_value(float(value), skip_validation=True)
-        if isinstance(design, Centralized):
-            network.linear.indicator_var.set_value(bool(design.linear))
-            network.quadratic.indicator_var.set_value(not design.linear)
+        network._place(design)
         if isinstance(model.component("dual"), pyo.Suffix):
             model.dual.clear()
     return outcome
@@ -105,7 +101,6 @@ def _edit(model: Any, networks: list[NetworkData]) -> str | None:
     fresh.network = SwapNetwork(
         instance=network.instance, configuration=network.configuration, integer=network._integer
     )
-    network._refresh(network._inputs())
     ours, theirs = _fingerprint(network), _fingerprint(fresh.network)
     for name in {**ours, **theirs}:
         if ours.get(name) != theirs.get(name):

@@ -62,8 +62,7 @@ def solve_model(
     _check_number("starts", starts, numbers.Integral, 1)
     solver, settings = _built_in(solver, settings)
     with LOCK:
-        blocks = model.block_data_objects(active=True, descend_into=(pyo.Block, Disjunct))
-        networks = [block for block in blocks if isinstance(block, NetworkData)]
+        networks = networks_in(model)
         if solver == "line-search":
             outcome = line_solver.solve_unedited(model, networks, integer, settings)
         else:
@@ -77,6 +76,17 @@ def solve_model(
     for network in networks:
         network._last_solve = outcome.for_result()
     return outcome
+
+
+def networks_in(model: Any) -> list[NetworkData]:
+    """The model's active networks, with their derived bounds brought up to date."""
+    if not hasattr(model, "block_data_objects"):
+        raise InputError(f"Give a Pyomo model, such as build_model's, not a {type(model).__name__}.")
+    blocks = model.block_data_objects(active=True, descend_into=(pyo.Block, Disjunct))
+    networks = [block for block in blocks if isinstance(block, NetworkData)]
+    for network in networks:
+        network._refresh(_order_limit(model, network))
+    return networks
 
 
 def checked_settings(
@@ -128,7 +138,6 @@ def _solve(
     floors: dict[int, float] = {}
     for network in networks:
         p = network._inputs()
-        network._refresh(p, _order_limit(model, network))
         floors |= {id(variable): size for variable, size in auxiliary.least_sizes(network, p)}
         if network._config.centralized:
             pieces[id(network.piece)] = PieceChoice(network, p)

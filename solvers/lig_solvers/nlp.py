@@ -51,7 +51,6 @@ class Nlp:
         self.parameters = [parameter for parameter, _ in translator.parameters]
         self.fixed = [node for node in self.parameters if node.is_variable_type()]
         self._named = translator.named
-        f, g = ca.cse([f, g])
         self._differentiate(
             _column([symbol for _, symbol in translator.variables]),
             _column([symbol for _, symbol in translator.parameters]),

@@ -1,8 +1,7 @@
 """Pyomo expressions as CasADi expressions."""
 
-import operator
 from collections.abc import Callable
-from functools import reduce
+from functools import cache, partial, reduce
 from typing import Any
 
 import casadi as ca
@@ -11,19 +10,21 @@ from pyomo.common.numeric_types import native_types
 
 from lig_solvers.interface import Declined
 
-_FUNCTIONS = {"abs": ca.fabs} | {
-    name: getattr(ca, name)
+# SX.unary and SX.binary are seven times as quick as the operators, which try many overloads.
+_FUNCTIONS = {"abs": partial(ca.SX.unary, ca.OP_FABS), "log10": ca.log10} | {
+    name: partial(ca.SX.unary, getattr(ca, f"OP_{name.upper()}"))
     for name in (
-        *("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan"),
+        *("exp", "log", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan"),
         *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
     )
 }
+_add = partial(ca.SX.binary, ca.OP_ADD)
 _OPERATORS: tuple[tuple[type, Callable[..., Any]], ...] = (
-    (expr.SumExpression, lambda *terms: reduce(operator.add, terms, 0.0)),
-    (expr.ProductExpression, operator.mul),
-    (expr.DivisionExpression, operator.truediv),
-    (expr.PowExpression, operator.pow),
-    (expr.NegationExpression, operator.neg),
+    (expr.SumExpression, lambda *terms: reduce(_add, terms) if terms else ca.SX(0)),
+    (expr.ProductExpression, partial(ca.SX.binary, ca.OP_MUL)),
+    (expr.DivisionExpression, partial(ca.SX.binary, ca.OP_DIV)),
+    (expr.PowExpression, partial(ca.SX.binary, ca.OP_POW)),
+    (expr.NegationExpression, partial(ca.SX.unary, ca.OP_NEG)),
 )
 
 
@@ -41,6 +42,7 @@ class Translator(expr.StreamBasedExpressionVisitor):
         self.named: list[tuple[Any, Any]] = []  # each named expression, and what it held
         self._done: dict[int, tuple[Any, Any]] = {}  # holding a node keeps its id from reuse
         self._owner: Any = None
+        self._constant = cache(ca.SX)
 
     def translate(self, expression: Any, owner: Any) -> Any:
         """The CasADi form of an expression that belongs to the component `owner`."""
@@ -54,7 +56,7 @@ class Translator(expr.StreamBasedExpressionVisitor):
         if node is None:
             raise Declined(f"{self._owner.name} uses an Expression that is empty.")
         if type(node) in native_types:
-            return False, float(node)
+            return False, self._constant(float(node))
         if id(node) in self._done:
             return False, self._done[id(node)][1]
         if node.is_named_expression_type():
@@ -87,4 +89,9 @@ class Translator(expr.StreamBasedExpressionVisitor):
 def _operation(node: Any) -> Any:
     if isinstance(node, expr.UnaryFunctionExpression):
         return _FUNCTIONS.get(node.getname())
-    return next((apply for kind, apply in _OPERATORS if isinstance(node, kind)), None)
+    return _operator(node.__class__)
+
+
+@cache
+def _operator(kind: type) -> Any:
+    return next((apply for base, apply in _OPERATORS if issubclass(kind, base)), None)

@@ -1,0 +1,238 @@
+"""The optimum of many instances at once, in a few hundred evaluations each.
+
+A piece of φ is a square in (x, t): u = widest^x, and t runs over Q's range on a log scale. Its
+minimum lies inside or on one of four edges. A coarse grid starts Newton's method inside, and a
+line search in every dip of every edge. A dip is dropped once it cannot beat the best so far.
+
+The limit on firm power is left out, as it seldom binds. An instance whose optimum breaks it goes
+to the thorough `line_search`, which the tests also check this search against.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lig_model.model import equations as eq
+from lig_model.model import evaluator, line_search
+from lig_model.model.evaluator import Centralized
+from lig_model.model.inputs import Array, Inputs, Value
+from lig_model.model.line_search import Found, Indices
+
+CHUNK = 8192  # instances at a time
+_CACHED = 20_000  # array elements that stay in the processor's cache
+_X, _T = np.linspace(0, 1, 8), np.linspace(0, 1, 4)
+_ACCURACY = 2e-8  # of the cost, relative to the cost that the decisions affect
+_STENCIL = 1e-4 * np.array([[0, 1, -1, 0, 0, 1], [0, 0, 0, 1, -1, 1]])[..., None]
+_NEWTON_STEPS = 14
+_THOROUGH_CHUNK = 8
+
+
+def search(p: Inputs, regulation: bool) -> Found:
+    """The optimum of each instance. Pass about CHUNK instances at a time."""
+    # Freeing one large block stops glibc from handing each temporary back to the system, which
+    # would take as long as the arithmetic.
+    np.empty(30 * 2**20, dtype=np.uint8)
+    count = p.count
+    best = Found(np.ones(count), np.ones(count), np.zeros(count, bool), np.full(count, np.inf))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        squares = [_Square.of(p, regulation, linear) for linear in (False, True)]
+        grids = [(square, square.scan(best)) for square in squares if len(square.owner)]
+        scale = best.design(p, regulation).cost_scale
+        for square, grid in grids:
+            _newton(square, grid, best, scale)
+        for square, grid in grids:
+            _edges(square, grid, best, scale)
+
+    if regulation:
+        broken = np.flatnonzero(np.isfinite(best.cost) & (best.design(p, True).firm_slack < 0))
+        for start in range(0, len(broken), _THOROUGH_CHUNK):
+            which = broken[start : start + _THOROUGH_CHUNK]
+            found = line_search.search(p.take(which), regulation)
+            for name, values in vars(found).items():
+                getattr(best, name)[which] = values
+    return best
+
+
+@dataclass(frozen=True)
+class _Square:
+    """One piece of several instances. `owner` is each one's index, and may repeat."""
+
+    p: Inputs
+    regulation: bool
+    linear: bool
+    owner: Indices
+    span: Array  # log of the greatest width
+
+    @classmethod
+    def of(cls, p: Inputs, regulation: bool, linear: bool) -> "_Square":
+        span = np.broadcast_to(np.log(evaluator.widest(p, regulation, p.truck_capacity)), p.count)
+        least = evaluator.least_quantity(p, regulation, np.ones(p.count))
+        if linear:  # ν is at least its value for certain demand, which grows with u
+            m = eq.loop_demand(p, eq.travel_time(p, eq.distance(p, 1.0)))[0]
+            least = np.maximum(least, eq.threshold(m, 0.0))
+        whole = cls(p, regulation, linear, np.arange(p.count), span)
+        return whole.take(np.flatnonzero(least <= p.truck_capacity))
+
+    def take(self, which: Value) -> "_Square":
+        p = self.p.take(which)
+        return _Square(p, self.regulation, self.linear, self.owner[which], self.span[which])
+
+    def quantities(self, width: Array) -> tuple[Array, Array]:
+        return evaluator.quantity_range(self.p, self.regulation, width, self.linear)
+
+    def cost(self, width: Array, quantity: Array) -> Array:
+        design = Centralized(self.p, self.regulation, width, quantity, self.linear)
+        return np.asarray(design.decision_cost)
+
+    def at(self, x: Value, t: Value) -> tuple[Array, Array, Array]:
+        """u, Q and the cost, which is inf where the piece is empty."""
+        width = np.exp(x * self.span)
+        low, high = self.quantities(width)
+        room = np.log(high / low)
+        quantity = low * np.exp(t * room)
+        return width, quantity, np.where(room > -1e-13, self.cost(width, quantity), np.inf)
+
+    def scan(self, best: Found) -> Array:
+        """The cost on the grid, by x, t and instance."""
+        size = _CACHED // (len(_X) * len(_T))
+        parts = (self.take(slice(k, k + size)) for k in range(0, len(self.owner), size))
+        grid = np.concatenate([s.at(_X[:, None, None], _T[:, None])[2] for s in parts], axis=-1)
+        i, j = _argmin(grid)
+        self.offer(best, *self.at(_X[i], _T[j]))
+        return grid
+
+    def offer(self, best: Found, width: Array, quantity: Array, cost: Array) -> None:
+        """Keep in `best` each point that is its instance's cheapest so far."""
+        np.fmin.at(best.cost, self.owner, cost)
+        wins = np.flatnonzero((cost == best.cost[self.owner]) & np.isfinite(cost))
+        owner = self.owner[wins]
+        best.width[owner], best.quantity[owner] = width[wins], quantity[wins]
+        best.linear[owner] = self.linear
+
+
+def _argmin(grid: Array) -> tuple[Indices, Indices]:
+    i, j = np.divmod(grid.reshape(-1, grid.shape[-1]).argmin(axis=0), grid.shape[1])
+    return i, j
+
+
+def _newton(square: _Square, grid: Array, best: Found, scale: Array) -> None:
+    """Newton's method in (log u, log Q), from the best grid point off the edges of Q's range."""
+    i, j = _argmin(grid[:, 1:-1])
+    width, quantity, cost = square.at(_X[i], _T[j + 1])
+    going = np.isfinite(cost)
+    stuck = np.zeros(len(cost), dtype=int)
+    for _ in range(_NEWTON_STEPS):
+        keep = np.flatnonzero(going)
+        if not len(keep):
+            break
+        square, width, quantity, stuck = square.take(keep), width[keep], quantity[keep], stuck[keep]
+        f = square.cost(width * np.exp(_STENCIL[0]), quantity * np.exp(_STENCIL[1]))
+        square.offer(best, width, quantity, f[0])
+        dx, dy = _newton_step(f, scale[square.owner])
+
+        # A step that would leave the square stops short of its edge, which `_edges` searches.
+        x = np.log(width)
+        wanted = x + dx
+        x = np.clip(wanted, 0, square.span)
+        width = np.exp(x)
+        low, high = square.quantities(width)
+        margin = (high / low) ** 0.03
+        target = quantity * np.exp(dy)
+        quantity = np.clip(target, low * margin, high / margin)
+        blocked = (x != wanted) | (quantity != target)
+        stuck += blocked
+        free = blocked & (stuck > 1) & (target > low) & (target < high)  # a minimum near the edge
+        quantity, stuck = np.where(free, target, quantity), stuck - (free & (x == wanted))
+        going = (low <= high) & (stuck < 3) & (abs(dx) + abs(dy) > 1e-6)
+
+
+def _newton_step(f: Array, scale: Array) -> tuple[Array, Array]:
+    """From costs on the stencil: a step downhill, with positive curvature and a capped length."""
+    h = _STENCIL[0, 1, 0]
+    gx, gy = (f[1] - f[2]) / (2 * h), (f[3] - f[4]) / (2 * h)
+    xx, yy = (f[1] + f[2] - 2 * f[0]) / h**2, (f[3] + f[4] - 2 * f[0]) / h**2
+    xy = (f[5] - f[1] - f[3] + f[0]) / h**2
+    least = (xx + yy) / 2 - np.sqrt(((xx - yy) / 2) ** 2 + xy**2)
+    shift = np.maximum(0, 1e-5 * scale - 2 * least)
+    xx, yy = xx + shift, yy + shift
+    determinant = xx * yy - xy**2
+    dx, dy = (xy * gy - yy * gx) / determinant, (xy * gx - xx * gy) / determinant
+    cap = np.maximum(1, np.sqrt(dx**2 + dy**2) / 0.5)
+    return dx / cap, dy / cap
+
+
+def _edges(square: _Square, grid: Array, best: Found, scale: Array) -> None:
+    """Search the two edges along x, and then the two along t."""
+    sides = grid[[0, -1]].swapaxes(0, 1)
+    if square.regulation:
+        # The cost falls into the transit limit as a root does, in a cusp that no grid resolves.
+        # So the limit's first point starts a dip of its own, and the cusp hides none along t.
+        x = -np.log(evaluator.transit_quantity(square.p, 1.0)) / square.span
+        which = np.flatnonzero((x > 0) & (x < 1))
+        meeting, bottom = square.take(which), np.zeros(len(which))
+        meeting.offer(best, *(point := meeting.at(x[which], bottom)))
+        walled = np.array([bottom + np.inf, point[2], bottom + np.inf])
+        _bisect(square, which, True, bottom, x[which], _X[1], walled, best, scale)
+        ends = np.exp([0 * square.span, square.span])
+        cusp = evaluator.transit_quantity(square.p, ends) >= square.quantities(ends)[0]
+        sides[0] = np.where(cusp, np.inf, sides[0])
+
+    for along_x, axis, values in ((True, _X, grid[:, [0, -1]]), (False, _T, sides)):
+        walled = np.pad(values, ((1, 1), (0, 0), (0, 0)), constant_values=np.inf)
+        left, right = walled[:-2], walled[2:]
+        position, side, which = dips = np.nonzero((values < left) & (values <= right))
+        brackets = np.array([left[dips], values[dips], right[dips]])
+        _bisect(square, which, along_x, 1.0 * side, axis[position], axis[1], brackets, best, scale)
+
+
+def _bisect(
+    square: _Square,
+    which: Value,
+    along_x: bool,
+    side: Value,
+    centre: Value,
+    step: float,
+    f: Value,
+    best: Found,
+    scale: Array,
+) -> None:
+    """Halve brackets around dips. `f` holds the costs a `step` before, at and after `centre`."""
+
+    def at(dips: _Square, side: Array, s: Array) -> tuple[Array, Array, Array]:
+        return dips.at(s, side) if along_x else dips.at(side, s)
+
+    owner, ended, first = square.owner[which], [], True
+    while len(which):
+        # If the cost is convex, it falls below the centre by no more than it rises to a side.
+        walls = np.isinf(f[::2])
+        rise = np.where(walls, scale[owner] * (3 * step) ** 2, f[::2] - f[1]).max(axis=0)
+        hopeful = f[1] - 1.5 * rise <= best.cost[owner]
+        done = rise <= _ACCURACY * scale[owner]
+        if first:
+            corner = np.flatnonzero(hopeful & ((centre == 0) | (centre == 1) & (not along_x)))
+            probe = at(square.take(which[corner]), side[corner], abs(centre[corner] - 1e-9))[2]
+            hopeful[corner[probe >= f[1, corner]]] = False  # the corner itself, which is known
+        done, first = hopeful & (done | (step < 1e-11)), False
+        ended.append((which[done], side[done], centre[done], step * _vertex(f[:, done])))
+        keep = np.flatnonzero(hopeful & ~done)
+        which, owner, side, centre, f = (a[..., keep] for a in (which, owner, side, centre, f))
+
+        step /= 2
+        s = centre + np.array([[-step], [step]])
+        before, after = np.where(abs(s - 0.5) <= 0.5, at(square.take(which), side, s)[2], np.inf)
+        back = (before < f[1]) & (before <= after)
+        ahead = (after < f[1]) & ~back
+        centre = centre + step * ahead - step * back
+        stay = np.array([before, f[1], after])
+        f = np.where(back, [f[0], before, f[1]], np.where(ahead, [f[1], after, f[2]], stay))
+
+    if ended:
+        which, side, centre, shift = map(np.concatenate, zip(*ended, strict=True))
+        dips = square.take(which)
+        for s in (centre, centre + shift):
+            dips.offer(best, *at(dips, side, s))
+
+
+def _vertex(f: Array) -> Array:
+    """Where a parabola through three costs is least, in steps from the centre."""
+    return np.nan_to_num((f[0] - f[2]) / (2 * (f[0] + f[2] - 2 * f[1])), posinf=0, neginf=0)

@@ -1,0 +1,84 @@
+"""A plan on a map."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.colors import Normalize
+from matplotlib.patches import Patch
+from matplotlib.path import Path
+
+from lig_model.errors import InputError, one_of
+from lig_model.plots.style import COLOURS, axes_or_new, literal
+from lig_model.plots.sweeps import label_of
+
+_EMPTY, _FAILED = "#E6E6E6", "#000000"
+_MOST_NAMES = 40
+
+
+def plot_map(plan: Any, column: str = "cost_density", ax: Axes | None = None) -> Axes:
+    """The zones of a plan from GeoJSON, coloured by a number or by "configuration"."""
+    if plan.geometries is None:
+        raise InputError("A map needs the zones' outlines. Give the zones as a .geojson file.")
+    zones = plan.zones
+    one_of("column", column, ["configuration", *zones.select_dtypes("number")])
+    ax, paths = axes_or_new(ax), np.array([_path(g) for g in plan.geometries], dtype=object)
+    empty, failed = (zones["stations"] == 0).to_numpy(), zones["cost"].isna().to_numpy()
+    shown, legend = ~empty & ~failed, {}
+
+    def fill(which: Any, **style: Any) -> PathCollection:
+        shapes = PathCollection(list(paths[which]), edgecolor="white", linewidth=0.3, **style)
+        ax.add_collection(shapes, autolim=False)
+        return shapes
+
+    groups = {"no stations": (empty, _EMPTY), "infeasible": (failed, _FAILED)}
+    if column == "configuration":
+        groups |= {name: (shown & (zones[column] == name), c) for name, c in COLOURS.items()}
+    elif (values := zones[column][shown].dropna()).size:
+        # A few small, crowded zones would otherwise leave all the rest one colour.
+        low, high = values.quantile([0.02, 0.98] if len(values) > 50 else [0, 1])
+        shapes = fill(shown, array=zones[column][shown], cmap="viridis", norm=Normalize(low, high))
+        ends = "both" if len(values) > 50 else "neither"
+        ax.figure.colorbar(shapes, ax=ax, label=label_of(column), extend=ends, shrink=0.8)
+    for label, (which, colour) in groups.items():
+        if which.any():
+            fill(which, facecolor=colour)
+            legend[label] = Patch(color=colour)
+    if legend:
+        ax.legend(
+            legend.values(),
+            legend,
+            fontsize="small",
+            loc="upper center",
+            ncols=3,
+            bbox_to_anchor=(0.5, -0.14),
+            frameon=False,
+        )
+
+    for name, path in zip(zones["zone"], paths, strict=True) if len(paths) <= _MOST_NAMES else ():
+        backing = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
+        x, y = path.get_extents().get_points().mean(axis=0)
+        ax.text(x, y, literal(name)[:24], ha="center", va="center", fontsize=7, bbox=backing)
+    corners = np.concatenate([path.vertices for path in paths])
+    ax.update_datalim(corners)
+    ax.autoscale_view()
+    ax.set_aspect(1 / np.cos(np.radians(corners[:, 1].mean())), anchor="C")
+    ax.ticklabel_format(useOffset=False)
+    ax.set(xlabel="Longitude (°)", ylabel="Latitude (°)")
+    return ax
+
+
+def _path(geometry: dict[str, Any]) -> Path:
+    """An outline whose holes run the other way round, which is how Matplotlib leaves them open."""
+    coordinates = geometry["coordinates"]
+    rings = []
+    for polygon in [coordinates] if geometry["type"] == "Polygon" else coordinates:
+        for index, ring in enumerate(polygon):
+            points = np.array([point[:2] for point in (*ring, ring[0])], dtype=float)
+            x, y = (points - points[0]).T
+            anticlockwise = x[:-1] @ y[1:] > x[1:] @ y[:-1]
+            rings.append(
+                Path(points if anticlockwise == (index == 0) else points[::-1], closed=True)
+            )
+    return Path.make_compound_path(*rings)

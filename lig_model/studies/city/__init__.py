@@ -1,0 +1,1 @@
+"""A whole city: its zones, their plan, and limits that they share."""

@@ -1,0 +1,154 @@
+"""Solve an instance over ranges of its keys."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from lig_model.errors import InputError
+from lig_model.instance import Instance, InstanceLike, load
+from lig_model.instance.schema import RULES, check_key
+from lig_model.model.block import build_model
+from lig_model.model.configuration import chosen
+from lig_model.model.evaluation import NothingToMatch
+from lig_model.model.result import Result, row_of
+from lig_model.solving.instances import solve
+from lig_model.solving.pyomo_models import checked_settings, solve_model
+from lig_model.studies import parallel
+from lig_model.studies.batch import Columns, solve_batch
+
+MOST_POINTS = 10_000_000
+
+
+def sweep(
+    instance: InstanceLike,
+    vary: Mapping[str, Iterable[Any]],
+    configurations: str | Iterable[str] | None = None,
+    solver: Any = "ipopt",
+    *,
+    grid: bool = True,
+    edit: Callable[..., object] | None = None,
+    executor: Any = None,
+    progress: bool = False,
+    **arguments: Any,
+) -> pd.DataFrame:
+    """A row for each point and configuration. A point that fails gets its status.
+
+    Args:
+        vary: Values for each key. A name among `edit`'s parameters goes to it instead.
+        configurations: By default, all that the instance has data for.
+        grid: Every combination of the values; if False, one key at a time.
+        edit: Called with each model before it is solved, to change it in place.
+        executor: A concurrent.futures executor or a Dask client to run on.
+        progress: Show a progress bar.
+        arguments: Passed on to each solve, as `formulation`, `integer` or `time_limit`.
+    """
+    instance = load(instance)
+    inspect.signature(solve).bind(instance, "", solver, **arguments)
+    checked_settings(solver, arguments.get("formulation", "branches"))
+    own = (
+        [name for name in list(inspect.signature(edit).parameters)[1:] if name in vary]
+        if edit
+        else []
+    )
+    if not vary or (own and not grid):
+        raise InputError("Give at least one key to vary; and a grid, if `edit` takes some.")
+    values = {key: _values(instance, key, given, key in own) for key, given in vary.items()}
+    points = _grid(values) if grid else _one_at_a_time(instance, values)
+    first = instance.replace({key: values[key][0] for key in vary if key not in own})
+    names = chosen(first, configurations)
+    label = "Sweeping" if progress else None
+
+    plain = arguments.keys() <= {"formulation", "integer"} and not arguments.get("integer")
+    if solver == "line-search" and edit is None and plain:
+        solved = solve_batch(first, points, names, executor=executor, label=label)
+        parts = [pd.DataFrame({"configuration": name, **solved[name].table()}) for name in names]
+        results = pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
+    else:
+        each = (
+            dict(zip(points, point, strict=True)) for point in zip(*points.values(), strict=True)
+        )
+        tasks = [(point, name) for point in each for name in names]
+        job = _Job(instance, solver, arguments, edit, own)
+        results = pd.DataFrame(parallel.run_all(job, tasks, executor, label))
+    keys = pd.DataFrame({key: np.repeat(column, len(names)) for key, column in points.items()})
+    return pd.concat([keys, results], axis=1)
+
+
+@dataclass(frozen=True)
+class _Job:
+    """Solves one point. It is an object so that it can be sent to another process."""
+
+    instance: Instance
+    solver: Any
+    arguments: Mapping[str, Any]
+    edit: Callable[..., object] | None
+    own: list[str]
+
+    def __call__(self, task: tuple[dict[str, Any], str]) -> dict[str, Any]:
+        point, name = task
+        try:
+            instance = self.instance.replace({k: v for k, v in point.items() if k not in self.own})
+            if self.edit is None:
+                return row_of(solve(instance, name, self.solver, **self.arguments))
+            model = build_model(instance, name, integer=self.arguments.get("integer", False))
+            self.edit(model, **{key: point[key] for key in self.own})
+            objective = solve_model(model, self.solver, **self.arguments).objective
+            return row_of(model.network.result()) | {"objective": objective}
+        except Exception as error:  # the user's edit may raise anything, and the sweep goes on
+            status = "infeasible" if isinstance(error, NothingToMatch) else "error"
+            message = f"{type(error).__name__}: {error}"
+            return row_of(Result(instance="", configuration=name, status=status, message=message))
+
+
+def _values(instance: Instance, key: str, given: Any, own: bool) -> NDArray[Any]:
+    """A key's values as an array, once the instance is known to accept each of them."""
+    if not own:
+        check_key(key)
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise InputError(f"{key}: give a list of values, not {given!r}.")
+    values = _as_array(given if isinstance(given, np.ndarray) else list(given))
+    if not len(values):
+        raise InputError(f"{key}: the list of values is empty. Give at least one.")
+    if not own:  # a number's valid range has no gaps, and a NaN is both least and greatest
+        numeric = values.dtype != object and key in RULES
+        for value in (values.min(), values.max()) if numeric else values:
+            instance.replace({key: value})
+    return values
+
+
+def _as_array(values: Any) -> NDArray[Any]:
+    """Numbers as an array of numbers, and anything else as an array of objects."""
+    if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "iuf":
+        return values
+    if all(
+        issubclass(k, int | float | np.number) and k is not bool for k in set(map(type, values))
+    ):
+        return np.array(values)
+    return np.fromiter(values, dtype=object)
+
+
+def _grid(values: Columns) -> Columns:
+    sizes = [len(column) for column in values.values()]
+    if math.prod(sizes) > MOST_POINTS:
+        raise InputError(f"The grid has over {MOST_POINTS:,} points. Give fewer values.")
+    codes = np.indices(sizes).reshape(len(sizes), -1)
+    return {key: column[code] for (key, column), code in zip(values.items(), codes, strict=True)}
+
+
+def _one_at_a_time(instance: Instance, values: Columns) -> Columns:
+    def column(key: str) -> NDArray[Any]:
+        parts = (
+            values[key] if key == varied else _as_array([instance.get(key)]).repeat(len(others))
+            for varied, others in values.items()
+        )
+        return np.concatenate(list(parts))
+
+    return {key: column(key) for key in values}

@@ -1,0 +1,54 @@
+"""Processes and a Dask cluster give the serial results."""
+
+import os
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+
+import lig_model as lig
+
+SWEEP = ("sweep", "beijing", "--vary", "demand.scale=1:3", "--config", "centralized", "--json")
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    loopback = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    with LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **loopback) as cluster:
+        yield cluster
+
+
+def test_workers(cli):
+    assert cli(*SWEEP, "--workers", 2).json == cli(*SWEEP).json
+
+
+def test_scheduler(cli, cluster):
+    assert cli(*SWEEP, "--scheduler", cluster.scheduler_address).json == cli(*SWEEP).json
+
+
+def test_a_plan_on_dask(cluster):
+    rng, count = np.random.default_rng(0), 20_000
+    zones = pd.DataFrame(
+        {"zone": range(count), "area_km2": rng.uniform(1, 50, count), "stations": 3}
+    )
+    with Client(cluster, set_as_default=False) as client:
+        spread = lig.plan("beijing", zones, "centralized-regulation", executor=client)
+    serial = lig.plan("beijing", zones, "centralized-regulation")
+    assert spread.zones.equals(serial.zones)
+    assert spread.totals == serial.totals
+
+
+def test_a_worker_dies_midway(cluster, tmp_path):
+    def die_once(marker, model):
+        if model.network.instance.demand.scale == 3 and not marker.exists():
+            marker.touch()
+            os._exit(1)
+
+    edit = partial(die_once, tmp_path / "died")
+    sweep = partial(lig.sweep, "beijing", {"demand.scale": range(1, 7)}, "centralized", edit=edit)
+    with Client(cluster, set_as_default=False) as client:
+        spread = sweep(executor=client)
+    assert (tmp_path / "died").exists()
+    assert spread.equals(sweep())

@@ -2,8 +2,10 @@
 
 import difflib
 import importlib
+import numbers
 from collections.abc import Iterable
 from types import ModuleType
+from typing import Any
 
 
 class InputError(ValueError):
@@ -28,6 +30,18 @@ def one_of(what: str, name: object, known: Iterable[str]) -> None:
     names = list(known)
     if name not in names:
         raise InputError(f"Unknown {what} {name!r}. {suggest(name, names)}")
+
+
+def check_number(
+    name: str, value: Any, least: float, whole: bool = False, optional: bool = False
+) -> None:
+    """Refuse an argument that is not a finite number of at least `least`."""
+    kind = numbers.Integral if whole else numbers.Real
+    if not (value is None and optional) and not (
+        isinstance(value, kind) and not isinstance(value, bool) and least <= float(value) < 1e100
+    ):
+        what = "whole number" if whole else "finite number"
+        raise InputError(f"{name} must be a {what} of {least:g} or more, not {value!r}.")
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

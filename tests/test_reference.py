@@ -3,7 +3,7 @@
 import pytest
 
 import lig_model as lig
-from lig_model.studies.generator import random_instance
+from lig_model.studies.benchmark.generator import random_instance
 from support import CASES, CENTRALIZED, assert_figures, assert_same_cost, case, scale_of
 
 

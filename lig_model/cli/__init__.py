@@ -6,7 +6,7 @@ from concurrent.futures import BrokenExecutor
 
 import typer
 
-from lig_model.cli import init, market, plan, replicate, solve, sweep
+from lig_model.cli import benchmark, export, init, market, plan, replicate, simulate, solve, sweep
 from lig_model.cli.console import BAD_INPUT, NO_SOLUTION, say, warn
 from lig_model.errors import DataWarning, InputError
 
@@ -26,6 +26,9 @@ for command in (
     sweep.sweep,
     replicate.replicate,
     plan.plan,
+    benchmark.benchmark,
+    simulate.simulate,
+    export.export,
 ):
     app.command()(command)
 

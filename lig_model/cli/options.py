@@ -39,6 +39,7 @@ Decimal = Annotated[str | None, typer.Option(help='The decimal mark, "." or ",",
 DayFirst = Annotated[
     bool | None, typer.Option("--dayfirst/--monthfirst", help="How to read 01/02/2024.")
 ]
+Seed = Annotated[int, typer.Option(help="The seed of the random numbers.")]
 Workers = Annotated[int, typer.Option(min=1, help="Run on this many local processes.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's cluster.")
@@ -64,9 +65,9 @@ def names(given: list[str] | None) -> list[str] | None:
     return [name.strip() for text in given for name in text.split(",")] if given else None
 
 
-def check_not_input(path: Path, *inputs: str | Path | None) -> None:
+def check_not_input(path: Path | None, *inputs: str | Path | None) -> None:
     """Refuse to write over a file that the command reads."""
-    if any(source and path.resolve() == Path(source).resolve() for source in inputs):
+    if path and any(source and path.resolve() == Path(source).resolve() for source in inputs):
         raise InputError(f"{path} is an input. Write to another name.")
 
 

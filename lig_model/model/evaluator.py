@@ -11,6 +11,7 @@ from lig_model.model import equations as eq
 from lig_model.model.inputs import Array, Inputs, Value, by_period
 
 TOLERANCE = 1e-6  # the relative violation up to which a design counts as feasible
+CURVED_LIMITS = ("piece_threshold", "transit_limit", "firm_power")  # the others are bounds
 
 
 class Design:

@@ -24,7 +24,6 @@ _STARTS = {
     True: ((0.3, 0.5), (0.0, 1.0), (0.0, 0.0), (0.5, 0.0), (0.7, 1.0), (1.0, 0.0)),
 }
 _WIDTHS = np.linspace(0, 1, 65)
-_OWN_LIMITS = ("piece_threshold", "transit_limit", "firm_power")  # those that are no bounds
 
 
 class Choice:
@@ -90,7 +89,7 @@ class PieceChoice(Choice):
     def usable(self) -> Array:
         """Which of the lattice's designs are feasible."""
         allowed = np.isin(self.lattice.linear, self.options)
-        slacks = [s for name, s in self.lattice.slacks.items() if name in _OWN_LIMITS]
+        slacks = [s for name, s in self.lattice.slacks.items() if name in evaluator.CURVED_LIMITS]
         return allowed & (np.min(slacks, axis=0) >= -evaluator.TOLERANCE)
 
     def lattice_point(self, k: int) -> tuple[int, Point]:

@@ -50,9 +50,7 @@ def solve(
     try:
         if solver == line_solver.NAME:
             p = matched_inputs(instance, config, integer)
-            design, outcome = line_solver.solve_inputs(
-                p, config.centralized, config.regulation, integer, settings
-            )
+            design, outcome = line_solver.solve_inputs(p, config, integer, settings)
         else:
             with LOCK:  # Pyomo's constructors keep global state too
                 model = build_model(instance, configuration, integer=integer)

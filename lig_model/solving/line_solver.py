@@ -11,6 +11,7 @@ from lig_model.errors import InputError
 from lig_model.model import equations as eq
 from lig_model.model import line_search
 from lig_model.model.block import NetworkData, SwapNetwork
+from lig_model.model.configuration import Configuration
 from lig_model.model.evaluation import why_infeasible
 from lig_model.model.evaluator import Centralized, Decentralized
 from lig_model.model.inputs import Inputs
@@ -23,11 +24,12 @@ NAME = "line-search"
 
 
 def solve_inputs(
-    p: Inputs, centralized: bool, regulation: bool, integer: bool, settings: Settings
+    p: Inputs, config: Configuration, integer: bool, settings: Settings
 ) -> tuple[Centralized | Decentralized | None, Outcome]:
     """The best design of one instance, if there is one, and how the search ended."""
     if settings.options or settings.iteration_limit is not None:
         raise InputError("The line search takes no options and no iteration limit. Leave them out.")
+    centralized, regulation = config.centralized, config.regulation
     began = time.perf_counter()
     design: Centralized | Decentralized | None = None
     pieces: dict[str, dict[str, Any]] = {}
@@ -70,14 +72,9 @@ def solve_unedited(
             f"The line search works on the unedited equations, and {edit}. "
             'Use solver="ipopt" or "scip".'
         )
-    network, config = networks[0], networks[0]._config
-    design, outcome = solve_inputs(
-        network._inputs(),
-        config.centralized,
-        config.regulation,
-        integer or network._integer,
-        settings,
-    )
+    network = networks[0]
+    integer = integer or network._integer
+    design, outcome = solve_inputs(network._inputs(), network._config, integer, settings)
     if design is not None:
         network._place(design)
         if isinstance(model.component("dual"), pyo.Suffix):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 import time
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,7 +11,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.gdp import Disjunct, Disjunction
 
-from lig_model.errors import InputError, one_of, suggest
+from lig_model.errors import InputError, check_number, one_of, suggest
 from lig_model.model import auxiliary
 from lig_model.model.block import NetworkData, bounds_above
 from lig_model.solving import line_solver
@@ -59,7 +58,7 @@ def solve_model(
         Declined: The solver cannot take this model. The message says why.
     """
     settings = checked_settings(solver, formulation, options, time_limit, iteration_limit, tee)
-    _check_number("starts", starts, numbers.Integral, 1)
+    check_number("starts", starts, 1, whole=True, optional=True)
     solver, settings = _built_in(solver, settings)
     with LOCK:
         networks = networks_in(model)
@@ -81,7 +80,9 @@ def solve_model(
 def networks_in(model: Any) -> list[NetworkData]:
     """The model's active networks, with their derived bounds brought up to date."""
     if not hasattr(model, "block_data_objects"):
-        raise InputError(f"Give a Pyomo model, such as build_model's, not a {type(model).__name__}.")
+        raise InputError(
+            f"Give a Pyomo model, such as build_model's, not a {type(model).__name__}."
+        )
     blocks = model.block_data_objects(active=True, descend_into=(pyo.Block, Disjunct))
     networks = [block for block in blocks if isinstance(block, NetworkData)]
     for network in networks:
@@ -103,8 +104,8 @@ def checked_settings(
     elif not hasattr(solver, "solve"):
         raise InputError(f"{solver!r} is no Pyomo solver object. {suggest(solver, SOLVERS)}")
     one_of("formulation", formulation, FORMULATIONS)
-    _check_number("time_limit", time_limit, numbers.Real, 0)
-    _check_number("iteration_limit", iteration_limit, numbers.Integral, 0)
+    check_number("time_limit", time_limit, 0, optional=True)
+    check_number("iteration_limit", iteration_limit, 0, whole=True, optional=True)
     return Settings(dict(options or {}), time_limit, iteration_limit, tee)
 
 
@@ -115,12 +116,6 @@ def _built_in(solver: Any, settings: Settings) -> tuple[Any, Settings]:
     if (options := scip.settings_of(solver)) is not None:
         return "scip", replace(settings, options={**options, **settings.options})
     return solver, settings
-
-
-def _check_number(name: str, value: Any, kind: Any, least: int) -> None:
-    if value is not None and not (isinstance(value, kind) and value >= least):
-        whole = "whole " if kind is numbers.Integral else ""
-        raise InputError(f"{name} must be a {whole}number of {least} or more, not {value!r}.")
 
 
 def _solve(
@@ -150,7 +145,7 @@ def _solve(
     adapter = _adapter(model, solver, formulation, settings, whole, floors)
     used = set(map(id, adapter.variables))
     branched = [] if adapter.takes_integers else [v for v in whole if id(v) in used]
-    search = Search(adapter, choices, sign, settings, branched, 1 if solver == "scip" else starts)
+    search = Search(adapter, choices, sign, settings, branched, starts)
     if adapter.takes_integers and formulation != "branches":
         best = search.leave_to_solver()
     else:

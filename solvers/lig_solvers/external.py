@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import io
 import math
+import sys
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, TextIO
 
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
@@ -44,7 +46,7 @@ class PyomoAdapter:
     The variables in `whole` are made integer. The solver's answer is checked before it is used.
     """
 
-    takes_integers = True
+    proves, takes_integers = False, True
     tolerance = 10 * FEASIBILITY  # the solver's own tolerances are not ours to set
 
     def __init__(
@@ -109,7 +111,7 @@ class PyomoAdapter:
             model,
             load_solutions=False,
             raise_exception_on_nonoptimal_result=False,
-            tee=self._settings.tee,
+            tee=[_Echo(sys.stdout)] if self._settings.tee else [],
             **({"solver_options": {**solver.config.solver_options, **options}} if options else {}),
             **({"time_limit": max(left, 0)} if math.isfinite(left) else {}),
         )
@@ -172,6 +174,18 @@ class PyomoAdapter:
             return f"has {variable.name} = {variable.value:g}, outside its domain"
         variable.set_value(float(value), skip_validation=True)
         return None
+
+
+class _Echo(io.TextIOBase):
+    """A stream that outlives its reader. If Pyomo's copying thread died, the solver would hang."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        with suppress(OSError):
+            self._stream.write(text)
+        return len(text)
 
 
 def _is_available(solver: Any) -> bool:

@@ -95,6 +95,7 @@ class Adapter(Protocol):
 
     name: str
     variables: list[Any]  # those that a point gives values for
+    proves: bool  # whether its answers are known to be global, so that one start is enough
     takes_integers: bool  # if not, the caller must choose disjuncts and branch on integers
 
     def solve(self, task: Task) -> Attempt: ...

@@ -39,7 +39,7 @@ class IpoptAdapter:
     `floors` marks the variables whose start tells their size, with the least size to assume.
     """
 
-    takes_integers = False
+    proves = takes_integers = False
 
     def __init__(
         self,

@@ -6,18 +6,22 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
 from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
+from pyomo.core.expr import identify_variables
 from pyomo.core.expr.calculus.diff_with_pyomo import DifferentiationException, reverse_ad
 
 from lig_solvers.external import PyomoAdapter
-from lig_solvers.inspection import limits, objective_of, starting_value
+from lig_solvers.inspection import active, objective_of, starting_value
 from lig_solvers.interface import FEASIBILITY, Attempt, OptionError, Settings
 from lig_solvers.reformulation import Reformulation
 
 _DEFAULTS = {
-    "limits/absgap": 2e-7,  # on a scaled objective; a relative gap would grow with its constant
+    "limits/absgap": 1e-7,  # on a scaled objective; a relative gap would grow with its constant
     "numerics/feastol": 1e-9,  # the bound stalls some tens of these below the optimum
     "constraints/nonlinear/tightenlpfeastol": False,  # its LP solver stops at 1e-10
+    "lp/checkprimfeas": False,  # so does the retry that follows these two checks, which then stalls
+    "lp/checkdualfeas": False,
     "heuristics/multistart/freq": -1,  # a third of the time, on models this small
     "heuristics/subnlp/freq": 10,
     "propagating/obbt/freq": 6,  # tighten bounds deep in the tree too, where the cost is flat
@@ -59,7 +63,7 @@ def settings_of(solver: Any) -> dict[str, Any] | None:
 class ScipAdapter(PyomoAdapter):
     """SCIP on one model. `floors` is as for IPOPT. An iteration is a branch-and-bound node."""
 
-    tolerance = FEASIBILITY
+    proves, tolerance = True, FEASIBILITY
 
     def __init__(
         self,
@@ -81,11 +85,20 @@ class ScipAdapter(PyomoAdapter):
         """Solve in units that suit SCIP, whose tolerances are absolute below 1."""
         model, objective = copy.model, objective_of(copy.model)
         size = self._objective_size(copy)
-        twins = (copy.copy_of(v) for v in self.variables if id(v) in self._floors and not v.fixed)
-        small = [(twin, twin.lb) for twin in twins if 0 < limits(twin)[0] < 0.1]
+        hinted = ((copy.copy_of(v), self._floors.get(id(v))) for v in self.variables)
+        units = ComponentMap(
+            (v, floor or v.lb)
+            for v, floor in hinted
+            if floor not in (None, 1) and not v.fixed and (floor or v.lb)
+        )
         model.del_component("scaling_factor")
         model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
-        model.scaling_factor.update([(objective, 1 / size), *((v, 1 / unit) for v, unit in small)])
+        model.scaling_factor.update(
+            [(objective, 1 / size), *((v, 1 / u) for v, u in units.items())]
+        )
+        for row in active(model, pyo.Constraint):  # a row of a scaled variable takes its unit
+            inside = [units[v] for v in identify_variables(row.body) if v in units and not v.lb]
+            model.scaling_factor[row] = 1 / max(inside, default=1)
         pyo.TransformationFactory("core.scale_model").apply_to(model, rename=False)
 
         attempt = self._run_newer(model, self._options)
@@ -93,7 +106,7 @@ class ScipAdapter(PyomoAdapter):
             self._accept(attempt, copy)
         if attempt.objective is not None:
             attempt.objective *= size
-            for twin, unit in small:
+            for twin, unit in units.items():
                 if (key := id(copy.original_of(twin))) in attempt.point:
                     attempt.point[key] *= unit
         attempt.bound = None if attempt.bound is None else attempt.bound * size

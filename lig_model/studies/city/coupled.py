@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from lig_model.errors import InputError
+from lig_model.errors import InputError, check_number
 from lig_model.instance import Instance
-from lig_model.instance.rules import at_least
 from lig_model.model import bulk_search
 from lig_model.model import equations as eq
 from lig_model.model.block import SwapNetwork
@@ -37,10 +36,7 @@ class Limits:
 
     def __post_init__(self) -> None:
         for name, cap in self.given().items():
-            try:
-                at_least(0, "").check(cap)
-            except ValueError as error:
-                raise InputError(f"{name} {error}") from None
+            check_number(name, cap, 0)
 
     def given(self) -> dict[str, float]:
         return {name: cap for name, cap in vars(self).items() if cap is not None}

@@ -1,0 +1,131 @@
+"""`lig simulate`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from lig_model.cli import options as opt
+from lig_model.cli.console import NO_SOLUTION, cell, say, show, show_json, show_table
+from lig_model.files.output import check_table_path, write_table
+
+if TYPE_CHECKING:
+    from lig_model.studies.simulation.run import Simulation
+
+_MEASURES = {  # each one's label, and the factor that it is shown with
+    "stockout": ("Drivers with no battery, %", 100),
+    "wait_minutes": ("  their wait, minutes", 1),
+    "cycle_stockout": ("Cycles with a stockout, %", 100),
+    "hub_shortage": ("Orders that wait, %", 100),
+    "deficit_variance": ("Deficit's variance (φ)", 1),
+    "power_shortfall": ("Time short of power, %", 100),
+    "cost_density": ("Cost, $/km²/h", 1),
+}
+
+
+def simulate(
+    instance: opt.InstanceName,
+    config: opt.Config,
+    days: Annotated[int, typer.Option(help="Measured days in each replication.")] = 30,
+    replications: Annotated[int, typer.Option(help="Independent runs, 2 or more.")] = 20,
+    seed: opt.Seed = 0,
+    warmup_days: Annotated[int | None, typer.Option(help="Days before measuring.")] = None,
+    hub_density: Annotated[float | None, typer.Option(help="Your own ρc, per km².")] = None,
+    order_quantity: Annotated[float | None, typer.Option(help="Your own Q.")] = None,
+    station_stock: Annotated[int | None, typer.Option(help="A station's batteries.")] = None,
+    hub_stock: Annotated[int | None, typer.Option(help="The hub's batteries.")] = None,
+    log: Annotated[Path | None, typer.Option(help="Draw arrivals from this log of swaps.")] = None,
+    dayfirst: opt.DayFirst = None,
+    calibrate: Annotated[
+        bool, typer.Option("--calibrate", help="Find the least stocks that meet the targets.")
+    ] = False,
+    target: Annotated[
+        float | None, typer.Option(help="The share of drivers that may find no battery.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="Write each period: .csv or .json.")] = None,
+    plot: opt.Plot = None,
+    workers: opt.Workers = 1,
+    scheduler: opt.Scheduler = None,
+    overrides: opt.Overrides = None,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Simulate one district of a design, and see what service it really gives."""
+    loaded = opt.load_instance(instance, overrides)
+    check_table_path(out)
+    opt.check_not_input(out, log)
+    opt.check_plot(plot)
+    from lig_model.studies import parallel
+    from lig_model.studies.simulation import design, run
+
+    try:
+        with parallel.executor_for(workers, scheduler) as executor:
+            found = run.simulate(
+                loaded,
+                config,
+                days=days,
+                replications=replications,
+                seed=seed,
+                warmup_days=warmup_days,
+                hub_density=hub_density,
+                order_quantity=order_quantity,
+                station_stock=station_stock,
+                hub_stock=hub_stock,
+                log=log,
+                log_options={"dayfirst": dayfirst},
+                calibrate=calibrate,
+                target=target,
+                executor=executor,
+                progress=True,
+            )
+    except design.NoDesign as error:
+        say(error)
+        if as_json:
+            show_json({"configuration": config, "status": "infeasible", "message": str(error)})
+        raise typer.Exit(NO_SOLUTION) from None
+    if out:
+        write_table(out, found.by_period)
+    if plot:
+        from lig_model.plots.simulation import simulation_figure
+        from lig_model.plots.style import save
+
+        save(simulation_figure(found), plot)
+    if as_json:
+        show_json(found.to_dict())
+    else:
+        _show(found)
+
+
+def _show(found: Simulation) -> None:
+    from lig_model.files.profile import clock
+
+    show(f"{found.configuration}: {found.stations} station(s) on {cell(found.area_km2)} km²")
+    if found.hub_stock is None:
+        show(f"{found.station_stock} batteries at the station")
+    else:
+        show(
+            f"{found.station_stock} batteries at each station (r = {found.reorder_point}, "
+            f"Q = {found.order_quantity}), and {found.hub_stock} at the hub"
+        )
+    rows = []
+    for name, (label, factor) in _MEASURES.items():
+        if estimate := getattr(found, name):
+            values = [*vars(estimate).values(), found.targets.get(name, float("nan"))]
+            rows.append([label, *(float(f"{factor * value:.4g}") for value in values)])
+    title = f"{found.replications} replications of {found.days} days, with 95 % intervals"
+    show_table(title, ["", "mean", "low", "high", "model", "target"], rows)
+
+    periods = found.by_period[found.by_period["measure"] == "stockout"]
+    shares = (100 * periods[["mean", "low", "high", "model"]]).round(3).to_numpy().tolist()
+    rows = [[clock(z, len(shares)), *row] for z, row in enumerate(shares)]
+    show_table(_MEASURES["stockout"][0], ["from", "mean", "low", "high", "model"], rows)
+    if report := found.calibration:
+        hub = report["hub_stock_before"]
+        show(
+            f"Calibrated from {report['station_stock_before']} at a station"
+            f"{'' if hub is None else f' and {hub} at the hub'}: "
+            f"{report['extra_batteries']:+} batteries, "
+            f"{report['extra_cost_density']:+.4g} $/km²/h. "
+            f"Fresh seeds {'confirm' if report['confirmed'] else 'do not confirm'} it."
+        )

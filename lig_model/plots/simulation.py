@@ -1,0 +1,62 @@
+"""A simulation's service by hour, and one day's stock."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from lig_model.errors import one_of
+from lig_model.plots.market import over_the_day
+from lig_model.plots.style import COLOURS, PALETTE, axes_or_new, new_figure
+
+_SHARES = {
+    "stockout": "Drivers who find no battery (%)",
+    "cycle_stockout": "Cycles with a stockout (%)",
+    "hub_shortage": "Orders that wait at the hub (%)",
+    "power_shortfall": "Time short of power (%)",
+}
+
+
+def plot_service(simulation: Any, measure: str = "stockout", ax: Axes | None = None) -> Axes:
+    """A share by period, with its 95 % interval, the model's prediction and any target."""
+    one_of("measure", measure, [name for name in _SHARES if getattr(simulation, name)])
+    ax, colour = axes_or_new(ax), COLOURS[simulation.configuration]
+    rows = simulation.by_period[simulation.by_period["measure"] == measure]
+    mean, low, high, model = (100 * rows[k].to_numpy() for k in ("mean", "low", "high", "model"))
+    edges = np.linspace(0, 24, len(rows) + 1)
+    band = [np.append(side, side[-1]) for side in (low, high)]
+    ax.fill_between(edges, band[0], band[1], step="post", color=colour, alpha=0.3, linewidth=0)
+    ax.stairs(mean, edges, baseline=None, color=colour, linewidth=1.8, label="simulated (95 %)")
+    ax.stairs(model, edges, baseline=None, color="black", linestyle="--", label="normal model")
+    if measure in simulation.targets:
+        ax.axhline(100 * simulation.targets[measure], color="grey", linestyle=":", label="target")
+    top = 1.3 * ax.get_ylim()[1]  # room for the legend
+    ax.set_ylim(-0.02 * top, top)
+    ax.legend(fontsize="small", ncols=3, loc="upper center", columnspacing=1)
+    return over_the_day(ax, _SHARES[measure])
+
+
+def plot_stock(simulation: Any, ax: Axes | None = None) -> Axes:
+    """Charged batteries through the first measured day, at the nearest station and the hub."""
+    ax, day = axes_or_new(ax), simulation.day
+    labels = {"hub": "hub", "station": "a station (below 0: drivers waiting)"}
+    for (name, label), colour in zip(labels.items(), (PALETTE[4], PALETTE[2]), strict=True):
+        if name in day:
+            ax.step(day["hour"], day[name], where="post", color=colour, linewidth=1, label=label)
+    ax.axhline(0, color="black", linewidth=0.6)
+    ax.set_ylim(top=1.25 * ax.get_ylim()[1] + 1)
+    ax.legend(fontsize="small", ncols=2, loc="upper center")
+    return over_the_day(ax, "Charged batteries")
+
+
+def simulation_figure(simulation: Any) -> Figure:
+    """A panel for the stockouts and for each target, and one for the day's stock."""
+    measures = list(dict.fromkeys(["stockout", *simulation.targets]))
+    figure = new_figure(8, 0.5 + 2.7 * (len(measures) + 1))
+    *panels, last = figure.subplots(len(measures) + 1, sharex=True)
+    for ax, measure in zip(panels, measures, strict=True):
+        plot_service(simulation, measure, ax).label_outer()
+    plot_stock(simulation, last)
+    panels[0].set_title(simulation.configuration)
+    return figure

@@ -1,0 +1,1 @@
+"""Benchmarks of solvers: the problems, the solvers, the runs and their summary."""

@@ -1,0 +1,1 @@
+"""A district simulated swap by swap. Only `design` uses the model's formulas."""

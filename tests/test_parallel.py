@@ -52,3 +52,12 @@ def test_a_worker_dies_midway(cluster, tmp_path):
         spread = sweep(executor=client)
     assert (tmp_path / "died").exists()
     assert spread.equals(sweep())
+
+
+def test_a_simulation_and_a_benchmark_on_dask(cli, cluster):
+    simulate = ("simulate", "beijing", "--config", "centralized", "--days", 3, "--json")
+    scheduler = ("--scheduler", cluster.scheduler_address)
+    assert cli(*simulate, *scheduler).json == cli(*simulate).json
+    benchmark = ("benchmark", "--family", "boundary", "--solvers", "line-search", "--repeats", 1)
+    runs = cli(*benchmark, *scheduler, "--json").json["runs"]
+    assert [(run["instance"][-1], run["success"]) for run in runs] == [(k, True) for k in "012345"]

@@ -1,4 +1,4 @@
-"""The SCIP adapter: Pyomo's scip_direct, set up to prove an optimum to about 1e-7."""
+"""The SCIP adapter: Pyomo's scip_direct, set up to prove an optimum to under 1e-6."""
 
 from __future__ import annotations
 
@@ -17,11 +17,14 @@ from lig_solvers.interface import FEASIBILITY, Attempt, OptionError, Settings
 from lig_solvers.reformulation import Reformulation
 
 _DEFAULTS = {
-    "limits/absgap": 1e-7,  # on a scaled objective; a relative gap would grow with its constant
+    "limits/absgap": 4e-7,  # on a scaled objective; a relative gap would grow with its constant
     "numerics/feastol": 1e-9,  # the bound stalls some tens of these below the optimum
     "constraints/nonlinear/tightenlpfeastol": False,  # its LP solver stops at 1e-10
     "lp/checkprimfeas": False,  # so does the retry that follows these two checks, which then stalls
     "lp/checkdualfeas": False,
+    "constraints/nonlinear/branching/dualweight": 1.0,  # branch where the objective feels it
+    "separating/rlt/freq": -1,
+    "separating/minor/freq": -1,
     "heuristics/multistart/freq": -1,  # a third of the time, on models this small
     "heuristics/subnlp/freq": 10,
     "propagating/obbt/freq": 6,  # tighten bounds deep in the tree too, where the cost is flat

@@ -24,6 +24,5 @@ for index in range(COUNT):
             print(instance.name, name, ipopt.status, line.status, array.status, gap, flush=True)
         worst, infeasible = max(worst, gap), infeasible + (line.costs is None)
         disagreements += gap > 1e-6
-print(
-    f"{2 * COUNT} problems, {infeasible} infeasible: {disagreements} disagree; worst gap {worst:.1e}"
-)
+print(f"{2 * COUNT} problems, {infeasible} infeasible, {disagreements} disagreements")
+print(f"worst gap {worst:.1e}")

@@ -58,7 +58,9 @@ def a_million() -> None:
     small, large = city(100_000), city(1_000_000)
     for name in CENTRALIZED:
         times = [best_seconds(partial(lig.plan, BEIJING, z, name), 2) for z in (small, large)]
-        print(f"{name}: a million zones in {times[1]:.1f} s, {times[1] / times[0]:.1f} times 100,000")
+        print(
+            f"{name}: a million zones in {times[1]:.1f} s, {times[1] / times[0]:.1f} times 100,000"
+        )
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     print(f"peak memory {peak / (1e9 if sys.platform == 'darwin' else 1e6):.2f} GB")
 
@@ -68,8 +70,12 @@ def coupled() -> None:
         times = []
         for zones in (city(100), city(1000)):
             cap = 0.9 * lig.plan(BEIJING, zones, name).totals["batteries"]
-            times.append(best_seconds(partial(lig.plan, BEIJING, zones, name, max_batteries=cap), 1))
-        print(f"{name}: 1,000 coupled zones in {times[1]:.0f} s, {times[1] / times[0]:.1f} times 100")
+            times.append(
+                best_seconds(partial(lig.plan, BEIJING, zones, name, max_batteries=cap), 1)
+            )
+        print(
+            f"{name}: 1,000 coupled zones in {times[1]:.0f} s, {times[1] / times[0]:.1f} times 100"
+        )
 
 
 for part in (against_a_loop, a_million, coupled):

@@ -9,13 +9,13 @@ import pandas as pd
 import pyomo.environ as pyo
 import pyscipopt
 import pytest
-from support import case
 
 import lig_model as lig
 from lig_model.plots.style import new_figure
 from lig_model.studies.benchmark import families, run, trial
 from lig_model.studies.benchmark.problem import suite
 from lig_model.studies.benchmark.solvers import entrants
+from support import case
 
 SUITE = suite()
 

@@ -6,10 +6,10 @@ import runpy
 import matplotlib
 import pandas as pd
 import pytest
-from support import ROOT
 
 import lig_model as lig
 from lig_model.instance.schema import KEYS
+from support import ROOT
 
 matplotlib.use("Agg")
 

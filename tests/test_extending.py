@@ -103,6 +103,46 @@ def test_replacing_a_cost_term(beijing):
     assert model.network.result().costs == pytest.approx(expected.costs, rel=1e-5)
 
 
+@pytest.mark.parametrize("solver", ["ipopt", "scip"])
+def test_adding_scaling_and_deleting_cost_terms(solver):
+    model = lig.build_model(case("scale-5"), "centralized").clone()
+    costs = model.network.costs
+    costs["land"] = 30 * model.network.hub_density
+    costs["transport"] = 2 * costs["transport"]
+    del costs["hubs"]
+    lig.solve_model(model, solver)
+    changes = {"costs.hub": 30, "costs.truck_per_km": 2.26}
+    result = model.network.result()
+    assert_same_cost(result, lig.solve(case("scale-5").replace(changes), "centralized"))
+    assert sum(result.costs.values()) == pytest.approx(result.cost_density)
+
+
+def test_an_expression_that_contains_itself_is_named(beijing):
+    model = lig.build_model(beijing, "centralized")
+    model.network.hub_stock = 2 * model.network.hub_stock
+    with pytest.raises(lig.Declined, match="hub_stock contains itself"):
+        lig.solve_model(model)
+
+
+@pytest.mark.parametrize("solver", ["ipopt", "scip"])
+@pytest.mark.parametrize(("cap", "status"), [(100, "optimal"), (0.1, "infeasible")])
+def test_a_constraint_with_no_variable(beijing, solver, cap, status):
+    model = lig.build_model(beijing, "decentralized")
+    model.cap = pyo.Constraint(expr=model.network.battery_density <= cap)
+    limits = {"time_limit": 1e30, "iteration_limit": 10**30}
+    assert lig.solve_model(model, solver, **limits).status == status
+
+
+def test_an_abstract_host():
+    host = pyo.AbstractModel()
+    host.zones = pyo.Set(initialize=[("a", 1)], dimen=2)
+    host.zone = lig.SwapNetwork(host.zones, instance="beijing", configuration="centralized")
+    host.cost = pyo.Objective(rule=lambda m: m.zone["a", 1].cost_density)
+    with pytest.raises(lig.InputError, match="create_instance"):
+        lig.solve_model(host)
+    assert lig.solve_model(host.create_instance()).objective == pytest.approx(2.519587969)
+
+
 EDITS = {
     "cap was added": lambda m: m.add_component(
         "cap", pyo.Constraint(expr=m.network.hub_stock <= 1)

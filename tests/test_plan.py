@@ -217,6 +217,12 @@ def test_a_shadow_price_is_the_finite_difference(beijing, configuration, limit, 
     assert plan.gap < 1e-6
 
 
+def test_a_bid_cap_of_zero_is_priced_at_the_market(beijing):
+    plan = lig.plan(beijing, ZONES, "centralized-regulation", max_bid_mw=0)
+    price = plan.limits["max_bid_mw"]["shadow_price"]
+    assert price == pytest.approx(-np.mean(beijing.regulation.price))
+
+
 def test_the_coupled_model_can_be_edited_and_proved(beijing):
     zones = ZONES[:3]
     plan = lig.plan(beijing, zones, "centralized", max_batteries=600)
@@ -241,7 +247,7 @@ def test_a_limit_that_cannot_be_met_says_the_least(beijing, cli):
         "plan", "beijing", "--zones", "synthetic-city", "--config", "centralized", "--max-hubs", 0
     )
     assert run.code == 3
-    assert "the least possible is 0.1" in run.err
+    assert "the least possible is 0.181" in run.err
 
 
 @pytest.fixture(scope="module")

@@ -87,6 +87,8 @@ def test_real_files_that_are_refused(real_data, cli, flag, name, said):
         price_text(time="%Y-%m-%dT%H:%M:%S.000-04:00"),
         price_text(time="%Y年%m月%d日 %H:%M"),
         price_text(time="%Y-%m-%d,%H:%M", header=("Date", "Time", "Price")),
+        price_text(time="%Y%m%d%H"),
+        price_text(time="%Y%m%d,%H:%M", header=("Date", "Time", "Price")),
         price_text(time="%Y-%m-%d,%H", header=("Date", "Hour", "Price")),
     ],
 )
@@ -143,6 +145,26 @@ def test_ambiguity_is_settled_by_an_option(saved):
     path = saved(price_text(time="01/02/2024 %H:%M"))
     assert lig.read_prices(path, dayfirst=True).source["dates"] == ["2024-02-01"]
     assert lig.read_prices(path, dayfirst=False).source["dates"] == ["2024-01-02"]
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        {"time": [f"2024-08-31 {hour:02}:00-{hour + 1:02}:00" for hour in range(24)]},
+        {"date": "2024-08-31", "Hour Ending": range(1, 25)},
+        {"date": "2024-08-31", "hour": [f"{hour:02}:00" for hour in range(1, 25)]},
+    ],
+)
+def test_hours_named_by_their_span_or_end(saved, times):
+    path = saved(pd.DataFrame(times | {"price": PRICES}))
+    assert lig.read_prices(path, timezone="Asia/Shanghai") == pytest.approx(PRICES)
+
+
+def test_a_unit_in_the_header_is_converted(saved, beijing):
+    path = saved(price_text(header=("time", "price ($/MWh)")))
+    with pytest.warns(lig.DataWarning, match="converted"):
+        tariff = beijing.replace({"costs.electricity": {"file": path}}).costs.electricity
+    assert tariff == pytest.approx(np.divide(PRICES, 1000))
 
 
 def test_size_limit(saved, monkeypatch):
@@ -305,6 +327,7 @@ def test_demand_faults():
     for frame, periods, said in (
         (counts, 96, "intervals of 30 minutes"),
         (counts.assign(swaps=-1), 24, "negative"),
+        (counts.drop(columns="swaps").assign(time="2024-05-13"), 24, "no time of day"),
         (counts[:48], 24, "no standard deviation"),
         (counts.rename(columns={"Station ID": "where"}), 24, "`station_column`"),
     ):

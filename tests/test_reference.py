@@ -4,6 +4,7 @@ import pytest
 
 import lig_model as lig
 from lig_model.studies.benchmark.generator import random_instance
+from lig_model.studies.benchmark.problem import suite
 from support import CASES, CENTRALIZED, assert_figures, assert_same_cost, case, scale_of
 
 
@@ -46,10 +47,12 @@ def test_solvers_agree_on_random_instances(index):
 
 
 def test_one_start_a_piece_is_not_enough():
-    one, several = (
-        lig.solve(case("random-40"), "centralized-regulation", starts=n) for n in (1, None)
-    )
-    assert one.cost_density > several.cost_density + 1e-4
+    misses = [
+        lig.solve(p.instance, p.configuration, starts=1).cost_density - p.proof.optimum
+        for p in suite()
+        if p.family == "local-minima"
+    ]
+    assert max(misses) > 1e-4
 
 
 def test_ipopt_does_not_use_the_line_search(monkeypatch):

@@ -10,11 +10,11 @@ import simpy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
-from support import case
 
 import lig_model as lig
 from lig_model.studies.simulation.arrivals import Renewal
 from lig_model.studies.simulation.district import District, Layout
+from support import case
 
 
 def with_simpy(layout, emptied, arrivals):
@@ -90,7 +90,9 @@ def test_the_recursion_equals_simpy_in_any_steps(example):
     layout, emptied, arrivals = example
     district, served = District(layout, emptied), [[] for _ in arrivals]
     for start, end in ((0, 0.01), (0.01, 5), (5, 12)):
-        visits, _ = district.advance([times[(times >= start) & (times < end)] for times in arrivals])
+        visits, _ = district.advance(
+            [times[(times >= start) & (times < end)] for times in arrivals]
+        )
         for times, station in zip(served, visits, strict=True):
             times.extend(station.arrived + station.waits)
     for ours, theirs in zip(served, with_simpy(layout, emptied, arrivals), strict=True):
@@ -193,7 +195,9 @@ def test_memory_does_not_grow_with_the_days(beijing):
     peaks = []
     for days in (64, 64, 1000):
         tracemalloc.start()
-        lig.simulate(beijing, "centralized", days=days, replications=2, hub_density=0.01, order_quantity=20)
+        lig.simulate(
+            beijing, "centralized", days=days, replications=2, hub_density=0.01, order_quantity=20
+        )
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.3 * peaks[1]
@@ -210,7 +214,7 @@ def test_calibration_finds_the_least_stock(beijing, configuration):
     expected = cost * report["extra_batteries"] / found.area_km2
     assert report["extra_cost_density"] == pytest.approx(expected, abs=1e-3)
     for measure, target in found.targets.items():
-        assert (found.by_period.query("measure == @measure")["low"] <= target).all()
+        assert (found.by_period["low"][found.by_period["measure"] == measure] <= target).all()
 
     stocks = {"station_stock": found.station_stock - 1, "hub_stock": found.hub_stock}
     leaner = lig.simulate(beijing, configuration, **stocks, **arguments).by_period

@@ -50,6 +50,8 @@ def plan(
     """Plan every zone of a city."""
     loaded = opt.load_instance(instance, overrides)
     opt.check_plot(picture)
+    if picture and not zones.lower().endswith("json"):
+        raise InputError("--map needs the zones' outlines. Give the zones as a .geojson file.")
     for path in out or ():
         if path.suffix.lower() not in (".csv", ".geojson", ".json"):
             raise InputError(f"{path}: end the name in .csv, .geojson or .json.")

@@ -137,6 +137,8 @@ def read_swaps(
 
 
 def _check_is_log(table: Table, times: Times) -> None:
+    if not (times.local % DAY).any():
+        raise table.error("its swaps have no time of day. Name that column with `time_column`.")
     others = [name for name in table.header if name and name not in table.used]
     if others and not (times.local % (5 * MINUTE)).any():
         table.note(

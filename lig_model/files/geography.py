@@ -54,6 +54,7 @@ def read_areas(path: Path) -> Areas:
         return float(outer - sum(holes)) / 1e6
 
     rows = [({"id": f["id"]} if "id" in f else {}) | (f.get("properties") or {}) for f in features]
+    rows = [{k: str(v) if isinstance(v, dict | list) else v for k, v in r.items()} for r in rows]
     properties = pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object)
     geometries = [feature["geometry"] for feature in features]
     return Areas(properties, geometries, shapes, np.array([area(shape) for shape in shapes]))

@@ -1,8 +1,11 @@
 """A market's prices, as a price for each period of the day."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
+from lig_model.errors import one_of
 from lig_model.files import series
 from lig_model.files.dates import DAY, Integers
 from lig_model.files.profile import Profile
@@ -16,6 +19,7 @@ _PRICE_COLUMNS = (
     *("nyca regulation capacity", "regulation capacity"),  # NYISO, and gridstatus's copy of it
     *("regulation price", "capacity price", "price", "价格"),
 )
+_KILOWATTS = {"kW": 1, "MW": 1000}
 _SERVICE_COLUMNS = ("service", "ancillary service")
 
 
@@ -24,6 +28,7 @@ def read_prices(
     *,
     date: series.DateLike = None,
     periods: int = 24,
+    per: str = "MW",
     column: str | None = None,
     time_column: str | None = None,
     sheet: str | None = None,
@@ -31,7 +36,11 @@ def read_prices(
     dayfirst: bool | None = None,
     decimal: str | None = None,
 ) -> Profile:
-    """Each period's mean price, over one date, a range, or all days. See docs/data.md."""
+    """Each period's mean price, over one date, a range, or all days. See docs/data.md.
+
+    Prices are in $ `per` "MW" or "kW" for an hour, and are converted if the header says the other.
+    """
+    one_of("unit for `per`", per, _KILOWATTS)
     series.check_periods(periods)
     wanted = series.date_range(date)
     known = (*_PRICE_COLUMNS, *TIME_COLUMNS, *_SERVICE_COLUMNS, column, time_column)
@@ -46,11 +55,19 @@ def read_prices(
 
     times = read_times(table, time_column, dayfirst, timezone)
     rows = np.arange(len(table))[series.on_dates(table, times.local // DAY, times.dated, wanted)]
-    prices = table.numbers(price_column)[rows]
+    prices = table.numbers(price_column)[rows] * _conversion(table, price_column, per)
     times, prices, _ = series.without_repeats(table, times[rows], prices, rows, "price")
     by_period = _time_weighted(table, times.local, prices, periods)
     profile = series.over_days(table, times, by_period, periods, lambda days: days.mean())
     return Profile(profile, series.source_of(table, times.local // DAY, times.dated))
+
+
+def _conversion(table: Table, column: int, per: str) -> float:
+    stated = re.search(r"(?:/|per)\s*([km])w(?:h|hr)?\b", table.header[column], re.IGNORECASE)
+    unit = {"k": "kW", "m": "MW"}[stated[1].lower()] if stated else per
+    if unit != per:
+        table.note(f"converted {table.header[column]!r} to $ per {per}h.")
+    return _KILOWATTS[per] / _KILOWATTS[unit]
 
 
 def _time_weighted(table: Table, start: Integers, prices: series.Floats, periods: int) -> pd.Series:

@@ -23,6 +23,7 @@ TIME_COLUMNS = (
 )
 # Where a file has no time zone, a clock change of one of these explains a missing or double hour.
 _USUAL_ZONES = ("America/New_York", "Europe/London", "Europe/Berlin", "Australia/Sydney")
+_HOUR_COLUMNS = ("hour", "hour beginning", "hour ending", "he")
 _EXCEL_1970 = 25_569
 
 
@@ -68,7 +69,7 @@ def read_times(
     if not times.dated and (date_column := table.find(["date", "day", "日期"])) is not None:
         days = read_column(table, date_column, dayfirst, american)
         times = replace(times, local=days.local + times.local, dated=True)
-    elif key == "date" and (hour_column := table.find(["hour"])) is not None:
+    elif key == "date" and (hour_column := table.find(_HOUR_COLUMNS)) is not None:
         times = replace(times, local=times.local + _hours(table, hour_column))
     if times.offset is None and "utc" in table.header[column].lower():
         times = replace(times, offset=np.zeros_like(times.local))
@@ -97,6 +98,8 @@ def read_column(table: Table, column: int, dayfirst: bool | None, american: bool
         except dates.AmbiguousDate as error:
             raise ambiguous(table, error) from None
         known = offset != NO_OFFSET
+        if known.all() and np.ptp(offset) and not np.ptp((local + offset) % DAY):
+            known[:] = False  # these are spans, as in 08:00-09:00, and no offsets
         if known.any():
             why = "with no UTC offset, though other rows have one. Write them all alike."
             table.refuse(~known & (local != UNREADABLE), column, why)
@@ -125,6 +128,15 @@ def _from_datetimes(cells: pd.Series) -> Times:
 
 def _from_numbers(values: NDArray[np.float64]) -> Times:
     """A spreadsheet's serial days or fractions of a day, or Unix seconds or milliseconds."""
+    for layout in ("%Y%m%d", "%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S"):
+        if (
+            (values >= 1.97 * 10 ** (len(layout) + 1)) & (values < 2.1 * 10 ** (len(layout) + 1))
+        ).all():
+            stamps = pd.to_datetime(
+                pd.Series(values.astype(np.int64).astype(str)), format=layout, errors="coerce"
+            )
+            if not stamps.hasnans:
+                return _from_datetimes(stamps)
     for low, high, origin, unit in (
         (0, 1, 0, DAY),
         (20_000, 80_000, _EXCEL_1970, DAY),
@@ -141,10 +153,13 @@ def _from_numbers(values: NDArray[np.float64]) -> Times:
 
 
 def _hours(table: Table, column: int) -> Integers:
-    if table.column(column).dtype.kind not in "iuf":
-        return read_column(table, column, None, False).local
-    hours = table.numbers(column)
-    hours = hours - (hours.min() == 1 and hours.max() == 24)  # these count the hour's end
+    """When each hour starts. Hours from 1 to 24 name their end."""
+    if table.column(column).dtype.kind in "iuf":
+        hours = table.numbers(column)
+    else:
+        hours = read_column(table, column, None, False).local / HOUR
+    ending = key_of(table.header[column]) in ("hourending", "he")
+    hours = hours - (ending or (hours.min() == 1 and hours.max() == 24))
     table.refuse(~((hours >= 0) & (hours < 24)), column, "which is no hour. Use 0 to 23.")
     return np.asarray(np.round(hours * HOUR), dtype=np.int64)
 

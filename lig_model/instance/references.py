@@ -54,6 +54,7 @@ def _read(key: str, options: dict[str, Any], folder: Path) -> dict[str, Profile]
             raise InputError(f"{name!r} is no option of a data file. {suggest(name, known)}")
     if not isinstance(file := options.pop("file", None), str | Path):
         raise InputError('give a number, a list, or a file as in { file = "data.csv" }.')
+    options |= {"per": "kW"} if key == "costs.electricity" else {}
     found = reader(folder / file, **options)
     if reader is read_demand:
         return {"demand.mean": found.mean, "demand.std": found.std}

@@ -14,7 +14,7 @@ import numpy as np
 
 from lig_model.model import equations as eq
 from lig_model.model import evaluator, line_search
-from lig_model.model.evaluator import Centralized
+from lig_model.model.expansion import Column, Expansion
 from lig_model.model.inputs import Array, Inputs, Value
 from lig_model.model.line_search import Found, Indices
 
@@ -35,7 +35,7 @@ def search(p: Inputs, regulation: bool) -> Found:
     count = p.count
     best = Found(np.ones(count), np.ones(count), np.zeros(count, bool), np.full(count, np.inf))
     with np.errstate(divide="ignore", invalid="ignore"):
-        squares = [_Square.of(p, regulation, linear) for linear in (False, True)]
+        squares = _Square.both(p, regulation)
         grids = [(square, square.scan(best)) for square in squares if len(square.owner)]
         scale = best.design(p, regulation).cost_scale
         for square, grid in grids:
@@ -57,40 +57,38 @@ def search(p: Inputs, regulation: bool) -> Found:
 class _Square:
     """One piece of several instances. `owner` is each one's index, and may repeat."""
 
-    p: Inputs
-    regulation: bool
+    expansion: Expansion
     linear: bool
     owner: Indices
     span: Array  # log of the greatest width
 
-    @classmethod
-    def of(cls, p: Inputs, regulation: bool, linear: bool) -> "_Square":
+    @staticmethod
+    def both(p: Inputs, regulation: bool) -> list["_Square"]:
+        """The two pieces, without the instances for which one is sure to be empty."""
+        expansion, everyone = Expansion.of(p, regulation), np.arange(p.count)
         span = np.broadcast_to(np.log(evaluator.widest(p, regulation, p.truck_capacity)), p.count)
         least = evaluator.least_quantity(p, regulation, np.ones(p.count))
-        if linear:  # ν is at least its value for certain demand, which grows with u
-            m = eq.loop_demand(p, eq.travel_time(p, eq.distance(p, 1.0)))[0]
-            least = np.maximum(least, eq.threshold(m, 0.0))
-        whole = cls(p, regulation, linear, np.arange(p.count), span)
-        return whole.take(np.flatnonzero(least <= p.truck_capacity))
+        # ν is at least its value for certain demand, which grows with u.
+        m = eq.loop_demand(p, eq.travel_time(p, eq.distance(p, 1.0)))[0]
+        floors = {False: least, True: np.maximum(least, eq.threshold(m, 0.0))}
+        return [
+            _Square(expansion, linear, everyone, span).take(np.flatnonzero(q <= p.truck_capacity))
+            for linear, q in floors.items()
+        ]
 
     def take(self, which: Value) -> "_Square":
-        p = self.p.take(which)
-        return _Square(p, self.regulation, self.linear, self.owner[which], self.span[which])
+        return _Square(self.expansion.take(which), self.linear, self.owner[which], self.span[which])
 
-    def quantities(self, width: Array) -> tuple[Array, Array]:
-        return evaluator.quantity_range(self.p, self.regulation, width, self.linear)
-
-    def cost(self, width: Array, quantity: Array) -> Array:
-        design = Centralized(self.p, self.regulation, width, quantity, self.linear)
-        return np.asarray(design.decision_cost)
+    def column(self, width: Value) -> Column:
+        return Column(self.expansion, self.linear, width)
 
     def at(self, x: Value, t: Value) -> tuple[Array, Array, Array]:
         """u, Q and the cost, which is inf where the piece is empty."""
-        width = np.exp(x * self.span)
-        low, high = self.quantities(width)
+        column = self.column(width := np.exp(x * self.span))
+        low, high = column.quantities()
         room = np.log(high / low)
         quantity = low * np.exp(t * room)
-        return width, quantity, np.where(room > -1e-13, self.cost(width, quantity), np.inf)
+        return width, quantity, np.where(room > -1e-13, column.cost(quantity), np.inf)
 
     def scan(self, best: Found) -> Array:
         """The cost on the grid, by x, t and instance."""
@@ -126,7 +124,7 @@ def _newton(square: _Square, grid: Array, best: Found, scale: Array) -> None:
         if not len(keep):
             break
         square, width, quantity, stuck = square.take(keep), width[keep], quantity[keep], stuck[keep]
-        f = square.cost(width * np.exp(_STENCIL[0]), quantity * np.exp(_STENCIL[1]))
+        f = square.column(width * np.exp(_STENCIL[0])).cost(quantity * np.exp(_STENCIL[1]))
         square.offer(best, width, quantity, f[0])
         dx, dy = _newton_step(f, scale[square.owner])
 
@@ -135,7 +133,7 @@ def _newton(square: _Square, grid: Array, best: Found, scale: Array) -> None:
         wanted = x + dx
         x = np.clip(wanted, 0, square.span)
         width = np.exp(x)
-        low, high = square.quantities(width)
+        low, high = square.column(width).quantities()
         margin = (high / low) ** 0.03
         target = quantity * np.exp(dy)
         quantity = np.clip(target, low * margin, high / margin)
@@ -164,17 +162,17 @@ def _newton_step(f: Array, scale: Array) -> tuple[Array, Array]:
 def _edges(square: _Square, grid: Array, best: Found, scale: Array) -> None:
     """Search the two edges along x, and then the two along t."""
     sides = grid[[0, -1]].swapaxes(0, 1)
-    if square.regulation:
+    if square.expansion.transit:
         # The cost falls into the transit limit as a root does, in a cusp that no grid resolves.
         # So the limit's first point starts a dip of its own, and the cusp hides none along t.
-        x = -np.log(evaluator.transit_quantity(square.p, 1.0)) / square.span
+        x = -np.log(square.column(np.ones(len(square.span))).transit_quantity()) / square.span
         which = np.flatnonzero((x > 0) & (x < 1))
         meeting, bottom = square.take(which), np.zeros(len(which))
         meeting.offer(best, *(point := meeting.at(x[which], bottom)))
         walled = np.array([bottom + np.inf, point[2], bottom + np.inf])
         _bisect(square, which, True, bottom, x[which], _X[1], walled, best, scale)
-        ends = np.exp([0 * square.span, square.span])
-        cusp = evaluator.transit_quantity(square.p, ends) >= square.quantities(ends)[0]
+        ends = square.column(np.exp([0 * square.span, square.span]))
+        cusp = ends.transit_quantity() >= ends.quantities()[0]
         sides[0] = np.where(cusp, np.inf, sides[0])
 
     for along_x, axis, values in ((True, _X, grid[:, [0, -1]]), (False, _T, sides)):

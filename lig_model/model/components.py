@@ -12,6 +12,7 @@ from pyomo.gdp import Disjunct, Disjunction
 
 from lig_model.model import equations as eq
 from lig_model.model.configuration import Configuration
+from lig_model.model.costs import Costs
 from lig_model.model.inputs import PER_PERIOD, Inputs
 
 _NEVER = {"peak_mean", "onsite_stockout"}
@@ -229,13 +230,10 @@ def _costs(b: Any, p: Inputs, terms: dict[str, Any]) -> None:
         "swap_stations": eq.station_cost(p),
         "batteries": eq.battery_cost(p, b.battery_density),
     }
-    b.cost_terms = pyo.Set(initialize=eq.COST_TERMS, doc=f"{', '.join(eq.COST_TERMS)} [-]")
-    b.costs = pyo.Expression(
-        b.cost_terms, doc="Each term of the cost; income is negative [$/km²/h]"
-    )
+    b.costs = Costs(pyo.Any, doc=f"{', '.join(eq.COST_TERMS)}; income is negative [$/km²/h]")
+    b.cost_density = pyo.Expression(expr=0, doc="The sum of the costs [$/km²/h]")
     for term in eq.COST_TERMS:
         b.costs[term] = terms.get(term, 0.0)
-    b.cost_density = pyo.Expression(expr=sum(b.costs.values()), doc="Their sum [$/km²/h]")
 
 
 def _param(*index: Any, doc: str) -> Any:

@@ -89,18 +89,16 @@ class Centralized(Design):
 
     @cached_property
     def deficit_variance(self) -> Value:
-        if np.ndim(self.linear):
-            linear = eq.linear_variance(self.m, self.quantity)
-            return np.where(self.linear, linear, eq.quadratic_variance(self.v, self.quantity))
-        if self.linear:
-            return eq.linear_variance(self.m, self.quantity)
-        return eq.quadratic_variance(self.v, self.quantity)
+        return piece_variance(self.m, self.v, self.quantity, self.linear)
+
+    @cached_property
+    def root_variance(self) -> Value:
+        return np.sqrt(np.maximum(self.deficit_variance, 0))
 
     @cached_property
     def stocks(self) -> tuple[Value, Value, Value]:
         """R, r and Q per station."""
-        root = np.sqrt(np.maximum(self.deficit_variance, 0))
-        hub = eq.hub_stock(self.p, self.travel_time, self.width, self.quantity, root)
+        hub = eq.hub_stock(self.p, self.travel_time, self.width, self.quantity, self.root_variance)
         return hub, eq.reorder_point(self.p, self.travel_time), self.quantity
 
     @cached_property
@@ -221,6 +219,13 @@ class Decentralized(Design):
         return eq.onsite_charge_time(self.p), self.stock
 
 
+def piece_variance(m: Value, v: Value, quantity: Value, linear: Value) -> Value:
+    """φ in the given piece, or in each of an array of pieces."""
+    if np.ndim(linear):
+        return np.where(linear, eq.linear_variance(m, quantity), eq.quadratic_variance(v, quantity))
+    return eq.linear_variance(m, quantity) if linear else eq.quadratic_variance(v, quantity)
+
+
 def threshold_at(p: Inputs, width: Value) -> Value:
     """ν at a width."""
     return eq.threshold(*eq.loop_demand(p, eq.travel_time(p, eq.distance(p, width))))
@@ -239,10 +244,13 @@ def least_quantity(p: Inputs, regulation: bool, width: Value) -> Value:
 
 def quantity_range(p: Inputs, regulation: bool, width: Value, linear: bool) -> tuple[Value, Value]:
     """The least and the greatest Q of a piece at a width. They are reversed where it is empty."""
-    low, nu = least_quantity(p, regulation, width), threshold_at(p, width)
-    if linear:
-        return np.maximum(low, nu), p.truck_capacity
-    return low, np.minimum(p.truck_capacity, nu)
+    least, nu = least_quantity(p, regulation, width), threshold_at(p, width)
+    return piece_range(least, nu, p.truck_capacity, linear)
+
+
+def piece_range(least: Value, nu: Value, most: Value, linear: bool) -> tuple[Value, Value]:
+    """The part of [least, most] on one piece's side of ν."""
+    return (np.maximum(least, nu), most) if linear else (least, np.minimum(most, nu))
 
 
 def widest(p: Inputs, regulation: bool, quantity: Value) -> Value:

@@ -126,6 +126,8 @@ def row_of(result: Result) -> dict[str, Any]:
 
 def _warnings(found: Mapping[str, Any], periods: int) -> tuple[str, ...]:
     worst, target = found["worst_stockout"], found["stockout_target"]
+    if min(found["battery_density"], found.get("hub_stock", 0)) < 0:
+        return ("The normal model gives a negative stock. Set stockout targets below 0.5.",)
     if worst <= _WELL_ABOVE * target:
         return ()
     return (

@@ -126,10 +126,8 @@ class PieceChoice(Choice):
 
         def quantities(width: Array) -> tuple[Array, Array]:
             low = np.maximum(evaluator.least_quantity(p, self.regulation, width), least)
-            nu = evaluator.threshold_at(p, width)
-            return (
-                (np.maximum(low, nu), 0 * low + most) if option else (low, np.clip(nu, 0.5, most))
-            )
+            nu = np.maximum(evaluator.threshold_at(p, width), 0.5)
+            return evaluator.piece_range(low, nu, np.full(len(width), most), bool(option))
 
         widths = narrowest * (widest / narrowest) ** _WIDTHS
         low, high = quantities(widths)

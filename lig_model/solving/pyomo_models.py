@@ -83,6 +83,8 @@ def networks_in(model: Any) -> list[NetworkData]:
         raise InputError(
             f"Give a Pyomo model, such as build_model's, not a {type(model).__name__}."
         )
+    if not model.is_constructed():
+        raise InputError("This is an AbstractModel. Pass what its create_instance() returns.")
     blocks = model.block_data_objects(active=True, descend_into=(pyo.Block, Disjunct))
     networks = [block for block in blocks if isinstance(block, NetworkData)]
     for network in networks:

@@ -112,6 +112,8 @@ def _values(instance: Instance, key: str, given: Any, own: bool) -> NDArray[Any]
     """A key's values as an array, once the instance is known to accept each of them."""
     if not own:
         check_key(key)
+        if "." not in key:
+            raise InputError(f"{key} does not change the model. Vary another key.")
     if isinstance(given, str) or not isinstance(given, Iterable):
         raise InputError(f"{key}: give a list of values, not {given!r}.")
     values = _as_array(given if isinstance(given, np.ndarray) else list(given))

@@ -12,6 +12,7 @@ from typing import Any, TextIO
 
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.common.numeric_types import native_types
 from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
 from pyomo.core.expr import identify_variables
 from pyomo.gdp import Disjunct
@@ -75,6 +76,11 @@ class PyomoAdapter:
             twin = copy.copy_of(variable)
             if id(variable) in task.start and not twin.fixed:
                 twin.set_value(task.start[id(variable)], skip_validation=True)
+        for constraint in active(copy.model, pyo.Constraint):
+            if constraint.body.__class__ in native_types or constraint.body.is_fixed():
+                if violation(constraint) > 1e-9:
+                    return Attempt("infeasible", f"{constraint.name} cannot hold: it is constant.")
+                constraint.deactivate()  # some interfaces fail on a row with no variable
         if self._settings.seconds_left() <= 0:
             return Attempt("limit", "The time limit was reached.")
 

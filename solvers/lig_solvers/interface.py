@@ -53,7 +53,7 @@ class Settings:
         return own or self.time_limit is not None or self.iteration_limit is not None
 
     def seconds_left(self) -> float:
-        if self.time_limit is None:
+        if self.time_limit is None or self.time_limit > 1e9:
             return math.inf
         return self.time_limit - (time.perf_counter() - self.started)
 

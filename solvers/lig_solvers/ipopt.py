@@ -127,7 +127,7 @@ class IpoptAdapter:
     def _options(self, near_start: bool) -> dict[str, Any]:
         options: dict[str, Any] = _DEFAULTS | (_NEAR_START if near_start else {})
         if self._settings.iteration_limit is not None:
-            options["max_iter"] = int(self._settings.iteration_limit)
+            options["max_iter"] = min(int(self._settings.iteration_limit), 2**31 - 1)
         if math.isfinite(left := self._settings.seconds_left()):
             options["max_wall_time"] = max(float(left), 1e-9)
         return options

@@ -80,7 +80,7 @@ class ScipAdapter(PyomoAdapter):
         self.name, self._floors = "scip", floors or {}
         self._options = _DEFAULTS | {"display/verblevel": 4 if settings.tee else 0}
         if settings.iteration_limit is not None:
-            self._options["limits/totalnodes"] = int(settings.iteration_limit)
+            self._options["limits/totalnodes"] = min(int(settings.iteration_limit), 2**62)
         if settings.options:
             self._options |= _checked(settings.plain_options())
 

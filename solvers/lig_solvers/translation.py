@@ -41,6 +41,7 @@ class Translator(expr.StreamBasedExpressionVisitor):
         self.parameters: list[tuple[Any, ca.SX]] = []
         self.named: list[tuple[Any, Any]] = []  # each named expression, and what it held
         self._done: dict[int, tuple[Any, Any]] = {}  # holding a node keeps its id from reuse
+        self._entered: set[int] = set()
         self._owner: Any = None
         self._constant = cache(ca.SX)
 
@@ -60,6 +61,9 @@ class Translator(expr.StreamBasedExpressionVisitor):
         if id(node) in self._done:
             return False, self._done[id(node)][1]
         if node.is_named_expression_type():
+            if id(node) in self._entered:
+                raise Declined(f"{node.name} contains itself. For its old value, use its .expr.")
+            self._entered.add(id(node))
             self.named.append((node, node.arg(0)))
             return True, None
         if node.is_expression_type() and _operation(node):

@@ -108,7 +108,7 @@ class Problem:
             scale = float(terms @ zones["area_km2"])
             status = "optimal" if city.gap is not None and city.gap <= _TIGHT else "unproved"
             return Proof(status, "Lagrangian bound", city.total_cost, city.bound, scale)
-        for formulation in ("branches", "bigm"):
+        for formulation in ("bigm", "branches"):
             model = self.build()
             outcome = solve_model(model, "scip", formulation=formulation, time_limit=PROOF_SECONDS)
             if outcome.status == "infeasible":

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from decimal import ROUND_CEILING, Context
 from typing import Any
 
 import numpy as np
@@ -113,7 +114,8 @@ class City:
         market, caps = self.market, self.market.caps
 
         def verdict(name: str, cap: float, least: float, condition: str = "") -> Coupled:
-            message = f"{name} is {cap:,.10g}, but {condition}the least possible is {least:,.2f}."
+            shown = Context(prec=6, rounding=ROUND_CEILING).create_decimal(least).normalize()
+            message = f"{name} is {cap:,.10g}, but {condition}the least possible is {shown:,f}."
             return Coupled("infeasible", message, limits={name: {"cap": cap, "least": least}})
 
         for name, place in (("max_batteries", BATTERIES), ("max_hubs", HUBS)):
@@ -210,7 +212,7 @@ class City:
         for name in self.limits.given():
             rows = model.component(f"{name.removeprefix('max_')}_cap").values()
             prices[_PLACES[name]] = np.squeeze([max(0, -model.dual[row]) for row in rows])
-        return prices
+        return np.minimum(prices, self.market.highest_prices())  # a cap of 0 has any higher dual
 
     def _report(
         self, designs: list[Found | None], bids: list[Array] | None, prices: Array, bound: float

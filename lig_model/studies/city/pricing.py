@@ -79,15 +79,15 @@ class Market:
         response, caps = self.respond(prices), np.where(self.capped, self.caps, 0)
         return float(response.priced_cost - prices @ caps), response.use.sum(axis=1) - caps
 
+    def highest_prices(self) -> Array:
+        """For each bid, the price beyond which no zone offers any. The others have no end."""
+        prices = [-eq.bid_cost(p, p.regulation_price, 1000) for p, _ in self.groups]
+        by_zone = np.column_stack(prices)
+        return np.append([np.inf, np.inf], by_zone.max(axis=1, initial=0))
+
     def best_prices(self, free: Response, cost_scale: float) -> Array:
         """Prices that about maximize the bound."""
         unit = cost_scale / np.maximum(free.use.sum(axis=1), 1e-300)
-        highest = np.full(len(unit), np.inf)
-        markets = [
-            np.reshape(-eq.bid_cost(p, p.regulation_price, 1000), (len(unit) - 2, -1))
-            for p, _ in self.groups
-        ]
-        highest[BIDS] = np.hstack(markets).max(axis=1, initial=0)  # beyond which no zone bids
         unit[BIDS] /= len(unit) - 2
         which = np.flatnonzero(self.capped & (free.use.sum(axis=1) > 0))
 
@@ -100,7 +100,7 @@ class Market:
             bound, slope = self.bound(prices(x))
             return (free.priced_cost - bound) / cost_scale, -(slope * unit)[which] / cost_scale
 
-        box = [(0, min(high, 1e6)) for high in (highest / unit)[which]]
+        box = [(0, min(high, 1e6)) for high in (self.highest_prices() / unit)[which]]
         options = {"maxfun": 80, "ftol": 1e-10, "gtol": 1e-7}
         return prices(minimize(loss, np.zeros(len(which)), jac=True, bounds=box, options=options).x)
 

@@ -10,14 +10,13 @@ from functools import cache
 import numpy as np
 
 from lig_model.errors import InputError
-from lig_model.studies.simulation.district import Layout
+from lig_model.studies.simulation.district import MOST_BATTERIES, Layout
 from lig_model.studies.simulation.estimates import Ratio
 
 Measure = Callable[[Layout, int], Mapping[str, Ratio]]  # (layout, stream of seeds) → measures
 
 SEARCH_STREAM = 0
 _CONFIRMATIONS = 6
-_MOST_STOCK = 10**7
 
 
 def calibrate(
@@ -72,7 +71,7 @@ def _least(meets: Callable[[int], bool], guess: int) -> int:
     low, high = 0, guess
     while not meets(high):
         low, high = high + 1, 2 * high
-        if high > _MOST_STOCK:
+        if high > MOST_BATTERIES:
             raise InputError("No stock of under ten million meets the targets. Relax them.")
     return bisect.bisect(range(high), False, low, key=meets)
 

@@ -14,10 +14,10 @@ from lig_model.model import equations as eq
 from lig_model.model import line_search
 from lig_model.model.configuration import Configuration
 from lig_model.model.evaluation import NothingToMatch, matched_inputs, why_infeasible
-from lig_model.model.evaluator import Centralized, Decentralized, cheapest_piece
+from lig_model.model.evaluator import Centralized, Decentralized, cheapest_piece, piece_variance
 from lig_model.model.inputs import Array
 from lig_model.model.matching import expected_shortage
-from lig_model.studies.simulation.district import Layout
+from lig_model.studies.simulation.district import MOST_BATTERIES, Layout
 
 _MOST_STATIONS = 100_000
 
@@ -63,6 +63,18 @@ def layout_of(
     design: Centralized | Decentralized, station_stock: int | None, hub_stock: int | None
 ) -> Layout:
     """The district, with the given stocks or else the model's, rounded up."""
+    layout = _layout(design, station_stock, hub_stock)
+    if layout.batteries > MOST_BATTERIES:
+        raise InputError(
+            f"The district has {layout.batteries:,} batteries, and at most {MOST_BATTERIES:,} can "
+            "be simulated. Lower the stocks or the demand."
+        )
+    return layout
+
+
+def _layout(
+    design: Centralized | Decentralized, station_stock: int | None, hub_stock: int | None
+) -> Layout:
     p = design.p
     if isinstance(design, Decentralized):
         if hub_stock is not None:
@@ -120,10 +132,7 @@ def predictions(design: Centralized | Decentralized, layout: Layout) -> dict[str
     reorder_point, hub_stock = layout.station_stock - size, (layout.hub_stock or 0) / stations
     loop = eq.loop_time(p, hours)
     m, v = eq.expected_demand(p, loop, mean), eq.demand_variance(p, loop, std)
-    linear = size > eq.threshold(m, v)
-    phi = np.maximum(
-        np.where(linear, eq.linear_variance(m, size), eq.quadratic_variance(v, size)), 0
-    )
+    phi = np.maximum(piece_variance(m, v, size, size > eq.threshold(m, v)), 0)
     pipeline = eq.expected_demand(p, hours + eq.hub_charge_time(p), mean) + size
     found |= {
         "stockout": expected_shortage(m - hub_stock, np.sqrt(v), demand - reorder_point, spread)

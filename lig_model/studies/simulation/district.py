@@ -16,6 +16,8 @@ from numpy.typing import NDArray
 
 from lig_model.model.inputs import Array
 
+MOST_BATTERIES = 10**7  # the state holds a time for each
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -70,7 +72,7 @@ class District:
     def __init__(self, layout: Layout, emptied: Sequence[int]) -> None:
         self.layout, self._emptied = layout, list(emptied)
         self._supply = [np.full(layout.station_stock - e, -np.inf) for e in emptied]
-        self._batches = [-np.inf] * min((layout.hub_stock or 0) // layout.quantity, 10**6)
+        self._batches = [-np.inf] * ((layout.hub_stock or 0) // layout.quantity)
 
     def advance(self, arrivals: Sequence[Array]) -> tuple[list[Visits], Orders]:
         """Play out the next arrivals, which all come after the previous ones."""

@@ -120,6 +120,8 @@ def simulate(
     renewal = Renewal(p.demand_scale * p.demand_mean, p.demand_scale * p.demand_std**2)
     if warmup_days is None:
         warmup_days = math.ceil(4 * (2 * max(layout.trip_hours) + layout.charge_hours) / 24)
+        if warmup_days > 365:
+            raise InputError(f"Trips this long need {warmup_days:,} `warmup_days`. Set that.")
     experiment = Experiment(
         layout=layout,
         demand=renewal if log is None else Logged.read(log, **(log_options or {})),

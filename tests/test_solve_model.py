@@ -241,12 +241,12 @@ def test_a_failure_keeps_the_earlier_values(beijing, solver, cap, arguments, sta
 
 
 def test_a_failed_piece_is_not_called_infeasible(monkeypatch):
-    def broken(*arguments, run=engines._run_cyipopt):
+    def broken(*arguments, run=engines.Cyipopt.__call__):
         found = run(*arguments)
         found.status = "error" if found.status != "infeasible" else found.status
         return found
 
-    monkeypatch.setattr(engines, "_run_cyipopt", broken)
+    monkeypatch.setattr(engines.Cyipopt, "__call__", broken)
     result = lig.solve(case("scale-5"), "centralized")
     assert (result.status, result.cost_density) == ("error", None)
     assert [piece["status"] for piece in result.pieces.values()] == ["error", "infeasible"]

@@ -112,7 +112,7 @@ class NetworkData(BlockData):
             value = getattr(numbers, name)
             if name in PER_PERIOD:
                 param.store_values(dict(enumerate(value.tolist())), check=False)
-            else:
+            elif param.value != value:
                 param.set_value(float(value))
         self._refresh()
 
@@ -135,7 +135,7 @@ class NetworkData(BlockData):
 
     def _refresh(self, order_limit: float = math.inf) -> None:
         """Bring the derived bounds up to date. `order_limit` is one that the host sets on Q."""
-        p = self._inputs()
+        p = self._refreshed = self._inputs()
         if self._config.regulation:
             ceilings = np.where(p.regulation_price > 0, np.inf, 0.0)
             self.bid_ceiling.store_values(dict(enumerate(ceilings.tolist())), check=False)

@@ -18,8 +18,8 @@ from lig_model.model.expansion import Column, Expansion
 from lig_model.model.inputs import Array, Inputs, Value
 from lig_model.model.line_search import Found, Indices
 
-CHUNK = 8192  # instances at a time
-_CACHED = 20_000  # array elements that stay in the processor's cache
+CHUNK = 16_384  # instances at a time
+_CACHED = 40_000  # array elements that stay in the processor's cache
 _X, _T = np.linspace(0, 1, 8), np.linspace(0, 1, 4)
 _ACCURACY = 2e-8  # of the cost, relative to the cost that the decisions affect
 _STENCIL = 1e-4 * np.array([[0, 1, -1, 0, 0, 1], [0, 0, 0, 1, -1, 1]])[..., None]

@@ -5,6 +5,7 @@ Nothing here uses a rule, so a model pickles.
 
 from collections.abc import Mapping
 from dataclasses import fields, replace
+from functools import cache
 from typing import Any
 
 import pyomo.environ as pyo
@@ -21,6 +22,7 @@ _HUB_ONLY |= {"hub_cost", "truck_cost", "station_z", "hub_z", "regulation_z", "p
 _REGULATION_ONLY = {"regulation_z", "regulation_price", "eta", "printed_variance"}
 
 
+@cache
 def parameters(configuration: Configuration) -> dict[str, str]:
     """The inputs that a configuration's equations use, and their descriptions."""
     unused = _NEVER | {"demand_std"} | ({"onsite_z"} if configuration.centralized else _HUB_ONLY)

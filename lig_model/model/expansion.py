@@ -1,4 +1,4 @@
-"""The equations multiplied out, which halves the work of evaluating them many times.
+"""The equations multiplied out, which saves work in evaluating them many times.
 
 Run on `Terms` in place of numbers, the equations collapse to a few powers of u, Q and the roots,
 with all the inputs gathered in their coefficients. No formula is written again.

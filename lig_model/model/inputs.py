@@ -73,7 +73,7 @@ class Inputs:
         """
         configuration.require(instance)
         columns = columns or {}
-        regulation = configuration.regulation
+        regulation, periods = configuration.regulation, instance.periods
 
         def get(key: str, absent: float = np.nan) -> Value:
             value = columns[key] if key in columns else instance.get(key)
@@ -81,8 +81,9 @@ class Inputs:
 
         def profile(key: str, absent: float = np.nan) -> Array:
             value = get(key, absent)
-            shape = (instance.periods, len(value)) if key in columns else (instance.periods,)
-            return np.broadcast_to(np.asarray(value, dtype=float), shape)
+            if key in columns:
+                return np.broadcast_to(np.asarray(value, dtype=float), (periods, len(value)))
+            return np.full(periods, value, dtype=float)
 
         mean, std = profile("demand.mean"), profile("demand.std")
         size = np.max if instance.demand.sizing == "peak" else np.mean

@@ -71,8 +71,9 @@ class PieceChoice(Choice):
         if self.regulation and not option and width.min() < meeting < width.max():
             # Where the transit limit meets Q = 1, the cost has a cusp with a narrow basin.
             width, quantity = np.append(width, meeting), np.append(quantity, 1.0)
-        distinct = np.unique(np.round(np.log([width, quantity]), 2), axis=1, return_index=True)[1]
-        return [self.point(option, width[k], quantity[k]) for k in sorted(distinct)]
+        pairs = zip(width.tolist(), quantity.tolist(), strict=True)
+        distinct = {(f"{u:.3g}", f"{q:.3g}"): (u, q) for u, q in pairs}
+        return [self.point(option, u, q) for u, q in distinct.values()]
 
     def point(self, option: int, width: Value, quantity: Value) -> Point:
         design = Centralized(self.p, self.regulation, width, quantity, option)

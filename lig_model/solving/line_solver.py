@@ -74,7 +74,7 @@ def solve_unedited(
         )
     network = networks[0]
     integer = integer or network._integer
-    design, outcome = solve_inputs(network._inputs(), network._config, integer, settings)
+    design, outcome = solve_inputs(network._refreshed, network._config, integer, settings)
     if design is not None:
         network._place(design)
         if isinstance(model.component("dual"), pyo.Suffix):

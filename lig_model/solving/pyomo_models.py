@@ -134,7 +134,7 @@ def _solve(
     pieces, whole = {}, []
     floors: dict[int, float] = {}
     for network in networks:
-        p = network._inputs()
+        p = network._refreshed
         floors |= {id(variable): size for variable, size in auxiliary.least_sizes(network, p)}
         if network._config.centralized:
             pieces[id(network.piece)] = PieceChoice(network, p)

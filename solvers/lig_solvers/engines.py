@@ -7,9 +7,9 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -45,53 +45,61 @@ class Run:
     log: str = ""
 
 
-def engine() -> tuple[str, Callable[[Subproblem, dict[str, Any], Settings], Run]]:
-    """The solver's name as results give it, and the function that runs it."""
+Engine = Callable[[dict[str, Any]], Run]  # runs its subproblem from `x0`, with these defaults
+
+
+def engine() -> tuple[str, Callable[[Subproblem, Settings], Engine]]:
+    """The solver's name as results give it, and what binds it to a subproblem."""
     try:
         import cyipopt  # noqa: F401
     except ImportError:
-        return "ipopt (CasADi's copy, as cyipopt cannot be imported)", _run_casadi
-    return "ipopt", _run_cyipopt
+        name = "ipopt (CasADi's copy, as cyipopt cannot be imported)"
+        return name, lambda sub, settings: partial(_run_casadi, sub, settings)
+    return "ipopt", Cyipopt
 
 
-def _run_cyipopt(sub: Subproblem, defaults: dict[str, Any], settings: Settings) -> Run:
-    import cyipopt
+class Cyipopt:
+    """One cyipopt problem for all of a subproblem's starts, as each takes a while to set up."""
 
-    iterations = 0
-    with ExitStack() as stack:
-        log = stack.enter_context(_log_file()) if settings.tee else None
+    def __init__(self, sub: Subproblem, settings: Settings) -> None:
+        import cyipopt
 
-        def intermediate(_mode: int, count: int, *_: Any) -> bool:
-            nonlocal iterations
-            iterations = count
-            if log:
-                log.echo()
-            return True
+        self._sub, self._settings, self._callbacks = sub, settings, _Callbacks(sub)
+        size, bounds = (len(sub.x0), len(sub.rows)), (sub.lower, sub.upper, sub.low, sub.high)
+        self._problem = cyipopt.Problem(*size, self._callbacks, *bounds)
 
-        callbacks = _Callbacks(sub, intermediate)
-        size = len(sub.x0), len(sub.rows)
-        problem = cyipopt.Problem(*size, callbacks, sub.lower, sub.upper, sub.low, sub.high)
-        stack.callback(problem.close)
-        for name, value in (defaults | (log.options if log else {})).items():
-            problem.add_option(name, value)
-        _add_user_options(problem, settings.plain_options())
-
-        began = time.perf_counter()
-        x, info = problem.solve(sub.x0)
-        seconds = time.perf_counter() - began
-        text = log.echo() if log else ""
-    message = info["status_msg"].decode()
-    if info["status"] == _INVALID_OPTION:
-        raise OptionError(f"This IPOPT build cannot run with the options {dict(settings.options)}.")
-    status = _ENDINGS.get(info["status"], ("", "error"))[1]
-    return Run(status, message, x, info["mult_g"], iterations, seconds, text)
+    def __call__(self, defaults: dict[str, Any]) -> Run:
+        callbacks, options = self._callbacks, self._settings.plain_options()
+        with _log_file() if self._settings.tee else nullcontext() as log:
+            callbacks.log, callbacks.iterations = log, 0
+            for name, value in (defaults | (log.options if log else {})).items():
+                self._problem.add_option(name, value)
+            _add_user_options(self._problem, options)
+            began = time.perf_counter()
+            x, info = self._problem.solve(self._sub.x0)
+            seconds = time.perf_counter() - began
+            text = log.echo() if log else ""
+        if info["status"] == _INVALID_OPTION:
+            raise OptionError(f"This IPOPT build cannot run with the options {options}.")
+        status, message = (
+            _ENDINGS.get(info["status"], ("", "error"))[1],
+            info["status_msg"].decode(),
+        )
+        return Run(status, message, x, info["mult_g"], callbacks.iterations, seconds, text)
 
 
 class _Callbacks:
     """A subproblem's callbacks, with one more for each iteration."""
 
-    def __init__(self, sub: Subproblem, intermediate: Callable[..., bool]) -> None:
-        self._sub, self.intermediate = sub, intermediate
+    def __init__(self, sub: Subproblem) -> None:
+        self._sub, self.iterations = sub, 0
+        self.log: _Log | None = None
+
+    def intermediate(self, _mode: int, count: int, *_: Any) -> bool:
+        self.iterations = count
+        if self.log:
+            self.log.echo()
+        return True
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._sub, name)
@@ -152,7 +160,7 @@ def _option_kinds() -> dict[str, type]:
     return {name: kinds[kind] for name, kind in found} | {"sb": str}  # the manual omits sb
 
 
-def _run_casadi(sub: Subproblem, defaults: dict[str, Any], settings: Settings) -> Run:
+def _run_casadi(sub: Subproblem, settings: Settings, defaults: dict[str, Any]) -> Run:
     options = defaults | {"print_level": 5 if settings.tee else 0}
     _add_user_options(_Collector(options), settings.plain_options())
     x, point = ca.SX.sym("x", len(sub.x0)), ca.SX(sub.start)

@@ -10,7 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.gdp import Disjunction
 
-from lig_solvers.engines import Run, engine
+from lig_solvers.engines import Engine, Run, engine
 from lig_solvers.inspection import active, enclosing_disjunct, limits, starting_value
 from lig_solvers.interface import FEASIBILITY, Attempt, Declined, Point, Settings, Task
 from lig_solvers.nlp import Array, compile_model
@@ -49,8 +49,9 @@ class IpoptAdapter:
         branched: Sequence[Any] = (),
         floors: Mapping[int, float] | None = None,
     ) -> None:
-        self.name, self._run = engine()
+        self.name, self._engine = engine()
         self._settings = settings
+        self._last: tuple[Any, Any, Subproblem, Engine | None] | None = None
         disjunctions = active(model, Disjunction)
         _refuse_logic(model, disjunctions)
         self._disjuncts = [d for disjunction in disjunctions for d in disjunction.disjuncts]
@@ -78,18 +79,15 @@ class IpoptAdapter:
     def solve(self, task: Task) -> Attempt:
         if self._settings.seconds_left() <= 0:
             return Attempt("limit", "The time limit was reached.")
-        wanted = np.isin(self.nlp.disjunct_ids, [0, *map(id, task.disjuncts)])
-        presolve = self._at.presolve(wanted, *self._bounds_for(task))
-        start = self.vector(task.start)
-        typical = np.nan_to_num(np.maximum(abs(start), self._floors))
-        sub = Subproblem(self._at, presolve, start, typical)
+        wanted, sub, solve = self._prepared(task)
+        presolve = sub.presolve
         if reason := self._contradiction(presolve):
             return Attempt("infeasible", reason)
 
-        if not len(sub.x0):
+        if solve is None:
             run = Run("optimal", "No variable is free.", sub.x0, sub.low, 0, 0.0)
         else:
-            run = self._run(sub, self._options(near_start=bool(task.start)), self._settings)
+            run = solve(self._options(near_start=bool(task.start)))
         attempt = Attempt(
             run.status, run.message, iterations=run.iterations, seconds=run.seconds, log=run.log
         )
@@ -114,6 +112,20 @@ class IpoptAdapter:
         """A point by column, with the variables' own values where it has none."""
         pairs = zip(self._sources, self._start, strict=True)
         return np.array([point.get(key, own) for key, own in pairs], dtype=float)
+
+    def _prepared(self, task: Task) -> tuple[Any, Subproblem, Engine | None]:
+        """The task's rows, subproblem and solver, which successive starts in one piece share."""
+        key, start = ([0, *map(id, task.disjuncts)], task.bounds), self.vector(task.start)
+        if self._last and self._last[0] == key:
+            self._last[2].restart(start)
+        else:
+            wanted = np.isin(self.nlp.disjunct_ids, key[0])
+            presolve = self._at.presolve(wanted, *self._bounds_for(task))
+            typical = np.fmax(np.maximum(abs(start), self._floors), 0)
+            sub = Subproblem(self._at, presolve, start, typical)
+            solve = self._engine(sub, self._settings) if len(sub.x0) else None
+            self._last = key, wanted, sub, solve
+        return self._last[1:]
 
     def _bounds_for(self, task: Task) -> tuple[Array, Array]:
         chosen = set(map(id, task.disjuncts))
@@ -144,14 +156,14 @@ class IpoptAdapter:
             causes = " and ".join([*names, "its bounds"][:2])
             return f"No value of {nlp.variables[column].name} meets {causes}."
         if presolve.constant_rows.any():
-            for row in np.flatnonzero(presolve.constant_rows & (self._at.violations() > 1e-9)):
+            for row in np.flatnonzero(self._at.violations(presolve.constant_rows) > 1e-9):
                 return f"{nlp.constraints[row].name} cannot hold with the fixed values."
         return None
 
     def _accept(self, attempt: Attempt, presolve: Presolve, wanted: Any, duals: Array) -> None:
         """Check the point that IPOPT returned, and only then give it to the attempt."""
         at, nlp = self._at, self.nlp
-        violations = np.where(wanted, at.violations(), 0)
+        violations = at.violations(wanted)
         if violations.max(initial=0) > FEASIBILITY or not np.isfinite(at.f[0]):
             broken = nlp.constraints[violations.argmax()].name if violations.any() else "nothing"
             attempt.status = "error"

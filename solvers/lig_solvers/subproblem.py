@@ -51,11 +51,14 @@ class Evaluation:
         np.maximum.at(sizes, row, np.where(np.isfinite(moves), moves, 0))
         return sizes
 
-    def violations(self) -> Array:
-        """How far each row is broken, relative to its terms where those exceed 1."""
-        excess = np.maximum(self.low - self.g, self.g - self.high)
+    def violations(self, rows: NDArray[np.bool_]) -> Array:
+        """How far each of these rows is broken, relative to its terms where those exceed 1."""
+        with np.errstate(invalid="ignore"):
+            excess = np.where(rows, np.maximum(self.low - self.g, self.g - self.high), 0)
+        if excess.max(initial=0) <= 1e-9:
+            return excess
         size = np.maximum(1, self.row_sizes(abs(self.x)))
-        return np.where(np.isfinite(self.g), excess / size, np.inf)
+        return np.where(np.isnan(excess), np.inf, excess / size)
 
     def lagrangian_gradient(self, multipliers: Array) -> Array:
         row, column = self.nlp.jacobian_entries
@@ -83,6 +86,7 @@ class Subproblem:
         self.x_scale = np.where(typical > 0, typical, 1)[self.free]
 
         self.x0 = self.start[self.free] / self.x_scale
+        self.presolve = presolve
         self.lower = presolve.lower[self.free] / self.x_scale
         self.upper = presolve.upper[self.free] / self.x_scale
         self.low, self.high = at.low[self.rows] * self.g_scale, at.high[self.rows] * self.g_scale
@@ -91,6 +95,13 @@ class Subproblem:
         self._jacobian = _Selection(at.nlp.jacobian_entries, (presolve.rows, self.g_scale), columns)
         self._hessian = _Selection(at.nlp.hessian_entries, columns, columns)
         self._gradient_scale = self.x_scale * self.f_scale
+        self._values_at = self._slopes_at = b""
+
+    def restart(self, start: Array) -> None:
+        """Take another start, and keep the first one's scaling."""
+        self.start = np.clip(start, self.presolve.lower, self.presolve.upper)
+        self.x0 = self.start[self.free] / self.x_scale
+        self.at.move_to(self.start)
         self._values_at = self._slopes_at = b""
 
     def objective(self, x: Array) -> float:

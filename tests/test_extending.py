@@ -95,6 +95,12 @@ def test_replacing_the_truck_limit_lifts_its_bound(beijing, formulation):
     assert lig.solve_model(model).objective == pytest.approx(0.6103, abs=1e-4)
 
 
+def test_with_no_truck_limit_regulation_is_unbounded():
+    model = lig.build_model(case("random-3"), "centralized-regulation")
+    model.network.truck_limit.deactivate()
+    assert lig.solve_model(model, starts=1).status == "unbounded"
+
+
 def test_replacing_a_cost_term(beijing):
     model = lig.build_model(beijing, "centralized")
     model.network.costs["hubs"] = 30 * model.network.hub_density

@@ -173,6 +173,14 @@ def test_size_limit(saved, monkeypatch):
         lig.read_prices(saved(price_text()))
 
 
+def test_a_stray_cell_does_not_fill_the_memory(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"] = book.active["XFD1048576"] = "price"
+    book.save(tmp_path / "vast.xlsx")
+    with pytest.raises(lig.InputError, match="reaches to XFD1048576"):
+        lig.read_prices(tmp_path / "vast.xlsx")
+
+
 def test_resolutions_and_ranges():
     times = pd.date_range("2024-03-01", "2024-03-04", freq="20min", inclusive="left")
     frame = pd.DataFrame({"time": times, "price": 100 * times.day + times.minute}).sample(frac=1)

@@ -12,6 +12,7 @@ import zipfile
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from lig_model.files.text import decode, read_bytes
 
 TEXT_LIMIT = 4 * 2**30  # a year of 2-second samples, one to a row, is about 0.6 GB
 WORKBOOK_LIMIT = 4 * 2**30  # unpacked; such a year is about 0.7 GB
+_MOST_CELLS = 100_000_000  # in a sheet; such a year is 16 million
 _HEAD_ROWS = 60
 _BLOCK = 2**18
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -76,6 +78,8 @@ def _head_if_plain(path: Path) -> bytes | None:
                 block = file.read(_BLOCK)
     except OSError:
         return None
+    if bytes(8) in head and not head.startswith(_WORKBOOK_MARKS):
+        raise InputError(f"{path}: this is not text, nor a workbook. Save it as CSV or xlsx.")
     return head if not block and b"\n" in head else None
 
 
@@ -168,10 +172,7 @@ def _read_workbook(
 
     try:
         if data.startswith(b"PK"):
-            unpacked = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).filelist)
-            if unpacked > WORKBOOK_LIMIT:
-                limit = f"{WORKBOOK_LIMIT / 2**20:,.0f} MB"
-                raise InputError(f"{path}: unpacked, it is over the limit of {limit}. Split it.")
+            _check_size(path, zipfile.ZipFile(io.BytesIO(data)))
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         name = _choose_sheet(path, book, known, sheet, usual)
         rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
@@ -182,6 +183,22 @@ def _read_workbook(
     cells = pd.DataFrame(rows[top + 1 :], columns=range(len(header)), dtype=object)
     cells.index = pd.RangeIndex(top + 2, len(rows) + 1)
     return Sheet(header, cells.mask(cells == "").infer_objects(), name)
+
+
+def _check_size(path: Path, archive: zipfile.ZipFile) -> None:
+    """Refuse a workbook that would not fit in memory, before it is unpacked."""
+    if sum(entry.file_size for entry in archive.filelist) > WORKBOOK_LIMIT:
+        limit = f"{WORKBOOK_LIMIT / 2**20:,.0f} MB"
+        raise InputError(f"{path}: unpacked, it is over the limit of {limit}. Split it.")
+    for name in archive.namelist():
+        with archive.open(name) as part:
+            corner = re.search(rb'<dimension ref="(?:\w+:)?([A-Z]+)(\d+)"', part.read(4096))
+        width = reduce(lambda n, letter: 26 * n + letter - 64, corner[1], 0) if corner else 0
+        if corner and width * int(corner[2]) > _MOST_CELLS:
+            raise InputError(
+                f"{path}: a sheet reaches to {corner[1].decode()}{int(corner[2])}, over the limit "
+                f"of {_MOST_CELLS:,} cells. Delete stray cells, or split it."
+            )
 
 
 def _choose_sheet(

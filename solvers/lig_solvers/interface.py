@@ -48,9 +48,9 @@ class Settings:
 
     @property
     def limited(self) -> bool:
-        """Whether the user limits the solver's work, here or among its own options."""
+        """Whether a run may have ended at a limit of the user's, here or among the options."""
         own = any(name.startswith(("max_", "limits/")) for name in self.options)
-        return own or self.time_limit is not None or self.iteration_limit is not None
+        return own or self.seconds_left() <= 0 or self.iteration_limit is not None
 
     def seconds_left(self) -> float:
         if self.time_limit is None or self.time_limit > 1e9:

@@ -27,9 +27,13 @@ _DEFAULTS = {
     "acceptable_constr_viol_tol": 1e-8,
     "bound_relax_factor": 0.0,  # never step outside a bound, where a root may be undefined
     "check_derivatives_for_naninf": "yes",  # MUMPS can crash on them
+    "expect_infeasible_problem": "no",
+    "diverging_iterates_tol": 1e20,
 }
 # For a start that the caller chose: a weak barrier, so that the search stays in its basin.
 _NEAR_START = {"mu_init": 1e-4, "bound_push": 1e-4, "bound_frac": 1e-4, "max_iter": 300}
+# For a second run from a start that led nowhere, which tells if the cause is the problem's.
+_DIAGNOSIS = {"expect_infeasible_problem": "yes", "diverging_iterates_tol": 1e10, "max_iter": 1000}
 
 
 class IpoptAdapter:
@@ -87,7 +91,11 @@ class IpoptAdapter:
         if solve is None:
             run = Run("optimal", "No variable is free.", sub.x0, sub.low, 0, 0.0)
         else:
-            run = solve(self._options(near_start=bool(task.start)))
+            run = solve(self._options(_NEAR_START if task.start else {}))
+            if task.start and run.status == "limit" and self._own_limit_hit(run):
+                first, run = run, solve(self._options(_NEAR_START | _DIAGNOSIS))
+                run.iterations += first.iterations
+                run.seconds, run.log = run.seconds + first.seconds, first.log + run.log
         attempt = Attempt(
             run.status, run.message, iterations=run.iterations, seconds=run.seconds, log=run.log
         )
@@ -136,8 +144,13 @@ class IpoptAdapter:
                 lower[k], upper[k] = max(lower[k], low), min(upper[k], high)
         return lower, upper
 
-    def _options(self, near_start: bool) -> dict[str, Any]:
-        options: dict[str, Any] = _DEFAULTS | (_NEAR_START if near_start else {})
+    def _own_limit_hit(self, run: Run) -> bool:
+        """Whether the run ended at our limit on iterations, and not at one of the user's."""
+        theirs = self._settings.iteration_limit is not None or "max_iter" in self._settings.options
+        return not theirs and run.iterations >= _NEAR_START["max_iter"]
+
+    def _options(self, more: Mapping[str, Any]) -> dict[str, Any]:
+        options = {**_DEFAULTS, **more}
         if self._settings.iteration_limit is not None:
             options["max_iter"] = min(int(self._settings.iteration_limit), 2**31 - 1)
         if math.isfinite(left := self._settings.seconds_left()):

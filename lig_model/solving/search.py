@@ -89,9 +89,10 @@ class Search:
 
     def _multistart(self, options: Options, bounds: Bounds) -> Candidate:
         """The best of several starts, in which every network takes its first, then its second…"""
-        lists = [c.starts(k, bounds) for c, k in zip(self.choices, options, strict=True)]
-        if self.adapter.proves:  # it needs no more than a point near the optimum, to scale by
-            lists = [[c.preferred(k)[1]] for c, k in zip(self.choices, options, strict=True)]
+        lists = [  # a solver that proves needs just a point near the optimum, to scale by
+            [choice.preferred(k)[1]] if self.adapter.proves else choice.starts(k, bounds)
+            for choice, k in zip(self.choices, options, strict=True)
+        ]
         found = []
         for k in range(max(map(len, lists), default=1))[: self.starts]:
             start = {key: x for points in lists for key, x in points[k % len(points)].items()}

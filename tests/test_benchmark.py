@@ -85,7 +85,7 @@ def test_bad_solvers_stay_in_the_table():
         "object": pyo.SolverFactory("lig_ipopt"),
     }
     result = lig.benchmark(
-        solvers, instances=[case("scale-10")], configurations="centralized", time_limit=2
+        solvers, instances=[case("scale-10")], configurations="centralized", time_limit=4
     )
     runs = result.runs.set_index("solver")
     assert runs["status"].tolist() == [
@@ -96,7 +96,7 @@ def test_bad_solvers_stay_in_the_table():
     assert runs["violation"]["cheat"] > 30
     summary = result.summary.set_index("solver")
     assert summary["success_rate"][["idle", "object"]].tolist() == [0, 1]
-    assert summary["shifted_mean_seconds"]["crash"] == pytest.approx(2)
+    assert summary["shifted_mean_seconds"]["crash"] == pytest.approx(4)
 
 
 def test_an_interrupted_run_resumes(tmp_path, monkeypatch):

@@ -13,6 +13,7 @@ from lig_model.studies.benchmark.isolation import Died, allow, isolated
 from lig_model.studies.benchmark.problem import PROOF_SECONDS, Problem, Proof
 from lig_model.studies.benchmark.solvers import Entrant
 from lig_solvers import Declined
+from lig_solvers.engines import engine
 from lig_solvers.interface import SOLVED
 
 _GRACE = 5  # seconds past its limit at which a solver counts as hung
@@ -58,6 +59,7 @@ class Trial:
 
     def _measure(self) -> dict[str, Any]:
         """A warm-up, then the timed repeats, each on a fresh model. A failure is not repeated."""
+        engine()  # imports cyipopt, which must not use up the warm-up's time limit
         runs = [self._once()]
         while len(runs) <= self.repeats and runs[-1]["status"] in (*SOLVED, "infeasible"):
             runs.append(self._once())

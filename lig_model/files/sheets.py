@@ -119,7 +119,7 @@ def _read_csv(
                 keep_default_na=False,
                 na_values=[""],
                 skip_blank_lines=False,
-                skipinitialspace=True,
+                skipinitialspace=f"{delimiter} " in "".join(head[top + 1 :]),  # it costs time
             )
     except pd.errors.EmptyDataError:
         cells = pd.DataFrame(columns=range(width))

@@ -13,6 +13,7 @@ CONFIGURATIONS = (
     "decentralized-regulation",
     "centralized-regulation",
 )
+CENTRALIZED = ("centralized", "centralized-regulation")
 
 _REGULATION_KEYS = ("regulation.price", "regulation.eta", "costs.regulation_battery")
 

@@ -12,6 +12,7 @@ from lig_model.files.dates import DAY, HOUR
 from lig_model.files.signal import Samples
 from lig_model.instance import Instance
 from lig_model.model import equations as eq
+from lig_model.model.configuration import CENTRALIZED
 from lig_model.model.evaluator import threshold_at
 from lig_model.plots import plot_profile, plot_radar, plot_surface, plot_tornado
 from lig_model.plots.decisions import surface
@@ -22,8 +23,6 @@ from lig_model.studies.decisions import optimum, sensitivity
 from lig_model.studies.paper import AXES, SCALE, Reading
 
 Drawn = tuple[Figure, pd.DataFrame]
-
-_CENTRALIZED = ("centralized", "centralized-regulation")
 
 
 def every_figure(
@@ -83,7 +82,7 @@ def _surfaces(both: list[Reading]) -> Drawn:
     figure, tables = new_figure(11, 8.4), {}
     for row, reading in zip(figure.subplots(2, 2), both, strict=True):
         parts = {}
-        for ax, name in zip(row, _CENTRALIZED, strict=True):
+        for ax, name in zip(row, CENTRALIZED, strict=True):
             plot_surface(reading.scaled, name, ax=ax)
             ax.set_title(f"{name}, {reading.name} reading", pad=12)
             best = optimum(reading.scaled, name)
@@ -103,7 +102,7 @@ def _surfaces(both: list[Reading]) -> Drawn:
 
 def _tornadoes(reading: Reading) -> Drawn:
     figure = new_figure(11, 5)
-    tables = {name: sensitivity(reading.scaled, name) for name in _CENTRALIZED}
+    tables = {name: sensitivity(reading.scaled, name) for name in CENTRALIZED}
     for ax, (name, table) in zip(figure.subplots(1, 2), tables.items(), strict=True):
         plot_tornado(table, ax).set_title(name)
     return figure, _stacked({k: t.reset_index() for k, t in tables.items()}, "configuration")

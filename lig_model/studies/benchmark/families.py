@@ -9,14 +9,12 @@ import pandas as pd
 from lig_model.instance import Instance, load
 from lig_model.model import bulk_search, evaluator
 from lig_model.model import equations as eq
-from lig_model.model.configuration import Configuration
+from lig_model.model.configuration import CENTRALIZED, Configuration
 from lig_model.model.evaluator import TOLERANCE, Centralized
 from lig_model.model.inputs import Inputs
 from lig_model.studies.benchmark.generator import random_instance
 from lig_model.studies.benchmark.problem import Problem
 from lig_model.studies.city.plan import plan
-
-CENTRALIZED = ("centralized", "centralized-regulation")
 
 
 def _on_threshold(best: Centralized) -> bool:

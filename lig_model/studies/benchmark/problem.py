@@ -17,7 +17,7 @@ from lig_model.model.configuration import Configuration
 from lig_model.model.evaluator import Centralized, Decentralized, cheapest_piece
 from lig_model.solving.pyomo_models import networks_in, solve_model
 from lig_model.studies.city.coupled import City, Limits
-from lig_model.studies.city.plan import plan
+from lig_model.studies.city.plan import cost_scale, plan
 from lig_model.studies.city.zones import read_zones
 
 PROOF_SECONDS = 60  # for each formulation that is tried
@@ -104,10 +104,8 @@ class Problem:
         if self.zones is not None:
             zones = pd.DataFrame(self.zones)
             city = plan(self.instance, zones, self.configuration, max_batteries=self.max_batteries)
-            terms = city.zones[[f"cost_{term}" for term in eq.DECISION_TERMS]].abs().sum(axis=1)
-            scale = float(terms @ zones["area_km2"])
             status = "optimal" if city.gap is not None and city.gap <= _TIGHT else "unproved"
-            return Proof(status, "Lagrangian bound", city.total_cost, city.bound, scale)
+            return Proof(status, "Lagrangian bound", city.total_cost, city.bound, cost_scale(city))
         for formulation in ("bigm", "branches"):
             model = self.build()
             outcome = solve_model(model, "scip", formulation=formulation, time_limit=PROOF_SECONDS)

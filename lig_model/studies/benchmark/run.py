@@ -18,10 +18,10 @@ import pandas as pd
 from lig_model.errors import DataWarning, InputError, check_number, one_of
 from lig_model.files.output import plain, records, to_json, write_csv, write_text
 from lig_model.instance import InstanceLike, load
-from lig_model.model.configuration import Configuration, chosen
+from lig_model.model.configuration import CENTRALIZED, Configuration, chosen
 from lig_model.studies import parallel
 from lig_model.studies.benchmark import isolation
-from lig_model.studies.benchmark.families import CENTRALIZED, FAMILIES, generate
+from lig_model.studies.benchmark.families import FAMILIES, generate
 from lig_model.studies.benchmark.generator import random_instance
 from lig_model.studies.benchmark.journal import Journal
 from lig_model.studies.benchmark.problem import Problem, Proof, suite

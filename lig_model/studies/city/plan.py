@@ -131,6 +131,12 @@ def city_model(
     return city.build(city.prices())
 
 
+def cost_scale(found: Plan) -> float:
+    """The summed sizes of the cost terms that decisions affect, in $ per hour."""
+    terms = found.zones[[f"cost_{term}" for term in DECISION_TERMS]].abs().sum(axis=1)
+    return float(terms @ found.zones["area_km2"])
+
+
 def _coupled_plan(city: Zones, name: str, limits: Limits) -> Plan:
     try:
         coupled = City(city, Configuration.named(name), limits).solve()
@@ -146,12 +152,11 @@ def _coupled_plan(city: Zones, name: str, limits: Limits) -> Plan:
 
     assert coupled.bound is not None
     used = {**found.totals, "bid_mw": max(found.totals["bids_mw"] or [0])}
-    terms = found.zones[[f"cost_{term}" for term in DECISION_TERMS]].abs().sum(axis=1)
     return replace(
         found,
         limits={k: {**v, "used": used[k.removeprefix("max_")]} for k, v in coupled.limits.items()},
         bound=coupled.bound,
-        gap=max(found.total_cost - coupled.bound, 0) / (float(terms @ city.area) or 1),
+        gap=max(found.total_cost - coupled.bound, 0) / (cost_scale(found) or 1),
     )
 
 

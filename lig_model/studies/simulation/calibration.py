@@ -5,7 +5,6 @@ from __future__ import annotations
 import bisect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
@@ -27,7 +26,7 @@ def calibrate(
     The search runs on one stream, where more stock never makes service worse. The confirmation
     fails if a period's whole interval lies above a target, and then that stock goes up a step.
     """
-    layout = _search(start, targets, cache(lambda tried: measure(tried, SEARCH_STREAM)))
+    layout = _search(start, targets, lambda tried: measure(tried, SEARCH_STREAM))
     for stream in range(SEARCH_STREAM + 1, SEARCH_STREAM + 1 + _CONFIRMATIONS):
         tried, found = layout, measure(layout, stream)
         missed = [k for k, target in targets.items() if (found[k].interval()[1] > target).any()]

@@ -6,6 +6,7 @@ import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -136,6 +137,7 @@ def simulate(
     _check_load(experiment, warn=not calibrate)
     days_seen = {}
 
+    @cache  # the search, the confirmation and the report ask for some runs more than once
     def measure(tried: Layout, stream: int) -> dict[str, Ratio]:
         tasks = [(replace(experiment, layout=tried), stream, k) for k in range(replications)]
         label = f"Simulating {tried.batteries:,} batteries" if progress else None

@@ -10,7 +10,8 @@ import pytest
 
 import lig_model as lig
 from lig_model.solving import search
-from lig_solvers.nlp import compile_model
+from lig_solvers.nlp import compile_problem
+from lig_solvers.problem import Problem
 from support import CENTRALIZED, ROOT, assert_same_cost, case, host_of
 
 
@@ -36,10 +37,10 @@ def test_update_refuses_other_periods(beijing):
 def test_derivatives_are_reused_until_the_structure_changes(beijing):
     model = lig.build_model(beijing, "centralized-regulation")
     lig.solve_model(model)
-    compiled = compile_model(model)
+    compiled = compile_problem(Problem(model))
     model.network.update(case("scale-5"))
     lig.solve_model(model)
-    assert compile_model(model) is compiled
+    assert compile_problem(Problem(model)) is compiled
     for edit in (
         lambda n: n.order_quantity.fix(20),
         lambda n: n.order_quantity.unfix(),
@@ -49,8 +50,8 @@ def test_derivatives_are_reused_until_the_structure_changes(beijing):
         lambda n: setattr(model.objective, "sense", pyo.maximize),
     ):
         edit(model.network)
-        assert compile_model(model) is not compiled
-        compiled = compile_model(model)
+        assert compile_problem(Problem(model)) is not compiled
+        compiled = compile_problem(Problem(model))
 
 
 @pytest.mark.parametrize("solver", ["ipopt", "scip"])

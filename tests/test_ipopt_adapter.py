@@ -9,8 +9,9 @@ import pytest
 
 import lig_model as lig
 import lig_solvers
-from lig_solvers.nlp import compile_model
-from lig_solvers.subproblem import Evaluation
+from lig_solvers.evaluation import Evaluation
+from lig_solvers.nlp import compile_problem
+from lig_solvers.problem import Problem
 from support import case
 
 # Problems of Hock and Schittkowski (1981): start, bounds, objective, constraints, optimum.
@@ -112,9 +113,9 @@ def test_an_expression_that_is_not_smooth_is_named(make, name):
 
 def test_derivatives_against_finite_differences():
     model = lig.build_model(case("random-24"), "centralized-regulation")
-    nlp = compile_model(model)
+    nlp = compile_problem(Problem(model))
     at, rng = Evaluation(nlp), np.random.default_rng(0)
-    x = np.array([v.value for v in nlp.variables]) * rng.uniform(0.9, 1.1, len(at.x)) + 1e-3
+    x = np.array([v.value or 0 for v in nlp.variables]) * rng.uniform(0.9, 1.1, len(at.x)) + 1e-3
     multipliers = rng.normal(size=len(at.g))
 
     def difference(read):

@@ -1,8 +1,11 @@
 """What commands print: reports on standard output, everything else on standard error."""
 
+import ctypes
 import math
+import os
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any, TextIO
 
 from lig_model.files.output import printable, to_json
@@ -23,6 +26,22 @@ def say(text: object) -> None:
 
 def warn(text: object) -> None:
     say(f"Warning: {text}")
+
+
+@contextmanager
+def output_as_remarks() -> Iterator[None]:
+    """Send standard output to standard error, with what a solver's own library prints there."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    try:
+        os.dup2(2, 1)
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        with suppress(OSError, TypeError):  # C's own buffer, where it can be reached
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
 def show_json(value: Any) -> None:

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Iterator
-from contextlib import redirect_stdout
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from lig_model.cli import options as opt
-from lig_model.cli.console import NO_SOLUTION, cell, show, show_json, show_table, warn
+from lig_model.cli.console import (
+    NO_SOLUTION,
+    cell,
+    output_as_remarks,
+    show,
+    show_json,
+    show_table,
+    warn,
+)
 
 if TYPE_CHECKING:
     from lig_model.model.result import Result
@@ -50,7 +56,7 @@ def solve(
     pairs = (opt.split_assignment("--option", text) for text in option or ())
     from lig_model.solving import instances
 
-    with redirect_stdout(sys.stderr):
+    with output_as_remarks():
         result = instances.solve(
             loaded,
             config,

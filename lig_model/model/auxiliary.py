@@ -1,16 +1,20 @@
 """Values and bounds for the block's auxiliary variables, which follow from the two decisions."""
 
-import math
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from lig_model.model import equations as eq
+from lig_model.model.derived_params import make_derived
 from lig_model.model.evaluator import Centralized, Decentralized
+from lig_model.model.implied_bounds import HELPERS
 from lig_model.model.inputs import Inputs, Value, by_period
 
-_PADDING = 2.0  # keeps these bounds from ever binding, where they would take a constraint's dual
+_DERIVED = (
+    *("order_ceiling", "bid_ceiling", "least_station_density", "most_station_density"),
+    *("helper_floor", "helper_ceiling", "headroom_ceiling"),
+)
 
 
 def values_at(b: Any, design: Centralized | Decentralized) -> list[tuple[Any, Value]]:
@@ -49,25 +53,24 @@ def least_sizes(b: Any, p: Inputs) -> list[tuple[Any, float]]:
     return sizes + ([(b.hub_density, 0.0)] if b.component("hub_density") is not None else [])
 
 
-def set_bounds(b: Any, sparsest: Inputs, most_station_density: float) -> None:
-    """Bound the variables that big-M, hull and SCIP need bounds on, from those of the decisions.
+def bound_helpers(b: Any) -> None:
+    """Give the helper variables the bounds that the constraints imply, as derived Params."""
+    names = [name for name in HELPERS if b.component(name) is not None]
+    if names:
+        b.helper_floor = derived_param(names, doc="A helper variable's lower bound [its own]")
+        b.helper_ceiling = derived_param(names, doc="A helper variable's upper bound [its own]")
+        for name in names:
+            b.component(name).bounds = b.helper_floor[name], b.helper_ceiling[name]
+    if b.component("headroom_root") is not None:
+        b.headroom_ceiling = derived_param(
+            b.periods, doc="Upper bound of headroom_root [√batteries]"
+        )
+        for z, root in b.headroom_root.items():
+            root.setub(b.headroom_ceiling[z])
+    for name in _DERIVED:
+        if (param := b.component(name)) is not None:
+            make_derived(param)
 
-    `sparsest` has the least station density and the most demand that the host allows.
-    """
-    least_hubs, most_hubs = b.hub_density.bounds
-    narrowest = math.sqrt(sparsest.station_density / most_hubs) if most_hubs else 0.0
-    widest = math.sqrt(most_station_density / least_hubs) if least_hubs else math.inf
-    b.district_width.bounds = narrowest / _PADDING, widest * _PADDING
 
-    quantity = math.inf if b.order_quantity.ub is None else b.order_quantity.ub
-    longest = eq.distance(sparsest, eq.district_width(sparsest, least_hubs or 1e-300))
-    m, v = eq.loop_demand(sparsest, eq.travel_time(sparsest, longest))
-    m, v = (float(m), float(v)) if least_hubs else (math.inf, math.inf)
-    # The linear piece is at most Q²/4, where m = Q/2, and at least −m².
-    phi = _PADDING * (1 + max(eq.quadratic_variance(v, quantity), quantity**2 / 4))
-    far = phi + _PADDING * (m**2 + eq.closest_approach(m))
-    b.deficit_std.bounds = 0, math.sqrt(phi)
-    b.quadratic_residual.bounds = -phi, phi
-    b.linear_residual.bounds = -phi, far
-    b.approach_gap.bounds = -_PADDING * quantity, _PADDING * eq.closest_approach(m)
-    b.threshold_gap.bounds = -max(phi, _PADDING * quantity), far
+def derived_param(index: Any, doc: str) -> Any:
+    return pyo.Param(index, mutable=True, within=pyo.Reals, initialize=0.0, doc=doc)

@@ -3,28 +3,31 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.base.block import BlockData, IndexedBlock
 from pyomo.core.base.global_set import UnindexedComponent_index
 from pyomo.core.expr import identify_variables, replace_expressions
 
-from lig_model.errors import InputError
+from lig_model.errors import DataWarning, InputError
 from lig_model.instance import Instance, InstanceLike, load
-from lig_model.model import auxiliary, components, evaluator
+from lig_model.model import auxiliary, components, evaluator, reading
 from lig_model.model import equations as eq
 from lig_model.model.configuration import Configuration
+from lig_model.model.derived_params import holding_bounds
 from lig_model.model.evaluation import matched_inputs, result_of
-from lig_model.model.evaluator import TOLERANCE, Centralized, Decentralized
+from lig_model.model.evaluator import Centralized, Decentralized
 from lig_model.model.inputs import PER_PERIOD, Inputs
-from lig_model.model.result import METRICS, Result
-from lig_solvers.inspection import active, starting_value, violation
+from lig_model.model.intervals import Ranges
+from lig_model.model.result import Result
+from lig_solvers.inspection import active, starting_value
 from lig_solvers.interface import SOLVED
+from lig_solvers.snapshot import Snapshot
 
 
 class NetworkData(BlockData):
@@ -44,34 +47,42 @@ class NetworkData(BlockData):
 
     def update(self, instance: InstanceLike) -> None:
         """Set the Params from another instance. The model's structure and edits stay."""
+        self._upgrade()
         instance = load(instance)
         if instance.periods != len(self.periods):
             raise InputError(
                 f"{self.name} has {len(self.periods)} periods, and instance {instance.name!r} has "
                 f"{instance.periods}. Build a new block for it."
             )
-        self._set_inputs(instance, matched_inputs(instance, self._config, self._integer))
+        numbers = matched_inputs(instance, self._config, self._integer)
+        if by_hand := self._set_by_hand(numbers):
+            message = f"update replaces the value that you gave {', '.join(by_hand)}."
+            warnings.warn(f"{message} Set it again afterwards.", DataWarning, stacklevel=2)
+        if getattr(self.component("piece"), "algebraic_constraint", None) is not None:
+            warnings.warn(
+                f"{self.name} is transformed, so its big-M values or hull bounds are still those "
+                "of the old inputs, and may cut off the optimum. Update before you transform.",
+                DataWarning,
+                stacklevel=2,
+            )
+        self._set_inputs(instance, numbers)
 
     def result(self) -> Result:
-        """This network's figures at its variables' values, with any replaced expression."""
-        last = self._last_solve
+        """This network's figures at its variables' values, with any replaced expression.
+
+        The status is the last solve's only while the model is as that solve left it.
+        """
+        self._upgrade()
+        last = self._last_solve if self._snapshot and self._snapshot.is_current() else {}
         if last and last["status"] not in SOLVED:
             return result_of(self.instance, self._config, None, **last)
-        found: dict[str, Any] = {name: float(pyo.value(self.component(name))) for name in METRICS}
-        found["costs"] = {term: float(pyo.value(cost)) + 0.0 for term, cost in self.costs.items()}
-        if self._config.regulation:
-            found["bids"] = tuple(bid.value for bid in self.bid.values())
-        if self._config.centralized:
-            names = "hub_density", "hub_stock", "reorder_point"
-            found |= {name: float(pyo.value(self.component(name))) for name in names}
-
-        constraints = self.component_data_objects(pyo.Constraint, active=True)
-        worst = max(((violation(c), c.name) for c in constraints), default=(0.0, ""))
-        found |= {"violation": worst[0], "status": "feasible"} | last
-        if worst[0] > 10 * TOLERANCE:
-            message = f"The variables' values break {worst[1]}. Solve the model."
-            found |= {"status": "infeasible", "message": message}
-        return result_of(self.instance, self._config, self._design(), **found)
+        if (disjunct := reading.unchosen_around(self)) is not None:
+            message = f"The network lies in {disjunct.name}, which is not chosen."
+            return result_of(self.instance, self._config, None, status="inactive", message=message)
+        design = self._design()
+        with holding_bounds([self], by_period=False):
+            found = reading.figures_of(self, design) | reading.feasibility_of(self, bool(last))
+        return result_of(self.instance, self._config, design, **(found | last))
 
     def _build(
         self,
@@ -83,6 +94,7 @@ class NetworkData(BlockData):
         self._config, self._integer = config, integer
         numbers = matched_inputs(instance, config, integer)
         components.declare(self, config, numbers, decided)
+        auxiliary.bound_helpers(self)
         self._own_constraints = active(self, pyo.Constraint)
         if integer and config.centralized:
             self.order_quantity.domain = pyo.Integers
@@ -108,13 +120,41 @@ class NetworkData(BlockData):
     def _set_inputs(self, instance: Instance, numbers: Inputs) -> None:
         self._instance, self._numbers = instance, numbers
         self._last_solve: dict[str, Any] = {}
+        self._snapshot: Snapshot | None = None
         for name, param in self._params().items():
             value = getattr(numbers, name)
             if name in PER_PERIOD:
                 param.store_values(dict(enumerate(value.tolist())), check=False)
             elif param.value != value:
                 param.set_value(float(value))
-        self._refresh()
+        decided = self.station_density.ctype is pyo.Expression or hasattr(self, "demand_factor")
+        if (
+            decided
+            and not self._config.centralized
+            and instance.service.onsite_stockout == "matched"
+        ):
+            warnings.warn(
+                f'{self.name}: service.onsite_stockout is "matched", so εBS is held at '
+                f"{numbers.onsite_stockout:.3g}. That suits the instance's own station density "
+                "and demand, not those that the host decides. Set it to a probability.",
+                DataWarning,
+                stacklevel=3,
+            )
+
+    def _set_by_hand(self, coming: Inputs) -> list[str]:
+        """The Params that the user has changed, and that new inputs would change again."""
+        return [
+            param.name
+            for name, param in self._params().items()
+            for now in [np.array([entry.value for entry in param.values()])]
+            if ((now != getattr(self._numbers, name)) & (now != getattr(coming, name))).any()
+        ]
+
+    def _upgrade(self) -> None:
+        """Give a network that an earlier release pickled its derived bounds."""
+        if not hasattr(self, "_snapshot"):
+            self._snapshot = None
+            auxiliary.bound_helpers(self)
 
     def _params(self) -> dict[str, Any]:
         found = {name: self.component(name) for name in components.parameters(self._config)}
@@ -133,39 +173,13 @@ class NetworkData(BlockData):
             now["demand_scale"] *= _start_of(self.demand_factor)
         return replace(self._numbers, **now)
 
-    def _refresh(self, order_limit: float = math.inf) -> None:
-        """Bring the derived bounds up to date. `order_limit` is one that the host sets on Q."""
-        p = self._refreshed = self._inputs()
-        if self._config.regulation:
-            ceilings = np.where(p.regulation_price > 0, np.inf, 0.0)
-            self.bid_ceiling.store_values(dict(enumerate(ceilings.tolist())), check=False)
-        least = most = p.station_density
-        if self.station_density.ctype is pyo.Expression:
-            least, most = _range_of(self.station_density)
-        scale = self.demand_scale.value
-        if self.component("demand_factor") is not None:
-            scale *= _range_of(self.demand_factor)[1]
-        if not self._config.centralized:
-            return
-        if self.station_density.ctype is pyo.Expression:
-            self.least_station_density, self.most_station_density = least, most
-        self.order_ceiling = self.truck_limit.ub if self._truck_limits_order() else order_limit
-        auxiliary.set_bounds(self, replace(p, station_density=least, demand_scale=scale), most)
-
-    def _truck_limits_order(self) -> bool:
-        """Whether truck_limit is still an active upper bound on Q."""
-        limit = self.component("truck_limit")
-        return isinstance(limit, pyo.Constraint) and bounds_above(limit, self.order_quantity)
-
     def _design(self) -> Centralized | Decentralized:
         """The evaluator's view of the variables' values."""
         p, regulation = self._inputs(), self._config.regulation
         if not self._config.centralized:
             return Decentralized(p, regulation)
         width, quantity = eq.district_width(p, self.hub_density.value), self.order_quantity.value
-        if self._last_solve:
-            return Centralized(p, regulation, width, quantity, self.linear.indicator_var.value)
-        return evaluator.cheapest_piece(p, regulation, width, quantity)
+        return Centralized(p, regulation, width, quantity, reading.is_linear(self))
 
 
 class SwapNetwork(pyo.Block):
@@ -234,12 +248,6 @@ class _Builder:
         block._build(instance, config, integer, {k: v for k, v in mine.items() if v is not None})
 
 
-def bounds_above(constraint: Any, variable: Any) -> bool:
-    """Whether a constraint is active and reads `variable` ≤ something."""
-    single = constraint.active and not constraint.is_indexed()
-    return single and constraint.body is variable and constraint.ub is not None
-
-
 def _for_block(block: NetworkData, name: str, value: Any) -> Any:
     """An argument's value for one block of an indexed network."""
     by_index = isinstance(value, Mapping) and not (name == "instance" and "format" in value)
@@ -256,8 +264,8 @@ def _for_block(block: NetworkData, name: str, value: Any) -> Any:
 
 def _range_of(expression: Any) -> tuple[float, float]:
     """The bounds of an input that the host decides."""
-    low, high = compute_bounds_on_expr(expression.expr)
-    if low is None or high is None or low <= 0:
+    low, high = Ranges(use_values=True).of(expression)
+    if low <= 0 or math.isinf(high):
         raise InputError(
             f"{expression.name} needs a lower bound above 0 and an upper bound, and has "
             f"({low}, {high}). Bound the variables in it."

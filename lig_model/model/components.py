@@ -80,7 +80,9 @@ def _decisions(b: Any, p: Inputs, host_decides_density: bool) -> None:
             doc="At most max_stations_per_hub stations per hub [1/km²]",
         )
 
-    b.order_ceiling = _param(doc="Upper bound of Q. It follows truck_limit [batteries]")
+    b.order_ceiling = _param(
+        doc="Upper bound of Q. It follows truck_limit, or what replaces it [batteries]"
+    )
     b.order_quantity = pyo.Var(doc="Q: batteries in an order, 1 or more [batteries]")
     b.order_quantity.bounds = 1, b.order_ceiling
     b.truck_limit = pyo.Constraint(
@@ -196,7 +198,7 @@ def _metrics(b: Any, batteries: Any, capacity: Any) -> None:
 
 
 def _bids(b: Any, p: Inputs, centralized: bool) -> Any:
-    b.bid_ceiling = _param(b.periods, doc="Upper bound of a bid: 0 where pz ≤ 0 [kW/km²]")
+    b.bid_ceiling = _param(b.periods, doc="Upper bound of a bid. It follows bid_limit [kW/km²]")
     b.bid = pyo.Var(b.periods, doc="Regulation capacity offered, 0 or more [kW/km²]")
     b.firm_power = pyo.Expression(
         b.periods, doc="firm_z: power on hand but for a shortfall (Results 4 and 5) [kW/km²]"

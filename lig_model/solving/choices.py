@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from pyomo.gdp.disjunct import DisjunctData
 
 from lig_model.model import auxiliary, evaluator
 from lig_model.model import equations as eq
@@ -27,26 +29,40 @@ _WIDTHS = np.linspace(0, 1, 65)
 
 
 class Choice:
-    """A disjunction of the user's own, whose variables start from their values."""
+    """A disjunction of the user's own, whose variables start from their values.
 
-    def __init__(self, disjunction: Any) -> None:
-        self.disjuncts = list(disjunction.disjuncts)
-        states = [
-            d.indicator_var.value if d.indicator_var.fixed else (None if d.active else False)
-            for d in self.disjuncts
-        ]
-        forced = [k for k, state in enumerate(states) if state]
-        self.options = forced or [k for k, state in enumerate(states) if state is None]
+    For a disjunct that is in no disjunction, None stands for leaving it out.
+    """
+
+    def __init__(self, disjuncts: Sequence[DisjunctData | None]) -> None:
+        self.disjuncts = list(disjuncts)
+        fixed = [d is not None and d.indicator_var.fixed for d in self.disjuncts]
+        forced = [k for k in range(len(fixed)) if fixed[k] and self._is_chosen(k)]
+        self.options = forced or [k for k in range(len(fixed)) if not fixed[k]]
+        if len(forced) > 1:
+            self.options = []
 
     def label(self, option: int) -> str:
-        return str(self.disjuncts[option].name)
+        disjunct = self.disjuncts[option]
+        return f"not {self.label(1)}" if disjunct is None else str(disjunct.name)
+
+    def _is_chosen(self, option: int) -> bool:
+        disjunct = self.disjuncts[option]
+        return disjunct is not None and bool(disjunct.indicator_var.value)
+
+    def at(self, point: Point) -> int:
+        """The option that a point chooses."""
+        binaries = [
+            (k, d.binary_indicator_var) for k, d in enumerate(self.disjuncts) if d is not None
+        ]
+        return next((k for k, y in binaries if point.get(id(y), y.value) > 0.5), 0)
 
     def starts(self, option: int, bounds: Bounds) -> list[Point]:
         return [{}]
 
     def current(self) -> int:
         """The option that the indicator variables hold, or else the preferred one."""
-        chosen = [k for k in self.options if self.disjuncts[k].indicator_var.value]
+        chosen = [k for k in self.options if self._is_chosen(k)]
         return chosen[0] if chosen else self.preferred()[0]
 
     def preferred(self, only: int | None = None) -> tuple[int, Point]:
@@ -58,7 +74,7 @@ class PieceChoice(Choice):
     """A network's disjunction between the pieces of φ. Option 1 is the linear piece."""
 
     def __init__(self, network: NetworkData, p: Inputs) -> None:
-        super().__init__(network.piece)
+        super().__init__(network.piece.disjuncts)
         self.network, self.p, self.regulation = network, p, network._config.regulation
 
     def label(self, option: int) -> str:

@@ -9,9 +9,11 @@ from pyomo.core.expr import identify_variables
 
 from lig_model.errors import InputError, one_of
 from lig_model.files.output import write_text
+from lig_model.model.derived_params import holding_bounds
 from lig_model.solving.pyomo_models import networks_in
 from lig_solvers.inspection import objective_of
 from lig_solvers.interface import LOCK
+from lig_solvers.problem import Problem
 from lig_solvers.reformulation import Reformulation
 
 _FORMATS = {".nl": "nl", ".gms": "gams"}
@@ -28,8 +30,10 @@ def export(model: Any, path: str | Path, formulation: str = "bigm") -> list[Path
         raise InputError(f"{path}: end the model's name in .nl or .gms.")
     one_of("formulation for export", formulation, ("bigm", "hull"))
     with LOCK, tempfile.TemporaryDirectory() as folder:
-        networks_in(model)
-        copy = Reformulation(model, formulation).model
+        with holding_bounds(networks_in(model)):
+            reformulation = Reformulation(Problem(model))
+        reformulation.transform(formulation)
+        copy = reformulation.model
         objective = objective_of(copy)
         if not list(identify_variables(objective.expr, include_fixed=False)):
             copy.lig_zero = pyo.Var(bounds=(0, 0), initialize=0)  # a file needs one variable

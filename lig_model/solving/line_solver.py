@@ -1,6 +1,7 @@
 """The line search as a solver. It works on the equations, so it declines an edited model."""
 
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,17 +9,21 @@ import pyomo.environ as pyo
 from pyomo.gdp import Disjunction
 
 from lig_model.errors import InputError
+from lig_model.model import auxiliary, line_search
 from lig_model.model import equations as eq
-from lig_model.model import line_search
 from lig_model.model.block import NetworkData, SwapNetwork
 from lig_model.model.configuration import Configuration
+from lig_model.model.derived_params import holding_bounds
 from lig_model.model.evaluation import why_infeasible
 from lig_model.model.evaluator import Centralized, Decentralized
+from lig_model.model.implied_bounds import HELPERS
 from lig_model.model.inputs import Inputs
+from lig_model.solving.job import Job
 from lig_model.solving.outcome import Outcome
 from lig_solvers import Declined
+from lig_solvers.gate import Gate
 from lig_solvers.inspection import active, objective_of
-from lig_solvers.interface import Settings
+from lig_solvers.interface import Attempt, Settings
 
 NAME = "line-search"
 
@@ -63,22 +68,27 @@ def solve_inputs(
     )
 
 
-def solve_unedited(
-    model: Any, networks: list[NetworkData], integer: bool, settings: Settings
-) -> Outcome:
+def solve_unedited(job: Job) -> Outcome:
     """Solve a model that is as `build_model` makes it, and load the solution."""
-    if edit := _edit(model, networks):
+    if edit := _edit(job.model, job.networks):
         raise Declined(
             f"The line search works on the unedited equations, and {edit}. "
             'Use solver="ipopt" or "scip".'
         )
-    network = networks[0]
-    integer = integer or network._integer
-    design, outcome = solve_inputs(network._refreshed, network._config, integer, settings)
-    if design is not None:
-        network._place(design)
-        if isinstance(model.component("dual"), pyo.Suffix):
-            model.dual.clear()
+    network = job.networks[0]
+    p, integer = job.inputs[id(network)], job.integer or network._integer
+    design, outcome = solve_inputs(p, network._config, integer, job.settings)
+    if design is None:
+        return outcome
+    point = {id(variable): float(x) for variable, x in auxiliary.values_at(network, design)}
+    if isinstance(design, Centralized):
+        point[id(network.linear.binary_indicator_var)] = float(design.linear)
+        point[id(network.quadratic.binary_indicator_var)] = float(not design.linear)
+    attempt = Attempt("locally_optimal", objective=outcome.objective, point=point)
+    attempt = Gate(job.problem, job.hints).checked(attempt)
+    if not attempt.solved:
+        return replace(outcome, status="error", objective=None, message=attempt.message)
+    job.problem.load(attempt)
     return outcome
 
 
@@ -98,8 +108,10 @@ def _edit(model: Any, networks: list[NetworkData]) -> str | None:
     fresh.network = SwapNetwork(
         instance=network.instance, configuration=network.configuration, integer=network._integer
     )
-    ours, theirs = _fingerprint(network), _fingerprint(fresh.network)
-    for name in {**ours, **theirs}:
+    with holding_bounds([network, fresh.network], by_period=False):
+        ours, theirs = _fingerprint(network), _fingerprint(fresh.network)
+    # The helpers come last, as their bounds follow whatever else was edited.
+    for name in sorted({**ours, **theirs}, key=lambda name: name in HELPERS):
         if ours.get(name) != theirs.get(name):
             change = "added" if name not in theirs else "changed, fixed or removed"
             return f"{network.name}.{name} was {change}"

@@ -60,12 +60,12 @@ def priced(
         return
     own = {id(c) for _, choice in networks for c in choice.network._own_constraints}
     slopes = adapter.lagrangian_slopes(at, {id(c) for c, _ in at.duals} - own)
-    here = adapter.vector(at.point)
+    here = adapter.flat.vector(at.point)
     designs = np.repeat(here[:, None], len(networks[0][1].usable), axis=1)
     owner = np.full(len(here), len(networks))
     for number, (_, choice) in enumerate(networks):
         for variable, values in auxiliary.values_at(choice.network, choice.lattice):
-            if (column := adapter.column.get(id(variable))) is not None:
+            if (column := adapter.flat.column.get(id(variable))) is not None:
                 designs[column], owner[column] = values, number
 
     changes = []

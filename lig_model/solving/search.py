@@ -11,6 +11,7 @@ from typing import Any
 from lig_model.solving import moves
 from lig_model.solving.choices import Choice
 from lig_model.solving.moves import Move
+from lig_solvers.gate import Gate
 from lig_solvers.interface import Adapter, Attempt, Bounds, Point, Settings, Task
 
 MOST_ENUMERATED = 8  # combinations of disjuncts
@@ -21,7 +22,7 @@ _WHOLE = 1e-7
 Options = tuple[int, ...]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Candidate:
     options: Options
     attempt: Attempt
@@ -29,14 +30,14 @@ class Candidate:
 
 @dataclass
 class Search:
-    """One solve of a model. `sign` is −1 if it is maximized.
+    """One solve of a model. No attempt counts as a solution until `gate` has passed it.
 
     `whole` are the integer variables to branch on, and `starts` caps the starts in a piece.
     """
 
     adapter: Adapter
     choices: Sequence[Choice]
-    sign: float
+    gate: Gate
     settings: Settings
     whole: Sequence[Any] = ()
     starts: int | None = None
@@ -45,27 +46,67 @@ class Search:
 
     @property
     def enumerable(self) -> bool:
-        return math.prod(len(choice.options) for choice in self.choices) <= MOST_ENUMERATED
+        return is_enumerable(self.choices)
+
+    @property
+    def sign(self) -> float:
+        """1 if the objective is minimized, and −1 if it is maximized."""
+        return self.gate.problem.sign
+
+    def tasks(self) -> Iterator[Task]:
+        """A task for each combination of disjuncts, with a likely start."""
+        for options in itertools.product(*(choice.options for choice in self.choices)):
+            pairs = zip(self.choices, options, strict=True)
+            start = {key: x for choice, k in pairs for key, x in choice.preferred(k)[1].items()}
+            yield Task(self._disjuncts(options), start)
+
+    def free_task(self) -> Task:
+        """The task that leaves the disjuncts to the solver."""
+        guesses = [choice.preferred()[1] for choice in self.choices if choice.options]
+        return Task(None, {key: x for guess in guesses for key, x in guess.items()})
+
+    def found_in(self, disjuncts: Sequence[Any]) -> Attempt | None:
+        """The best attempt with exactly these disjuncts, if they were solved on their own."""
+        wanted = list(map(id, disjuncts))
+        pieces = self.pieces.items()
+        return next((a for k, a in pieces if list(map(id, self._disjuncts(k))) == wanted), None)
 
     def leave_to_solver(self) -> Candidate:
         """One run, in which the solver chooses the disjuncts itself."""
-        start = {k: v for choice in self.choices for k, v in choice.preferred()[1].items()}
-        self.attempts.append(self.adapter.solve(Task(start=start)))
-        return Candidate((), self.attempts[-1])
+        self.attempts.append(self.adapter.solve(self.free_task()))
+        return self._best([Candidate((), self.attempts[-1])])
 
     def from_current_values(self) -> Candidate:
         """One local solve from the variables' values, in the disjuncts that they are in."""
-        start = {id(v): v.value for v in self.adapter.variables if v.value is not None}
-        found = self._run(tuple(choice.current() for choice in self.choices), start, {})
-        return self._make_whole(found, thorough=False)
+        if not all(choice.options for choice in self.choices):
+            return self.run()
+        start = {id(v): v.value for v in self.gate.problem.variables if v.value is not None}
+        found = self._best([self._run(tuple(c.current() for c in self.choices), start, {})])
+        found = self._make_whole(found, thorough=False)
+        return (
+            found
+            if all(len(c.options) == 1 for c in self.choices) and not self.whole
+            else _local(found)
+        )
+
+    def from_points(self, points: Sequence[Point]) -> Attempt:
+        """The best local solution near another solver's points, with their discrete choices."""
+        found = []
+        for point in points:
+            options = tuple(choice.at(point) for choice in self.choices)
+            found.append(
+                self._best([self._run(options, point, self.gate.problem.task_at(point).bounds)])
+            )
+            if self.whole and found[-1].attempt.solved:
+                relaxed = self._best([self._moved(found[-1], {}, {})])
+                found.append(self._make_whole(relaxed, thorough=False))
+            if options in self.pieces:
+                self.pieces[options] = self._best(c for c in found if c.options == options).attempt
+        return _local(self._best(found)).attempt
 
     def run(self) -> Candidate:
         if not self.enumerable:
-            found = self._make_whole(self._improve(self._first_guess()), thorough=False)
-            if found.attempt.status == "infeasible":
-                message = "No piece that was tried is feasible, but not all were. Try SCIP."
-                found.attempt.message = message
-            return _local(found)
+            return _local(self._make_whole(self._improve(self._first_guess()), thorough=False))
         alone = len(self.choices) <= 1
         candidates = []
         for options in itertools.product(*(choice.options for choice in self.choices)):
@@ -73,19 +114,35 @@ class Search:
             candidates.append(self._make_whole(found, thorough=True) if alone else found)
             self.pieces[options] = candidates[-1].attempt
         if not candidates:
-            return Candidate((), Attempt("infeasible", "A disjunction has no active disjunct."))
+            return Candidate(
+                (), Attempt("infeasible", "A disjunction has no disjunct left to choose.")
+            )
         best = self._best(candidates)
-        if (
-            all(c.attempt.status in ("optimal", "infeasible") for c in candidates)
-            and not self.whole
+        if not self.whole and all(
+            c.attempt.status in ("optimal", "infeasible") for c in candidates
         ):
             return self._with_least_bound(best, candidates)
+        if self.adapter.proves:
+            return self._with_least_bound(_local(best), candidates)
         return _local(best if alone else self._make_whole(self._improve(best), thorough=False))
 
+    def _disjuncts(self, options: Options) -> list[Any]:
+        chosen = (choice.disjuncts[k] for choice, k in zip(self.choices, options, strict=True))
+        return [disjunct for disjunct in chosen if disjunct is not None]
+
     def _run(self, options: Options, start: Point, bounds: Bounds) -> Candidate:
-        disjuncts = [c.disjuncts[k] for c, k in zip(self.choices, options, strict=True)]
-        self.attempts.append(self.adapter.solve(Task(disjuncts, start, bounds)))
-        return Candidate(options, self.attempts[-1])
+        task = Task(self._disjuncts(options), start, bounds)
+        self.attempts.append(attempt := self.adapter.solve(task))
+        if attempt.point:
+            attempt.point |= {key: x for key, (x, _) in self.gate.problem.indicators(task).items()}
+        return Candidate(options, attempt)
+
+    def _passes(self, candidate: Candidate) -> bool:
+        """Put a candidate through the gate, which makes an error of it if it has a fault."""
+        if candidate.attempt.solved and not candidate.attempt.checked:
+            relaxed = set(map(id, self.whole))
+            candidate.attempt = self.gate.checked(candidate.attempt, relaxed)
+        return candidate.attempt.solved
 
     def _multistart(self, options: Options, bounds: Bounds) -> Candidate:
         """The best of several starts, in which every network takes its first, then its second…"""
@@ -114,21 +171,28 @@ class Search:
         for c in candidates:
             if c.attempt.status == "unbounded":
                 return c
-        if solved:
-            return min(solved, key=self._value)
+        for candidate in sorted(solved, key=self._value):
+            if self._passes(candidate):
+                return candidate
         return min(candidates, key=lambda c: order.index(c.attempt.status))
 
     def _value(self, candidate: Candidate) -> float:
         objective = candidate.attempt.objective
-        return math.inf if objective is None else self.sign * objective
+        return (
+            self.sign * objective
+            if objective is not None and candidate.attempt.solved
+            else math.inf
+        )
 
     def _beats(self, challenger: Candidate, holder: Candidate) -> bool:
         value = self._value(challenger)
-        return value + 1e-9 * abs(value) < self._value(holder)
+        return value + 1e-9 * abs(value) < self._value(holder) and self._passes(challenger)
 
     def _with_least_bound(self, best: Candidate, candidates: list[Candidate]) -> Candidate:
-        bounds = [c.attempt.bound for c in candidates if c.attempt.bound is not None]
-        bound = min(bounds, key=lambda b: self.sign * b, default=None)
+        """The best candidate, with a bound only if every piece that may be feasible has one."""
+        left = [c.attempt for c in candidates if c.attempt.status != "infeasible"]
+        bounds = [attempt.bound for attempt in left if attempt.bound is not None]
+        bound = min(bounds, key=lambda b: self.sign * b) if 0 < len(bounds) == len(left) else None
         return Candidate(best.options, replace(best.attempt, bound=bound))
 
     def _first_guess(self) -> Candidate:
@@ -214,6 +278,11 @@ class Search:
             if found[-1].attempt.solved:
                 break
         return self._best(found)
+
+
+def is_enumerable(choices: Sequence[Choice]) -> bool:
+    """Whether there are few enough combinations of disjuncts to solve each one."""
+    return math.prod(len(choice.options) for choice in choices) <= MOST_ENUMERATED
 
 
 def _local(found: Candidate) -> Candidate:

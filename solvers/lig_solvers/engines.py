@@ -150,7 +150,7 @@ def _option_kinds() -> dict[str, type]:
     """Every option's type, from the manual that IPOPT prints."""
     x = ca.SX.sym("x")
     manual = {"print_options_documentation": "yes", "print_advanced_options": "yes"}
-    manual |= {"print_options_mode": "doxygen"}
+    manual |= {"print_options_mode": "doxygen", "option_file_name": ""}
     with capture_output() as printed:
         ca.nlpsol("manual", "ipopt", {"x": x, "f": x**2}, {"ipopt": manual, "print_time": False})()
     found = re.findall(

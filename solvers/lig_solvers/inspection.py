@@ -1,20 +1,25 @@
-"""Reading a Pyomo model's structure, and loading a solution into it."""
+"""Small questions about a Pyomo model and its variables."""
 
 import math
-from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ComponentData
+from pyomo.core.base.objective import ObjectiveData
+from pyomo.core.base.var import VarData
 from pyomo.gdp import Disjunct
 
-from lig_solvers.interface import Attempt, Declined
+from lig_solvers.interface import INFINITE, Declined
+
+_WIDE = 1e6  # bounds further apart than this say nothing of where a variable's value lies
 
 
-def active(model: Any, kind: Any) -> list[Any]:
+def active(model: BlockData, kind: type | tuple[type, ...]) -> list[ComponentData]:
     """The model's active components of a kind, those inside disjuncts included."""
     return list(model.component_data_objects(kind, active=True, descend_into=(pyo.Block, Disjunct)))
 
 
-def objective_of(model: Any) -> Any:
+def objective_of(model: BlockData) -> ObjectiveData:
     """The one active objective."""
     objectives = active(model, pyo.Objective)
     if len(objectives) != 1:
@@ -23,49 +28,31 @@ def objective_of(model: Any) -> Any:
     return objectives[0]
 
 
-def enclosing_disjunct(component: Any) -> Any:
-    """The disjunct that a component lies in, or None."""
-    block = component.parent_block()
-    while block is not None and block.ctype is not Disjunct:
-        block = block.parent_block()
-    return block
-
-
-def limits(variable: Any) -> tuple[float, float]:
-    """A variable's bounds, infinite where it has none."""
+def limits(variable: VarData) -> tuple[float, float]:
+    """A variable's bounds, infinite where it has none or where a huge number stands for none."""
     low, high = variable.bounds
-    return -math.inf if low is None else low, math.inf if high is None else high
+    return (
+        -math.inf if low is None or low <= -INFINITE else low,
+        math.inf if high is None or high >= INFINITE else high,
+    )
 
 
-def starting_value(variable: Any) -> float:
+def starting_value(variable: VarData, whole: bool = False) -> float:
     """A variable's value within its bounds; lacking one, their middle or a step inside them."""
+    if variable.fixed and variable.value is not None:
+        return float(variable.value)
     low, high = limits(variable)
-    if variable.value is not None:
-        return float(variable.value if variable.fixed else min(max(variable.value, low), high))
-    if math.isfinite(high - low):
-        return (low + high) / 2
-    return min(max(0.0, low + 1), high - 1)
+    if variable.value is not None and math.isfinite(variable.value):
+        value = variable.value
+    else:
+        value = (low + high) / 2 if high - low <= _WIDE else min(max(0.0, low + 1), high - 1)
+    return nearest_allowed(value, low, high, whole)
 
 
-def violation(constraint: Any) -> float:
-    """How far the variables' values break a constraint, relative to the size of its sides."""
-    try:
-        sides = [float(pyo.value(side)) for side in constraint.expr.args]
-        body = float(pyo.value(constraint.body))
-    except (ArithmeticError, TypeError, ValueError):
-        return math.inf
-    low = -math.inf if constraint.lb is None else constraint.lb
-    high = math.inf if constraint.ub is None else constraint.ub
-    size = max(1.0, *(abs(side) for side in sides if math.isfinite(side)))
-    return max(low - body, body - high, 0.0) / size if math.isfinite(body) else math.inf
-
-
-def load(model: Any, variables: Any, attempt: Attempt) -> None:
-    """Put a solved attempt's values in the variables, and its duals in `model.dual` if any."""
-    for variable in variables:
-        if not variable.fixed and id(variable) in attempt.point:
-            variable.set_value(attempt.point[id(variable)], skip_validation=True)
-    suffix = model.component("dual")
-    if isinstance(suffix, pyo.Suffix):
-        suffix.clear()
-        suffix.update(attempt.duals)
+def nearest_allowed(value: float, low: float, high: float, whole: bool) -> float:
+    """The nearest value within bounds, and the nearest whole one if it must be whole."""
+    value = min(max(value, low), high)
+    if whole:
+        value = round(value)
+        value += (value < low - 1e-9) - (value > high + 1e-9)
+    return float(value)

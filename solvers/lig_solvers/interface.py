@@ -16,7 +16,8 @@ SOLVED = ("optimal", "locally_optimal")
 Point = dict[int, float]  # a value for each variable, by id(): Pyomo's variables are unhashable
 Bounds = Mapping[int, tuple[float, float]]
 
-FEASIBILITY = 1e-6  # the largest violation, relative to a constraint's size, that is accepted
+FEASIBILITY = 1e-6  # the largest relative violation that is accepted; see gate.py
+INFINITE = 1e19  # a bound of this size or more stands for none, as in IPOPT
 
 # MUMPS and CasADi keep global state, and Pyomo's SCIP interface redirects the process's output.
 LOCK = threading.RLock()
@@ -57,6 +58,10 @@ class Settings:
             return math.inf
         return self.time_limit - (time.perf_counter() - self.started)
 
+    def for_helper(self, most_seconds: float = math.inf) -> Settings:
+        """Settings for another solver that checks this one: no options, no log, the time left."""
+        return Settings(time_limit=min(self.seconds_left(), most_seconds))
+
     def plain_options(self) -> dict[str, Any]:
         """The options, with NumPy's scalars as Python's."""
         return {k: v.item() if hasattr(v, "item") else v for k, v in self.options.items()}
@@ -66,14 +71,14 @@ class Settings:
 class Task:
     """One run of a solver."""
 
-    disjuncts: Sequence[Any] = ()  # one of each disjunction; none leaves the choice to the solver
+    disjuncts: Sequence[Any] | None = ()  # the chosen ones; None leaves the choice to the solver
     start: Point = field(default_factory=dict)  # other variables start at their own values
     bounds: Bounds = field(default_factory=dict)  # on top of the variables' own
 
 
 @dataclass
 class Attempt:
-    """How a run ended. It holds a point only if its status is one of SOLVED."""
+    """How a run ended. `point` is a solution, or else where the run stopped, if anywhere."""
 
     status: Status
     message: str = ""
@@ -84,6 +89,7 @@ class Attempt:
     iterations: int = 0
     seconds: float = 0.0  # inside the solver's own call
     log: str = ""
+    checked: bool = False  # whether it has been through the gate
 
     @property
     def solved(self) -> bool:
@@ -94,7 +100,6 @@ class Adapter(Protocol):
     """A solver, bound to one model that it never changes."""
 
     name: str
-    variables: list[Any]  # those that a point gives values for
     proves: bool  # whether its answers are known to be global, so that one start is enough
     takes_integers: bool  # if not, the caller must choose disjuncts and branch on integers
 

@@ -1,30 +1,33 @@
-"""The IPOPT adapter: any smooth Pyomo model, with a disjunct chosen in each disjunction."""
+"""The IPOPT adapter: any smooth Pyomo model, with its disjuncts chosen and its integers relaxed."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.gdp import Disjunction
 
 from lig_solvers.engines import Engine, Run, engine
-from lig_solvers.inspection import active, enclosing_disjunct, limits, starting_value
-from lig_solvers.interface import FEASIBILITY, Attempt, Declined, Point, Settings, Task
-from lig_solvers.nlp import Array, compile_model
+from lig_solvers.evaluation import Evaluation
+from lig_solvers.flat import FlatProblem
+from lig_solvers.gate import Reading
+from lig_solvers.interface import FEASIBILITY, INFINITE, Attempt, Settings, Status, Task
+from lig_solvers.nlp import Array
 from lig_solvers.presolve import Presolve
-from lig_solvers.reformulation import Reformulation
-from lig_solvers.subproblem import Evaluation, Subproblem
+from lig_solvers.subproblem import Subproblem
 
-_DEFAULTS = {
+Options = Mapping[str, str | float]
+
+_DEFAULTS: Options = {
     "print_level": 0,
     "sb": "yes",  # no banner
+    "option_file_name": "",  # an ipopt.opt in the working folder would override all of these
     "tol": 1e-9,
     "acceptable_tol": 1e-7,
     "constr_viol_tol": 1e-8,
     "acceptable_constr_viol_tol": 1e-8,
+    "compl_inf_tol": 1e-8,
     "bound_relax_factor": 0.0,  # never step outside a bound, where a root may be undefined
     "check_derivatives_for_naninf": "yes",  # MUMPS can crash on them
     "expect_infeasible_problem": "no",
@@ -33,82 +36,74 @@ _DEFAULTS = {
 # For a start that the caller chose: a weak barrier, so that the search stays in its basin.
 _NEAR_START = {"mu_init": 1e-4, "bound_push": 1e-4, "bound_frac": 1e-4, "max_iter": 300}
 # For a second run from a start that led nowhere, which tells if the cause is the problem's.
-_DIAGNOSIS = {"expect_infeasible_problem": "yes", "diverging_iterates_tol": 1e10, "max_iter": 1000}
+_DIAGNOSIS: Options = {
+    **_NEAR_START,
+    "expect_infeasible_problem": "yes",
+    "diverging_iterates_tol": 1e10,
+    "max_iter": 1000,
+}
+_ACCURATE = 1e-6  # the largest error in the KKT conditions that needs no further run
+_MOST_RESCALINGS = 4
+_DRIFT = 1e3  # a failed run is repeated if a variable's size changed by this factor
+
+
+@dataclass(frozen=True)
+class _Ending:
+    """Where a run ended, unscaled. `value` is the objective, as one to minimize."""
+
+    sub: Subproblem
+    status: Status
+    message: str
+    x: Array
+    multipliers: Array
+    value: float
+
+    @property
+    def solved(self) -> bool:
+        return self.status == "locally_optimal"
 
 
 class IpoptAdapter:
-    """IPOPT on one model. Hold `LOCK` while making and using it.
+    """IPOPT on one problem. Hold `LOCK` while making and using it.
 
-    `branched` are the integer variables that the caller branches on. Any other is refused.
-    `floors` marks the variables whose start tells their size, with the least size to assume.
+    It ignores integrality, logic and SOS constraints. The caller keeps them, by a task's bounds.
     """
 
     proves = takes_integers = False
 
-    def __init__(
-        self,
-        model: Any,
-        settings: Settings,
-        formulation: str = "branches",
-        branched: Sequence[Any] = (),
-        floors: Mapping[int, float] | None = None,
-    ) -> None:
+    def __init__(self, flat: FlatProblem, settings: Settings) -> None:
         self.name, self._engine = engine()
-        self._settings = settings
-        self._last: tuple[Any, Any, Subproblem, Engine | None] | None = None
-        disjunctions = active(model, Disjunction)
-        _refuse_logic(model, disjunctions)
-        self._disjuncts = [d for disjunction in disjunctions for d in disjunction.disjuncts]
-
-        copy = Reformulation(model, formulation) if formulation != "branches" else None
-        self._copy = copy  # the compiled model's components live as long as it does
-        self.nlp = nlp = compile_model(copy.model if copy else model)
-        self._at = Evaluation(nlp)
-        self._constraints = [copy.original_of(c) if copy else c for c in nlp.constraints]
-        originals = [copy.original_of(v) if copy else v for v in nlp.variables]
-        self.variables = [variable for variable in originals if variable is not None]
-        self.column = {id(v): k for k, v in enumerate(originals) if v is not None}
-        self._sources = [id(copy.source_of(v) if copy else v) for v in nlp.variables]
-        self._floors = np.array([(floors or {}).get(key, np.nan) for key in self._sources])
-        self._bounds = np.array([limits(v) for v in nlp.variables], dtype=float).reshape(-1, 2)
-        self._start = [starting_value(variable) for variable in nlp.variables]
-
-        allowed = {*map(id, branched), *(id(d.binary_indicator_var) for d in self._disjuncts)}
-        if whole := [v.name for v in self.variables if not (v.is_continuous() or id(v) in allowed)]:
-            raise Declined(
-                f"IPOPT cannot keep {', '.join(whole[:5])} whole. "
-                'Use solver="scip", or fix the variable, or make it continuous.'
-            )
+        self.flat, self._settings = flat, settings
+        self._at: Evaluation = flat.evaluation
+        self._last: tuple[object, Subproblem, Engine | None] | None = None
+        self._runs: list[Run] = []
 
     def solve(self, task: Task) -> Attempt:
         if self._settings.seconds_left() <= 0:
             return Attempt("limit", "The time limit was reached.")
-        wanted, sub, solve = self._prepared(task)
-        presolve = sub.presolve
-        if reason := self._contradiction(presolve):
+        sub, run = self._prepared(task)
+        if reason := self._contradiction(sub):
             return Attempt("infeasible", reason)
+        if run is None:
+            multipliers = np.zeros(len(self._at.g))
+            return self._attempt(_Ending(sub, "optimal", "", sub.start, multipliers, self._at.f[0]))
 
-        if solve is None:
-            run = Run("optimal", "No variable is free.", sub.x0, sub.low, 0, 0.0)
-        else:
-            run = solve(self._options(_NEAR_START if task.start else {}))
-            if task.start and run.status == "limit" and self._own_limit_hit(run):
-                first, run = run, solve(self._options(_NEAR_START | _DIAGNOSIS))
-                run.iterations += first.iterations
-                run.seconds, run.log = run.seconds + first.seconds, first.log + run.log
-        attempt = Attempt(
-            run.status, run.message, iterations=run.iterations, seconds=run.seconds, log=run.log
-        )
-        if attempt.solved:
-            x, multipliers = sub.unscale(run.x, run.multipliers)
-            self._at.move_to(np.clip(x, presolve.lower, presolve.upper))
-            self._accept(attempt, presolve, wanted, multipliers)
+        self._runs = []
+        options = _NEAR_START if task.start else {}
+        ending = self._run(sub, run, options)
+        if options and ending.status == "limit" and not self._stopped_by_user():
+            ending = self._run(sub, run, _DIAGNOSIS)
+        attempt = self._attempt(self._rescaled(self._nudged(ending, options)))
+        attempt.iterations = sum(run.iterations for run in self._runs)
+        attempt.seconds = sum(run.seconds for run in self._runs)
+        attempt.log = "".join(run.log for run in self._runs)
         return attempt
 
     def lagrangian_slopes(self, attempt: Attempt, priced: set[int]) -> Callable[[Array], Array]:
         """The gradient of the objective plus the constraints in `priced` at their duals."""
         duals = {id(c): dual for c, dual in attempt.duals if id(c) in priced}
-        multipliers = -self.nlp.sign * np.array([duals.get(id(c), 0) for c in self._constraints])
+        by_row = np.array([duals.get(id(c), 0) for c in self.flat.constraints])
+        multipliers = -self._at.nlp.sign * by_row
 
         def slopes(x: Array) -> Array:
             self._at.move_to(x)
@@ -116,86 +111,108 @@ class IpoptAdapter:
 
         return slopes
 
-    def vector(self, point: Point) -> Array:
-        """A point by column, with the variables' own values where it has none."""
-        pairs = zip(self._sources, self._start, strict=True)
-        return np.array([point.get(key, own) for key, own in pairs], dtype=float)
-
-    def _prepared(self, task: Task) -> tuple[Any, Subproblem, Engine | None]:
-        """The task's rows, subproblem and solver, which successive starts in one piece share."""
-        key, start = ([0, *map(id, task.disjuncts)], task.bounds), self.vector(task.start)
+    def _prepared(self, task: Task) -> tuple[Subproblem, Engine | None]:
+        """The task's subproblem and solver, which successive starts in one piece share."""
+        key, start = (
+            (list(map(id, task.disjuncts or ())), task.bounds),
+            self.flat.vector(task.start),
+        )
         if self._last and self._last[0] == key:
-            self._last[2].restart(start)
+            self._last[1].restart(start)
         else:
-            wanted = np.isin(self.nlp.disjunct_ids, key[0])
-            presolve = self._at.presolve(wanted, *self._bounds_for(task))
-            typical = np.fmax(np.maximum(abs(start), self._floors), 0)
-            sub = Subproblem(self._at, presolve, start, typical)
-            solve = self._engine(sub, self._settings) if len(sub.x0) else None
-            self._last = key, wanted, sub, solve
+            presolve = self._at.presolve(self.flat.rows_for(task), *self.flat.bounds_for(task))
+            sub = Subproblem(self._at, presolve, start, self.flat.sizes)
+            self._last = key, sub, self._engine(sub, self._settings) if len(sub.x0) else None
         return self._last[1:]
 
-    def _bounds_for(self, task: Task) -> tuple[Array, Array]:
-        chosen = set(map(id, task.disjuncts))
-        binaries = {id(d.binary_indicator_var): (id(d) in chosen,) * 2 for d in self._disjuncts}
-        lower, upper = self._bounds.T.copy()
-        for key, (low, high) in (*binaries.items(), *task.bounds.items()):
-            if (k := self.column.get(key)) is not None:
-                lower[k], upper[k] = max(lower[k], low), min(upper[k], high)
-        return lower, upper
-
-    def _own_limit_hit(self, run: Run) -> bool:
-        """Whether the run ended at our limit on iterations, and not at one of the user's."""
-        theirs = self._settings.iteration_limit is not None or "max_iter" in self._settings.options
-        return not theirs and run.iterations >= _NEAR_START["max_iter"]
-
-    def _options(self, more: Mapping[str, Any]) -> dict[str, Any]:
+    def _run(self, sub: Subproblem, run: Engine, more: Options) -> _Ending:
         options = {**_DEFAULTS, **more}
         if self._settings.iteration_limit is not None:
             options["max_iter"] = min(int(self._settings.iteration_limit), 2**31 - 1)
         if math.isfinite(left := self._settings.seconds_left()):
             options["max_wall_time"] = max(float(left), 1e-9)
-        return options
+        self._runs.append(found := run(options))
+        x, multipliers = sub.unscale(found.x, found.multipliers)
+        self._at.move_to(x)
+        return _Ending(sub, found.status, found.message, x, multipliers, float(self._at.f[0]))
 
-    def _contradiction(self, presolve: Presolve) -> str | None:
+    def _run_from(self, presolve: Presolve, x: Array, settled: bool, options: Options) -> _Ending:
+        sub = Subproblem(self._at, presolve, x, self.flat.sizes, settled)
+        return self._run(sub, self._engine(sub, self._settings), options)
+
+    def _nudged(self, ending: _Ending, options: Options) -> _Ending:
+        """Run again from nearby if a variable never left its start.
+
+        A start of 0 is often a saddle point, as of x*y, or a point with no derivative.
+        """
+        sub, sizes = ending.sub, self.flat.sizes
+        stuck = sub.presolve.free & self._at.nlp.curved_columns & ~sizes.hinted
+        stuck &= abs(ending.x - sub.start) <= 1e-12 * sizes.at(sub.start)
+        steps = 1e-2 * sizes.at(sub.start) * stuck * np.linspace(1, 2, len(stuck))
+        for direction in (1, -1):
+            if not stuck.any() or self._stopped_by_user():
+                break
+            again = self._run_from(sub.presolve, sub.start + direction * steps, False, options)
+            if again.solved or again.status == "unbounded":
+                return ending if ending.solved and ending.value <= again.value else again
+        return ending
+
+    def _rescaled(self, ending: _Ending) -> _Ending:
+        """Run again from the end point, in its sizes, while the start's sizes were misleading."""
+        loose = any(name.endswith("tol") for name in self._settings.options)
+        for _ in range(_MOST_RESCALINGS):
+            sub, x = ending.sub, ending.x
+            if self._stopped_by_user() or not (abs(x) < INFINITE).all():
+                break
+            if ending.solved and not loose:
+                if sub.optimality_error(x, ending.multipliers) <= _ACCURATE:
+                    break
+            elif sub.drift(x) < _DRIFT:
+                break
+            again = self._run_from(sub.presolve, x, True, _NEAR_START)
+            if again.solved and not (abs(again.x) < INFINITE).all():
+                gain = (ending.value - again.value) * sub.f_scale
+                status: Status = "unbounded" if gain > 1 else ending.status
+                return _Ending(sub, status, "The iterates diverge.", x, again.multipliers, 0.0)
+            if not again.solved and ending.status in ("locally_optimal", "unbounded"):
+                return again if again.status == "unbounded" else ending
+            ending = again
+        return ending
+
+    def _stopped_by_user(self) -> bool:
+        """Whether a limit of the user's, and not one of ours, ended the last run."""
+        return self._runs[-1].status == "limit" and self._settings.limited
+
+    def _contradiction(self, sub: Subproblem) -> str | None:
         """Why no point can be feasible, if presolve alone shows it."""
-        nlp = self.nlp
-        for variable in nlp.fixed:
-            low, high = limits(variable)
-            if not low - 1e-9 * abs(low) <= variable.value <= high + 1e-9 * abs(high):
-                return f"{variable.name} is fixed at {variable.value:g}, outside its bounds."
+        nlp, presolve, problem = self._at.nlp, sub.presolve, self.flat.compiled
         if (column := presolve.clash()) is not None:
             names = [nlp.constraints[row].name for row in presolve.rows_bounding(column)]
             causes = " and ".join([*names, "its bounds"][:2])
             return f"No value of {nlp.variables[column].name} meets {causes}."
-        if presolve.constant_rows.any():
-            for row in np.flatnonzero(self._at.violations(presolve.constant_rows) > 1e-9):
-                return f"{nlp.constraints[row].name} cannot hold with the fixed values."
+        if len(broken := np.flatnonzero(presolve.constant_rows & (self._at.excess() > 0))):
+            keys = list(map(id, nlp.variables))
+            point, floors = sub.start.tolist(), self.flat.sizes.floors.tolist()
+            reading = Reading(
+                dict(zip(keys, point, strict=True)), dict(zip(keys, floors, strict=True))
+            )
+            for row in broken:
+                if reading.violation(problem.rows[row]) > FEASIBILITY:
+                    return f"{nlp.constraints[row].name} cannot hold with the fixed values."
         return None
 
-    def _accept(self, attempt: Attempt, presolve: Presolve, wanted: Any, duals: Array) -> None:
-        """Check the point that IPOPT returned, and only then give it to the attempt."""
-        at, nlp = self._at, self.nlp
-        violations = at.violations(wanted)
-        if violations.max(initial=0) > FEASIBILITY or not np.isfinite(at.f[0]):
-            broken = nlp.constraints[violations.argmax()].name if violations.any() else "nothing"
-            attempt.status = "error"
-            attempt.message = f"IPOPT's point has objective {at.f[0]:g} and breaks {broken}."
-            return
-        if nlp.linear_objective and nlp.linear_rows[presolve.rows].all():
+    def _attempt(self, ending: _Ending) -> Attempt:
+        at, nlp, sub = self._at, self._at.nlp, ending.sub
+        attempt = Attempt(ending.status, ending.message, point=self.flat.point(ending.x))
+        if not attempt.solved:
+            return attempt
+        linear = nlp.linear_objective and nlp.linear_rows[sub.rows].all()
+        if linear and sub.optimality_error(ending.x, ending.multipliers, True) <= _ACCURATE:
             attempt.status = "optimal"  # a linear program has no other local optimum
-        presolve.complete(duals, at.lagrangian_gradient(duals))
-        x = at.x.tolist()
+        at.move_to(ending.x)
+        duals = ending.multipliers.copy()
+        sub.presolve.complete(duals, at.lagrangian_gradient(duals))
         attempt.objective = float(nlp.sign * at.f[0])
-        attempt.point = {key: x[column] for key, column in self.column.items()}
-        pairs = zip(self._constraints, (0.0 - nlp.sign * duals).tolist(), strict=True)
+        pairs = zip(self.flat.constraints, (0.0 - nlp.sign * duals).tolist(), strict=True)
         attempt.duals = [pair for pair in pairs if pair[0] is not None]
-
-
-def _refuse_logic(model: Any, disjunctions: list[Any]) -> None:
-    unusual = [d for d in disjunctions if not d.xor or enclosing_disjunct(d) is not None]
-    for component in unusual + active(model, (pyo.LogicalConstraint, pyo.SOSConstraint)):
-        raise Declined(
-            f"IPOPT cannot take {component.name}: it handles no logical or SOS constraint, and "
-            'no nested or inclusive disjunction. Use solver="scip".'
-        )
+        return attempt

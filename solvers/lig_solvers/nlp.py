@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 import weakref
 from collections.abc import Callable
 from typing import Any
@@ -11,8 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import NDArray
 
-from lig_solvers.inspection import active, enclosing_disjunct, objective_of
-from lig_solvers.interface import Declined
+from lig_solvers.problem import Problem
 from lig_solvers.translation import Translator
 
 Array = NDArray[np.float64]
@@ -20,45 +20,33 @@ Array = NDArray[np.float64]
 _compiled: weakref.WeakKeyDictionary[Any, Nlp] = weakref.WeakKeyDictionary()
 
 
-def compile_model(model: Any) -> Nlp:
-    """The model's NLP, compiled anew only if its structure has changed since the last time."""
-    objective, constraints = objective_of(model), active(model, pyo.Constraint)
-    nlp = _compiled.get(model)
-    if nlp is None or not nlp.describes(objective, constraints):
-        nlp = _compiled[model] = Nlp(objective, constraints)
+def compile_problem(problem: Problem) -> Nlp:
+    """The problem's NLP, compiled anew only if its structure has changed since the last time."""
+    nlp = _compiled.get(problem.model)
+    if nlp is None or not nlp.describes(problem):
+        nlp = _compiled[problem.model] = Nlp(problem)
     return nlp
 
 
 class Nlp:
-    """Minimize f(x, p) subject to low(p) ≤ g(x, p) ≤ high(p).
+    """Minimize f(x, p) subject to low(p) ≤ g(x, p) ≤ high(p), in the problem's own order.
 
     The rows include those of every disjunct, so one compilation serves every choice among them.
     """
 
-    def __init__(self, objective: Any, constraints: list[Any]) -> None:
-        self.constraints = constraints
-        self.sign = 1.0 if objective.is_minimizing() else -1.0
-        self._structure = _structure(objective, constraints)
-        self.disjunct_ids = np.array(
-            [0 if (d := enclosing_disjunct(c)) is None else id(d) for c in constraints], dtype=int
-        )
+    def __init__(self, problem: Problem) -> None:
+        self.variables, self.sign = problem.variables, problem.sign
+        self.constraints = [row.constraint for row in problem.rows]
+        self._structure = _structure(problem)
 
-        translator = Translator()
-        f = self.sign * ca.SX(translator.translate(objective.expr, objective))
-        rows = [_translate_row(translator, constraint) for constraint in constraints]
+        translator = Translator(problem.variables)
+        f = self.sign * translator.translate(problem.objective, problem.objective)
+        rows = [[translator.translate(part, row[0]) for part in row[1:]] for row in problem.rows]
         low, g, high = (_column([row[k] for row in rows]) for k in range(3))
-        self.variables = [variable for variable, _ in translator.variables]
         self.parameters = [parameter for parameter, _ in translator.parameters]
-        self.fixed = [node for node in self.parameters if node.is_variable_type()]
-        self._named = translator.named
-        self._differentiate(
-            _column([symbol for _, symbol in translator.variables]),
-            _column([symbol for _, symbol in translator.parameters]),
-            f,
-            g,
-            low,
-            high,
-        )
+        self._exponents = translator.exponents
+        x = _column(list(translator.variables.values()))
+        self._differentiate(x, _column([p for _, p in translator.parameters]), f, g, low, high)
 
     def _differentiate(self, x: Any, p: Any, f: Any, g: Any, low: Any, high: Any) -> None:
         weight, multipliers = ca.SX.sym("weight"), ca.SX.sym("multipliers", g.numel())
@@ -75,23 +63,20 @@ class Nlp:
         curved = ca.which_depends(everything, x, 2, True) if x.numel() else []
         linear = ~np.array(curved or [False] * everything.numel(), dtype=bool)
         self.linear_rows, self.linear_objective = linear[:-1], bool(linear[-1])
+        self.in_objective = np.array(ca.which_depends(f, x, 1, False) if x.numel() else [], bool)
+        self.curved_columns = np.isin(np.arange(x.numel()), self.hessian_entries)
 
-    def describes(self, objective: Any, constraints: list[Any]) -> bool:
-        """Whether this is still the model: the same expressions, and the same fixed variables."""
-        now = _structure(objective, constraints)
+    def describes(self, problem: Problem) -> bool:
+        """Whether this is still the problem: the same expressions, free variables and exponents."""
+        now = _structure(problem)
         return (
             len(now) == len(self._structure)
-            and all(a is b for a, b in zip(now, self._structure, strict=True))
-            and all(node.arg(0) is held for node, held in self._named)
-            and all(variable.fixed for variable in self.fixed)
-            and not any(variable.fixed for variable in self.variables)
+            and all(map(operator.is_, now, self._structure))
+            and all(pyo.value(exponent) == value for exponent, value in self._exponents)
         )
 
     def parameter_values(self) -> Array:
-        values = [parameter(exception=False) for parameter in self.parameters]
-        if None in values:
-            raise Declined(f"{self.parameters[values.index(None)]} has no value. Give it one.")
-        return np.array(values, dtype=float)
+        return np.array([parameter() for parameter in self.parameters], dtype=float)
 
 
 def bind(function: ca.Function, *inputs: Array) -> tuple[Callable[[], Any], list[Array]]:
@@ -106,17 +91,10 @@ def bind(function: ca.Function, *inputs: Array) -> tuple[Callable[[], Any], list
     return call, outputs
 
 
-def _structure(objective: Any, constraints: list[Any]) -> list[Any]:
-    return [objective.expr, objective.sense, *constraints, *(c.expr for c in constraints)]
-
-
-def _translate_row(translator: Translator, constraint: Any) -> list[Any]:
-    try:
-        low, body, high = constraint.to_bounded_expression()
-    except ValueError as error:
-        raise Declined(f"IPOPT cannot take {constraint.name}: {error}") from None
-    parts = (-np.inf if low is None else low, body, np.inf if high is None else high)
-    return [translator.translate(part, constraint) for part in parts]
+def _structure(problem: Problem) -> list[object]:
+    constraints = [row.constraint for row in problem.rows]
+    expressions = [component.expr for component in (*problem.named, *constraints)]
+    return [problem.sign > 0, *problem.objectives, *problem.variables, *constraints, *expressions]
 
 
 def _column(entries: list[Any]) -> ca.SX:

@@ -5,11 +5,12 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.collections import Bunch
-from pyomo.gdp import Disjunction
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
-from lig_solvers.inspection import active, load
-from lig_solvers.interface import LOCK, Declined, Settings, Task
+from lig_solvers.gate import Gate
+from lig_solvers.inspection import objective_of
+from lig_solvers.interface import LOCK, Attempt, Declined, Settings, Task
+from lig_solvers.problem import Problem
 
 _ENDINGS = {
     "optimal": (SolverStatus.ok, TerminationCondition.optimal),
@@ -55,17 +56,21 @@ class Ipopt:
 
         With load_solutions=False, `model.solutions.load_from(results)` does that later.
         """
+        from lig_solvers.flat import FlatProblem
         from lig_solvers.ipopt import IpoptAdapter
 
-        for disjunction in active(model, Disjunction):
-            raise Declined(
-                f"{disjunction.name} is a disjunction. Use lig.solve_model, or fix its choice "
-                "with Pyomo's gdp.fix_disjuncts."
-            )
         with LOCK:
+            objective_of(model)
+            problem = Problem(model)
+            _refuse_discrete(problem)
             settings = Settings({**self.options, **(options or {})}, timelimit, tee=tee)
-            adapter = IpoptAdapter(model, settings)
-            attempt = adapter.solve(Task())
+            adapter = IpoptAdapter(flat := FlatProblem(problem, "branches", {}), settings)
+            gate = Gate(problem, flat.floors)
+            if reason := gate.contradiction():
+                attempt = Attempt("infeasible", reason)
+            else:
+                attempt = adapter.solve(Task(problem.chosen_at({})))
+                attempt = gate.checked(attempt) if attempt.solved else attempt
 
         results = SolverResults()
         report = results.solver
@@ -75,12 +80,28 @@ class Ipopt:
         if attempt.status == "limit" and "time" in attempt.message.lower():
             report.termination_condition = TerminationCondition.maxTimeLimit
         if attempt.solved and load_solutions:
-            load(model, adapter.variables, attempt)
+            problem.load(attempt)
         elif attempt.solved:
             solution = results.solution.add()
             solution.status, solution._cuid = SolutionStatus.optimal, False
-            for variable in adapter.variables:
+            for variable in problem.variables:
                 solution.variable[variable.name] = {"Value": attempt.point[id(variable)]}
             for constraint, dual in attempt.duals:
                 solution.constraint[constraint.name] = {"Dual": dual}
         return results
+
+
+def _refuse_discrete(problem: Problem) -> None:
+    undecided = [d for d in problem.lone_disjuncts if not d.indicator_var.fixed]
+    for rule in (*problem.disjunctions, *undecided):
+        raise Declined(
+            f"{rule.name} is a disjunction or a disjunct. Use lig.solve_model, or fix its choice "
+            "with Pyomo's gdp.fix_disjuncts."
+        )
+    for rule in (*problem.logic, *problem.sos):
+        raise Declined(f"IPOPT cannot take {rule.name}, a logical or SOS constraint.")
+    if whole := [variable.name for variable in problem.variables if variable.is_integer()]:
+        raise Declined(
+            f"IPOPT cannot keep {', '.join(whole[:5])} whole. "
+            "Use lig.solve_model, or fix the variable, or make it continuous."
+        )

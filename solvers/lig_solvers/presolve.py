@@ -27,6 +27,7 @@ class Presolve:
         wanted: NDArray[np.bool_],
         row_bounds: tuple[Array, Array],
         bounds: tuple[Array, Array],
+        in_objective: NDArray[np.bool_],
     ) -> None:
         present = wanted[entries[0]] & ~(linear[entries[0]] & (slopes == 0))
         row, column, slope = (array[present] for array in (*entries, slopes))
@@ -50,6 +51,8 @@ class Presolve:
             pending[row[single]] = False
         self.rows = pending & (count > 0)
         self.constant_rows = pending & (count == 0)
+        # A variable that nothing depends on keeps its start. The barrier would push it outward.
+        self.free &= in_objective | (np.bincount(column, self.rows[row], len(self.lower)) > 0)
 
     def clash(self) -> int | None:
         """A variable whose bounds have crossed, which proves infeasibility; or None."""

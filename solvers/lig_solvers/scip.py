@@ -1,27 +1,24 @@
-"""The SCIP adapter: Pyomo's scip_direct, set up to prove an optimum to under 1e-6."""
+"""The SCIP adapter. Its verdicts are raw: `proof.py` polishes and challenges them."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import io
+import math
+import time
+from collections.abc import Mapping
 from typing import Any
 
-import pyomo.environ as pyo
-from pyomo.common.collections import ComponentMap
+from pyomo.common.tee import TeeStream, capture_output
 from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
-from pyomo.core.expr import identify_variables
-from pyomo.core.expr.calculus.diff_with_pyomo import DifferentiationException, reverse_ad
 
-from lig_solvers.external import PyomoAdapter
-from lig_solvers.inspection import active, objective_of, starting_value
-from lig_solvers.interface import FEASIBILITY, Attempt, OptionError, Settings
-from lig_solvers.reformulation import Reformulation
+from lig_solvers.echo import echoes
+from lig_solvers.flat import FlatProblem
+from lig_solvers.interface import Attempt, OptionError, Settings, Status, Task
 
+GAP = 4e-7  # of the objective's size. A relative gap would grow with the objective's constant
+
+# SCIP's tolerances and its checks of the LP solver stay at their defaults.
 _DEFAULTS = {
-    "limits/absgap": 4e-7,  # on a scaled objective; a relative gap would grow with its constant
-    "numerics/feastol": 1e-9,  # the bound stalls some tens of these below the optimum
-    "constraints/nonlinear/tightenlpfeastol": False,  # its LP solver stops at 1e-10
-    "lp/checkprimfeas": False,  # so does the retry that follows these two checks, which then stalls
-    "lp/checkdualfeas": False,
     "constraints/nonlinear/branching/dualweight": 1.0,  # branch where the objective feels it
     "separating/rlt/freq": -1,
     "separating/minor/freq": -1,
@@ -29,29 +26,28 @@ _DEFAULTS = {
     "heuristics/subnlp/freq": 10,
     "propagating/obbt/freq": 6,  # tighten bounds deep in the tree too, where the cost is flat
 }
+# For a second run, after a verdict that did not stand: leave out the reductions that rest on
+# tolerances.
+CAUTIOUS = {
+    "presolving/maxrounds": 0,
+    "propagating/obbt/freq": -1,
+    "misc/allowstrongdualreds": False,
+    "misc/allowweakdualreds": False,
+    "conflict/enable": False,
+    "numerics/feastol": 1e-7,
+    "limits/totalnodes": 20_000,
+}
+_IN_OBJECTIVE_UNITS = ("limits/absgap", "limits/primal", "limits/dual")
+_ENDINGS: dict[str, Status] = {
+    "optimal": "optimal",
+    "gaplimit": "optimal",
+    "infeasible": "infeasible",
+    "unbounded": "unbounded",
+    "inforunbd": "unbounded",
+}
 
 
-class _Scip(ScipDirect):
-    """scip_direct, but releasing the interpreter's lock while SCIP runs.
-
-    Pyomo sends SCIP's output through a pipe that a Python thread empties. With the lock held,
-    SCIP hangs for good once that pipe is full.
-    """
-
-    def _create_solver_model(self, *arguments: Any) -> tuple[Any, ...]:
-        model, *rest = super()._create_solver_model(*arguments)
-        return _Unlocked(model), *rest
-
-
-class _Unlocked:
-    def __init__(self, model: Any) -> None:
-        self._model = model
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._model, "optimizeNogil" if name == "optimize" else name)
-
-
-def settings_of(solver: Any) -> dict[str, Any] | None:
+def settings_of(solver: object) -> dict[str, Any] | None:
     """The options of one of Pyomo's own SCIP objects, which this adapter can stand in for."""
     if not isinstance(solver, ScipDirect):
         return None
@@ -63,72 +59,69 @@ def settings_of(solver: Any) -> dict[str, Any] | None:
     return limits | dict(config.solver_options)
 
 
-class ScipAdapter(PyomoAdapter):
-    """SCIP on one model. `floors` is as for IPOPT. An iteration is a branch-and-bound node."""
+class ScipAdapter:
+    """SCIP on one problem. An iteration is a branch-and-bound node."""
 
-    proves, tolerance = True, FEASIBILITY
+    name, proves, takes_integers = "scip", True, True
 
-    def __init__(
+    def __init__(self, flat: FlatProblem, settings: Settings) -> None:
+        self._flat, self._settings = flat, settings
+        self._options = _checked(settings.plain_options())
+
+    def solve(
         self,
-        model: Any,
-        settings: Settings,
-        formulation: str,
-        whole: Sequence[Any] = (),
-        floors: Mapping[int, float] | None = None,
-    ) -> None:
-        super().__init__(_Scip(), model, settings, formulation, whole)
-        self.name, self._floors = "scip", floors or {}
-        self._options = _DEFAULTS | {"display/verblevel": 4 if settings.tee else 0}
+        task: Task,
+        incumbent: Attempt | None = None,
+        more: Mapping[str, object] | None = None,
+        with_objective: bool = True,
+        settled: bool = False,
+    ) -> Attempt:
+        """One run, which starts from the `incumbent` if there is one, with `more` options."""
+        from lig_solvers.scip_model import ScipModel
+
+        settings = self._settings
+        if settings.seconds_left() <= 0:
+            return Attempt("limit", "The time limit was reached.")
+        built = ScipModel(self._flat, task, with_objective, settled)
+        model, factor = built.model, built.objective_factor
+        options = {**_DEFAULTS, "limits/absgap": GAP * built.objective_size, **(more or {})}
         if settings.iteration_limit is not None:
-            self._options["limits/totalnodes"] = min(int(settings.iteration_limit), 2**62)
-        if settings.options:
-            self._options |= _checked(settings.plain_options())
+            options["limits/totalnodes"] = min(int(settings.iteration_limit), 2**62)
+        options |= self._options
+        if math.isfinite(left := settings.seconds_left()):
+            options["limits/time"] = min(max(left, 0), options.get("limits/time", math.inf))
+        for name in options.keys() & _IN_OBJECTIVE_UNITS:
+            options[name] *= abs(factor) if name == "limits/absgap" else factor
+        model.setParams(options)
+        if incumbent is not None and incumbent.objective is not None:
+            built.suggest(self._flat.vector(incumbent.point), incumbent.objective)
 
-    def _run(self, copy: Reformulation) -> Attempt:
-        """Solve in units that suit SCIP, whose tolerances are absolute below 1."""
-        model, objective = copy.model, objective_of(copy.model)
-        size = self._objective_size(copy)
-        hinted = ((copy.copy_of(v), self._floors.get(id(v))) for v in self.variables)
-        units = ComponentMap(
-            (v, floor or v.lb)
-            for v, floor in hinted
-            if floor not in (None, 1) and not v.fixed and (floor or v.lb)
-        )
-        model.del_component("scaling_factor")
-        model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
-        model.scaling_factor.update(
-            [(objective, 1 / size), *((v, 1 / u) for v, u in units.items())]
-        )
-        for row in active(model, pyo.Constraint):  # a row of a scaled variable takes its unit
-            inside = [units[v] for v in identify_variables(row.body) if v in units and not v.lb]
-            model.scaling_factor[row] = 1 / max(inside, default=1)
-        pyo.TransformationFactory("core.scale_model").apply_to(model, rename=False)
-
-        attempt = self._run_newer(model, self._options)
-        if attempt.solved:
-            self._accept(attempt, copy)
-        if attempt.objective is not None:
-            attempt.objective *= size
-            for twin, unit in units.items():
-                if (key := id(copy.original_of(twin))) in attempt.point:
-                    attempt.point[key] *= unit
-        attempt.bound = None if attempt.bound is None else attempt.bound * size
-        return attempt
-
-    def _objective_size(self, copy: Reformulation) -> float:
-        """The most that the objective moves when one variable changes by its own size."""
-        for variable in copy.model.component_data_objects(pyo.Var):
-            if variable.value is None:
-                variable.set_value(starting_value(variable), skip_validation=True)
+        model.hideOutput(not settings.tee)
+        log, began = io.StringIO(), time.perf_counter()
         try:
-            slopes = reverse_ad(objective_of(copy.model).expr)
-        except (ArithmeticError, DifferentiationException, TypeError, ValueError):
-            return 1.0
-        twins = (copy.copy_of(v) for v in self.variables if id(v) in self._floors)
-        return max((abs(slopes.get(v, 0) * v.value) for v in twins), default=0) or 1.0
+            # A Python thread empties the pipe that captures the output, so SCIP must run unlocked.
+            with echoes(settings.tee) as shown, capture_output(TeeStream(log, *shown), True):
+                model.optimizeNogil()
+        except Exception as error:  # PySCIPOpt raises no narrower class
+            return Attempt("error", f"SCIP failed: {error}", seconds=time.perf_counter() - began)
+        ending = model.getStatus()
+        if ending == "userinterrupt":
+            raise KeyboardInterrupt
+        status = _ENDINGS.get(ending, "limit" if ending.endswith("limit") else "error")
+        return Attempt(
+            status,
+            f"SCIP ended with the status {ending!r}.",
+            point=self._flat.point(built.best()) if model.getNSols() else {},
+            bound=built.bound() if with_objective else None,
+            iterations=model.getNTotalNodes(),
+            seconds=time.perf_counter() - began,
+            log=log.getvalue() if settings.tee else "",
+        )
 
 
 def _checked(options: Mapping[str, Any]) -> dict[str, Any]:
+    if not options:
+        return {}
     import pyscipopt
 
     probe = pyscipopt.Model()
@@ -137,7 +130,8 @@ def _checked(options: Mapping[str, Any]) -> dict[str, Any]:
         if name not in known:
             raise OptionError.unknown("SCIP", name, known)
         try:
-            probe.setParam(name, value)
+            with capture_output(capture_fd=True):
+                probe.setParam(name, value)
         except (TypeError, ValueError):
             raise OptionError(f"SCIP's option {name!r} cannot be {value!r}.") from None
-    return dict(options)
+    return {name: probe.getParam(name) for name in options}

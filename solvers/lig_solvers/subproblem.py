@@ -5,88 +5,36 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from lig_solvers.nlp import Array, Nlp, bind
+from lig_solvers.evaluation import Evaluation, finite
+from lig_solvers.nlp import Array
 from lig_solvers.presolve import Presolve
+from lig_solvers.redundancy import dependent_rows
+from lig_solvers.scaling import Sizes
 
-
-class Evaluation:
-    """The whole NLP's values and derivatives at the point in `x`, for one set of parameters."""
-
-    def __init__(self, nlp: Nlp) -> None:
-        self.nlp = nlp
-        self.p = nlp.parameter_values()
-        self.x = np.zeros(len(nlp.variables))
-        self.weight, self.multipliers = np.ones(1), np.zeros(len(nlp.constraints))
-        self.update_values, (self.f, self.g) = bind(nlp.values, self.x, self.p)
-        self.update_slopes, (self.gradient, self.jacobian) = bind(nlp.slopes, self.x, self.p)
-        self.update_curvature, (self.hessian,) = bind(
-            nlp.curvature, self.x, self.p, self.weight, self.multipliers
-        )
-        update_bounds, (self.low, self.high) = bind(nlp.row_bounds, self.p)
-        update_bounds()
-        self.move_to(self.x)  # the origin gives the linear rows' constants and slopes
-        self._linear_slopes, self._constants = self.jacobian.copy(), self.g.copy()
-
-    def move_to(self, x: Array) -> None:
-        self.x[:] = x
-        self.update_values()
-        self.update_slopes()
-
-    def presolve(self, wanted: NDArray[np.bool_], lower: Array, upper: Array) -> Presolve:
-        return Presolve(
-            self.nlp.jacobian_entries,
-            self._linear_slopes,
-            self._constants,
-            self.nlp.linear_rows,
-            wanted,
-            (self.low, self.high),
-            (lower, upper),
-        )
-
-    def row_sizes(self, scale: Array) -> Array:
-        """For each row, the most that a variable moves it by changing as much as its `scale`."""
-        row, column = self.nlp.jacobian_entries
-        moves = abs(self.jacobian) * scale[column]
-        sizes = np.zeros(len(self.g))
-        np.maximum.at(sizes, row, np.where(np.isfinite(moves), moves, 0))
-        return sizes
-
-    def violations(self, rows: NDArray[np.bool_]) -> Array:
-        """How far each of these rows is broken, relative to its terms where those exceed 1."""
-        with np.errstate(invalid="ignore"):
-            excess = np.where(rows, np.maximum(self.low - self.g, self.g - self.high), 0)
-        if excess.max(initial=0) <= 1e-9:
-            return excess
-        size = np.maximum(1, self.row_sizes(abs(self.x)))
-        return np.where(np.isnan(excess), np.inf, excess / size)
-
-    def lagrangian_gradient(self, multipliers: Array) -> Array:
-        row, column = self.nlp.jacobian_entries
-        terms = np.where(multipliers[row] == 0, 0, self.jacobian) * multipliers[row]
-        return self.gradient + np.bincount(column, terms, len(self.x))
+_BAND = 1e-8  # how far a redundant equality is opened to each side, once scaled
 
 
 class Subproblem:
     """The callbacks that cyipopt asks for, over the free variables and the rows that are left.
 
-    `typical` is each variable's usual size, or 0 if that is unknown. The objective and each row
-    are divided by their change over such a step, so that tolerances mean the same in any units.
+    Variables are divided by their sizes, and the objective and each row by their change over a
+    step of that size. `settled` says that `start` is where an earlier run ended.
     """
 
-    def __init__(self, at: Evaluation, presolve: Presolve, start: Array, typical: Array) -> None:
-        self.at = at
+    def __init__(
+        self, at: Evaluation, presolve: Presolve, start: Array, sizes: Sizes, settled: bool = False
+    ) -> None:
+        self.at, self.presolve, self._sizes = at, presolve, sizes
         self.free, self.rows = np.flatnonzero(presolve.free), np.flatnonzero(presolve.rows)
         self.start = np.clip(start, presolve.lower, presolve.upper)
         at.move_to(self.start)
-        typical = np.where(presolve.free, typical, 0)
-        moves = (abs(at.gradient) * typical)[np.isfinite(at.gradient)]
-        sizes = at.row_sizes(typical)[self.rows]
-        self.f_scale = 1 / (moves.max(initial=0) or 1)
-        self.g_scale = 1 / np.where(sizes > 0, sizes, 1)
-        self.x_scale = np.where(typical > 0, typical, 1)[self.free]
+        typical = np.where(presolve.free, (sizes.at if settled else sizes.before)(self.start), 0)
+        row_sizes = at.row_sizes(typical)[self.rows]
+        self.f_scale = 1 / sizes.of_objective(at, typical, settled)
+        self.g_scale = 1 / np.where(row_sizes > 0, row_sizes, 1)
+        self.x_scale = typical[self.free]
 
         self.x0 = self.start[self.free] / self.x_scale
-        self.presolve = presolve
         self.lower = presolve.lower[self.free] / self.x_scale
         self.upper = presolve.upper[self.free] / self.x_scale
         self.low, self.high = at.low[self.rows] * self.g_scale, at.high[self.rows] * self.g_scale
@@ -96,6 +44,13 @@ class Subproblem:
         self._hessian = _Selection(at.nlp.hessian_entries, columns, columns)
         self._gradient_scale = self.x_scale * self.f_scale
         self._values_at = self._slopes_at = b""
+
+        # IPOPT needs independent equalities, and fewer than it has variables: with as many, it
+        # ignores the objective. As a narrow range, a dependent one is still enforced.
+        slopes = finite(self._jacobian.of(at.jacobian))
+        opened = dependent_rows(self._jacobian.entries, slopes, self.low == self.high, len(self.x0))
+        self.low[opened] -= _BAND
+        self.high[opened] += _BAND
 
     def restart(self, start: Array) -> None:
         """Take another start, and keep the first one's scaling."""
@@ -140,7 +95,33 @@ class Subproblem:
         point, all_multipliers = self.start.copy(), np.zeros(len(self.at.g))
         point[self.free] = x * self.x_scale
         all_multipliers[self.rows] = multipliers * self.g_scale / self.f_scale
-        return point, all_multipliers
+        return np.clip(point, self.presolve.lower, self.presolve.upper), all_multipliers
+
+    def optimality_error(self, x: Array, multipliers: Array, whole_range: bool = False) -> float:
+        """How far an unscaled point is from the KKT conditions, in the sizes at that point.
+
+        IPOPT measures this in the sizes at its start, which can hide a large error. With
+        `whole_range`, a reduced cost counts over all the way to its bound, as in an LP's gap.
+        """
+        at, presolve = self.at, self.presolve
+        at.move_to(x)
+        self._values_at = self._slopes_at = b""
+        sizes = np.where(presolve.free, self._sizes.at(x), 0)
+        excess, row_sizes = at.excess()[self.rows], at.row_sizes(sizes)[self.rows]
+        infeasibility = np.max(excess / np.where(row_sizes > 0, row_sizes, 1), initial=0)
+
+        reduced = finite(at.lagrangian_gradient(multipliers))
+        room = np.where(reduced > 0, x - presolve.lower, presolve.upper - x)
+        step = np.minimum(room, self._sizes.before(x))
+        step = np.where(np.isfinite(room), room, step) if whole_range else step
+        gains = np.append((reduced * step)[self.free], multipliers[self.rows] * finite(excess))
+        size = self._sizes.of_objective(at, sizes, settled=True)
+        return float(max(10 * infeasibility, abs(gains).max(initial=0) / size))
+
+    def drift(self, x: Array) -> float:
+        """The largest factor by which a variable's size at `x` differs from its scale."""
+        ratios = self._sizes.at(x)[self.free] / self.x_scale
+        return float(np.maximum(ratios, 1 / ratios).max(initial=1))
 
     def _update_values(self, x: Array) -> None:
         if (key := x.tobytes()) != self._values_at:

@@ -1,13 +1,15 @@
 """Pyomo expressions as CasADi expressions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, partial, reduce
 from typing import Any
 
 import casadi as ca
 import pyomo.core.expr as expr
-from pyomo.common.numeric_types import native_types
+from pyomo.core.base.component import ComponentData
+from pyomo.core.base.var import VarData
 
+from lig_solvers.expressions import Fold, Node
 from lig_solvers.interface import Declined
 
 # SX.unary and SX.binary are seven times as quick as the operators, which try many overloads.
@@ -28,66 +30,50 @@ _OPERATORS: tuple[tuple[type, Callable[..., Any]], ...] = (
 )
 
 
-class Translator(expr.StreamBasedExpressionVisitor):
-    """Walks expressions, visiting a shared subexpression once.
+class Translator:
+    """Free variables become CasADi's variables, in the order given.
 
-    Free variables become CasADi's variables. Mutable Params and fixed variables become its
-    parameters, so that what is compiled still holds when their values change.
+    Mutable Params and fixed variables become its parameters, so that what is compiled still holds
+    when their values change. Exponents are the exception: with p a parameter, the derivative of
+    x**p at x = 0 would be undefined even for p = 1.
     """
 
-    def __init__(self) -> None:
-        super().__init__()
-        self.variables: list[tuple[Any, ca.SX]] = []
-        self.parameters: list[tuple[Any, ca.SX]] = []
-        self.named: list[tuple[Any, Any]] = []  # each named expression, and what it held
-        self._done: dict[int, tuple[Any, Any]] = {}  # holding a node keeps its id from reuse
-        self._entered: set[int] = set()
-        self._owner: Any = None
-        self._constant = cache(ca.SX)
+    def __init__(self, variables: Sequence[VarData]) -> None:
+        self.variables = {id(variable): ca.SX.sym("x") for variable in variables}
+        self.parameters: list[tuple[Node, ca.SX]] = []
+        self.exponents: list[tuple[Node, float]] = []
+        self._owner: ComponentData = None
+        self._constant = cache(lambda number: ca.SX(float(number)))
+        self._fold: Fold[ca.SX] = Fold(self._constant, self._leaf, self._apply)
 
-    def translate(self, expression: Any, owner: Any) -> Any:
+    def translate(self, expression: Node | float, owner: ComponentData) -> ca.SX:
         """The CasADi form of an expression that belongs to the component `owner`."""
         self._owner = owner
-        return self.walk_expression(expression)
+        return self._fold(expression)
 
-    def initializeWalker(self, node: Any) -> tuple[bool, Any]:
-        return self.beforeChild(None, node, 0)
+    def _leaf(self, node: Node) -> ca.SX:
+        if id(node) in self.variables:
+            return self.variables[id(node)]
+        self.parameters.append((node, ca.SX.sym("p")))
+        return self.parameters[-1][1]
 
-    def beforeChild(self, _: Any, node: Any, __: int) -> tuple[bool, Any]:
-        if node is None:
-            raise Declined(f"{self._owner.name} uses an Expression that is empty.")
-        if type(node) in native_types:
-            return False, self._constant(float(node))
-        if id(node) in self._done:
-            return False, self._done[id(node)][1]
+    def _apply(self, node: Node, arguments: list[ca.SX]) -> ca.SX:
         if node.is_named_expression_type():
-            if id(node) in self._entered:
-                raise Declined(f"{node.name} contains itself. For its old value, use its .expr.")
-            self._entered.add(id(node))
-            self.named.append((node, node.arg(0)))
-            return True, None
-        if node.is_expression_type() and _operation(node):
-            return True, None
-        if node.is_variable_type() and not node.fixed:
-            return False, self._symbol(node, self.variables)
-        if node.is_variable_type() or not node.is_potentially_variable():
-            return False, self._symbol(node, self.parameters)
+            return arguments[0]
+        power = isinstance(node, expr.PowExpression) and not arguments[1].is_constant()
+        if power and expr.is_fixed(exponent := node.args[1]):
+            self.exponents.append((exponent, expr.value(exponent)))
+            arguments[1] = self._constant(self.exponents[-1][1])
+        if operation := _operation(node):
+            return operation(*arguments)
+        if node.is_fixed():
+            return self._leaf(node)
+        if isinstance(node, expr.RelationalExpression):  # the condition of an Expr_if, named next
+            return arguments[0]
         raise Declined(
-            f"IPOPT needs smooth expressions, and cannot take {node.getname()} "
+            f"IPOPT and SCIP need smooth expressions, and cannot take {node.getname()} "
             f"({node!s:.80}) in {self._owner.name}."
         )
-
-    def exitNode(self, node: Any, arguments: list[Any]) -> Any:
-        named = node.is_named_expression_type()
-        result = arguments[0] if named else _operation(node)(*arguments)
-        self._done[id(node)] = node, result
-        return result
-
-    def _symbol(self, node: Any, among: list[tuple[Any, ca.SX]]) -> ca.SX:
-        entry = node, ca.SX.sym("s")
-        among.append(entry)
-        self._done[id(node)] = entry
-        return entry[1]
 
 
 def _operation(node: Any) -> Any:

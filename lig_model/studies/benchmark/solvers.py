@@ -18,7 +18,7 @@ from lig_model.model.block import NetworkData
 from lig_model.model.evaluator import Centralized
 from lig_model.solving import line_solver
 from lig_model.solving.outcome import Outcome
-from lig_model.solving.pyomo_models import FORMULATIONS, networks_in, solve_model
+from lig_model.solving.pyomo_models import FORMULATIONS, networks_in, solve_with
 from lig_solvers import Declined
 from lig_solvers.interface import Settings
 
@@ -72,7 +72,11 @@ def _pyomo(solver: Any, formulation: str, model: Any, time_limit: float) -> Outc
     arguments = {"solver": solver}
     if isinstance(solver, str):
         arguments = _THROUGH_PYOMO.get(solver) or {"solver": _by_name(solver)}
-    return solve_model(model, formulation=formulation, time_limit=time_limit, **arguments)
+    settings = Settings(arguments.get("options", {}), time_limit)
+    starts = arguments.get("starts")
+    return solve_with(
+        model, arguments["solver"], settings, formulation, starts=starts, assisted=False
+    )
 
 
 def _by_name(name: str) -> Any:

@@ -1,0 +1,246 @@
+"""The bounds that a network's constraints imply, as those constraints now stand.
+
+A bound is first guessed from the paper's equations. It is used only if interval arithmetic shows
+that every value beyond it breaks an active constraint. So it never cuts off a feasible point, and
+a variable whose constraints allow no such proof has no bound.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
+from functools import cached_property
+
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
+from pyomo.core.expr import EqualityExpression
+from pyomo.gdp import Disjunct, Disjunction, GDP_Error
+from pyomo.gdp.disjunct import DisjunctData, DisjunctionData
+from pyomo.gdp.util import get_transformed_constraints
+
+from lig_model.model.intervals import ANYTHING, Interval, Ranges
+
+DEFINED = ("quadratic_residual", "linear_residual", "approach_gap", "threshold_gap")
+HELPERS = ("district_width", "deficit_std", *DEFINED)
+
+_NOT_NEGATIVE: Interval = (0.0, math.inf)
+_MARGIN = 1.5  # keeps a helper's bound from binding, where it would take a constraint's dual
+_WIDENINGS = (1, 10, 1e3, 1e6)  # of a guess that could not be proved
+
+# Set while the host's constraints are searched. They may name every network, so all networks then
+# answer with their plain bounds, and the search does not recurse through them.
+_searching_host: ContextVar[bool] = ContextVar("searching_host", default=False)
+
+
+class ImpliedBounds:
+    """The values of one network's derived Params, each worked out once."""
+
+    def __init__(self, network: BlockData, by_period: bool = True) -> None:
+        self._network, self._by_period = network, by_period
+        self._ranges = Ranges()
+        self._known: dict[tuple[str, int | None], Interval] = {}
+
+    def of(self, param: str, index: str | int | None) -> float:
+        match param:
+            case "helper_floor" | "helper_ceiling":
+                return self._range(str(index))[param == "helper_ceiling"]
+            case "least_station_density" | "most_station_density":
+                return self._range("station_density")[param == "most_station_density"]
+            case "order_ceiling":
+                return self._range("order_quantity")[1]
+        name = "bid" if param == "bid_ceiling" else "headroom_root"
+        return self._range(name, int(index or 0))[1] if self._by_period else math.inf
+
+    def _range(self, name: str, period: int | None = None) -> Interval:
+        key, plain = (name, period), ANYTHING if name in DEFINED else _NOT_NEGATIVE
+        if key not in self._known and not _searching_host.get():
+            self._known[key] = plain  # which serves if an edit makes the bound depend on itself
+            if name in DEFINED:
+                self._known[key] = self._defined(name)
+            elif period is None:
+                self._known[key] = getattr(self, f"_{name}")()
+            else:
+                self._known[key] = 0.0, self._period_ceiling(name, period)
+        return self._known.get(key, plain)
+
+    def _station_density(self) -> Interval:
+        low, high = Ranges(use_values=True).of(self._network.station_density)
+        return max(low, 0.0), high
+
+    def _order_quantity(self) -> Interval:
+        b, quantity = self._network, self._network.order_quantity
+        own = _entries(b.component("truck_limit"))
+        if (ceiling := _stated_ceiling(quantity, own)) < math.inf:
+            return 0.0, ceiling
+        rows = [*own, *self._host_rows]
+        if (ceiling := _stated_ceiling(quantity, rows)) < math.inf:
+            return 0.0, ceiling
+
+        token = _searching_host.set(True)
+        try:
+            choices = [[list(_rows_in(d)) for d in x.disjuncts if d.active] for x in self._choices]
+
+            def impossible(edge: float) -> bool:
+                ranges = Ranges().assuming((quantity, (edge, math.inf)))
+                return ranges.rule_out(rows) or any(all(map(ranges.rule_out, c)) for c in choices)
+
+            edges = [pyo.value(b.truck_capacity) * 2.0**k for k in range(31)]
+            return 0.0, next(filter(impossible, edges)) if impossible(edges[-1]) else math.inf
+        finally:
+            _searching_host.reset(token)
+
+    def _district_width(self) -> Interval:
+        b = self._network
+        rows, ranges = self._rows("district_size"), self._ranges
+        least, most = ranges.of(b.station_density / b.hub_density)
+
+        def beyond(edge: float) -> bool:
+            return ranges.assuming((b.district_width, (edge, math.inf))).rule_out(rows)
+
+        def below(inverse: float) -> bool:
+            return ranges.assuming((b.district_width, (0.0, 1 / inverse))).rule_out(rows)
+
+        narrowest = _proved(below, _MARGIN / math.sqrt(least)) if least > 0 else math.inf
+        return 1 / narrowest, _proved(beyond, _MARGIN * math.sqrt(most if most > 0 else math.inf))
+
+    def _deficit_std(self) -> Interval:
+        """The larger of its bounds in the two pieces of φ."""
+        b, piece = self._network, self._network.component("piece")
+        if piece is None:
+            return _NOT_NEGATIVE
+        pieces = [d for d in piece.disjuncts if d.indicator_var.fixed and d.indicator_var.value]
+        if piece.active or piece.algebraic_constraint is not None:
+            pieces = [d for d in piece.disjuncts if d.active or d.transformation_block is not None]
+        self._ranges.of(b.travel_time)
+        return 0.0, max(map(self._std_in, pieces), default=math.inf)
+
+    def _std_in(self, disjunct: DisjunctData) -> float:
+        b, rows = self._network, list(_rows_in(disjunct))
+        ranges = self._ranges.assuming(*((b.component(name), ANYTHING) for name in DEFINED))
+        for name in ("quadratic_residual", "linear_residual"):
+            for row in rows:
+                if row.equality and row.body is b.component(name):
+                    ranges = ranges.assuming((row.body, (row.lb, row.ub)))
+                    return _ceiling(b.deficit_std, self._rows(f"{name}_definition"), ranges, 2)
+        return _ceiling(b.deficit_std, [row for row in rows if row.equality], ranges, 2)
+
+    def _defined(self, name: str) -> Interval:
+        variable = self._network.component(name)
+        for row in self._rows(f"{name}_definition"):
+            if isinstance(row.expr, EqualityExpression) and row.expr.args[0] is variable:
+                low, high = self._ranges.of(row.expr.args[1])
+                return low - 0.1 * abs(low) - 1, high + 0.1 * abs(high) + 1
+        return ANYTHING
+
+    def _period_ceiling(self, name: str, period: int) -> float:
+        b = self._network
+        limit, power = ("bid_limit", 1) if name == "bid" else ("transit_limit", 2)
+        rows = b.component(limit)
+        if rows is None or period not in rows or not (_in_force(rows[period]) or self._linearized):
+            return math.inf
+        self._ranges.of(b.firm_power[period] if name == "bid" else b.travel_time)
+        return _ceiling(b.component(name)[period], [rows[period]], self._ranges, power)
+
+    def _rows(self, name: str) -> list[ConstraintData]:
+        """One of the network's equalities; or, if that is switched off, any that may replace it."""
+        own = self._network.component(name)
+        if rows := _entries(own):
+            return rows
+        if own is not None and self._linearized:
+            return list(own.values())
+        return [row for row in self._host_rows if row.equality]
+
+    @cached_property
+    def _scope(self) -> BlockData:
+        """The smallest block around the network that a solver could be given."""
+        block = self._network
+        while (parent := block.parent_block()) is not None:
+            if any(True for _ in block.component_data_objects(pyo.Objective, active=True)):
+                break
+            block = parent
+        return block
+
+    @cached_property
+    def _blocks(self) -> list[BlockData]:
+        """The blocks whose rules hold wherever the network's do, leaving out other networks."""
+        around, block = set(), self._network
+        while block is not None:
+            around.add(id(block))
+            block = block.parent_block()
+        found = [self._scope]
+        for block in found:
+            for inner in block.component_data_objects((pyo.Block, Disjunct), descend_into=False):
+                plain = inner.active and inner.ctype is pyo.Block
+                if id(inner) in around or (plain and not hasattr(inner, "cost_density")):
+                    found.append(inner)
+        return found
+
+    @cached_property
+    def _host_rows(self) -> list[ConstraintData]:
+        return [row for block in self._blocks for row in _rows_in(block, descend=False)]
+
+    @property
+    def _choices(self) -> Iterator[DisjunctionData]:
+        for block in self._blocks:
+            yield from block.component_data_objects(Disjunction, active=True, descend_into=False)
+
+    @cached_property
+    def _linearized(self) -> bool:
+        """Whether this is a decomposition's master problem, which drops every nonlinear row.
+
+        Those rows still hold in the whole problem, and the master needs their bounds for big-M.
+        """
+        b = self._network
+        curved = [b.component(f"{name}_definition") for name in DEFINED if name != "approach_gap"]
+        if any(row is None or _entries(row) for row in curved):
+            return False
+        return all(row.body.polynomial_degree() in (0, 1) for row in self._host_rows)
+
+
+def _ceiling(
+    variable: VarData, rows: Sequence[ConstraintData], ranges: Ranges, power: int
+) -> float:
+    """An upper bound on a variable that enters the rows about as `variable**power`."""
+    rest = min(
+        (ranges.assuming((variable, (0.0, 0.0))).largest_shortfall([row]) for row in rows),
+        key=lambda size: size or math.inf,
+        default=math.inf,
+    )
+    guess = (_MARGIN * (1 + rest)) ** (1 / power)
+    return _proved(lambda edge: ranges.assuming((variable, (edge, math.inf))).rule_out(rows), guess)
+
+
+def _proved(impossible_beyond: Callable[[float], bool], guess: float) -> float:
+    edges = (guess * factor for factor in _WIDENINGS if math.isfinite(guess))
+    return next(filter(impossible_beyond, edges), math.inf)
+
+
+def _stated_ceiling(variable: VarData, rows: Sequence[ConstraintData]) -> float:
+    """The least bound among the rows that read `variable` ≤ a number."""
+    stated = (row.ub for row in rows if row.body is variable and row.ub is not None)
+    return min(stated, default=math.inf)
+
+
+def _entries(constraint: pyo.Constraint | None) -> list[ConstraintData]:
+    if constraint is None or constraint.ctype is not pyo.Constraint:
+        return []
+    return list(filter(_in_force, constraint.values()))
+
+
+def _rows_in(block: BlockData, descend: bool = True) -> Iterator[ConstraintData]:
+    yield from filter(_in_force, block.component_data_objects(pyo.Constraint, descend_into=False))
+    for inner in (
+        block.component_data_objects(pyo.Block, True, descend_into=False) if descend else ()
+    ):
+        yield from _rows_in(inner)
+
+
+def _in_force(row: ConstraintData) -> bool:
+    """Whether a constraint is active, or has given way to its big-M or hull form."""
+    try:
+        return row.active or bool(get_transformed_constraints(row))
+    except GDP_Error:
+        return False

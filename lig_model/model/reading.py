@@ -1,0 +1,157 @@
+"""Reads a network's figures from its Pyomo components, so that they reflect the user's edits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.expr import identify_variables
+from pyomo.gdp import Disjunct
+from pyomo.gdp.disjunct import DisjunctData
+from scipy.special import ndtr
+
+from lig_model.model import auxiliary
+from lig_model.model.evaluator import TOLERANCE, Centralized, Decentralized
+from lig_model.model.result import METRICS
+from lig_solvers.gate import Reading
+from lig_solvers.inspection import limits
+from lig_solvers.problem import Row
+
+_LOOSE = 10 * TOLERANCE  # the values may come from any solver, with its own tolerances
+
+
+def unchosen_around(block: BlockData) -> DisjunctData | None:
+    """A disjunct that holds the block and is not chosen."""
+    while (block := block.parent_block()) is not None:
+        if block.ctype is Disjunct and block.indicator_var.value is False:
+            return block
+    return None
+
+
+def is_linear(b: BlockData) -> bool:
+    """Whether φ is in its linear piece: by the indicators, or else by the smaller residual."""
+    linear, quadratic = b.linear.indicator_var.value, b.quadratic.indicator_var.value
+    residuals = abs(b.linear_residual.value or 0), abs(b.quadratic_residual.value or 0)
+    if {linear, quadratic} == {True, False} and residuals[quadratic] <= 1e-3 + residuals[linear]:
+        return bool(linear)
+    return residuals[0] < residuals[1]
+
+
+def figures_of(b: BlockData, design: Centralized | Decentralized) -> dict[str, Any]:
+    """The fields of a Result that the block's expressions give.
+
+    The design gets the block's trip and stocks, from which its stockout probability follows.
+    """
+    names = [*METRICS]
+    if isinstance(design, Centralized):
+        names += "hub_density", "hub_stock", "reorder_point"
+    found: dict[str, Any] = {name: float(pyo.value(b.component(name))) for name in names}
+    found["costs"] = {term: float(pyo.value(cost)) + 0.0 for term, cost in b.costs.items()}
+    if design.regulation:
+        found["bids"] = tuple(bid.value for bid in b.bid.values())
+    density = design.p.station_density
+    if isinstance(design, Centralized):
+        design.travel_time = float(pyo.value(b.travel_time))
+        design.stocks = (
+            found["hub_stock"] / density,
+            found["reorder_point"] / density,
+            design.quantity,
+        )
+        found["binding"] = _binding(b, design)
+    else:
+        design.stock = found["battery_density"] / density
+    target = float(ndtr(-pyo.value(b.station_z if isinstance(design, Centralized) else b.onsite_z)))
+    key = "stockout_target" if isinstance(design, Centralized) else "onsite_stockout"
+    stated = (
+        b.instance.service.station_stockout
+        if key == "stockout_target"
+        else design.p.onsite_stockout
+    )
+    if not math.isclose(target, stated, rel_tol=1e-6):  # the user has set the safety factor
+        found |= {"stockout_target": target, key: target}
+    return found
+
+
+def feasibility_of(b: BlockData, solved: bool) -> dict[str, Any]:
+    """The status and violation of the variables' values.
+
+    Unless they are a `solved` model's, the host's constraints on them are checked too.
+    """
+    sizes = auxiliary.least_sizes(b, b._inputs())
+    reading = Reading({}, {id(variable): size for variable, size in sizes})
+    rows = [*_applying(b), *([] if solved else _host_rows(b, {id(v) for v, _ in sizes}))]
+    broken = [(reading.violation(Row.of(row)), row) for row in rows]
+    broken += [(reading.bound_violation(v, v.is_integer()), v) for v, _ in sizes]
+    worst, culprit = max(broken, key=lambda pair: pair[0], default=(0.0, None))
+    if worst <= _LOOSE:
+        return {"status": "feasible", "violation": worst}
+    what = f"the domain of {culprit.name}" if culprit.ctype is pyo.Var else culprit.name
+    message = f"The variables' values break {what}. Solve the model."
+    return {"status": "infeasible", "violation": worst, "message": message}
+
+
+def _applying(block: BlockData) -> Iterator[ConstraintData]:
+    """The active constraints under a block, with those of its chosen disjuncts."""
+    yield from block.component_data_objects(pyo.Constraint, active=True)
+    for disjunct in block.component_data_objects(Disjunct, active=True):
+        if disjunct.indicator_var.value:
+            yield from _applying(disjunct)
+
+
+def _host_rows(b: BlockData, own: set[int]) -> Iterator[ConstraintData]:
+    """The constraints outside all networks that name this one's variables, and have values."""
+    root = b
+    while root.parent_block() is not None:
+        root = root.parent_block()
+    blocks = [root]
+    for block in blocks:
+        for inner in block.component_data_objects((pyo.Block, Disjunct), True, descend_into=False):
+            chosen = inner.ctype is pyo.Block or inner.indicator_var.value
+            blocks += [inner] if chosen and not hasattr(inner, "cost_density") else []
+        for row in block.component_data_objects(pyo.Constraint, active=True, descend_into=False):
+            variables = list(identify_variables(row.expr))
+            if any(id(v) in own for v in variables) and all(v.value is not None for v in variables):
+                yield row
+
+
+def _binding(b: BlockData, design: Centralized) -> tuple[str, ...]:
+    """Those of the paper's limits that are still in the model and hold with equality."""
+    reading, quantity = Reading({}, {}), design.quantity
+
+    def at_bound(value: float, bound: float | None) -> bool:
+        return (
+            bound is not None
+            and math.isfinite(bound)
+            and abs(value - bound) <= TOLERANCE * abs(bound)
+        )
+
+    def rows(name: str) -> list[ConstraintData]:
+        found = b.component(name)
+        return [] if found is None else [row for row in found.values() if row.active]
+
+    def tight(name: str) -> bool:
+        pairs = ((reading.estimate(row.body), row.ub) for row in rows(name) if row.ub is not None)
+        return any(abs(body - high) <= play for (body, play), high in pairs)
+
+    least_hubs, most_hubs = limits(b.hub_density)
+    batch = (design.p.hub_power + design.p.onsite_power) * quantity * design.p.station_density
+    found = {
+        "hub_density_upper": at_bound(b.hub_density.value, most_hubs) or tight("hub_limit"),
+        "hub_density_lower": at_bound(b.hub_density.value, least_hubs) or tight("district_limit"),
+        "order_quantity_lower": at_bound(quantity, b.order_quantity.lb),
+        "truck_limit": tight("truck_limit"),
+        "piece_threshold": at_bound(quantity, pyo.value(b.threshold)),
+        "transit_limit": any(
+            b.headroom_root[row.index()].value ** 2 <= TOLERANCE * quantity
+            for row in rows("transit_limit")
+        ),
+        "firm_power": any(
+            abs(pyo.value(b.firm_power[row.index()])) <= TOLERANCE * batch
+            for row in rows("bid_limit")
+        ),
+    }
+    return tuple(name for name, binds in found.items() if binds)

@@ -1,0 +1,108 @@
+"""One call of `solve_model`: the model as read, the user's wishes, and the gate for its answer."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.var import VarData
+
+from lig_model.errors import InputError
+from lig_model.model import auxiliary
+from lig_model.model.block import NetworkData
+from lig_model.solving.choices import Choice, PieceChoice
+from lig_solvers.flat import FlatProblem
+from lig_solvers.gate import Gate
+from lig_solvers.inspection import limits
+from lig_solvers.interface import Attempt, Declined, Settings
+from lig_solvers.problem import Problem
+
+_MOST_SINGLE_BIDS = 48  # up to this many unpaid bids are withdrawn one by one, if not all can be
+
+
+@dataclass
+class Job:
+    """The fields are the arguments of `solve_with`."""
+
+    model: BlockData
+    networks: list[NetworkData]
+    integer: bool
+    settings: Settings
+    formulation: str
+    starts: int | None
+    warm_start: bool
+    assisted: bool
+
+    def __post_init__(self) -> None:
+        self.centralized = [network for network in self.networks if network._config.centralized]
+        whole = [q for network in self.centralized for q in _whole_quantity(network, self.integer)]
+        self.problem = Problem(self.model, whole)
+        if not self.problem.objectives:
+            raise Declined("The model needs exactly one active Objective, and has none.")
+        used = set(map(id, self.problem.variables))
+        self.whole_quantities = [quantity for quantity in whole if id(quantity) in used]
+        self.inputs = {id(network): network._inputs() for network in self.networks}
+        self.hints = {
+            id(variable): size
+            for network in self.networks
+            for variable, size in auxiliary.least_sizes(network, self.inputs[id(network)])
+        }
+
+    @cached_property
+    def choices(self) -> list[Choice]:
+        """A choice for each disjunction, and for each disjunct that is in none."""
+        pieces = {id(n.component("piece")): n for n in self.centralized}
+        return [
+            PieceChoice(network, self.inputs[id(network)])
+            if (network := pieces.get(id(disjunction))) is not None
+            else Choice(disjunction.disjuncts)
+            for disjunction in self.problem.disjunctions
+        ] + [Choice([None, disjunct]) for disjunct in self.problem.lone_disjuncts]
+
+    @cached_property
+    def flat(self) -> FlatProblem:
+        """The model as it stands, compiled."""
+        return FlatProblem(self.problem, "branches", self.hints)
+
+    @cached_property
+    def gate(self) -> Gate:
+        return Gate(self.problem, self.hints | self.flat.floors)
+
+    def load(self, attempt: Attempt) -> None:
+        if self.model.component("dual") is None:
+            # Not IMPORT, which would make Pyomo's own solvers fail if they have no duals.
+            self.model.dual = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+        self.problem.load(attempt)
+
+    def without_unpaid_bids(self, attempt: Attempt, gate: Gate) -> Attempt:
+        """Withdraw the bids at prices of 0 or less, unless the model needs or rewards them."""
+        unpaid = [
+            bid
+            for network in self.networks
+            if network._config.regulation
+            for bid, price in zip(
+                network.bid.values(), self.inputs[id(network)].regulation_price, strict=True
+            )
+            if price <= 0 and attempt.point.get(id(bid), 0) > 0
+        ]
+        singles = [[bid] for bid in unpaid] if 1 < len(unpaid) <= _MOST_SINGLE_BIDS else []
+        for group in [unpaid, *singles] if unpaid else []:
+            point = attempt.point | {id(bid): max(limits(bid)[0], 0.0) for bid in group}
+            trial = gate.checked(replace(attempt, point=point, objective=None))
+            if trial.objective is not None and attempt.objective is not None:
+                loss = self.problem.sign * (trial.objective - attempt.objective)
+                attempt = trial if loss <= 1e-12 * abs(attempt.objective) else attempt
+            if attempt is trial and group is unpaid:
+                break
+        return attempt
+
+
+def _whole_quantity(network: NetworkData, integer: bool) -> list[VarData]:
+    quantity = network.order_quantity
+    if not (integer or quantity.is_integer()):
+        return []
+    if quantity.fixed and quantity.value is not None and quantity.value != round(quantity.value):
+        raise InputError(f"{quantity.name} is to be whole, but is fixed at {quantity.value}.")
+    return [] if quantity.fixed else [quantity]

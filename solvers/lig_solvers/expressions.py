@@ -1,0 +1,60 @@
+"""One walk over Pyomo expressions, for everything that reads them."""
+
+from collections.abc import Callable, Iterator
+from typing import Generic, TypeAlias, TypeVar
+
+from pyomo.common.numeric_types import native_types
+from pyomo.core.expr.base import ExpressionBase
+from pyomo.core.expr.numvalue import NumericValue
+
+from lig_solvers.interface import Declined
+
+Node: TypeAlias = NumericValue | ExpressionBase  # a variable, a Param, or an operation on nodes
+T = TypeVar("T")
+
+
+class Fold(Generic[T]):
+    """Computes a value for an expression from its leaves up. A shared node is visited once.
+
+    Results are remembered by id(), so the caller must keep the expressions alive.
+    """
+
+    def __init__(
+        self,
+        number: Callable[[float], T],
+        leaf: Callable[[Node], T],
+        operation: Callable[[Node, list[T]], T],
+    ) -> None:
+        self._number, self._leaf, self._operation = number, leaf, operation
+        self._done: dict[int, T] = {}
+
+    def __call__(self, root: Node | float) -> T:
+        done, entered = self._done, set()
+        result: list[T] = []
+        stack: list[tuple[Node, Iterator[Node], list[T]]] = [(None, iter((root,)), result)]
+        while True:
+            node, children, values = stack[-1]
+            for child in children:
+                if type(child) in native_types:
+                    if child is None:
+                        raise Declined(f"{node.name} is used, but is empty. Give it an expression.")
+                    values.append(self._number(child))
+                elif (key := id(child)) in done:
+                    values.append(done[key])
+                elif not child.is_expression_type():
+                    done[key] = self._leaf(child)
+                    values.append(done[key])
+                elif key in entered:
+                    name = next(n.name for n, *_ in stack[:0:-1] if n.is_named_expression_type())
+                    name = child.name if child.is_named_expression_type() else name
+                    raise Declined(f"{name} contains itself. For its old value, use its .expr.")
+                else:
+                    entered.add(key)
+                    stack.append((child, iter(child.args), []))
+                    break
+            else:
+                stack.pop()
+                if not stack:
+                    return result[0]
+                done[id(node)] = self._operation(node, values)
+                stack[-1][2].append(done[id(node)])

@@ -1,0 +1,100 @@
+"""The sizes of a problem's variables and objective, so that tolerances mean the same in any units.
+
+Scaling lives only in the arrays that a solver is given. No Pyomo model or suffix is touched.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from lig_solvers.evaluation import Evaluation, Mask, finite
+from lig_solvers.inspection import limits, starting_value
+from lig_solvers.nlp import Array
+from lig_solvers.problem import Problem
+
+_LARGE = 1e3
+_ROUNDS = 3  # of passing sizes from variable to variable through the rows
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """What is known of each variable's size before a solve.
+
+    Attributes:
+        floors: Below this size, a variable's tolerance no longer shrinks with its value.
+        reach: A far larger size that the rows may drive a linear variable to, or 0.
+        hinted: Whether the caller gave the floor, and so vouches for the size of the start.
+    """
+
+    floors: Array
+    reach: Array
+    hinted: Mask
+
+    @classmethod
+    def infer(cls, problem: Problem, at: Evaluation, hints: Mapping[int, float]) -> Sizes:
+        """Take the floors in `hints`, by id, and infer the others from the rows and the bounds."""
+        variables = problem.variables
+        floors = np.array([hints.get(id(v), 1.0 if v.is_integer() else np.nan) for v in variables])
+        hinted, known = np.array([id(v) in hints for v in variables], bool), ~np.isnan(floors)
+        if known.all():
+            return cls(floors, np.zeros(len(floors)), hinted)
+
+        at.move_to(np.array([starting_value(variable) for variable in variables]))
+        extent = abs(np.array([limits(variable) for variable in variables])).max(axis=1)
+        offset = np.where(at.nlp.linear_rows, at.constants, 0)
+        constants = np.maximum(abs(finite(at.low - offset)), abs(finite(at.high - offset)))
+        most = np.where(known, floors, np.minimum(extent, 1))
+        floors = _spread(at, np.where(known, floors, 0), most, constants)
+        floors = _spread(at, np.where(floors > 0, floors, most), most, constants)
+
+        forcing = (at.low == at.high) | (at.excess() > 0)
+        most = np.where(known | at.nlp.curved_columns, floors, extent)
+        reach = _spread(at, floors, most, np.where(forcing, constants, 0), with_objective=False)
+        return cls(floors, np.where(reach > _LARGE, reach, 0), hinted)
+
+    def at(self, x: Array) -> Array:
+        """The variables' sizes at a point."""
+        sizes = np.maximum(abs(x), self.floors)
+        return np.where(sizes > 0, sizes, 1.0)
+
+    def before(self, start: Array) -> Array:
+        """The variables' sizes for a first run, which may take them far from `start`."""
+        return np.maximum(self.at(start), self.reach)
+
+    def of_objective(self, at: Evaluation, sizes: Array, settled: bool) -> float:
+        """How much the objective moves when one variable changes by its size.
+
+        Near a solution, which `settled` says, a penalty on a variable that is 0 must not count.
+        """
+        slopes = finite(abs(at.gradient))
+        moves = slopes * sizes
+        if self.hinted.all():
+            return float(moves.max(initial=0)) or 1.0
+        bends = abs(at.objective_curvature()) * sizes**2
+        felt = slopes * np.minimum(abs(at.x), sizes) if settled else moves
+        size = moves[self.hinted].max(initial=0) or (felt + bends).max(initial=0)
+        least = 1e-4 * (felt + bends).max(initial=0), 1e-7 * moves.max(initial=0)
+        return float(max(size, *least)) or 1.0
+
+
+def _spread(
+    at: Evaluation, sizes: Array, most: Array, constants: Array, with_objective: bool = True
+) -> Array:
+    """Raise each size, up to `most`, until its term is as large as any other in the same row."""
+    row, column = at.nlp.jacobian_entries
+    slope = at.jacobian
+    if with_objective:
+        row = np.append(row, np.full(len(sizes), len(constants)))
+        column, slope = np.append(column, np.arange(len(sizes))), np.append(slope, at.gradient)
+    slope = abs(finite(slope))
+    shared = (slope > 0) & (np.bincount(row, slope > 0, len(constants) + 1) > 1)[row]
+    row, column, slope = row[shared], column[shared], slope[shared]
+    for _ in range(_ROUNDS):
+        largest, wanted = np.append(constants, 0), sizes.copy()
+        np.maximum.at(largest, row, slope * np.maximum(sizes, abs(at.x))[column])
+        np.maximum.at(wanted, column, largest[row] / slope)
+        sizes = np.minimum(wanted, most)
+    return sizes

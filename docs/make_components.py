@@ -8,6 +8,7 @@ from pyomo.gdp import Disjunct, Disjunction
 import lig_model as lig
 
 SHORT = dict(zip(lig.CONFIGURATIONS, ("D", "C", "DR", "CR"), strict=True))
+INSTANCE = lig.load("beijing").replace({"service.onsite_stockout": 0.03})
 KINDS = {
     "Variables": (pyo.Var,),
     "Expressions": (pyo.Expression,),
@@ -15,6 +16,7 @@ KINDS = {
     "The disjunction": (Disjunction, Disjunct),
     "Parameters and sets": (pyo.Param, pyo.Set),
 }
+INDICES = {"costs": "[term]", "helper_floor": "[name]", "helper_ceiling": "[name]"}
 INTRODUCTION = """# Components of a network
 
 `python docs/make_components.py` makes this page from the components' own `doc`. The column "in"
@@ -32,7 +34,7 @@ def components() -> dict[str, tuple[object, list[str]]]:
             host = pyo.ConcreteModel()
             host.x = pyo.Var(bounds=(1, 2))
             inputs = {"station_density": host.x, "demand_factor": host.x} if decided else {}
-            host.n = lig.SwapNetwork(instance="beijing", configuration=configuration, **inputs)
+            host.n = lig.SwapNetwork(instance=INSTANCE, configuration=configuration, **inputs)
             for component in host.n.component_objects(descend_into=(pyo.Block, Disjunct)):
                 if not component.local_name.endswith("indicator_var"):  # Pyomo's own
                     where = found.setdefault(component.name[2:], (component, []))[1]
@@ -48,7 +50,7 @@ def page() -> str:
             described = re.fullmatch(r"(.+) \[(.+)\]", component.doc or "")
             assert described, f"{name} needs a doc that ends in its unit, in brackets"
             if component.ctype in kinds:
-                index = "[term]" if name == "costs" else "[z]" * component.is_indexed()
+                index = INDICES.get(name, "[z]" * component.is_indexed())
                 places = "all" if where == list(SHORT.values()) else ", ".join(where)
                 lines.append(f"| `{name}{index}` | {described[1]} | {described[2]} | {places} |")
         lines.append("")

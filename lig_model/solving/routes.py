@@ -22,6 +22,8 @@ from lig_solvers.ipopt import IpoptAdapter
 from lig_solvers.proof import BRIEF, OWN_GAP, Prover, has_own_gap
 from lig_solvers.scip import ScipAdapter
 
+_HELPER_ITERATIONS = 200
+
 Challenge = tuple[Search | None, Attempt | None]
 
 
@@ -51,9 +53,10 @@ def _by_ipopt(job: Job) -> Answer:
     adapter = IpoptAdapter(_flat(job, job.formulation, logic=False), job.settings)
     search = _search(job, adapter, job.settings, job.gate)
     found = _run(search, job.warm_start)
-    if job.assisted and found.status in ("infeasible", "unbounded", "error"):
+    stopped_by_user = found.status == "limit" and job.settings.limited
+    if job.assisted and not (found.solved or stopped_by_user):
         found = _second_opinion(job, search, found)
-    if found.status == "error" and job.problem.has(AbsExpression):
+    if found.status in ("error", "limit") and job.problem.has(AbsExpression):
         hint = 'IPOPT cannot converge at the kink of abs. Use solver="scip", or split the abs.'
         found = replace(found, message=f"{found.message} {hint}")
     return Answer(found, search, job.formulation)
@@ -77,12 +80,11 @@ def _second_opinion(job: Job, search: Search, found: Attempt) -> Attempt:
     if all(run.status == "infeasible" for run in runs):
         reason = found.message if found.status == "infeasible" else ""
         return Attempt("infeasible", f"SCIP proves that no point is feasible. {reason}".strip())
-    bounded = all(run.status == "infeasible" or run.bound is not None for run in runs)
-    if found.status == "unbounded" and not bounded:
+    if found.status == "unbounded" and not _is_refuted(job, found, runs):
         return found
     if points := [job.problem.completed(run.point) for run in runs if run.point]:
         again = search.from_points(points)
-        if again.solved or (again.status == "unbounded" and not bounded):
+        if again.solved or (again.status == "unbounded" and not _is_refuted(job, again, runs)):
             return again
         return Attempt("error", 'IPOPT failed, though SCIP finds a point. Use solver="scip".')
     if found.status == "unbounded":
@@ -90,6 +92,15 @@ def _second_opinion(job: Job, search: Search, found: Attempt) -> Attempt:
     if found.status == "infeasible":
         return replace(found, message="No feasible point was found, which is no proof of none.")
     return found
+
+
+def _is_refuted(job: Job, diverged: Attempt, runs: list[Attempt]) -> bool:
+    """Whether SCIP has a bound that the point at which IPOPT diverged does not disprove."""
+    bounds = [run.bound for run in runs if run.status != "infeasible"]
+    if None in bounds:
+        return False
+    last, sign = job.gate.checked(diverged).objective, job.problem.sign
+    return last is None or any(sign * (last - (bound or 0)) > 0 for bound in bounds)
 
 
 def _by_scip(job: Job) -> Answer:
@@ -119,7 +130,7 @@ def _prove(job: Job, formulation: str, challenge: Callable[[], Challenge]) -> An
         return best if task.disjuncts is None or local is None else local.found_in(task.disjuncts)
 
     scip = ScipAdapter(_flat(job, formulation), job.settings)
-    polisher = IpoptAdapter(job.flat, Settings())
+    polisher = IpoptAdapter(job.flat, Settings(iteration_limit=_HELPER_ITERATIONS))
     prover = Prover(scip, polisher, job.gate, challenger, job.settings, job.assisted)
     search = _search(job, prover, job.settings, job.gate)
     return Answer(_run(search, leave_to_solver=formulation != "branches"), search, formulation)
@@ -158,6 +169,8 @@ def _challenged(job: Job, found: Attempt) -> Attempt:
 def _challenger(job: Job) -> Challenge:
     """IPOPT's search and its best attempt, if IPOPT takes the model. It gets half of the time."""
     settings = job.settings.for_helper(job.settings.seconds_left() / 2)
+    if job.problem.has(AbsExpression):  # at a kink, IPOPT would run to its limit
+        settings = replace(settings, iteration_limit=_HELPER_ITERATIONS)
     try:
         _require_smooth_choices(job)
         adapter = IpoptAdapter(job.flat, settings)

@@ -14,10 +14,7 @@ T = TypeVar("T")
 
 
 class Fold(Generic[T]):
-    """Computes a value for an expression from its leaves up. A shared node is visited once.
-
-    Results are remembered by id(), so the caller must keep the expressions alive.
-    """
+    """Computes a value for an expression from its leaves up. A shared node is visited once."""
 
     def __init__(
         self,
@@ -27,8 +24,10 @@ class Fold(Generic[T]):
     ) -> None:
         self._number, self._leaf, self._operation = number, leaf, operation
         self._done: dict[int, T] = {}
+        self._roots: list[Node | float] = []  # kept alive, so that no id in `_done` is used again
 
     def __call__(self, root: Node | float) -> T:
+        self._roots.append(root)
         done, entered = self._done, set()
         result: list[T] = []
         stack: list[tuple[Node, Iterator[Node], list[T]]] = [(None, iter((root,)), result)]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -91,7 +91,7 @@ class IpoptAdapter:
         self._runs = []
         options = _NEAR_START if task.start else {}
         ending = self._run(sub, run, options)
-        if options and ending.status == "limit" and not self._stopped_by_user():
+        if task.start and ending.status == "limit" and not self._stopped_by_user():
             ending = self._run(sub, run, _DIAGNOSIS)
         attempt = self._attempt(self._rescaled(self._nudged(ending, options)))
         attempt.iterations = sum(run.iterations for run in self._runs)
@@ -171,9 +171,9 @@ class IpoptAdapter:
                 break
             again = self._run_from(sub.presolve, x, True, _NEAR_START)
             if again.solved and not (abs(again.x) < INFINITE).all():
-                gain = (ending.value - again.value) * sub.f_scale
-                status: Status = "unbounded" if gain > 1 else ending.status
-                return _Ending(sub, status, "The iterates diverge.", x, again.multipliers, 0.0)
+                if (ending.value - again.value) * sub.f_scale < 1:
+                    break
+                return replace(again, status="unbounded", message="The iterates diverge.")
             if not again.solved and ending.status in ("locally_optimal", "unbounded"):
                 return again if again.status == "unbounded" else ending
             ending = again

@@ -46,13 +46,16 @@ class Sizes:
         extent = abs(np.array([limits(variable) for variable in variables])).max(axis=1)
         offset = np.where(at.nlp.linear_rows, at.constants, 0)
         constants = np.maximum(abs(finite(at.low - offset)), abs(finite(at.high - offset)))
+        trusted = np.where(known, abs(at.x), 0)
         most = np.where(known, floors, np.minimum(extent, 1))
-        floors = _spread(at, np.where(known, floors, 0), most, constants)
-        floors = _spread(at, np.where(floors > 0, floors, most), most, constants)
+        floors = _spread(at, trusted, np.where(known, floors, 0), most, constants)
+        floors = _spread(at, trusted, np.where(floors > 0, floors, most), most, constants)
 
         forcing = (at.low == at.high) | (at.excess() > 0)
         most = np.where(known | at.nlp.curved_columns, floors, extent)
-        reach = _spread(at, floors, most, np.where(forcing, constants, 0), with_objective=False)
+        reach = _spread(
+            at, trusted, floors, most, np.where(forcing, constants, 0), with_objective=False
+        )
         return cls(floors, np.where(reach > _LARGE, reach, 0), hinted)
 
     def at(self, x: Array) -> Array:
@@ -81,9 +84,17 @@ class Sizes:
 
 
 def _spread(
-    at: Evaluation, sizes: Array, most: Array, constants: Array, with_objective: bool = True
+    at: Evaluation,
+    trusted: Array,
+    sizes: Array,
+    most: Array,
+    constants: Array,
+    with_objective: bool = True,
 ) -> Array:
-    """Raise each size, up to `most`, until its term is as large as any other in the same row."""
+    """Raise each size, up to `most`, until its term is as large as any other in the same row.
+
+    `trusted` has the values of the variables whose size is known, and 0 for the others.
+    """
     row, column = at.nlp.jacobian_entries
     slope = at.jacobian
     if with_objective:
@@ -94,7 +105,7 @@ def _spread(
     row, column, slope = row[shared], column[shared], slope[shared]
     for _ in range(_ROUNDS):
         largest, wanted = np.append(constants, 0), sizes.copy()
-        np.maximum.at(largest, row, slope * np.maximum(sizes, abs(at.x))[column])
+        np.maximum.at(largest, row, slope * np.maximum(sizes, trusted)[column])
         np.maximum.at(wanted, column, largest[row] / slope)
         sizes = np.minimum(wanted, most)
     return sizes

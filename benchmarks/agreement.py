@@ -5,7 +5,7 @@ import sys
 import pandas as pd
 
 import lig_model as lig
-from lig_model.model.equations import DECISION_TERMS
+from lig_model.equations.formulas import DECISION_TERMS
 
 COUNT = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from lig_model.model.evaluator import Centralized, quantity_range, widest
-from lig_model.model.inputs import Inputs
+from lig_model.equations.evaluator import Centralized, quantity_range, widest
+from lig_model.equations.inputs import Inputs
 
 
 def lbfgsb(p: Inputs, regulation: bool) -> float:

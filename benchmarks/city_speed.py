@@ -10,9 +10,9 @@ from baseline import lbfgsb
 from timing import best_seconds
 
 import lig_model as lig
-from lig_model.model import line_search
-from lig_model.model.configuration import Configuration
-from lig_model.model.inputs import Inputs
+from lig_model.equations.configuration import Configuration
+from lig_model.equations.inputs import Inputs
+from lig_model.search import line_search
 
 BEIJING = lig.load("beijing")
 CENTRALIZED = ("centralized", "centralized-regulation")

@@ -4,8 +4,8 @@ import json
 from dataclasses import replace
 
 import lig_instances
+from lig_model.benchmarking.families import FAMILIES, generate
 from lig_model.files.output import write_text
-from lig_model.studies.benchmark.families import FAMILIES, generate
 
 SEED, SIZE = 2025, 6
 

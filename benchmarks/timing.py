@@ -1,14 +1,10 @@
 """What the benchmark scripts share."""
 
-import time
+import gc
+import timeit
 from collections.abc import Callable
 
 
 def best_seconds(run: Callable[[], object], repeats: int = 3) -> float:
     """The least time of several runs."""
-    times = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        run()
-        times.append(time.perf_counter() - began)
-    return min(times)
+    return min(timeit.repeat(run, setup=gc.enable, number=1, repeat=repeats))

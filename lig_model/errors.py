@@ -5,7 +5,6 @@ import importlib
 import numbers
 from collections.abc import Iterable
 from types import ModuleType
-from typing import Any
 
 
 class InputError(ValueError):
@@ -33,7 +32,7 @@ def one_of(what: str, name: object, known: Iterable[str]) -> None:
 
 
 def check_number(
-    name: str, value: Any, least: float, whole: bool = False, optional: bool = False
+    name: str, value: object, least: float, whole: bool = False, optional: bool = False
 ) -> None:
     """Refuse an argument that is not a finite number of at least `least`."""
     kind = numbers.Integral if whole else numbers.Real
@@ -42,6 +41,12 @@ def check_number(
     ):
         what = "whole number" if whole else "finite number"
         raise InputError(f"{name} must be a {what} of {least:g} or more, not {value!r}.")
+
+
+def check_share(name: str, value: object, most: float) -> None:
+    """Refuse an argument that is not above 0 and below `most`."""
+    if not (isinstance(value, numbers.Real) and 0 < float(value) < most):
+        raise InputError(f"{name} must be a share above 0, such as 0.01 for 1 %, not {value!r}.")
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

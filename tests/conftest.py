@@ -44,3 +44,14 @@ def cli(capfd):
         return Run(stop.value.code, *capfd.readouterr())
 
     return run
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content, encoding="utf-8"):
+        path = tmp_path / "table.csv"
+        text = content if isinstance(content, str) else content.to_csv(index=False)
+        path.write_bytes(text.encode(encoding))
+        return path
+
+    return save

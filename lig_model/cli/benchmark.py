@@ -50,8 +50,8 @@ def benchmark(
     if overrides and not files:
         raise InputError("--set changes your own instances. Name at least one.")
     instances = [opt.load_instance(f, overrides).replace({"name": f}) for f in files or ()]
-    from lig_model.studies import parallel
-    from lig_model.studies.benchmark import run
+    from lig_model import parallel
+    from lig_model.benchmarking import run
 
     with parallel.executor_for(workers, scheduler) as executor:
         result = run.benchmark(

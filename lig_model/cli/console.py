@@ -1,14 +1,19 @@
 """What commands print: reports on standard output, everything else on standard error."""
 
+from __future__ import annotations
+
 import ctypes
 import math
 import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, TextIO
 
 from lig_model.files.output import printable, to_json
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 BAD_INPUT = 2
 NO_SOLUTION = 3
@@ -44,11 +49,11 @@ def output_as_remarks() -> Iterator[None]:
         os.close(saved)
 
 
-def show_json(value: Any) -> None:
+def show_json(value: object) -> None:
     _write(sys.stdout, to_json(value))
 
 
-def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print a table. No cell is read as markup, and none is cut short."""
     from rich import box
     from rich.console import Console
@@ -67,14 +72,16 @@ def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]])
     _write(sys.stdout, captured.get())
 
 
-def show_frame(title: str, frame: Any, headings: Mapping[str, str], most: int = 60) -> None:
+def show_frame(
+    title: str, frame: pd.DataFrame, headings: Mapping[str, str], most: int = 60
+) -> None:
     """Print some columns of a DataFrame, under these headings, up to `most` rows."""
     show_table(title, list(headings.values()), frame[list(headings)][:most].itertuples(index=False))
     if len(frame) > most:
         show(f"… and {len(frame) - most:,} more rows, which --out or --json gives.")
 
 
-def cell(value: Any) -> str:
+def cell(value: object) -> str:
     """A value as a table shows it: five significant figures, and a dash for none."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "-"

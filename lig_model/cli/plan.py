@@ -14,7 +14,7 @@ from lig_model.errors import InputError
 from lig_model.files.output import to_json, write_csv, write_text
 
 if TYPE_CHECKING:
-    from lig_model.studies.city.plan import Plan
+    from lig_model.city.plan import Plan
 
 _TOTALS = {"hubs": "hubs", "batteries": "batteries", "mean_bid_mw": "mean bid, MW"}
 _UNITS = {"max_batteries": "battery", "max_hubs": "hub", "max_bid_mw": "MW"}
@@ -56,8 +56,8 @@ def plan(
         if path.suffix.lower() not in (".csv", ".geojson", ".json"):
             raise InputError(f"{path}: end the name in .csv, .geojson or .json.")
         opt.check_not_input(path, zones, stations)
-    from lig_model.studies import parallel
-    from lig_model.studies.city import plan as study
+    from lig_model import parallel
+    from lig_model.city import plan as study
 
     with parallel.executor_for(workers, scheduler) as executor:
         found = study.plan(

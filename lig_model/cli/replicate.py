@@ -23,9 +23,9 @@ def replicate(
     if date and (not signal or ".." in date):
         raise InputError("--date is one day of the --signal file. Give both, or neither.")
     say("Computing the experiments…")
-    from lig_model.report import page
+    from lig_model.paper import report
 
-    tables = page.replicate(out, signal, date, sheet=sheet, dayfirst=dayfirst)
+    tables = report.replicate(out, signal, date, sheet=sheet, dayfirst=dayfirst)
     if as_json:
         rows = {name: records(table) for name, table in tables.items()}
         show_json({"report": str(out / "report.html"), **rows})

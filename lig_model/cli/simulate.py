@@ -12,7 +12,7 @@ from lig_model.cli.console import NO_SOLUTION, cell, say, show, show_json, show_
 from lig_model.files.output import check_table_path, write_table
 
 if TYPE_CHECKING:
-    from lig_model.studies.simulation.run import Simulation
+    from lig_model.service.simulate import Simulation
 
 _MEASURES = {  # each one's label, and the factor that it is shown with
     "stockout": ("Drivers with no battery, %", 100),
@@ -56,12 +56,13 @@ def simulate(
     check_table_path(out)
     opt.check_not_input(out, log)
     opt.check_plot(plot)
-    from lig_model.studies import parallel
-    from lig_model.studies.simulation import design, run
+    import lig_model as lig
+    from lig_model import parallel
+    from lig_model.service import rounding
 
     try:
         with parallel.executor_for(workers, scheduler) as executor:
-            found = run.simulate(
+            found = lig.simulate(
                 loaded,
                 config,
                 days=days,
@@ -79,7 +80,7 @@ def simulate(
                 executor=executor,
                 progress=True,
             )
-    except design.NoDesign as error:
+    except rounding.NoDesign as error:
         say(error)
         if as_json:
             show_json({"configuration": config, "status": "infeasible", "message": str(error)})

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -54,10 +54,10 @@ def solve(
     """Solve one configuration."""
     loaded = opt.load_instance(instance, overrides)
     pairs = (opt.split_assignment("--option", text) for text in option or ())
-    from lig_model.solving import instances
+    import lig_model as lig
 
     with output_as_remarks():
-        result = instances.solve(
+        result = lig.solve(
             loaded,
             config,
             solver,
@@ -87,7 +87,7 @@ def compare(
 ) -> None:
     """Solve the four configurations, side by side."""
     loaded = opt.load_instance(instance, overrides)
-    from lig_model.solving.instances import solve_all
+    from lig_model.solving.solve import solve_all
 
     results = solve_all(
         loaded, solver, formulation=formulation, integer=integer, time_limit=time_limit
@@ -105,8 +105,8 @@ def _show_results(results: list[Result]) -> None:
     show_table(f"{results[0].instance}, solved by {results[0].solver}", header, rows)
 
 
-def _rows(results: list[Result]) -> Iterator[list[Any]]:
-    from lig_model.model.equations import COST_TERMS
+def _rows(results: list[Result]) -> Iterator[list[object]]:
+    from lig_model.equations.formulas import COST_TERMS
 
     def percent(share: float | None) -> float | None:
         return None if share is None else float(f"{100 * share:.3g}")
@@ -126,7 +126,7 @@ def _rows(results: list[Result]) -> Iterator[list[Any]]:
 
 
 def _show_details(result: Result) -> None:
-    from lig_model.model.result import LIMITS
+    from lig_model.equations.limits import LIMITS
 
     for name, piece in result.pieces.items():
         cost = "" if piece["objective"] is None else f", {cell(piece['objective'])} $/km²/h"

@@ -56,7 +56,7 @@ def sweep(
         raise InputError("--vary names a key twice. Give each key's values once.")
     check_table_path(out)
     opt.check_plot(plot)
-    from lig_model.studies import parallel
+    from lig_model import parallel
     from lig_model.studies import sweep as study
 
     with parallel.executor_for(workers, scheduler) as executor:

@@ -1,1 +1,1 @@
-"""Reading users' files, and writing ours."""
+"""Reads any table, time or outline, and writes files safely. It knows nothing of batteries."""

@@ -6,7 +6,6 @@ import calendar
 import datetime as dt
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -99,9 +98,9 @@ def parse_times(
     return np.where(good, times, UNREADABLE), offset[tail_of], dated
 
 
-def _cut_at_colon(texts: Sequence[str]) -> list[tuple[Any, NDArray[Any]]]:
+def _cut_at_colon(texts: Sequence[str]) -> list[tuple[Integers, NDArray[np.object_]]]:
     """For the texts' heads and for their tails: each one's number, and the distinct ones."""
-    codes: tuple[list[Any], list[Any]] = [], []
+    codes: tuple[list[NDArray[np.int32]], ...] = [], []
     numbers: tuple[dict[str, int], dict[str, int]] = {}, {}
     for start in range(0, len(texts), _CHUNK):
         some = texts[start : start + _CHUNK]
@@ -118,7 +117,7 @@ def _cut_at_colon(texts: Sequence[str]) -> list[tuple[Any, NDArray[Any]]]:
     return [(np.concatenate(codes[k]), np.array(list(numbers[k]), dtype=object)) for k in (0, 1)]
 
 
-def _factorize(strings: NDArray[np.bytes_]) -> tuple[Any, list[bytes]]:
+def _factorize(strings: NDArray[np.bytes_]) -> tuple[Integers, list[bytes]]:
     """pandas.factorize for fixed-width bytes, eight at a time."""
     padded = strings.astype(f"S{strings.itemsize // 8 * 8 + 8}")
     first, *others = padded.view(np.uint64).reshape(len(strings), -1).T

@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lig_model.errors import DataWarning, InputError, import_extra
+from lig_model.files.output import Record
 from lig_model.files.table import Table, TableLike
 from lig_model.files.text import read_text
 
@@ -28,7 +29,7 @@ class Areas:
     """A GeoJSON file's features: their properties, geometry, Shapely shapes and true areas."""
 
     properties: pd.DataFrame
-    geometries: list[dict[str, Any]]
+    geometries: list[Record]
     shapes: list[Any]
     area_km2: NDArray[np.float64]
 
@@ -93,7 +94,7 @@ def count_stations(
     return np.bincount(first[placed], minlength=len(areas.shapes)), len(table) - len(placed)
 
 
-def _features(path: Path) -> list[dict[str, Any]]:
+def _features(path: Path) -> list[Record]:
     try:
         content = json.loads(read_text(path, _SIZE_LIMIT))
     except (json.JSONDecodeError, RecursionError) as error:

@@ -15,6 +15,8 @@ from lig_model.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
+Record = dict[str, Any]  # a JSON object, or a table's row
+
 
 @contextmanager
 def atomic(path: str | Path) -> Iterator[Path]:
@@ -53,7 +55,7 @@ def plain(value: Any) -> Any:
     return value
 
 
-def to_json(value: Any) -> str:
+def to_json(value: object) -> str:
     """Strict JSON."""
     return json.dumps(plain(value), indent=2, allow_nan=False)
 
@@ -67,7 +69,7 @@ def write_csv(path: str | Path, frame: pd.DataFrame) -> None:
         safe.to_csv(scratch, index=False, lineterminator="\n")
 
 
-def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+def records(frame: pd.DataFrame) -> list[Record]:
     """A table as a list of objects, for JSON."""
     return list(frame.astype(object).where(frame.notna(), None).to_dict("records"))
 
@@ -87,7 +89,7 @@ def write_table(path: Path, frame: pd.DataFrame) -> None:
         write_text(path, to_json(records(frame)))
 
 
-def _inert(cell: Any) -> Any:
+def _inert(cell: object) -> object:
     formula = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
     return f"'{cell}" if formula else cell
 

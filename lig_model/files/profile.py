@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+Sources = Mapping[str, Mapping[str, Any]]  # by instance key, the record of the file behind it
+
 
 class Profile(tuple[float, ...]):
     """A value for each period of the day. An instance that takes it also keeps its `source`."""

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import datetime as dt
 import numbers
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +14,7 @@ from numpy.typing import NDArray
 
 from lig_model.errors import InputError
 from lig_model.files.dates import DAY, HOUR, Integers, day_number, iso
+from lig_model.files.output import Record
 from lig_model.files.profile import clock
 from lig_model.files.table import Table
 from lig_model.files.times import Times
@@ -25,7 +25,7 @@ DateLike = str | dt.date | Sequence[str | dt.date] | None
 _MOST_DAYS = 100 * 366
 
 
-def check_periods(periods: Any) -> None:
+def check_periods(periods: int) -> None:
     whole = isinstance(periods, numbers.Integral) and not isinstance(periods, bool)
     if not (whole and 1 <= periods <= 1440):
         raise InputError(f"periods must be a whole number from 1 to 1440, not {periods!r}.")
@@ -50,7 +50,9 @@ def date_range(date: DateLike) -> tuple[int, int] | None:
     return days[0], days[-1]
 
 
-def on_dates(table: Table, days: Integers, dated: bool, wanted: tuple[int, int] | None) -> Any:
+def on_dates(
+    table: Table, days: Integers, dated: bool, wanted: tuple[int, int] | None
+) -> slice | NDArray[np.bool_]:
     """An index of the `days` that lie in the `wanted` range."""
     if wanted is None:
         if np.ptp(days) > _MOST_DAYS:
@@ -78,14 +80,19 @@ def list_periods(which: NDArray[np.bool_]) -> str:
     return ", ".join(f"{clock(a, len(which))} to {clock(b + 1, len(which))}" for a, b in runs)
 
 
-def _runs(numbers: Any) -> list[tuple[int, int]]:
+def _runs(numbers: Integers) -> list[tuple[int, int]]:
     ranked = enumerate(np.unique(numbers).tolist())
     runs = [[n for _, n in run] for _, run in groupby(ranked, lambda pair: pair[1] - pair[0])]
     return [(run[0], run[-1]) for run in runs]
 
 
 def without_repeats(
-    table: Table, times: Times, values: Floats, rows: Integers, what: str, series: Any = 0
+    table: Table,
+    times: Times,
+    values: Floats,
+    rows: Integers,
+    what: str,
+    series: Integers | int = 0,
 ) -> tuple[Times, Floats, Integers]:
     """One value for each instant of each series, in order of time, with their rows' positions.
 
@@ -136,7 +143,9 @@ def typical_step(local: Integers) -> int | None:
     return int(steps[counts.argmax()]) if len(steps) else None
 
 
-def over_days(table: Table, times: Times, found: pd.Series, periods: int, how: Any) -> Floats:
+def over_days(
+    table: Table, times: Times, found: pd.Series, periods: int, how: Callable[..., pd.Series]
+) -> Floats:
     """A value for each period, by applying `how` to that period's values on all days.
 
     `found` is indexed by `period_of`. A period that no day has is an error, unless it is the hour
@@ -170,7 +179,7 @@ def over_days(table: Table, times: Times, found: pd.Series, periods: int, how: A
     return np.asarray(profile.interpolate(limit_direction="both"))
 
 
-def source_of(table: Table, days: Integers, dated: bool, **settings: float) -> dict[str, Any]:
+def source_of(table: Table, days: Integers, dated: bool, **settings: float) -> Record:
     """The record of a reading, which results keep."""
     record = {
         "file": table.name,

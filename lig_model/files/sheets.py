@@ -14,13 +14,16 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from lig_model.errors import InputError, suggest
 from lig_model.files.numbers import decimal_marks, is_number
 from lig_model.files.text import decode, read_bytes
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineWorkbook
 
 TEXT_LIMIT = 4 * 2**30  # a year of 2-second samples, one to a row, is about 0.6 GB
 WORKBOOK_LIMIT = 4 * 2**30  # unpacked; such a year is about 0.7 GB
@@ -202,7 +205,7 @@ def _check_size(path: Path, archive: zipfile.ZipFile) -> None:
 
 
 def _choose_sheet(
-    path: Path, book: Any, known: Collection[str], sheet: str | None, usual: str | None
+    path: Path, book: CalamineWorkbook, known: Collection[str], sheet: str | None, usual: str | None
 ) -> str:
     names: list[str] = book.sheet_names
     for name in names:
@@ -220,7 +223,7 @@ def _choose_sheet(
     return (likely or filled)[0]
 
 
-def as_text(cell: Any) -> str:
+def as_text(cell: object) -> str:
     """A cell as the text that a person would type for it."""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))

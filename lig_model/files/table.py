@@ -85,7 +85,7 @@ class Table:
             self.used.append(self.header[column])
         return self._cells.iloc[:, column]
 
-    def texts(self, column: int) -> NDArray[Any]:
+    def texts(self, column: int) -> NDArray[np.object_]:
         """A column as trimmed text, which is "" in an empty cell."""
         codes, distinct = pd.factorize(self.column(column))
         texts = (unicodedata.normalize("NFC", as_text(cell).strip()) for cell in distinct.tolist())
@@ -132,7 +132,7 @@ class Table:
         """Have errors speak of another kind of row, such as a GeoJSON feature."""
         self._noun, self._cells.index = noun, self._cells.index + first
 
-    def row(self, position: Any) -> int:
+    def row(self, position: int | np.integer) -> int:
         return int(self._cells.index[position])
 
     def note(self, text: str) -> None:
@@ -179,7 +179,7 @@ def _from_frame(frame: pd.DataFrame) -> Sheet:
     return Sheet(header, frame.set_axis(range(len(header)), axis=1).reset_index(drop=True))
 
 
-def _is_blank(cell: Any) -> bool:
+def _is_blank(cell: object) -> bool:
     return not cell.strip() if isinstance(cell, str) else bool(pd.isna(cell))
 
 

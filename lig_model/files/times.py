@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import zoneinfo
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,7 +35,7 @@ class Times:
     timezone: str | None = None
     dated: bool = True
 
-    def __getitem__(self, which: Any) -> Times:
+    def __getitem__(self, which: Integers | slice | NDArray[np.bool_]) -> Times:
         offset = None if self.offset is None else self.offset[which]
         return replace(self, local=self.local[which], offset=offset)
 

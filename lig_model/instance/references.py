@@ -42,9 +42,9 @@ def resolve(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def _read(key: str, options: dict[str, Any], folder: Path) -> dict[str, Profile]:
-    from lig_model.files.demand import read_demand
-    from lig_model.files.prices import read_prices
-    from lig_model.files.signal import read_signal
+    from lig_model.instance.demand import read_demand
+    from lig_model.instance.prices import read_prices
+    from lig_model.instance.signal import read_signal
 
     reader: Any = read_signal if key == "regulation.eta" else read_prices
     reader = read_demand if key.startswith("demand") else reader

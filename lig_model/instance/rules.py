@@ -52,7 +52,7 @@ class Rule:
         word = f', or "{self.word}"' if self.word else ""
         raise ValueError(f"must be {self.wanted}{word}, but has {found}{place}.")
 
-    def __get_pydantic_core_schema__(self, _: Any, __: GetCoreSchemaHandler) -> CoreSchema:
+    def __get_pydantic_core_schema__(self, _: type, __: GetCoreSchemaHandler) -> CoreSchema:
         return core_schema.no_info_plain_validator_function(self.check)
 
 

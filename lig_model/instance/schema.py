@@ -7,8 +7,11 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic.fields import FieldInfo
+from pydantic_core import ErrorDetails
 
 from lig_model.errors import InputError, suggest
+from lig_model.files.profile import Sources
 from lig_model.instance.references import resolve
 from lig_model.instance.rules import LARGEST, SMALLEST, Rule, at_least, positive, probability
 
@@ -105,7 +108,7 @@ class Instance(Section):
     @property
     def periods(self) -> int:
         """The number of equal periods in the day, Z."""
-        return max(self._list_lengths().values(), default=1)
+        return max(_list_lengths(self).values(), default=1)
 
     def get(self, key: str) -> Any:
         """The value of a dotted key such as "truck.capacity"; None if it was left out."""
@@ -128,12 +131,13 @@ class Instance(Section):
         unused = set() if self.sources else {"sources"}
         return self.model_dump(mode="json", exclude_none=True, exclude=unused)
 
-    def _list_lengths(self) -> dict[str, int]:
-        values = {key: self.get(key) for key, rule in RULES.items() if rule.per_period}
-        return {key: len(value) for key, value in values.items() if isinstance(value, tuple)}
+
+def _list_lengths(instance: Instance) -> dict[str, int]:
+    values = {key: instance.get(key) for key, rule in RULES.items() if rule.per_period}
+    return {key: len(value) for key, value in values.items() if isinstance(value, tuple)}
 
 
-def _fields(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _fields(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
     for name, field in model.model_fields.items():
         inner = (get_args(field.annotation) or (field.annotation,))[0]
         if isinstance(inner, type) and issubclass(inner, Section):
@@ -147,7 +151,7 @@ RULES: dict[str, Rule] = {key: f.metadata[0] for key, f in _fields(Instance) if 
 _SECTIONS = tuple(dict.fromkeys(key.split(".")[0] for key in KEYS if "." in key))
 
 
-def source_records(instance: Instance) -> dict[str, dict[str, Any]]:
+def source_records(instance: Instance) -> Sources:
     """For each key that was read from a file: that file, its dates and its columns."""
     dumped = (source.model_dump(mode="json", exclude_none=True) for source in instance.sources)
     return {record.pop("key"): record for record in dumped}
@@ -175,7 +179,7 @@ def validate(data: Mapping[str, Any], folder: Path = Path()) -> Instance:
         faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
         raise InputError("\n".join(map(_describe, faults))) from None
 
-    lengths = instance._list_lengths()
+    lengths = _list_lengths(instance)
     if len(set(lengths.values())) > 1:
         counts = ", ".join(f"{key} has {count}" for key, count in lengths.items())
         raise InputError(
@@ -188,13 +192,13 @@ def validate(data: Mapping[str, Any], folder: Path = Path()) -> Instance:
     return instance
 
 
-def _without_none(data: Any) -> Any:
+def _without_none(data: object) -> object:
     if not isinstance(data, Mapping):
         return data
     return {key: _without_none(value) for key, value in data.items() if value is not None}
 
 
-def _check_format(version: Any) -> None:
+def _check_format(version: object) -> None:
     if type(version) is int and version > FORMAT:
         raise InputError(
             f"format = {version} is newer than this lig-model reads (format = {FORMAT}). "
@@ -210,7 +214,7 @@ def _unknown(key: str, known: tuple[str, ...]) -> str:
     return f"{key} is not a key of an instance. {suggest(key, elsewhere or known)}"
 
 
-def _describe(fault: Any) -> str:
+def _describe(fault: ErrorDetails) -> str:
     key = ".".join(map(str, fault["loc"]))
     match fault["type"]:
         case "extra_forbidden":

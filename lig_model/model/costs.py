@@ -1,15 +1,15 @@
 """The block's cost terms, which users can add, replace and delete."""
 
-from typing import Any
-
 from pyomo.core.base.expression import IndexedExpression
 from pyomo.core.expr import replace_expressions
+
+from lig_model.equations.inputs import Value
 
 
 class Costs(IndexedExpression):
     """An Expression by term that keeps its block's `cost_density` the sum of them all."""
 
-    def __setitem__(self, term: str, value: Any) -> None:
+    def __setitem__(self, term: str, value: Value) -> None:
         if term not in self:
             super().__setitem__(term, value)
             self.parent_block().cost_density += self[term]

@@ -19,6 +19,12 @@ from lig_model.model.implied_bounds import ImpliedBounds
 _held: ContextVar[dict[int, ImpliedBounds] | None] = ContextVar("held", default=None)
 
 
+def declare_derived(network: BlockData, name: str, *index: Iterable[object]) -> pyo.Param:
+    """Add a derived Param to a network. `ImpliedBounds.of` must know its name."""
+    network.add_component(name, pyo.Param(*index, mutable=True, within=pyo.Reals, initialize=0.0))
+    return make_derived(network.component(name))
+
+
 def make_derived(param: pyo.Param) -> pyo.Param:
     """Turn a network's mutable Param into a derived one, and drop its values."""
     for entry in param.values():

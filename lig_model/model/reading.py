@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
@@ -14,9 +13,10 @@ from pyomo.gdp import Disjunct
 from pyomo.gdp.disjunct import DisjunctData
 from scipy.special import ndtr
 
-from lig_model.model import auxiliary
-from lig_model.model.evaluator import TOLERANCE, Centralized, Decentralized
-from lig_model.model.result import METRICS
+from lig_model.equations.evaluator import METRICS, TOLERANCE, Centralized, Decentralized
+from lig_model.equations.inputs import Inputs
+from lig_model.files.output import Record
+from lig_model.model import helpers
 from lig_solvers.gate import Reading
 from lig_solvers.inspection import limits
 from lig_solvers.problem import Row
@@ -32,16 +32,7 @@ def unchosen_around(block: BlockData) -> DisjunctData | None:
     return None
 
 
-def is_linear(b: BlockData) -> bool:
-    """Whether φ is in its linear piece: by the indicators, or else by the smaller residual."""
-    linear, quadratic = b.linear.indicator_var.value, b.quadratic.indicator_var.value
-    residuals = abs(b.linear_residual.value or 0), abs(b.quadratic_residual.value or 0)
-    if {linear, quadratic} == {True, False} and residuals[quadratic] <= 1e-3 + residuals[linear]:
-        return bool(linear)
-    return residuals[0] < residuals[1]
-
-
-def figures_of(b: BlockData, design: Centralized | Decentralized) -> dict[str, Any]:
+def figures_of(b: BlockData, design: Centralized | Decentralized) -> Record:
     """The fields of a Result that the block's expressions give.
 
     The design gets the block's trip and stocks, from which its stockout probability follows.
@@ -49,7 +40,7 @@ def figures_of(b: BlockData, design: Centralized | Decentralized) -> dict[str, A
     names = [*METRICS]
     if isinstance(design, Centralized):
         names += "hub_density", "hub_stock", "reorder_point"
-    found: dict[str, Any] = {name: float(pyo.value(b.component(name))) for name in names}
+    found: Record = {name: float(pyo.value(b.component(name))) for name in names}
     found["costs"] = {term: float(pyo.value(cost)) + 0.0 for term, cost in b.costs.items()}
     if design.regulation:
         found["bids"] = tuple(bid.value for bid in b.bid.values())
@@ -76,12 +67,12 @@ def figures_of(b: BlockData, design: Centralized | Decentralized) -> dict[str, A
     return found
 
 
-def feasibility_of(b: BlockData, solved: bool) -> dict[str, Any]:
+def feasibility_of(b: BlockData, p: Inputs, solved: bool) -> Record:
     """The status and violation of the variables' values.
 
     Unless they are a `solved` model's, the host's constraints on them are checked too.
     """
-    sizes = auxiliary.least_sizes(b, b._inputs())
+    sizes = helpers.least_sizes(b, p)
     reading = Reading({}, {id(variable): size for variable, size in sizes})
     rows = [*_applying(b), *([] if solved else _host_rows(b, {id(v) for v, _ in sizes}))]
     broken = [(reading.violation(Row.of(row)), row) for row in rows]
@@ -89,6 +80,7 @@ def feasibility_of(b: BlockData, solved: bool) -> dict[str, Any]:
     worst, culprit = max(broken, key=lambda pair: pair[0], default=(0.0, None))
     if worst <= _LOOSE:
         return {"status": "feasible", "violation": worst}
+    assert culprit is not None
     what = f"the domain of {culprit.name}" if culprit.ctype is pyo.Var else culprit.name
     message = f"The variables' values break {what}. Solve the model."
     return {"status": "infeasible", "violation": worst, "message": message}

@@ -4,36 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from lig_model.files.output import plain
-from lig_model.files.profile import clock
-from lig_model.model import equations as eq
-from lig_model.model.evaluator import TOLERANCE, Centralized, Decentralized
+from lig_model.equations import formulas as eq
+from lig_model.equations.configuration import Configuration
+from lig_model.equations.evaluator import FIGURES, METRICS, TOLERANCE, Centralized, Decentralized
+from lig_model.files.output import Record, plain
+from lig_model.files.profile import Sources, clock
+from lig_model.instance import Instance
+from lig_model.instance.schema import source_records
+from lig_solvers.interface import Status
 
-METRICS = {  # the paper's three, with their labels and units
-    "cost_density": ("Cost density", "$/km²/h"),
-    "battery_density": ("Battery density", "batteries/km²"),
-    "regulation_capacity": ("Regulation capacity", "kW/km²"),
-}
-
-FIGURES = (
-    *METRICS,
-    *("hub_density", "order_quantity", "hub_stock", "reorder_point"),
-    *("onsite_stockout", "worst_stockout"),
-)
-
-LIMITS = {  # each name that `binding` may hold, in words
-    "hub_density_upper": "one hub per station (ρc ≤ ρs)",
-    "hub_density_lower": "network.max_stations_per_hub",
-    "order_quantity_lower": "an order of at least one battery (Q ≥ 1)",
-    "truck_limit": "truck.capacity",
-    "piece_threshold": "the threshold ν between the pieces of φ",
-    "transit_limit": "the transit limit (an order covers the demand during one trip)",
-    "firm_power": "firm power of 0 or more in every period",
-}
+ResultStatus = Status | Literal["feasible", "inactive"]  # docs/solvers.md explains each
 
 _WELL_ABOVE = 2  # times the target
 
@@ -47,7 +31,7 @@ class Result:
 
     instance: str
     configuration: str
-    status: str
+    status: ResultStatus
     solver: str | None = None
     formulation: str | None = None
     message: str = ""
@@ -71,23 +55,35 @@ class Result:
     violation: float | None = None
     warnings: tuple[str, ...] = ()
 
-    pieces: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    pieces: Mapping[str, Record] = field(default_factory=dict)
     bound: float | None = None
     gap: float | None = None
     seconds: float | None = None
     iterations: int | None = None
-    sources: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    sources: Sources = field(default_factory=dict)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         """Every field, in JSON's own types."""
         return dict(plain(asdict(self)))
 
 
-def figures(design: Centralized | Decentralized, station_target: float) -> dict[str, Any]:
+def result_of(
+    instance: Instance,
+    configuration: Configuration,
+    design: Centralized | Decentralized | None,
+    **fields: Any,
+) -> Result:
+    """The result that holds a design's figures, and these other fields."""
+    found = _figures(design, instance.service.station_stockout) if design else {}
+    found |= {"instance": instance.name, "sources": source_records(instance)}
+    return Result(configuration=configuration.name, **(found | fields))
+
+
+def _figures(design: Centralized | Decentralized, station_target: float) -> Record:
     """A single design's fields of a Result."""
     p = design.p
     by_period = design.stockout_by_period()
-    found: dict[str, Any] = {name: float(getattr(design, name)) for name in METRICS}
+    found: Record = {name: float(getattr(design, name)) for name in METRICS}
     found |= {
         "costs": {term: float(cost) + 0.0 for term, cost in design.costs.items()},
         "bids": tuple(design.bids.tolist()) if design.regulation else None,
@@ -112,7 +108,7 @@ def figures(design: Centralized | Decentralized, station_target: float) -> dict[
     return found | {"warnings": _warnings(found, len(by_period))}
 
 
-def row_of(result: Result) -> dict[str, Any]:
+def row_of(result: Result) -> Record:
     """A result as a table's row, with NaN for the figures that it lacks."""
     numbers = {name: getattr(result, name) for name in FIGURES}
     numbers["mean_bid"] = sum(result.bids) / len(result.bids) if result.bids else None
@@ -124,7 +120,7 @@ def row_of(result: Result) -> dict[str, Any]:
     )
 
 
-def _warnings(found: Mapping[str, Any], periods: int) -> tuple[str, ...]:
+def _warnings(found: Record, periods: int) -> tuple[str, ...]:
     worst, target = found["worst_stockout"], found["stockout_target"]
     if min(found["battery_density"], found.get("hub_stock", 0)) < 0:
         return ("The normal model gives a negative stock. Set stockout targets below 0.5.",)

@@ -6,12 +6,12 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from lig_model.equations import formulas as eq
+from lig_model.equations.evaluator import Centralized, threshold_at
+from lig_model.equations.inputs import Array
 from lig_model.instance import InstanceLike, load
-from lig_model.model import equations as eq
-from lig_model.model.evaluator import Centralized, threshold_at
-from lig_model.model.inputs import Array
 from lig_model.plots.style import PALETTE, axes_or_new, literal
-from lig_model.studies.decisions import cost_at, optimum
+from lig_model.studies.flexibility import cost_at, optimum
 
 _NEAR = "#D55E00"
 
@@ -62,7 +62,9 @@ def plot_surface(
 
 
 def plot_tornado(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """The table of `lig.sensitivity`: the cost with each key lower and higher. Idle keys go."""
+    """The table of `lig.sensitivity`: the cost with each key lower and higher. Keys with no effect
+    are left out.
+    """
     ax, cost = axes_or_new(ax), table["cost_density"].iloc[0]
     swings = table[["cost_low", "cost_high"]] - cost
     table = table[~(swings.abs() <= 1e-9 * abs(cost)).all(axis=1)][::-1]

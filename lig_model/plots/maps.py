@@ -9,7 +9,9 @@ from matplotlib.colors import Normalize
 from matplotlib.patches import Patch
 from matplotlib.path import Path
 
+from lig_model.city.plan import Plan
 from lig_model.errors import InputError, one_of
+from lig_model.files.output import Record
 from lig_model.plots.style import COLOURS, axes_or_new, literal
 from lig_model.plots.sweeps import label_of
 
@@ -17,7 +19,7 @@ _EMPTY, _FAILED = "#E6E6E6", "#000000"
 _MOST_NAMES = 40
 
 
-def plot_map(plan: Any, column: str = "cost_density", ax: Axes | None = None) -> Axes:
+def plot_map(plan: Plan, column: str = "cost_density", ax: Axes | None = None) -> Axes:
     """The zones of a plan from GeoJSON, coloured by a number or by "configuration"."""
     if plan.geometries is None:
         raise InputError("A map needs the zones' outlines. Give the zones as a .geojson file.")
@@ -69,7 +71,7 @@ def plot_map(plan: Any, column: str = "cost_density", ax: Axes | None = None) ->
     return ax
 
 
-def _path(geometry: dict[str, Any]) -> Path:
+def _path(geometry: Record) -> Path:
     """An outline whose holes run the other way round, which is how Matplotlib leaves them open."""
     coordinates = geometry["coordinates"]
     rings = []

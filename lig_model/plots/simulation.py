@@ -1,7 +1,5 @@
 """A simulation's service by hour, and one day's stock."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -9,6 +7,7 @@ from matplotlib.figure import Figure
 from lig_model.errors import one_of
 from lig_model.plots.market import over_the_day
 from lig_model.plots.style import COLOURS, PALETTE, axes_or_new, new_figure
+from lig_model.service.simulate import Simulation
 
 _SHARES = {
     "stockout": "Drivers who find no battery (%)",
@@ -18,7 +17,7 @@ _SHARES = {
 }
 
 
-def plot_service(simulation: Any, measure: str = "stockout", ax: Axes | None = None) -> Axes:
+def plot_service(simulation: Simulation, measure: str = "stockout", ax: Axes | None = None) -> Axes:
     """A share by period, with its 95 % interval, the model's prediction and any target."""
     one_of("measure", measure, [name for name in _SHARES if getattr(simulation, name)])
     ax, colour = axes_or_new(ax), COLOURS[simulation.configuration]
@@ -37,7 +36,7 @@ def plot_service(simulation: Any, measure: str = "stockout", ax: Axes | None = N
     return over_the_day(ax, _SHARES[measure])
 
 
-def plot_stock(simulation: Any, ax: Axes | None = None) -> Axes:
+def plot_stock(simulation: Simulation, ax: Axes | None = None) -> Axes:
     """Charged batteries through the first measured day, at the nearest station and the hub."""
     ax, day = axes_or_new(ax), simulation.day
     labels = {"hub": "hub", "station": "a station (below 0: drivers waiting)"}
@@ -50,7 +49,7 @@ def plot_stock(simulation: Any, ax: Axes | None = None) -> Axes:
     return over_the_day(ax, "Charged batteries")
 
 
-def simulation_figure(simulation: Any) -> Figure:
+def simulation_figure(simulation: Simulation) -> Figure:
     """A panel for the stockouts and for each target, and one for the day's stock."""
     measures = list(dict.fromkeys(["stockout", *simulation.targets]))
     figure = new_figure(8, 0.5 + 2.7 * (len(measures) + 1))

@@ -1,1 +1,1 @@
-"""Solving models: the starts, the search over pieces, and the calls that users make."""
+"""Solves Pyomo models: starts, pieces and moves; `solve`, `solve_model` and `evaluate`."""

@@ -5,16 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from pyomo.core.base.var import VarData
 from pyomo.gdp.disjunct import DisjunctData
 
-from lig_model.model import auxiliary, evaluator
-from lig_model.model import equations as eq
-from lig_model.model.block import NetworkData
-from lig_model.model.evaluator import Centralized
-from lig_model.model.inputs import Array, Inputs, Value
+from lig_model.equations import evaluator
+from lig_model.equations import formulas as eq
+from lig_model.equations.evaluator import Centralized
+from lig_model.equations.inputs import Array, Inputs, Value
+from lig_model.model.handle import NetworkHandle
 from lig_solvers.inspection import limits
 from lig_solvers.interface import Bounds, Point
 
@@ -66,16 +66,16 @@ class Choice:
         return chosen[0] if chosen else self.preferred()[0]
 
     def preferred(self, only: int | None = None) -> tuple[int, Point]:
-        """The best guess, with nothing known of the rest; in option `only` if that can be."""
+        """The likeliest option and start, ignoring the host; in option `only` if it is allowed."""
         return (only if only is not None and only in self.options else self.options[0]), {}
 
 
 class PieceChoice(Choice):
     """A network's disjunction between the pieces of φ. Option 1 is the linear piece."""
 
-    def __init__(self, network: NetworkData, p: Inputs) -> None:
-        super().__init__(network.piece.disjuncts)
-        self.network, self.p, self.regulation = network, p, network._config.regulation
+    def __init__(self, network: NetworkHandle, p: Inputs) -> None:
+        super().__init__(network.block.piece.disjuncts)
+        self.network, self.p, self.regulation = network, p, network.config.regulation
 
     def label(self, option: int) -> str:
         return eq.PIECES[option]
@@ -93,7 +93,7 @@ class PieceChoice(Choice):
 
     def point(self, option: int, width: Value, quantity: Value) -> Point:
         design = Centralized(self.p, self.regulation, width, quantity, option)
-        return {id(v): float(value) for v, value in auxiliary.values_at(self.network, design)}
+        return {id(v): float(value) for v, value in self.network.values_at(design)}
 
     @cached_property
     def lattice(self) -> Centralized:
@@ -125,7 +125,7 @@ class PieceChoice(Choice):
 
     def decisions(self, point: Point) -> tuple[float, float]:
         """u and Q at a solver's point."""
-        variables = self.network.district_width, self.network.order_quantity
+        variables = self.network.block.district_width, self.network.block.order_quantity
         width, quantity = (point.get(id(variable), variable.value) for variable in variables)
         return width, quantity
 
@@ -133,7 +133,7 @@ class PieceChoice(Choice):
         self, option: int, bounds: Bounds, across: Array, along: Array
     ) -> tuple[Array, Array]:
         """u and Q at positions in a piece; all at its nearest point if it seems to be empty."""
-        p, network = self.p, self.network
+        p, network = self.p, self.network.block
         least_hubs, most_hubs = _box(network.hub_density, bounds)
         narrowest = eq.district_width(p, min(max(most_hubs, 1e-300), p.station_density))
         widest = eq.district_width(p, max(least_hubs, p.station_density / p.max_stations_per_hub))
@@ -156,7 +156,7 @@ class PieceChoice(Choice):
         return width, np.clip(low * (high / low) ** along, max(least, 1e-9), max(least, most))
 
 
-def _box(variable: Any, bounds: Bounds) -> tuple[float, float]:
+def _box(variable: VarData, bounds: Bounds) -> tuple[float, float]:
     if variable.fixed:
         return variable.value, variable.value
     own, extra = limits(variable), bounds.get(id(variable), (-math.inf, math.inf))

@@ -2,15 +2,15 @@
 
 import tempfile
 from pathlib import Path
-from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
 from pyomo.core.expr import identify_variables
 
 from lig_model.errors import InputError, one_of
 from lig_model.files.output import write_text
 from lig_model.model.derived_params import holding_bounds
-from lig_model.solving.pyomo_models import networks_in
+from lig_model.model.network import networks_in
 from lig_solvers.inspection import objective_of
 from lig_solvers.interface import LOCK
 from lig_solvers.problem import Problem
@@ -19,7 +19,7 @@ from lig_solvers.reformulation import Reformulation
 _FORMATS = {".nl": "nl", ".gms": "gams"}
 
 
-def export(model: Any, path: str | Path, formulation: str = "bigm") -> list[Path]:
+def export(model: BlockData, path: str | Path, formulation: str = "bigm") -> list[Path]:
     """Write a model as AMPL's .nl, with its names in .row and .col, or as GAMS's .gms.
 
     Neither format holds disjunctions, so a copy is transformed by "bigm" or "hull". Returns the
@@ -30,7 +30,7 @@ def export(model: Any, path: str | Path, formulation: str = "bigm") -> list[Path
         raise InputError(f"{path}: end the model's name in .nl or .gms.")
     one_of("formulation for export", formulation, ("bigm", "hull"))
     with LOCK, tempfile.TemporaryDirectory() as folder:
-        with holding_bounds(networks_in(model)):
+        with holding_bounds(network.block for network in networks_in(model)):
             reformulation = Reformulation(Problem(model))
         reformulation.transform(formulation)
         copy = reformulation.model

@@ -10,8 +10,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.var import VarData
 
 from lig_model.errors import InputError
-from lig_model.model import auxiliary
-from lig_model.model.block import NetworkData
+from lig_model.model.handle import NetworkHandle
 from lig_model.solving.choices import Choice, PieceChoice
 from lig_solvers.flat import FlatProblem
 from lig_solvers.gate import Gate
@@ -27,7 +26,7 @@ class Job:
     """The fields are the arguments of `solve_with`."""
 
     model: BlockData
-    networks: list[NetworkData]
+    networks: list[NetworkHandle]
     integer: bool
     settings: Settings
     formulation: str
@@ -36,26 +35,26 @@ class Job:
     assisted: bool
 
     def __post_init__(self) -> None:
-        self.centralized = [network for network in self.networks if network._config.centralized]
+        self.centralized = [network for network in self.networks if network.config.centralized]
         whole = [q for network in self.centralized for q in _whole_quantity(network, self.integer)]
         self.problem = Problem(self.model, whole)
         if not self.problem.objectives:
             raise Declined("The model needs exactly one active Objective, and has none.")
         used = set(map(id, self.problem.variables))
         self.whole_quantities = [quantity for quantity in whole if id(quantity) in used]
-        self.inputs = {id(network): network._inputs() for network in self.networks}
+        self.inputs = {network: network.inputs() for network in self.networks}
         self.hints = {
             id(variable): size
             for network in self.networks
-            for variable, size in auxiliary.least_sizes(network, self.inputs[id(network)])
+            for variable, size in network.least_sizes(self.inputs[network])
         }
 
     @cached_property
     def choices(self) -> list[Choice]:
         """A choice for each disjunction, and for each disjunct that is in none."""
-        pieces = {id(n.component("piece")): n for n in self.centralized}
+        pieces = {id(n.block.component("piece")): n for n in self.centralized}
         return [
-            PieceChoice(network, self.inputs[id(network)])
+            PieceChoice(network, self.inputs[network])
             if (network := pieces.get(id(disjunction))) is not None
             else Choice(disjunction.disjuncts)
             for disjunction in self.problem.disjunctions
@@ -81,9 +80,9 @@ class Job:
         unpaid = [
             bid
             for network in self.networks
-            if network._config.regulation
+            if network.config.regulation
             for bid, price in zip(
-                network.bid.values(), self.inputs[id(network)].regulation_price, strict=True
+                network.block.bid.values(), self.inputs[network].regulation_price, strict=True
             )
             if price <= 0 and attempt.point.get(id(bid), 0) > 0
         ]
@@ -99,8 +98,8 @@ class Job:
         return attempt
 
 
-def _whole_quantity(network: NetworkData, integer: bool) -> list[VarData]:
-    quantity = network.order_quantity
+def _whole_quantity(network: NetworkHandle, integer: bool) -> list[VarData]:
+    quantity = network.block.order_quantity
     if not (integer or quantity.is_integer()):
         return []
     if quantity.fixed and quantity.value is not None and quantity.value != round(quantity.value):

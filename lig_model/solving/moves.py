@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from lig_model.model import auxiliary, evaluator
+from lig_model.equations import evaluator
 from lig_model.solving.choices import Choice, PieceChoice
 from lig_solvers.interface import Adapter, Attempt, Point
 from lig_solvers.ipopt import IpoptAdapter
@@ -17,13 +17,13 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 
 
 def crossings(choices: Sequence[Choice], options: Sequence[int], at: Attempt) -> Iterator[Group]:
-    """Let the networks that press on the threshold ν go over it."""
-    pressing = []
+    """Re-solve each network whose Q is at the threshold ν in the other piece of φ."""
+    at_threshold = []
     for index, choice in _networks(choices):
         width, quantity = choice.decisions(at.point)
         if abs(evaluator.threshold_at(choice.p, width) - quantity) <= 1e-4 * quantity:
-            pressing += _flip(choice, index, options, at)
-    yield from _groups(pressing)
+            at_threshold += _flip(choice, index, options, at)
+    yield from _groups(at_threshold)
 
 
 def other_piece(
@@ -31,7 +31,7 @@ def other_piece(
 ) -> Iterator[Group]:
     """Move the network whose Q has the id `quantity` to its other piece."""
     for index, choice in _networks(choices):
-        if id(choice.network.order_quantity) == quantity:
+        if id(choice.network.block.order_quantity) == quantity:
             yield from _groups(_flip(choice, index, options, at))
 
 
@@ -58,13 +58,13 @@ def priced(
     networks = _networks(choices)
     if not (networks and isinstance(adapter, IpoptAdapter)):
         return
-    own = {id(c) for _, choice in networks for c in choice.network._own_constraints}
+    own = {id(c) for _, choice in networks for c in choice.network.own_constraints}
     slopes = adapter.lagrangian_slopes(at, {id(c) for c, _ in at.duals} - own)
     here = adapter.flat.vector(at.point)
     designs = np.repeat(here[:, None], len(networks[0][1].usable), axis=1)
     owner = np.full(len(here), len(networks))
     for number, (_, choice) in enumerate(networks):
-        for variable, values in auxiliary.values_at(choice.network, choice.lattice):
+        for variable, values in choice.network.values_at(choice.lattice):
             if (column := adapter.flat.column.get(id(variable))) is not None:
                 designs[column], owner[column] = values, number
 

@@ -1,20 +1,23 @@
-"""How the solve of a whole model ended."""
+"""How the solve of a whole model ended: with an `Outcome`, or by raising `Declined`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+
+from lig_model.files.output import Record
+from lig_model.model.result import ResultStatus
+from lig_solvers import Declined as Declined
 
 
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
     """What `solve_model` returns. docs/solvers.md describes the fields."""
 
-    status: str
+    status: ResultStatus
     objective: float | None = None
     solver: str
     formulation: str | None = None
     message: str = ""
-    pieces: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    pieces: Mapping[str, Record] = field(default_factory=dict)
     bound: float | None = None
     gap: float | None = None
     seconds: float = 0.0
@@ -22,7 +25,7 @@ class Outcome:
     iterations: int = 0
     log: str = field(default="", repr=False)
 
-    def for_result(self) -> dict[str, Any]:
+    def for_result(self) -> Record:
         """The fields that a Result has too."""
         own = ("objective", "solver_seconds", "log")
         return {name: value for name, value in vars(self).items() if name not in own}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
@@ -13,7 +13,7 @@ from pyomo.core.expr import AbsExpression
 from lig_model.model.derived_params import holding_bounds
 from lig_model.solving.job import Job
 from lig_model.solving.outcome import Outcome
-from lig_model.solving.search import Search, is_enumerable
+from lig_model.solving.piece_search import PieceSearch, is_enumerable
 from lig_solvers import external
 from lig_solvers.flat import FlatProblem
 from lig_solvers.gate import Gate
@@ -24,7 +24,7 @@ from lig_solvers.scip import ScipAdapter
 
 _HELPER_ITERATIONS = 200
 
-Challenge = tuple[Search | None, Attempt | None]
+Challenge = tuple[PieceSearch | None, Attempt | None]
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Answer:
     """The attempt that a route stands by, and the search and formulation behind it."""
 
     attempt: Attempt
-    search: Search
+    search: PieceSearch
     formulation: str
 
 
@@ -62,13 +62,13 @@ def _by_ipopt(job: Job) -> Answer:
     return Answer(found, search, job.formulation)
 
 
-def _second_opinion(job: Job, search: Search, found: Attempt) -> Attempt:
+def _second_opinion(job: Job, search: PieceSearch, found: Attempt) -> Attempt:
     """IPOPT's failure proves nothing, so SCIP looks briefly for a point to restart it from."""
     if job.gate.contradiction():
         return found
     settings = job.settings.for_helper()
     try:
-        with holding_bounds(job.networks):
+        with holding_bounds(network.block for network in job.networks):
             formulation = "branches" if search.enumerable and _has_plain_choices(job) else "bigm"
             scip = ScipAdapter(_flat(job, formulation), settings)
             runs = []
@@ -138,7 +138,7 @@ def _prove(job: Job, formulation: str, challenge: Callable[[], Challenge]) -> An
 
 def _by_other(job: Job, solver: object) -> Answer:
     adapter = external.PyomoAdapter(solver, job.problem, job.settings, job.formulation)
-    floors = job.hints
+    floors: Mapping[int, float] = job.hints
     with suppress(Declined):  # the solver may take expressions that ours do not
         floors = job.gate.floors
     search = _search(job, adapter, job.settings, Gate(job.problem, floors, external.TOLERANCE))
@@ -186,12 +186,12 @@ def _flat(job: Job, formulation: str, logic: bool = True) -> FlatProblem:
     return FlatProblem(job.problem, formulation, job.hints, logic)
 
 
-def _search(job: Job, adapter: Adapter, settings: Settings, gate: Gate) -> Search:
+def _search(job: Job, adapter: Adapter, settings: Settings, gate: Gate) -> PieceSearch:
     branched = [] if adapter.takes_integers else job.whole_quantities
-    return Search(adapter, job.choices, gate, settings, branched, job.starts)
+    return PieceSearch(adapter, job.choices, gate, settings, branched, job.starts)
 
 
-def _run(search: Search, warm_start: bool = False, leave_to_solver: bool = False) -> Attempt:
+def _run(search: PieceSearch, warm_start: bool = False, leave_to_solver: bool = False) -> Attempt:
     """The search's best attempt; but a search that the user's limit ended early has no answer."""
     if reason := search.gate.contradiction():
         return Attempt("infeasible", reason)

@@ -1,1 +1,1 @@
-"""Studies built on solving: sweeps, plans, benchmarks and simulations."""
+"""Sweeps, flexibility and sensitivity."""

@@ -12,17 +12,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from lig_model import parallel
+from lig_model.equations.configuration import chosen
 from lig_model.errors import InputError
 from lig_model.instance import Instance, InstanceLike, load
 from lig_model.instance.schema import RULES, check_key
 from lig_model.model.block import build_model
-from lig_model.model.configuration import chosen
-from lig_model.model.evaluation import NothingToMatch
-from lig_model.model.result import Result, row_of
-from lig_model.solving.instances import solve
-from lig_model.solving.pyomo_models import checked_settings, solve_model
-from lig_model.studies import parallel
-from lig_model.studies.batch import Columns, solve_batch
+from lig_model.model.result import Result, ResultStatus, row_of
+from lig_model.parallel import Workers
+from lig_model.search.batch import Columns, solve_batch
+from lig_model.search.matching import NothingToMatch
+from lig_model.solving.solve import solve
+from lig_model.solving.solve_model import checked_settings, solve_model
+from lig_solvers.interface import Solver
 
 MOST_POINTS = 10_000_000
 
@@ -31,11 +33,11 @@ def sweep(
     instance: InstanceLike,
     vary: Mapping[str, Iterable[Any]],
     configurations: str | Iterable[str] | None = None,
-    solver: Any = "ipopt",
+    solver: Solver = "ipopt",
     *,
     grid: bool = True,
     edit: Callable[..., object] | None = None,
-    executor: Any = None,
+    executor: Workers = None,
     progress: bool = False,
     **arguments: Any,
 ) -> pd.DataFrame:
@@ -87,7 +89,7 @@ class _Job:
     """Solves one point. It is an object so that it can be sent to another process."""
 
     instance: Instance
-    solver: Any
+    solver: Solver
     arguments: Mapping[str, Any]
     edit: Callable[..., object] | None
     own: list[str]
@@ -103,12 +105,12 @@ class _Job:
             objective = solve_model(model, self.solver, **self.arguments).objective
             return row_of(model.network.result()) | {"objective": objective}
         except Exception as error:  # the user's edit may raise anything, and the sweep goes on
-            status = "infeasible" if isinstance(error, NothingToMatch) else "error"
+            status: ResultStatus = "infeasible" if isinstance(error, NothingToMatch) else "error"
             message = f"{type(error).__name__}: {error}"
             return row_of(Result(instance="", configuration=name, status=status, message=message))
 
 
-def _values(instance: Instance, key: str, given: Any, own: bool) -> NDArray[Any]:
+def _values(instance: Instance, key: str, given: object, own: bool) -> NDArray[Any]:
     """A key's values as an array, once the instance is known to accept each of them."""
     if not own:
         check_key(key)

@@ -17,7 +17,7 @@ import casadi as ca
 import numpy as np
 from pyomo.common.tee import capture_output
 
-from lig_solvers.interface import OptionError, Settings, Status
+from lig_solvers.interface import OptionError, OptionValue, Settings, Status
 from lig_solvers.nlp import Array
 from lig_solvers.subproblem import Subproblem
 
@@ -45,7 +45,9 @@ class Run:
     log: str = ""
 
 
-Engine = Callable[[dict[str, Any]], Run]  # runs its subproblem from `x0`, with these defaults
+Engine = Callable[
+    [dict[str, OptionValue]], Run
+]  # runs its subproblem from `x0`, with these defaults
 
 
 def engine() -> tuple[str, Callable[[Subproblem, Settings], Engine]]:
@@ -68,7 +70,7 @@ class Cyipopt:
         size, bounds = (len(sub.x0), len(sub.rows)), (sub.lower, sub.upper, sub.low, sub.high)
         self._problem = cyipopt.Problem(*size, self._callbacks, *bounds)
 
-    def __call__(self, defaults: dict[str, Any]) -> Run:
+    def __call__(self, defaults: dict[str, OptionValue]) -> Run:
         callbacks, options = self._callbacks, self._settings.plain_options()
         with _log_file() if self._settings.tee else nullcontext() as log:
             callbacks.log, callbacks.iterations = log, 0
@@ -95,7 +97,7 @@ class _Callbacks:
         self._sub, self.iterations = sub, 0
         self.log: _Log | None = None
 
-    def intermediate(self, _mode: int, count: int, *_: Any) -> bool:
+    def intermediate(self, _mode: int, count: int, *_: float) -> bool:
         self.iterations = count
         if self.log:
             self.log.echo()
@@ -126,7 +128,7 @@ def _log_file() -> Iterator[_Log]:
         yield _Log(Path(folder, "ipopt.log"))
 
 
-def _add_user_options(problem: Any, options: Mapping[str, Any]) -> None:
+def _add_user_options(problem: Any, options: Mapping[str, OptionValue]) -> None:
     for name, value in options.items():
         kind = _option_kind(name)
         with suppress(TypeError, ValueError):
@@ -138,7 +140,7 @@ def _add_user_options(problem: Any, options: Mapping[str, Any]) -> None:
         raise OptionError(f"IPOPT's option {name!r} cannot be {value!r}. See IPOPT's manual.")
 
 
-def _option_kind(name: str) -> Any:
+def _option_kind(name: str) -> type:
     kinds = _option_kinds()
     if name not in kinds:
         raise OptionError.unknown("IPOPT", name, kinds)
@@ -160,7 +162,7 @@ def _option_kinds() -> dict[str, type]:
     return {name: kinds[kind] for name, kind in found} | {"sb": str}  # the manual omits sb
 
 
-def _run_casadi(sub: Subproblem, settings: Settings, defaults: dict[str, Any]) -> Run:
+def _run_casadi(sub: Subproblem, settings: Settings, defaults: dict[str, OptionValue]) -> Run:
     options = defaults | {"print_level": 5 if settings.tee else 0}
     _add_user_options(_Collector(options), settings.plain_options())
     x, point = ca.SX.sym("x", len(sub.x0)), ca.SX(sub.start)
@@ -187,7 +189,7 @@ def _run_casadi(sub: Subproblem, settings: Settings, defaults: dict[str, Any]) -
 
 @dataclass
 class _Collector:
-    options: dict[str, Any]
+    options: dict[str, OptionValue]
 
-    def add_option(self, name: str, value: Any) -> None:
+    def add_option(self, name: str, value: OptionValue) -> None:
         self.options[name] = value

@@ -11,6 +11,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
+from pyomo.core.base.block import BlockData
 
 from lig_solvers.echo import echoes
 from lig_solvers.gate import Reading
@@ -20,6 +21,7 @@ from lig_solvers.interface import (
     Attempt,
     Declined,
     OptionError,
+    OptionValue,
     Settings,
     Status,
     Task,
@@ -89,7 +91,7 @@ class PyomoAdapter:
             self._read(attempt, copy)
         return attempt
 
-    def _run_newer(self, model: Any, options: Mapping[str, Any]) -> Attempt:
+    def _run_newer(self, model: BlockData, options: Mapping[str, OptionValue]) -> Attempt:
         solver, left = self._solver, self._settings.seconds_left()
         wrapped = isinstance(solver, LegacySolverWrapper)
         newer: Any = super(LegacySolverWrapper, solver) if wrapped else solver
@@ -115,7 +117,7 @@ class PyomoAdapter:
                 attempt.duals = list(results.solution_loader.get_duals().items())
         return attempt
 
-    def _run_older(self, model: Any, options: Mapping[str, Any]) -> Attempt:
+    def _run_older(self, model: BlockData, options: Mapping[str, OptionValue]) -> Attempt:
         left = self._settings.seconds_left()
         arguments: dict[str, Any] = {"tee": True} if self._settings.tee else {}
         arguments |= {"options": options} if options else {}
@@ -161,7 +163,7 @@ def _is_available(solver: Any) -> bool:
         return bool(solver.available())
 
 
-def _ended(condition: Any, bound: Any) -> Attempt:
+def _ended(condition: object, bound: float | None) -> Attempt:
     name = getattr(condition, "name", str(condition))
     if name in ("interrupted", "userInterrupt"):
         raise KeyboardInterrupt

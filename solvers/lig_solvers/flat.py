@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from lig_solvers.evaluation import Evaluation, Mask
+from lig_solvers.derivatives import Derivatives, Mask
 from lig_solvers.inspection import limits, starting_value
 from lig_solvers.interface import Point, Task
 from lig_solvers.nlp import Array, compile_problem
@@ -43,9 +43,9 @@ class FlatProblem:
                 self._sources[k] = key
 
         variables = self.compiled.variables
-        self.evaluation = Evaluation(compile_problem(self.compiled))
+        self.derivatives = Derivatives(compile_problem(self.compiled))
         own = {id(v): hints[k] for v, k in zip(variables, self._sources, strict=True) if k in hints}
-        self.sizes = Sizes.infer(self.compiled, self.evaluation, own)
+        self.sizes = Sizes.infer(self.compiled, self.derivatives, own)
         self.whole = np.array([self.compiled.is_whole(v) for v in variables], dtype=bool)
         self._bounds = np.array([limits(v) for v in variables], dtype=float).reshape(-1, 2)
         self._start = [starting_value(variable) for variable in variables]
@@ -66,8 +66,8 @@ class FlatProblem:
 
     def objective_size(self, point: Point) -> float:
         """How much the objective moves at a solution when one variable changes by its size."""
-        self.evaluation.move_to(x := self.vector(point))
-        return self.sizes.of_objective(self.evaluation, self.sizes.at(x), settled=True)
+        self.derivatives.move_to(x := self.vector(point))
+        return self.sizes.of_objective(self.derivatives, self.sizes.at(x), settled=True)
 
     def is_bounded(self) -> bool:
         return bool(np.isfinite(self._bounds).all())

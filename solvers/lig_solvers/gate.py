@@ -168,7 +168,7 @@ def _constant(value: float) -> Estimate:
 
 def _operation(node: Node, arguments: list[Estimate]) -> Estimate:
     try:
-        return _rule(type(node))(node, arguments)
+        return _rule(node.__class__)(node, arguments)
     except _UNDEFINED:
         return math.nan, 0.0
 
@@ -194,13 +194,14 @@ def _product(_: Node, factors: list[Estimate]) -> Estimate:
 def _any_function(node: Node, arguments: list[Estimate]) -> Estimate:
     """An argument's effect is the smaller of its two sides', so a jump adds no tolerance."""
     values = [value for value, _ in arguments]
-    result, total = float(node._apply_operation(values)), 0.0
+    apply = node._apply_operation  # noqa: SLF001 - how Pyomo's own visitors evaluate a node
+    result, total = float(apply(values)), 0.0
     for k, (value, play) in enumerate(arguments):
         effects = []
         for moved in (value - play, value + play) if play else ():
             values[k] = moved
             try:
-                effects.append(abs(float(node._apply_operation(values)) - result))
+                effects.append(abs(float(apply(values)) - result))
             except _UNDEFINED:
                 continue
         values[k], total = value, total + min(effects, default=0.0)

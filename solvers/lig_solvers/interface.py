@@ -10,9 +10,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.gdp.disjunct import DisjunctData
+
 Status = Literal["optimal", "locally_optimal", "infeasible", "unbounded", "limit", "error"]
 SOLVED = ("optimal", "locally_optimal")
 
+OptionValue = str | float  # or an int or a bool
 Point = dict[int, float]  # a value for each variable, by id(): Pyomo's variables are unhashable
 Bounds = Mapping[int, tuple[float, float]]
 
@@ -41,7 +46,7 @@ class OptionError(ValueError):
 class Settings:
     """The user's wishes for a solve, which may take several attempts."""
 
-    options: Mapping[str, Any] = field(default_factory=dict)
+    options: Mapping[str, OptionValue] = field(default_factory=dict)
     time_limit: float | None = None  # seconds, for all attempts together
     iteration_limit: int | None = None  # for each attempt
     tee: bool = False
@@ -62,7 +67,7 @@ class Settings:
         """Settings for another solver that checks this one: no options, no log, the time left."""
         return Settings(time_limit=min(self.seconds_left(), most_seconds))
 
-    def plain_options(self) -> dict[str, Any]:
+    def plain_options(self) -> dict[str, OptionValue]:
         """The options, with NumPy's scalars as Python's."""
         return {k: v.item() if hasattr(v, "item") else v for k, v in self.options.items()}
 
@@ -71,7 +76,9 @@ class Settings:
 class Task:
     """One run of a solver."""
 
-    disjuncts: Sequence[Any] | None = ()  # the chosen ones; None leaves the choice to the solver
+    disjuncts: (
+        Sequence[DisjunctData] | None
+    ) = ()  # the chosen ones; None leaves the choice to the solver
     start: Point = field(default_factory=dict)  # other variables start at their own values
     bounds: Bounds = field(default_factory=dict)  # on top of the variables' own
 
@@ -84,7 +91,7 @@ class Attempt:
     message: str = ""
     objective: float | None = None
     point: Point = field(default_factory=dict)
-    duals: Sequence[tuple[Any, float]] = ()
+    duals: Sequence[tuple[ConstraintData, float]] = ()
     bound: float | None = None
     iterations: int = 0
     seconds: float = 0.0  # inside the solver's own call
@@ -94,6 +101,15 @@ class Attempt:
     @property
     def solved(self) -> bool:
         return self.status in SOLVED
+
+
+class PyomoSolver(Protocol):
+    """A solver object of any of Pyomo's interfaces."""
+
+    def solve(self, model: BlockData, /, **options: Any) -> Any: ...
+
+
+Solver = str | PyomoSolver
 
 
 class Adapter(Protocol):

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lig_solvers.derivatives import Derivatives
 from lig_solvers.engines import Engine, Run, engine
-from lig_solvers.evaluation import Evaluation
 from lig_solvers.flat import FlatProblem
 from lig_solvers.gate import Reading
 from lig_solvers.interface import FEASIBILITY, INFINITE, Attempt, Settings, Status, Task
@@ -74,7 +74,7 @@ class IpoptAdapter:
     def __init__(self, flat: FlatProblem, settings: Settings) -> None:
         self.name, self._engine = engine()
         self.flat, self._settings = flat, settings
-        self._at: Evaluation = flat.evaluation
+        self._at: Derivatives = flat.derivatives
         self._last: tuple[object, Subproblem, Engine | None] | None = None
         self._runs: list[Run] = []
 

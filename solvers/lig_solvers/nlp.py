@@ -5,19 +5,18 @@ from __future__ import annotations
 import operator
 import weakref
 from collections.abc import Callable
-from typing import Any
 
 import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import NDArray
 
+from lig_solvers.casadi_model import Translator
 from lig_solvers.problem import Problem
-from lig_solvers.translation import Translator
 
 Array = NDArray[np.float64]
 
-_compiled: weakref.WeakKeyDictionary[Any, Nlp] = weakref.WeakKeyDictionary()
+_compiled: weakref.WeakKeyDictionary[pyo.Block, Nlp] = weakref.WeakKeyDictionary()
 
 
 def compile_problem(problem: Problem) -> Nlp:
@@ -48,7 +47,9 @@ class Nlp:
         x = _column(list(translator.variables.values()))
         self._differentiate(x, _column([p for _, p in translator.parameters]), f, g, low, high)
 
-    def _differentiate(self, x: Any, p: Any, f: Any, g: Any, low: Any, high: Any) -> None:
+    def _differentiate(
+        self, x: ca.SX, p: ca.SX, f: ca.SX, g: ca.SX, low: ca.SX, high: ca.SX
+    ) -> None:
         weight, multipliers = ca.SX.sym("weight"), ca.SX.sym("multipliers", g.numel())
         jacobian = ca.jacobian(g, x)
         hessian = ca.tril(ca.hessian(weight * f + ca.dot(multipliers, g), x)[0])
@@ -79,7 +80,7 @@ class Nlp:
         return np.array([parameter() for parameter in self.parameters], dtype=float)
 
 
-def bind(function: ca.Function, *inputs: Array) -> tuple[Callable[[], Any], list[Array]]:
+def bind(function: ca.Function, *inputs: Array) -> tuple[Callable[[], object], list[Array]]:
     """A quick call of `function` on whatever `inputs` then hold, and the arrays that it fills."""
     buffer, call = function.buffer()
     outputs = [np.zeros(function.nnz_out(k)) for k in range(function.n_out())]
@@ -97,7 +98,7 @@ def _structure(problem: Problem) -> list[object]:
     return [problem.sign > 0, *problem.objectives, *problem.variables, *constraints, *expressions]
 
 
-def _column(entries: list[Any]) -> ca.SX:
+def _column(entries: list[ca.SX]) -> ca.SX:
     return ca.densify(ca.SX(ca.vertcat(*entries))) if entries else ca.SX(0, 1)
 
 

@@ -1,15 +1,15 @@
 """The IPOPT adapter as an ordinary Pyomo solver."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.collections import Bunch
+from pyomo.core.base.block import BlockData
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
 from lig_solvers.gate import Gate
 from lig_solvers.inspection import objective_of
-from lig_solvers.interface import LOCK, Attempt, Declined, Settings, Task
+from lig_solvers.interface import LOCK, Attempt, Declined, OptionValue, Settings, Task
 from lig_solvers.problem import Problem
 
 _ENDINGS = {
@@ -28,7 +28,7 @@ class Ipopt:
 
     name = "lig_ipopt"
 
-    def __init__(self, options: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, options: Mapping[str, OptionValue] | None = None) -> None:
         self.options = Bunch(**(options or {}))
 
     def available(self, exception_flag: bool = True) -> bool:
@@ -45,10 +45,10 @@ class Ipopt:
 
     def solve(
         self,
-        model: Any,
+        model: BlockData,
         *,
         tee: bool = False,
-        options: Mapping[str, Any] | None = None,
+        options: Mapping[str, OptionValue] | None = None,
         timelimit: float | None = None,
         load_solutions: bool = True,
     ) -> SolverResults:
@@ -83,7 +83,8 @@ class Ipopt:
             problem.load(attempt)
         elif attempt.solved:
             solution = results.solution.add()
-            solution.status, solution._cuid = SolutionStatus.optimal, False
+            solution.status = SolutionStatus.optimal
+            solution._cuid = False  # noqa: SLF001 - tells Pyomo that the keys are names
             for variable in problem.variables:
                 solution.variable[variable.name] = {"Value": attempt.point[id(variable)]}
             for constraint, dual in attempt.duals:

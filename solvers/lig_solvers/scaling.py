@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lig_solvers.evaluation import Evaluation, Mask, finite
+from lig_solvers.derivatives import Derivatives, Mask, finite
 from lig_solvers.inspection import limits, starting_value
 from lig_solvers.nlp import Array
 from lig_solvers.problem import Problem
@@ -34,7 +34,7 @@ class Sizes:
     hinted: Mask
 
     @classmethod
-    def infer(cls, problem: Problem, at: Evaluation, hints: Mapping[int, float]) -> Sizes:
+    def infer(cls, problem: Problem, at: Derivatives, hints: Mapping[int, float]) -> Sizes:
         """Take the floors in `hints`, by id, and infer the others from the rows and the bounds."""
         variables = problem.variables
         floors = np.array([hints.get(id(v), 1.0 if v.is_integer() else np.nan) for v in variables])
@@ -67,7 +67,7 @@ class Sizes:
         """The variables' sizes for a first run, which may take them far from `start`."""
         return np.maximum(self.at(start), self.reach)
 
-    def of_objective(self, at: Evaluation, sizes: Array, settled: bool) -> float:
+    def of_objective(self, at: Derivatives, sizes: Array, settled: bool) -> float:
         """How much the objective moves when one variable changes by its size.
 
         Near a solution, which `settled` says, a penalty on a variable that is 0 must not count.
@@ -84,7 +84,7 @@ class Sizes:
 
 
 def _spread(
-    at: Evaluation,
+    at: Derivatives,
     trusted: Array,
     sizes: Array,
     most: Array,

@@ -13,7 +13,7 @@ from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
 
 from lig_solvers.echo import echoes
 from lig_solvers.flat import FlatProblem
-from lig_solvers.interface import Attempt, OptionError, Settings, Status, Task
+from lig_solvers.interface import Attempt, OptionError, OptionValue, Settings, Status, Task
 
 GAP = 4e-7  # of the objective's size. A relative gap would grow with the objective's constant
 
@@ -47,7 +47,7 @@ _ENDINGS: dict[str, Status] = {
 }
 
 
-def settings_of(solver: object) -> dict[str, Any] | None:
+def settings_of(solver: object) -> dict[str, OptionValue] | None:
     """The options of one of Pyomo's own SCIP objects, which this adapter can stand in for."""
     if not isinstance(solver, ScipDirect):
         return None
@@ -72,7 +72,7 @@ class ScipAdapter:
         self,
         task: Task,
         incumbent: Attempt | None = None,
-        more: Mapping[str, object] | None = None,
+        more: Mapping[str, float] | None = None,
         with_objective: bool = True,
         settled: bool = False,
     ) -> Attempt:
@@ -84,7 +84,11 @@ class ScipAdapter:
             return Attempt("limit", "The time limit was reached.")
         built = ScipModel(self._flat, task, with_objective, settled)
         model, factor = built.model, built.objective_factor
-        options = {**_DEFAULTS, "limits/absgap": GAP * built.objective_size, **(more or {})}
+        options: dict[str, Any] = {
+            **_DEFAULTS,
+            "limits/absgap": GAP * built.objective_size,
+            **(more or {}),
+        }
         if settings.iteration_limit is not None:
             options["limits/totalnodes"] = min(int(settings.iteration_limit), 2**62)
         options |= self._options
@@ -119,7 +123,7 @@ class ScipAdapter:
         )
 
 
-def _checked(options: Mapping[str, Any]) -> dict[str, Any]:
+def _checked(options: Mapping[str, OptionValue]) -> dict[str, OptionValue]:
     if not options:
         return {}
     import pyscipopt

@@ -12,7 +12,7 @@ import numpy as np
 import pyomo.core.expr as expr
 import pyscipopt as scip
 
-from lig_solvers.evaluation import finite
+from lig_solvers.derivatives import finite
 from lig_solvers.expressions import Fold, Node
 from lig_solvers.flat import FlatProblem
 from lig_solvers.interface import Declined, Task
@@ -45,7 +45,7 @@ class ScipModel:
     def __init__(self, flat: FlatProblem, task: Task, with_objective: bool, settled: bool) -> None:
         self.model, self._flat = scip.Model(), flat
         self.model.hideOutput()
-        at, problem = flat.evaluation, flat.compiled
+        at, problem = flat.derivatives, flat.compiled
         self.lower, self.upper = flat.bounds_for(task)
         start = np.clip(flat.vector(task.start), self.lower, self.upper)
         at.move_to(start)
@@ -103,9 +103,9 @@ class ScipModel:
         return bound / self.objective_factor if abs(bound) < self.model.infinity() else None
 
     def _variable(self, low: float, high: float, whole: bool) -> scip.Variable:
-        low, high = (None if math.isinf(x) else float(x) for x in (low, high))
+        lb, ub = (None if math.isinf(x) else float(x) for x in (low, high))
         kind = "C" if not whole else "B" if (low, high) == (0, 1) else "I"
-        return self.model.addVar(vtype=kind, lb=low, ub=high)
+        return self.model.addVar(vtype=kind, lb=lb, ub=ub)
 
     def _member(self, variable: Node) -> scip.Variable:
         if id(variable) in self._place:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from lig_solvers.evaluation import Evaluation, finite
+from lig_solvers.derivatives import Derivatives, finite
 from lig_solvers.nlp import Array
 from lig_solvers.presolve import Presolve
 from lig_solvers.redundancy import dependent_rows
@@ -22,7 +22,7 @@ class Subproblem:
     """
 
     def __init__(
-        self, at: Evaluation, presolve: Presolve, start: Array, sizes: Sizes, settled: bool = False
+        self, at: Derivatives, presolve: Presolve, start: Array, sizes: Sizes, settled: bool = False
     ) -> None:
         self.at, self.presolve, self._sizes = at, presolve, sizes
         self.free, self.rows = np.flatnonzero(presolve.free), np.flatnonzero(presolve.rows)

@@ -1,0 +1,1 @@
+"""Benchmarks of solvers: problems, runs and summaries."""

@@ -1,0 +1,260 @@
+"""A city whose zones share limits, as one Pyomo model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from decimal import ROUND_CEILING, Context
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+
+from lig_model.city.lagrangian import BATTERIES, BIDS, HUBS, LagrangianDual
+from lig_model.city.zones import Zones
+from lig_model.equations import formulas as eq
+from lig_model.equations.configuration import Configuration
+from lig_model.equations.evaluator import Centralized
+from lig_model.equations.inputs import Array, Value, by_period
+from lig_model.errors import InputError, check_number
+from lig_model.instance import Instance
+from lig_model.model.block import SwapNetwork
+from lig_model.model.handle import NetworkHandle
+from lig_model.model.result import ResultStatus
+from lig_model.search import array_search
+from lig_model.search.batch import NUMBERS, Ending, Solved, chunks_of, design_of, solved_from
+from lig_model.search.line_search import BestPoints
+from lig_model.solving.solve_model import solve_model
+
+_GOOD_GAP = 1e-6
+_ROUNDS = 3  # of solving, and pricing the zones again at the solution's duals
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Caps on the whole city. The one on the bid holds in every period."""
+
+    max_batteries: float | None = None
+    max_hubs: float | None = None
+    max_bid_mw: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, cap in self.given().items():
+            check_number(name, cap, 0)
+
+    def given(self) -> dict[str, float]:
+        return {name: cap for name, cap in vars(self).items() if cap is not None}
+
+
+_PLACES: dict[str, int | slice] = {"max_batteries": BATTERIES, "max_hubs": HUBS, "max_bid_mw": BIDS}
+
+
+@dataclass(frozen=True)
+class Coupled:
+    """How the coupled solve ended. `solved` is None if there is no plan."""
+
+    status: ResultStatus
+    message: str = ""
+    solved: Solved | None = None
+    limits: dict[str, dict[str, float]] = field(default_factory=dict)
+    bound: float | None = None
+
+
+class City:
+    """The served zones of one configuration, under shared limits."""
+
+    def __init__(self, zones: Zones, config: Configuration, limits: Limits) -> None:
+        self.zones, self.config, self.limits = zones, config, limits
+        self.chunks = chunks_of(zones.instance, zones.columns)
+        self.names, area = zones.names[zones.served], zones.area[zones.served]
+        groups = []
+        for chunk in self.chunks:
+            p = chunk.inputs(config)
+            design, endings = design_of(p, config, array_search.search(p, config.regulation))
+            if (failed := ~Ending.is_feasible(endings)).any():
+                name = self.names[chunk.rows[failed.argmax()]]
+                raise InfeasibleZone(f"Zone {name!r} is infeasible even with no shared limit.")
+            groups.append((design.p, area[chunk.rows]))
+        caps = np.full(2 + zones.instance.periods, np.inf)
+        for name, cap in limits.given().items():
+            caps[_PLACES[name]] = cap
+        self.dual = LagrangianDual(config, groups, caps)
+        self.free = self.dual.respond(np.zeros(len(caps)))
+        designs = zip(groups, self.free.designs, strict=True)
+        self.cost_scale = sum(a @ self.dual.design(p, d).cost_scale for (p, a), d in designs) or 1
+
+    def prices(self) -> Array:
+        """About the best prices on the limits; none if the free optimum meets them."""
+        if (self.free.use.sum(axis=1) <= self.dual.caps).all():
+            return np.zeros(len(self.dual.caps))
+        return self.dual.best_prices(self.free, self.cost_scale)
+
+    def solve(self) -> Coupled:
+        dual = self.dual
+        if (self.free.use.sum(axis=1) <= dual.caps).all():
+            return self._report(self.free.designs, None, self.prices(), self.free.priced_cost)
+        if unmet := self._unmet_limit():
+            return unmet
+        prices = self.prices()
+        model, bound = self.build(prices), dual.bound(prices)[0]
+        best, cost = None, np.inf
+        for _ in range(_ROUNDS):
+            outcome = solve_model(model, warm_start=True)
+            if outcome.objective is None and best is None:
+                outcome = solve_model(model)
+            if outcome.objective is None or outcome.objective > cost - _GOOD_GAP * self.cost_scale:
+                break
+            cost, prices = outcome.objective, self._prices(model)
+            bound = max(bound, dual.bound(prices)[0])
+            best = self._report(*self._read(model), prices, min(bound, cost))
+            if cost - bound <= _GOOD_GAP * self.cost_scale:
+                break
+            self._place(model, dual.start(prices))
+        return best or Coupled(outcome.status, outcome.message)
+
+    def _unmet_limit(self) -> Coupled | None:
+        """The verdict on a limit that no plan can meet, with the least value that one can."""
+        dual, caps = self.dual, self.dual.caps
+
+        def verdict(name: str, cap: float, least: float, condition: str = "") -> Coupled:
+            shown = Context(prec=6, rounding=ROUND_CEILING).create_decimal(least).normalize()
+            message = f"{name} is {cap:,.10g}, but {condition}the least possible is {shown:,f}."
+            return Coupled("infeasible", message, limits={name: {"cap": cap, "least": least}})
+
+        for name, place in (("max_batteries", BATTERIES), ("max_hubs", HUBS)):
+            exceeded = caps[place] < self.free.use[place].sum()
+            if exceeded and caps[place] < (least := dual.least(place)):
+                return verdict(name, caps[place], least)
+        both = self.config.centralized and np.isfinite(caps[:2]).all()
+        if both and caps[BATTERIES] < (least := dual.least_batteries_within_hubs()):
+            return verdict("max_batteries", caps[BATTERIES], least, "within max_hubs ")
+        return None
+
+    def build(self, prices: Array | None = None) -> BlockData:
+        """The Pyomo model. Given prices, its variables start at the best designs near them."""
+        model, names = pyo.ConcreteModel(name="city"), list(self.names)
+        area = dict(zip(names, self.zones.area[self.zones.served].tolist(), strict=True))
+        model.zones = pyo.Set(initialize=names, doc="The zones that have stations [-]")
+        model.area = pyo.Param(model.zones, initialize=area, doc="A zone's area [km²]")
+        model.zone = SwapNetwork(
+            model.zones, instance=self._instances(), configuration=self.config.name
+        )
+
+        def total(density: Callable[..., Value]) -> Value:
+            return pyo.quicksum(area[name] * density(zone) for name, zone in model.zone.items())
+
+        periods = range(self.zones.instance.periods)
+        hubs = total(lambda zone: zone.hub_density) if self.config.centralized else 0
+        model.batteries = pyo.Expression(expr=total(lambda zone: zone.battery_density))
+        model.hubs = pyo.Expression(expr=hubs)
+        model.bid_mw = pyo.Expression(periods, initialize=0)
+        for z in periods if self.config.regulation else ():
+            model.bid_mw[z] = total(lambda zone, z=z: zone.bid[z]) / 1000
+        model.total_cost = pyo.Objective(expr=total(lambda zone: zone.cost_density))
+        for name, cap in self.limits.given().items():
+            model.add_component(name, pyo.Param(mutable=True, initialize=float(cap)))
+            used = model.component(name.removeprefix("max_"))
+            row = pyo.Constraint(*([periods] if used.is_indexed() else []))
+            model.add_component(f"{used.name}_cap", row)
+            for index, amount in used.items():
+                row[index] = amount <= model.component(name)
+        if prices is not None:
+            self._place(model, self.dual.start(prices))
+        return model
+
+    def _instances(self) -> dict[str, Instance]:
+        instances = {}
+        for chunk, (p, _) in zip(self.chunks, self.dual.groups, strict=True):
+            columns = dict(chunk.columns)
+            if not self.config.centralized:
+                columns["service.onsite_stockout"] = np.broadcast_to(p.onsite_stockout, p.count)
+            for k, row in enumerate(chunk.rows):
+                values = {
+                    key: column[k] for key, column in columns.items() if not np.isnan(column[k])
+                }
+                factor = values.pop("demand_factor", 1.0)
+                for key, power in (("demand.mean", 1), ("demand.std", 0.5)):
+                    values[key] = np.multiply(
+                        values.get(key, chunk.instance.get(key)), factor**power
+                    )
+                periods = chunk.instance.periods  # a list keeps the day's periods
+                values["demand.mean"] = np.broadcast_to(values["demand.mean"], periods)
+                name = self.names[row]
+                instances[name] = chunk.instance.replace(values | {"name": name})
+        return instances
+
+    def _place(self, model: BlockData, designs: list[BestPoints | None]) -> None:
+        """Put designs in the model's variables, with their bids cut to fit the cap."""
+        for chunk, found, (p, _) in zip(self.chunks, designs, self.dual.groups, strict=True):
+            for k, name in enumerate(self.names[chunk.rows]):
+                NetworkHandle.of(model.zone[name]).place(
+                    self.dual.design(p.take(k), found and found.take(k))
+                )
+        if self.config.regulation and self.limits.max_bid_mw is not None:
+            for z, total in model.bid_mw.items():
+                share = min(1, self.limits.max_bid_mw / (pyo.value(total) or 1))
+                for zone in model.zone.values():
+                    zone.bid[z].value *= share
+
+    def _read(self, model: BlockData) -> tuple[list[BestPoints | None], list[Array] | None]:
+        """The solved model's designs and bids, by chunk."""
+        designs: list[BestPoints | None] = []
+        bids = []
+        for chunk in self.chunks:
+            zones = [model.zone[name] for name in self.names[chunk.rows]]
+            if self.config.regulation:
+                bids.append(np.transpose([[bid.value for bid in z.bid.values()] for z in zones]))
+            if self.config.centralized:
+                settled = [
+                    d.snapped_to_limits()
+                    for zone in zones
+                    if isinstance(d := NetworkHandle.of(zone).design(), Centralized)
+                ]
+                parts = zip(*((d.width, d.quantity, d.linear, 0.0) for d in settled), strict=True)
+                designs.append(BestPoints(*map(np.array, parts)))
+            else:
+                designs.append(None)
+        return designs, bids or None
+
+    def _prices(self, model: BlockData) -> Array:
+        prices = np.zeros(len(self.dual.caps))
+        for name in self.limits.given():
+            rows = model.component(f"{name.removeprefix('max_')}_cap").values()
+            prices[_PLACES[name]] = np.squeeze([max(0, -model.dual[row]) for row in rows])
+        return np.minimum(prices, self.dual.highest_prices())  # a cap of 0 has any higher dual
+
+    def _report(
+        self,
+        designs: list[BestPoints | None],
+        bids: list[Array] | None,
+        prices: Array,
+        bound: float,
+    ) -> Coupled:
+        """Score designs with the evaluator. `bids` replace the largest ones that they allow."""
+        numbers = np.empty((len(NUMBERS), len(self.names)))
+        endings, total_bids = np.empty(len(self.names), dtype=np.int8), []
+        for k, (chunk, (p, area)) in enumerate(zip(self.chunks, self.dual.groups, strict=True)):
+            design = self.dual.design(p, designs[k])
+            if bids is not None:
+                design.bids = np.minimum(bids[k], design.bids)
+                income = eq.bid_cost(p, by_period(p.regulation_price, 1), design.bids)
+                design.decision_costs["regulation"] = income.sum(axis=0)
+            codes = (
+                design.linear
+                if isinstance(design, Centralized)
+                else np.full(len(area), Ending.CLOSED_FORM)
+            )
+            part = solved_from(design, codes, area)
+            numbers[:, chunk.rows], endings[chunk.rows] = part.numbers, part.endings
+            total_bids += [] if part.bids is None else [part.bids]
+        solved = Solved(numbers, endings, np.sum(total_bids, axis=0) if total_bids else None)
+        limits = {
+            name: {"cap": float(cap), "shadow_price": 0.0 - float(np.sum(prices[_PLACES[name]]))}
+            for name, cap in self.limits.given().items()
+        }
+        status: ResultStatus = "locally_optimal" if self.config.centralized else "optimal"
+        return Coupled(status, "", solved, limits, float(bound))
+
+
+class InfeasibleZone(InputError):
+    """A zone has no feasible design, so the city has no coupled model."""

@@ -1,0 +1,227 @@
+"""`plan` and `city_model`: the cost density, integrated over a city's zones."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pyomo.core.base.block import BlockData
+
+from lig_model.city.coupled import City, Coupled, InfeasibleZone, Limits
+from lig_model.city.zones import Zones, read_zones
+from lig_model.equations.configuration import Configuration, chosen
+from lig_model.equations.formulas import DECISION_TERMS
+from lig_model.equations.inputs import Array
+from lig_model.errors import InputError
+from lig_model.files.output import Record, plain, records
+from lig_model.files.profile import Sources
+from lig_model.files.table import TableLike
+from lig_model.instance import InstanceLike, load
+from lig_model.instance.schema import source_records
+from lig_model.model.result import ResultStatus
+from lig_model.parallel import Workers
+from lig_model.search.batch import NUMBERS, Ending, Solved, solve_batch
+
+CHEAPEST = "cheapest"
+
+_AMOUNTS = {  # a zone's amount, the density that it comes from, and that density's unit in it
+    "cost": ("cost_density", 1),
+    "hubs": ("hub_density", 1),
+    "batteries": ("battery_density", 1),
+    "mean_bid_mw": ("mean_bid", 1e-3),
+}
+_DECISIONS = ("order_quantity", "onsite_stockout", "worst_stockout")  # undefined with no station
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """A city's plan. docs/city.md describes the fields.
+
+    `total_cost` is in $ per hour. It and the other totals are NaN unless every zone has a design.
+    """
+
+    configuration: str
+    status: ResultStatus
+    message: str = ""
+    total_cost: float
+    totals: Mapping[str, Any]
+    zones: pd.DataFrame = field(repr=False)
+    stations_outside: int = 0
+    limits: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    bound: float | None = None
+    gap: float | None = None
+    configurations: Mapping[str, Plan] = field(default_factory=dict, repr=False)
+    geometries: list[Record] | None = field(default=None, repr=False)
+    sources: Sources = field(default_factory=dict, repr=False)
+
+    def to_dict(self) -> Record:
+        """Every field but the geometries, in JSON's own types."""
+        data = {name: value for name, value in vars(self).items() if name != "geometries"}
+        data["configurations"] = {name: p.to_dict() for name, p in self.configurations.items()}
+        return dict(plain(data | {"zones": records(self.zones)}))
+
+    def to_geojson(self) -> Record:
+        """The zones as a FeatureCollection. Zones from a table have null geometry."""
+        costs = {f"cost_{name}": p.zones["cost"] for name, p in self.configurations.items()}
+        rows = plain(records(self.zones.assign(**costs)))
+        outlines: list[Record] = self.geometries or []
+        pairs = zip_longest(rows, outlines)
+        features = [{"type": "Feature", "properties": p, "geometry": g} for p, g in pairs]
+        return {"type": "FeatureCollection", "features": features}
+
+
+def plan(
+    instance: InstanceLike,
+    zones: TableLike,
+    configuration: str | None = None,
+    *,
+    stations: TableLike | None = None,
+    max_batteries: float | None = None,
+    max_hubs: float | None = None,
+    max_bid_mw: float | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    executor: Workers = None,
+    progress: bool = False,
+) -> Plan:
+    """Plan every zone of a city.
+
+    Args:
+        zones: A DataFrame, a CSV, xlsx or GeoJSON file, or "synthetic-city".
+        configuration: If left out, each zone takes its cheapest, and the plan's `configurations`
+            holds a plan for each.
+        stations: A table of longitudes and latitudes, to count in GeoJSON zones.
+        max_batteries, max_hubs, max_bid_mw: Caps that the zones share.
+        executor: A concurrent.futures executor or a Dask client, for zones that share no cap.
+    """
+    limits = Limits(max_batteries, max_hubs, max_bid_mw)
+    city = read_zones(load(instance), zones, stations, sheet, decimal)
+    names = chosen(city.instance, configuration)
+    if limits.given() and configuration is None:
+        raise InputError("Shared limits need one configuration. Name it.")
+    if limits.given() and len(city.served):
+        return _coupled_plan(city, names[0], limits)
+    area, label = city.area[city.served], "Planning" if progress else None
+    solved = solve_batch(city.instance, city.columns, names, area, executor, label)
+    plans = {name: _plan_of(city, name, solved.pop(name)) for name in names}
+    return plans[names[0]] if configuration else _cheapest(city, plans)
+
+
+def city_model(
+    instance: InstanceLike,
+    zones: TableLike,
+    configuration: str,
+    *,
+    stations: TableLike | None = None,
+    max_batteries: float | None = None,
+    max_hubs: float | None = None,
+    max_bid_mw: float | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+) -> BlockData:
+    """The coupled Pyomo model that `plan` solves, to edit and pass to `solve_model`.
+
+    Its variables hold a good start, so `warm_start=True` is quick after a small edit.
+    """
+    limits, config = Limits(max_batteries, max_hubs, max_bid_mw), Configuration.named(configuration)
+    read = read_zones(load(instance), zones, stations, sheet, decimal)
+    if not len(read.served):
+        raise InputError("No zone has a station, so there is nothing to model.")
+    city = City(read, config, limits)
+    return city.build(city.prices())
+
+
+def cost_scale(found: Plan) -> float:
+    """The summed sizes of the cost terms that decisions affect, in $ per hour."""
+    terms = found.zones[[f"cost_{term}" for term in DECISION_TERMS]].abs().sum(axis=1)
+    return float(terms @ found.zones["area_km2"])
+
+
+def _coupled_plan(city: Zones, name: str, limits: Limits) -> Plan:
+    try:
+        coupled = City(city, Configuration.named(name), limits).solve()
+    except InfeasibleZone as error:
+        coupled = Coupled("infeasible", str(error))
+    count = len(city.served)
+    unsolved = Solved(
+        np.full((len(NUMBERS), count), np.nan),
+        np.full(count, Ending.TRUCK_TOO_SMALL, np.int8),
+        None,
+    )
+    found = _plan_of(city, name, coupled.solved or unsolved)
+    if coupled.solved is None:
+        failed = found.zones["stations"] > 0
+        found.zones.loc[failed, ["status", "message"]] = coupled.status, ""
+        return replace(found, status=coupled.status, message=coupled.message, limits=coupled.limits)
+
+    assert coupled.bound is not None
+    used = {**found.totals, "bid_mw": max(found.totals["bids_mw"] or [0])}
+    return replace(
+        found,
+        limits={k: {**v, "used": used[k.removeprefix("max_")]} for k, v in coupled.limits.items()},
+        bound=coupled.bound,
+        gap=max(found.total_cost - coupled.bound, 0) / (cost_scale(found) or 1),
+    )
+
+
+def _plan_of(city: Zones, name: str, solved: Solved) -> Plan:
+    """One configuration's plan, with the zones that have no station put back in."""
+    count = len(city.area)
+    if len(city.served) < count:
+        numbers, endings = (
+            np.zeros((len(NUMBERS), count)),
+            np.full(count, Ending.CLOSED_FORM, np.int8),
+        )
+        numbers[[NUMBERS.index(decision) for decision in _DECISIONS]] = np.nan
+        numbers[:, city.served], endings[city.served] = solved.numbers, solved.endings
+        solved = replace(solved, numbers=numbers, endings=endings)
+    columns = solved.table()
+    failed = np.isnan(columns["cost_density"])
+    amounts = {
+        amount: np.where(failed, np.nan, np.nan_to_num(columns[density]) * city.area * unit)
+        for amount, (density, unit) in _AMOUNTS.items()
+    }
+    given = {"zone": city.names, "area_km2": city.area, "stations": city.stations}
+    head = {"configuration": pd.Series([name]).array.take(np.zeros(count, dtype=int))}
+    table = pd.DataFrame(
+        given | head | {"status": columns["status"]} | amounts | columns, copy=False
+    )
+    return _summed(city, name, table, solved.bids)
+
+
+def _cheapest(city: Zones, plans: dict[str, Plan]) -> Plan:
+    tables = [found.zones for found in plans.values()]
+    best = np.argmin([table["cost"].fillna(np.inf) for table in tables], axis=0)
+    table = pd.concat([table[best == k] for k, table in enumerate(tables)]).sort_index()
+    return replace(_summed(city, CHEAPEST, table, None), configurations=plans)
+
+
+def _summed(city: Zones, name: str, table: pd.DataFrame, bids: Array | None) -> Plan:
+    totals: Record = {
+        column: float(table[column].to_numpy().sum())
+        for column in ("area_km2", "stations", *_AMOUNTS)
+    }
+    failed = table[table["cost"].isna()]
+    totals["bids_mw"] = None if bids is None or len(failed) else (bids / 1000).tolist()
+    status: ResultStatus = "optimal" if name.startswith("decentralized") else "locally_optimal"
+    message = ""
+    if len(failed):
+        status, first = "infeasible", failed.iloc[0]
+        message = (
+            f"{len(failed)} zone(s) have no design, such as {first['zone']!r}. {first['message']}"
+        )
+    return Plan(
+        configuration=name,
+        status=status,
+        message=message,
+        total_cost=totals.pop("cost"),
+        totals=totals,
+        zones=table,
+        stations_outside=city.stations_outside,
+        geometries=city.geometries,
+        sources=source_records(city.instance),
+    )

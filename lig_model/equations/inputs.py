@@ -1,0 +1,182 @@
+"""An instance in the terms that the equations use."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from copy import copy
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from lig_model.equations.configuration import Configuration
+from lig_model.instance import Instance
+
+Array = NDArray[np.float64]
+Selection = int | slice | NDArray[np.integer] | NDArray[np.bool_]  # of an array's instances
+Value = Any  # a float, a NumPy array with the instances on its last axis, or a Pyomo expression
+
+PER_PERIOD = ("demand_mean", "demand_std", "electricity_price", "regulation_price", "eta")
+
+
+def _documented_field(doc: str, unit: str) -> Any:
+    return field(metadata={"doc": f"{doc} [{unit}]"})
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The inputs of one configuration, for one instance or for an array of them.
+
+    A PER_PERIOD field is indexed by period first. Each field is also a Param of the block.
+    """
+
+    station_density: Value = _documented_field("ρs: swap stations, after demand.scale", "1/km²")
+    max_stations_per_hub: Value = _documented_field(
+        "Most stations that one hub may serve", "stations"
+    )
+    demand_scale: Value = _documented_field("Factor on the mean and variance of demand", "factor")
+    demand_mean: Value = _documented_field("μz before scaling: a station's mean demand", "swaps/h")
+    demand_std: Value = _documented_field("σz before scaling: its standard deviation", "swaps/h")
+    average_mean: Value = _documented_field("⟨μz⟩ before scaling: the day's mean demand", "swaps/h")
+    peak_mean: Value = _documented_field(
+        "max μz before scaling: the busiest period's demand", "swaps/h"
+    )
+    sizing_mean: Value = _documented_field(
+        "μ before scaling: the demand that sizes the stock", "swaps/h"
+    )
+    sizing_std: Value = _documented_field("σ before scaling: its standard deviation", "swaps/h")
+    battery_capacity: Value = _documented_field("Energy in a charged battery", "kWh")
+    hub_power: Value = _documented_field("λC: charging power at a hub", "kW")
+    onsite_power: Value = _documented_field("λS: charging power at a station", "kW")
+    truck_speed: Value = _documented_field("Speed of a truck", "km/h")
+    truck_capacity: Value = _documented_field("Most batteries on a truck", "batteries")
+    hub_cost: Value = _documented_field("Cost of a hub", "$/h")
+    station_cost: Value = _documented_field("Cost of a station in this configuration", "$/h")
+    battery_cost: Value = _documented_field("c: cost of a battery in this configuration", "$/h")
+    truck_cost: Value = _documented_field("Cost of driving a truck", "$/km")
+    electricity_price: Value = _documented_field("Price of electricity", "$/kWh")
+    station_z: Value = _documented_field(
+        "zS: safety factor at a station, Φ⁻¹(1 − ε)", "standard deviations"
+    )
+    hub_z: Value = _documented_field("zC: safety factor at a hub", "standard deviations")
+    regulation_z: Value = _documented_field("zB: safety factor on a bid", "standard deviations")
+    onsite_stockout: Value = _documented_field(
+        "εBS: stockout target when charging on site", "probability"
+    )
+    onsite_z: Value = _documented_field(
+        "Φ⁻¹(1 − εBS): safety factor on site", "standard deviations"
+    )
+    regulation_price: Value = _documented_field("pz: price of regulation capacity", "$/MW/h")
+    eta: Value = _documented_field("ηz: share of a bid that must be on hand", "share")
+    printed_variance: Value = _documented_field(
+        "1 for the paper's printed transit variance, else 0", "flag"
+    )
+
+    @classmethod
+    def of(
+        cls,
+        instance: Instance,
+        configuration: Configuration,
+        columns: Mapping[str, Array] | None = None,
+    ) -> Inputs:
+        """Inputs from an instance, with an array of values for each key in `columns`.
+
+        `columns` may also hold "demand_factor". A matched εBS is NaN here: see `matching`.
+        """
+        configuration.require(instance)
+        columns = columns or {}
+        regulation, periods = configuration.regulation, instance.periods
+
+        def get(key: str, absent: float = np.nan) -> Value:
+            value = columns[key] if key in columns else instance.get(key)
+            return absent if value is None or isinstance(value, str) else value
+
+        def profile(key: str, absent: float = np.nan) -> Array:
+            value = get(key, absent)
+            if key in columns:
+                return np.broadcast_to(np.asarray(value, dtype=float), (periods, len(value)))
+            return np.full(periods, value, dtype=float)
+
+        mean, std = profile("demand.mean"), profile("demand.std")
+        size = np.max if instance.demand.sizing == "peak" else np.mean
+        station = "costs.swap_station" if configuration.centralized else "costs.onsite_station"
+        return cls(
+            station_density=get("network.station_density") * get("demand.scale"),
+            max_stations_per_hub=get("network.max_stations_per_hub"),
+            demand_scale=get("demand.scale") * columns.get("demand_factor", 1.0),
+            demand_mean=mean,
+            demand_std=std,
+            average_mean=mean.mean(axis=0),
+            peak_mean=mean.max(axis=0),
+            sizing_mean=size(mean, axis=0),
+            sizing_std=np.sqrt(size(std**2, axis=0)),
+            battery_capacity=get("battery.capacity_kwh"),
+            hub_power=get("charging.hub_power_kw"),
+            onsite_power=get("charging.onsite_power_kw"),
+            truck_speed=get("truck.speed_kmh"),
+            truck_capacity=get("truck.capacity"),
+            hub_cost=get("costs.hub"),
+            station_cost=get(station),
+            battery_cost=get("costs.regulation_battery" if regulation else "costs.battery"),
+            truck_cost=get("costs.truck_per_km"),
+            electricity_price=profile("costs.electricity"),
+            station_z=-ndtri(get("service.station_stockout")),
+            hub_z=-ndtri(get("service.hub_stockout")),
+            regulation_z=-ndtri(get("service.regulation_shortfall", 0.5)),
+            onsite_stockout=get("service.onsite_stockout"),
+            onsite_z=-ndtri(get("service.onsite_stockout")),
+            regulation_price=profile("regulation.price", 0.0),
+            eta=profile("regulation.eta", 1.0),
+            printed_variance=float(instance.get("regulation.transit_variance") == "printed"),
+        )
+
+    def with_onsite_stockout(self, probability: Value) -> Inputs:
+        return replace(self, onsite_stockout=probability, onsite_z=-ndtri(probability))
+
+    @cached_property
+    def demand_levels(self) -> tuple[Array, Array]:
+        """The distinct values of μz, and the sum of max(0, pz)/ηz over each one's periods.
+
+        Periods of equal demand have equal firm power, so the evaluator works it out once.
+        """
+        ndim = max(self.regulation_price.ndim, self.eta.ndim) - 1
+        prices = np.maximum(by_period(self.regulation_price, ndim), 0) / by_period(self.eta, ndim)
+        if self.demand_mean.ndim > 1:  # a column of the instances holds all day
+            return self.demand_mean[:1], prices.sum(axis=0, keepdims=True)
+        levels = np.unique(self.demand_mean)
+        return levels, (levels[:, None] == self.demand_mean) @ prices
+
+    def varying(self) -> dict[str, Array]:
+        """The fields that differ between the instances of an array."""
+        return {
+            name: value
+            for name in NAMES
+            if getattr(value := getattr(self, name), "ndim", 0) > (name in PER_PERIOD)
+        }
+
+    @property
+    def count(self) -> int:
+        """The number of instances."""
+        return max((value.shape[-1] for value in self.varying().values()), default=1)
+
+    def take(self, which: Selection) -> Inputs:
+        """The instances at these indices."""
+        chosen = {name: value[..., which] for name, value in self.varying().items()}
+        if not chosen:
+            return self
+        taken = copy(self)
+        vars(taken).update(chosen)
+        if not chosen.keys().isdisjoint(PER_PERIOD):
+            vars(taken).pop("demand_levels", None)
+        return taken
+
+
+NAMES = tuple(field.name for field in fields(Inputs))
+
+
+def by_period(values: Array, ndim: int) -> Array:
+    """Per-period values, shaped to broadcast in front of an array that has `ndim` axes."""
+    return values.reshape(values.shape[:1] + (1,) * (ndim + 1 - values.ndim) + values.shape[1:])

@@ -1,0 +1,174 @@
+"""A log of swaps, or counts by interval, as each period's demand at a station."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from lig_model.files import series
+from lig_model.files.dates import DAY, MINUTE, Integers
+from lig_model.files.profile import Profile
+from lig_model.files.sheets import key_of
+from lig_model.files.table import Table, TableLike
+from lig_model.files.times import TIME_COLUMNS, Times, read_times
+
+_STATION_COLUMNS = ("station", "station id", "station name", "site", "site id", "站点")
+_COUNT_COLUMNS = ("swaps", "count", "counts", "swap count", "num swaps", "demand", "次数")
+
+
+@dataclass(frozen=True)
+class DemandProfile:
+    """Swaps at one station in one hour, for each period."""
+
+    mean: Profile
+    std: Profile
+
+
+@dataclass(frozen=True)
+class Swaps:
+    """A table's rows on the chosen dates. `counts` is None where each row is one swap."""
+
+    table: Table
+    times: Times
+    station: Integers  # numbered from 0
+    stations: int
+    counts: series.Floats | None
+    days: Integers  # every day from the first to the last, whether or not it has a row
+
+
+def read_demand(
+    source: TableLike,
+    *,
+    date: series.DateLike = None,
+    periods: int = 24,
+    column: str | None = None,
+    station_column: str | None = None,
+    interval_minutes: float | None = None,
+    time_column: str | None = None,
+    sheet: str | None = None,
+    timezone: str | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+) -> DemandProfile:
+    """The mean and standard deviation of hourly demand, over all stations and days.
+
+    `column` names the counts, if the rows are not single swaps. See docs/data.md.
+    """
+    series.check_periods(periods)
+    swaps = read_swaps(
+        source, date, column, station_column, time_column, sheet, timezone, dayfirst, decimal
+    )
+    table, times = swaps.table, swaps.times
+    if swaps.counts is not None:
+        _check_intervals(table, times.local % DAY, periods, interval_minutes)
+    days = _ordinary_days(swaps)
+    observations = swaps.stations * len(days)
+    if observations < 2:
+        raise table.error("one station on one day gives no standard deviation. Give more days.")
+
+    rows = pd.DataFrame(
+        {"station": swaps.station, "period": series.period_of(times.local, periods)}
+    )
+    rows["swaps"] = 1.0 if swaps.counts is None else swaps.counts
+    cells = rows[np.isin(times.local // DAY, days)].groupby(["period", "station"])["swaps"].sum()
+    period, counts = cells.index.get_level_values("period") % periods, cells.to_numpy()
+    mean = np.bincount(period, counts, periods) / observations
+    zeros = observations - np.bincount(period, minlength=periods)
+    squares = np.bincount(period, (counts - mean[period]) ** 2, periods) + zeros * mean**2
+    hours = 24 / periods  # the model's variance, like its mean, grows in proportion to time
+    record = series.source_of(table, days, times.dated, stations=swaps.stations)
+    std = np.sqrt(squares / (observations - 1) / hours)
+    return DemandProfile(Profile(mean / hours, record), Profile(std, record))
+
+
+def read_swaps(
+    source: TableLike,
+    date: series.DateLike = None,
+    column: str | None = None,
+    station_column: str | None = None,
+    time_column: str | None = None,
+    sheet: str | None = None,
+    timezone: str | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+) -> Swaps:
+    wanted = series.date_range(date)
+    stations = (*_STATION_COLUMNS, station_column)
+    known = (*stations, *_COUNT_COLUMNS, *TIME_COLUMNS, column, time_column)
+    table = Table(source, known, text=stations, sheet=sheet, decimal=decimal)
+    count_column = table.find(_COUNT_COLUMNS)
+    if column is not None:
+        count_column = table.require("count", (), column, "Name one of them.")
+    if count_column is not None:
+        table.leave_out(np.isnan(table.numbers(count_column)), "has no count, and so counts as 0")
+        table.refuse(table.numbers(count_column) < 0, count_column, "which is negative. Mend it.")
+
+    station, count = np.zeros(len(table), dtype=np.int64), 1
+    one_station = count_column is not None and len(table.header) <= 2 + (
+        table.find(["date"]) is not None
+    )
+    if station_column or not one_station or table.find(_STATION_COLUMNS) is not None:
+        fix = "Name it with `station_column`."
+        named = table.require("station", _STATION_COLUMNS, station_column, fix)
+        table.leave_out(table.texts(named) == "", "names no station")
+        station, names = pd.factorize(table.texts(named), sort=True)
+        count = len(names)
+        alike = names[pd.Index(map(key_of, names)).duplicated(keep=False)]
+        if len(alike):
+            table.note(
+                f"{', '.join(map(repr, alike[:6]))} look alike, but count as separate stations."
+            )
+
+    times = read_times(table, time_column, dayfirst, timezone)
+    day = times.local // DAY
+    rows = np.arange(len(table))[series.on_dates(table, day, times.dated, wanted)]
+    first, last = wanted or (day.min(), day.max())
+    days = np.arange(max(first, day.min()), min(last, day.max()) + 1)
+    if len(idle := days[~np.isin(days, day)]):
+        table.note(f"it has no swaps on {series.list_days(idle)}, which count as zero demand.")
+    if count_column is None:
+        _check_is_log(table, times)
+        return Swaps(table, times[rows], station[rows], count, None, days)
+    times, counts, rows = series.without_repeats(
+        table, times[rows], table.numbers(count_column)[rows], rows, "count", station[rows]
+    )
+    return Swaps(table, times, station[rows], count, counts, days)
+
+
+def _check_is_log(table: Table, times: Times) -> None:
+    if not (times.local % DAY).any():
+        raise table.error("its swaps have no time of day. Name that column with `time_column`.")
+    others = [name for name in table.header if name and name not in table.used]
+    if others and not (times.local % (5 * MINUTE)).any():
+        table.note(
+            "each row counts as one swap, though its times are all round. "
+            f"If one of {', '.join(others)} holds counts, name it with `column`."
+        )
+
+
+def _check_intervals(table: Table, clock: Integers, periods: int, minutes: object) -> None:
+    if minutes is not None and not (isinstance(minutes, int | float) and 1 / 60 <= minutes <= 1440):
+        raise table.error(f"interval_minutes must be a number up to 1440, not {minutes!r}.")
+    step = round(minutes * MINUTE) if minutes else int(np.gcd.reduce(clock, initial=DAY))
+    if DAY % (step * periods):
+        raise table.error(
+            f"it counts swaps in intervals of {step / MINUTE:g} minutes, which do not fill periods "
+            f"of {1440 / periods:g}. Choose other `periods`, or give `interval_minutes`."
+        )
+
+
+def _ordinary_days(swaps: Swaps) -> Integers:
+    """The days but for those of 23 or 25 hours, where the time zone or the offsets show them."""
+    times, days = swaps.times, swaps.days
+    odd = np.zeros(len(days), dtype=bool)
+    if times.timezone:
+        hours = (days[:, None] * DAY + np.arange(24) * 60 * MINUTE).ravel()
+        changed = times.clock_change(hours, True) | times.clock_change(hours, False)
+        odd = np.asarray(changed.reshape(-1, 24).any(axis=1))
+    elif times.offset is not None:
+        offsets = pd.Series(times.offset).groupby(times.local // DAY).nunique()
+        odd = np.isin(days, offsets.index[offsets > 1])
+    if odd.all() or not odd.any():
+        return days
+    swaps.table.note(f"left out {series.list_days(days[odd])}, when the clocks changed.")
+    return days[~odd]

@@ -1,0 +1,73 @@
+"""What each of the block's components is, and its unit. docs/components.md is made from these.
+
+The inputs' descriptions are beside their fields, in `equations/inputs.py`.
+"""
+
+from pyomo.core.base.block import BlockData
+
+DESCRIPTIONS = {
+    "periods": "The day's periods, from 0 at midnight [-]",
+    "battery_density": "All batteries: R + r + Qρs, or rB on site (Result 3) [batteries/km²]",
+    "regulation_capacity": "Mean power available for regulation [kW/km²]",
+    "costs": (
+        "electricity, swap_stations, hubs, batteries, transport, regulation; "
+        "income is negative [$/km²/h]"
+    ),
+    "cost_density": "The sum of the costs [$/km²/h]",
+    "hub_density": "ρc: hubs, from ρs/max_stations_per_hub to ρs [1/km²]",
+    "order_ceiling": "Upper bound of Q. It follows truck_limit, or what replaces it [batteries]",
+    "order_quantity": "Q: batteries in an order, 1 or more [batteries]",
+    "truck_limit": "An order fits on a truck [batteries]",
+    "district_width": "u = √(ρs/ρc): a hub serves u² stations [√stations]",
+    "district_size": "Defines district_width [ratio]",
+    "distance": "d: mean trip from a hub to a station [km]",
+    "travel_time": "T: its duration [h]",
+    "deficit_std": "√φ: deviation of a station's deficit at its hub [batteries]",
+    "deficit_variance": "φ [batteries²]",
+    "threshold": "ν: the Q at which the pieces change over [batteries]",
+    "quadratic_residual": "φ less the quadratic piece, v + (Q² − 1)/6 [batteries²]",
+    "quadratic_residual_definition": "Defines quadratic_residual [batteries²]",
+    "linear_residual": "φ less the linear piece, Qm − m² [batteries²]",
+    "linear_residual_definition": "Defines linear_residual [batteries²]",
+    "approach_gap": "3m − Q [batteries]",
+    "approach_gap_definition": "Defines approach_gap [batteries]",
+    "blend": "Weight of approach_gap in threshold_gap [share]",
+    "threshold_gap": (
+        "A blend of 3m − Q and quadratic − linear, which can be ≤ 0 only if Q ≥ ν [batteries²]"
+    ),
+    "threshold_gap_definition": "Defines threshold_gap [batteries²]",
+    "quadratic": "The piece of φ for Q ≤ ν [-]",
+    "linear": "The piece of φ for Q ≥ ν [-]",
+    "piece": "Exactly one piece of φ holds [-]",
+    "hub_stock": "R: stock at the hubs (Result 1) [batteries/km²]",
+    "reorder_point": "r: the stations' reorder points (Result 2) [batteries/km²]",
+    "installed_power": "Power with no battery on a truck [kW/km²]",
+    "helper_floor": "A helper variable's lower bound [its own]",
+    "helper_ceiling": "A helper variable's upper bound [its own]",
+    "quadratic.variance": "φ = v + (Q² − 1)/6 [batteries²]",
+    "quadratic.before_crossing": "Q ≤ ν, part one: quadratic ≥ linear [batteries²]",
+    "quadratic.before_approach": "Q ≤ ν, part two: Q ≤ 3m [batteries]",
+    "linear.variance": "φ = Qm − m² [batteries²]",
+    "linear.past_threshold": "Q ≥ ν [batteries²]",
+    "bid_ceiling": "Upper bound of a bid. It follows bid_limit [kW/km²]",
+    "bid": "Regulation capacity offered, 0 or more [kW/km²]",
+    "firm_power": "firm_z: power on hand but for a shortfall (Results 4 and 5) [kW/km²]",
+    "bid_limit": "bid_z ≤ firm_z/ηz, and so firm_z ≥ 0 [kW/km²]",
+    "headroom_root": "√(Q − Tμz), a factor of √Vz [√batteries]",
+    "transit_limit": "Q − Tμz = headroom_root², so an order covers a trip's demand [batteries]",
+    "headroom_ceiling": "Upper bound of headroom_root [√batteries]",
+    "demand_factor": "The host's further factor on demand [factor]",
+    "least_station_density": "Lower bound of the host's ρs [1/km²]",
+    "most_station_density": "Upper bound of the host's ρs [1/km²]",
+    "hub_limit": "At most a hub per station [1/km²]",
+    "district_limit": "At most max_stations_per_hub stations per hub [1/km²]",
+}
+
+
+def describe(b: BlockData) -> None:
+    """Give each component that the block has its `doc`."""
+    for name, doc in DESCRIPTIONS.items():
+        disjunct, _, local = name.rpartition(".")
+        owner = b.component(disjunct) if disjunct else b
+        if owner is not None and (component := owner.component(local)) is not None:
+            component.doc = doc

@@ -1,0 +1,103 @@
+"""`NetworkHandle`: all that solvers and planners may know of a network, beyond its components."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
+
+from lig_model.equations import formulas as eq
+from lig_model.equations.configuration import Configuration
+from lig_model.equations.evaluator import Centralized, Decentralized
+from lig_model.equations.inputs import Inputs, Value
+from lig_model.files.output import Record
+from lig_model.instance import Instance
+from lig_model.model import helpers, parameters
+from lig_model.model.derived_params import make_derived
+from lig_solvers.inspection import active
+from lig_solvers.snapshot import Snapshot
+
+_ATTRIBUTE = "_handle"  # of the block, where it is cloned and pickled with the rest
+
+
+@dataclass(eq=False)
+class NetworkHandle:
+    """Get one with `NetworkHandle.of(network)`.
+
+    Attributes:
+        integer: Whether the network was built with a whole Q.
+        instance_inputs: The inputs that `instance` gives, whatever the Params now hold.
+        own_constraints: The constraints that the network was built with.
+    """
+
+    block: BlockData
+    config: Configuration
+    integer: bool
+    instance: Instance
+    instance_inputs: Inputs
+    own_constraints: list[ConstraintData]
+    _solve: tuple[Record, Snapshot] | None = field(default=None, repr=False)
+
+    @classmethod
+    def of(cls, block: BlockData) -> NetworkHandle:
+        return vars(block).get(_ATTRIBUTE) or cls._from_old_pickle(block)
+
+    @classmethod
+    def attach(
+        cls, block: BlockData, config: Configuration, integer: bool, instance: Instance, p: Inputs
+    ) -> NetworkHandle:
+        handle = cls(block, config, integer, instance, p, active(block, pyo.Constraint))
+        setattr(block, _ATTRIBUTE, handle)
+        return handle
+
+    def inputs(self) -> Inputs:
+        """The inputs as numbers: the Params as they stand, and the host's variables' values."""
+        return parameters.current_values(self.block, self.config, self.instance_inputs)
+
+    def design(self) -> Centralized | Decentralized:
+        """The variables' values as a design of the unedited equations."""
+        b, p, regulation = self.block, self.inputs(), self.config.regulation
+        if not self.config.centralized:
+            return Decentralized(p, regulation)
+        width = eq.district_width(p, b.hub_density.value)
+        return Centralized(p, regulation, width, b.order_quantity.value, helpers.is_linear(b))
+
+    def values_at(self, design: Centralized | Decentralized) -> list[tuple[VarData, Value]]:
+        """Each continuous variable and its value in a design, or its values in an array of them."""
+        return helpers.values_at(self.block, design)
+
+    def place(self, design: Centralized | Decentralized) -> None:
+        """Give every variable its value in a design."""
+        for variable, value in self.values_at(design):
+            variable.set_value(float(value), skip_validation=True)
+        if isinstance(design, Centralized):
+            self.block.linear.indicator_var.set_value(bool(design.linear))
+            self.block.quadratic.indicator_var.set_value(not design.linear)
+
+    def least_sizes(self, p: Inputs) -> list[tuple[VarData, float]]:
+        """Each variable, and the least size that a solver should scale it by."""
+        return helpers.least_sizes(self.block, p)
+
+    def record_solve(self, fields: Record, snapshot: Snapshot) -> None:
+        """Keep the fields that a solve gives a Result, and the state that it left the model in."""
+        self._solve = fields, snapshot
+
+    def last_solve(self) -> Record:
+        """The fields of the last solve; none if the model has changed since."""
+        return self._solve[0] if self._solve and self._solve[1].is_current() else {}
+
+    @classmethod
+    def _from_old_pickle(cls, block: BlockData) -> NetworkHandle:
+        """Release 0.1 kept this state on the block, and wrote its derived bounds as numbers."""
+        state = vars(block)
+        kept = (state[name] for name in ("_config", "_integer", "_instance", "_numbers"))
+        handle = cls.attach(block, *kept)
+        handle.own_constraints = state["_own_constraints"]
+        helpers.declare_derived_bounds(block)
+        for name in parameters.DENSITY_RANGE:
+            if block.component(name) is not None:
+                make_derived(block.component(name))
+        return handle

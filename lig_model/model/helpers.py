@@ -1,0 +1,112 @@
+"""The variables and rows that only serve the solvers, with their values, sizes and bounds.
+
+They keep every root whose argument can reach zero out of the model, and every curve out of the
+disjuncts. So big-M and hull are linear and exact, and are defined at zero.
+"""
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.var import VarData
+
+from lig_model.equations import formulas as eq
+from lig_model.equations.evaluator import Centralized, Decentralized
+from lig_model.equations.inputs import Inputs, Value, by_period
+from lig_model.model.derived_params import declare_derived, make_derived
+from lig_model.model.implied_bounds import HELPERS
+
+
+def declare_district_width(b: BlockData, p: Inputs) -> None:
+    b.district_width = pyo.Var()
+    b.district_size = pyo.Constraint(expr=b.hub_density / eq.hub_density(p, b.district_width) == 1)
+
+
+def declare_residuals(b: BlockData, m: Value, v: Value) -> None:
+    """The variables that the two pieces of φ bound.
+
+    Q ≤ ν holds if Q ≤ 3m and quadratic ≥ linear. Q ≥ ν holds if Q ≥ 3m or linear ≥ quadratic,
+    which is when some weighted mean of those two gaps is at most 0.
+    """
+    phi, quantity = b.deficit_variance, b.order_quantity
+    _define(b, "quadratic_residual", phi - eq.quadratic_variance(v, quantity))
+    _define(b, "linear_residual", phi - eq.linear_variance(m, quantity))
+    _define(b, "approach_gap", eq.closest_approach(m) - quantity)
+    b.blend = pyo.Var(bounds=(0, 1))
+    between_pieces = b.linear_residual - b.quadratic_residual
+    _define(b, "threshold_gap", b.blend * b.approach_gap + (1 - b.blend) * between_pieces)
+
+
+def _define(b: BlockData, name: str, expression: Value) -> None:
+    b.add_component(name, variable := pyo.Var())
+    b.add_component(f"{name}_definition", pyo.Constraint(expr=variable == expression))
+
+
+def declare_headroom_roots(b: BlockData, p: Inputs) -> None:
+    b.headroom_root = pyo.Var(b.periods, bounds=(0, None))
+    b.transit_limit = pyo.Constraint(b.periods)
+    for z, mean in enumerate(p.demand_mean):
+        headroom = eq.transit_headroom(p, b.travel_time, b.order_quantity, mean)
+        b.transit_limit[z] = headroom - b.headroom_root[z] ** 2 == 0
+
+
+def declare_derived_bounds(b: BlockData) -> None:
+    """Give Q, the bids and the helpers the bounds that the constraints imply."""
+    if names := [name for name in HELPERS if b.component(name) is not None]:
+        floor, ceiling = (
+            declare_derived(b, f"helper_{end}", names) for end in ("floor", "ceiling")
+        )
+        for name in names:
+            b.component(name).bounds = floor[name], ceiling[name]
+    ceilings = {"order_quantity": "order", "bid": "bid", "headroom_root": "headroom"}
+    for name, prefix in ceilings.items():
+        if (param := b.component(f"{prefix}_ceiling")) is not None:  # in an older pickle
+            make_derived(param)
+        elif (variable := b.component(name)) is not None:
+            param = declare_derived(b, f"{prefix}_ceiling", *[b.periods] * variable.is_indexed())
+            for index, entry in variable.items():
+                entry.setub(param[index])
+
+
+def values_at(b: BlockData, design: Centralized | Decentralized) -> list[tuple[VarData, Value]]:
+    """Each variable of block `b` and its value in a design, or its values in an array of them."""
+    values = list(zip(b.bid.values(), design.bids, strict=True)) if design.regulation else []
+    if isinstance(design, Decentralized):
+        return values
+    p, quantity, phi = design.p, design.quantity, np.maximum(design.deficit_variance, 0)
+    quadratic = eq.quadratic_variance(design.v, quantity)
+    linear = eq.linear_variance(design.m, quantity)
+    to_approach = eq.closest_approach(design.m) - quantity
+    blend = np.where(to_approach < quadratic - linear, 0.999, 0.001)
+    values += [
+        (b.hub_density, design.hub_density),
+        (b.order_quantity, quantity),
+        (b.district_width, design.width),
+        (b.deficit_std, np.sqrt(phi)),
+        (b.quadratic_residual, phi - quadratic),
+        (b.linear_residual, phi - linear),
+        (b.approach_gap, to_approach),
+        (b.blend, blend),
+        (b.threshold_gap, blend * to_approach + (1 - blend) * (quadratic - linear)),
+    ]
+    if design.regulation:
+        mean = by_period(p.demand_mean, np.ndim(phi))
+        headroom = eq.transit_headroom(p, design.travel_time, quantity, mean)
+        values += zip(b.headroom_root.values(), np.sqrt(np.maximum(headroom, 0)), strict=True)
+    return values
+
+
+def least_sizes(b: BlockData, p: Inputs) -> list[tuple[VarData, float]]:
+    """Each variable of block `b`, and the least size that a solver should scale it by."""
+    sizes = [(v, 1.0) for v in b.component_data_objects(pyo.Var, descend_into=False)]
+    if b.component("bid") is not None:
+        sizes += [(bid, p.station_density * p.onsite_power) for bid in b.bid.values()]
+    return sizes + ([(b.hub_density, 0.0)] if b.component("hub_density") is not None else [])
+
+
+def is_linear(b: BlockData) -> bool:
+    """Whether φ is in its linear piece: by the indicators, or else by the smaller residual."""
+    linear, quadratic = b.linear.indicator_var.value, b.quadratic.indicator_var.value
+    residuals = abs(b.linear_residual.value or 0), abs(b.quadratic_residual.value or 0)
+    if {linear, quadratic} == {True, False} and residuals[quadratic] <= 1e-3 + residuals[linear]:
+        return bool(linear)
+    return residuals[0] < residuals[1]

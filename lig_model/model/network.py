@@ -1,0 +1,83 @@
+"""The methods that users call on a network, and the search for the networks in a model."""
+
+from __future__ import annotations
+
+import warnings
+
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+from pyomo.gdp import Disjunct
+
+from lig_model.errors import DataWarning, InputError
+from lig_model.instance import Instance, InstanceLike, load
+from lig_model.model import parameters, reading
+from lig_model.model.derived_params import holding_bounds
+from lig_model.model.handle import NetworkHandle
+from lig_model.model.result import Result, result_of
+from lig_model.search.matching import matched_inputs
+from lig_solvers.interface import SOLVED
+
+
+class NetworkData(BlockData):
+    """One network. docs/components.md lists its components."""
+
+    @property
+    def instance(self) -> Instance:
+        """The instance that the Params were last set from."""
+        return NetworkHandle.of(self).instance
+
+    @property
+    def configuration(self) -> str:
+        return NetworkHandle.of(self).config.name
+
+    def update(self, instance: InstanceLike) -> None:
+        """Set the Params from another instance. The model's structure and edits stay."""
+        handle, instance = NetworkHandle.of(self), load(instance)
+        if instance.periods != len(self.periods):
+            raise InputError(
+                f"{self.name} has {len(self.periods)} periods, and instance {instance.name!r} has "
+                f"{instance.periods}. Build a new block for it."
+            )
+        config, numbers = handle.config, matched_inputs(instance, handle.config, handle.integer)
+        if by_hand := parameters.set_by_hand(self, config, handle.instance_inputs, numbers):
+            message = f"update replaces the value that you gave {', '.join(by_hand)}."
+            warnings.warn(f"{message} Set it again afterwards.", DataWarning, stacklevel=2)
+        if getattr(self.component("piece"), "algebraic_constraint", None) is not None:
+            warnings.warn(
+                f"{self.name} is transformed, so its big-M values or hull bounds are still those "
+                "of the old inputs, and may cut off the optimum. Update before you transform.",
+                DataWarning,
+                stacklevel=2,
+            )
+        handle.instance, handle.instance_inputs = instance, numbers
+        parameters.set_values(self, config, instance, numbers)
+
+    def result(self) -> Result:
+        """This network's figures at its variables' values, with any replaced expression.
+
+        The status is the last solve's only while the model is as that solve left it.
+        """
+        handle = NetworkHandle.of(self)
+        instance, config, last = handle.instance, handle.config, handle.last_solve()
+        if last and last["status"] not in SOLVED:
+            return result_of(instance, config, None, **last)
+        if (disjunct := reading.unchosen_around(self)) is not None:
+            message = f"The network lies in {disjunct.name}, which is not chosen."
+            return result_of(instance, config, None, status="inactive", message=message)
+        design = handle.design()
+        with holding_bounds([self], by_period=False):
+            found = reading.figures_of(self, design)
+            found |= reading.feasibility_of(self, design.p, solved=bool(last))
+        return result_of(instance, config, design, **{**found, **last})
+
+
+def networks_in(model: BlockData) -> list[NetworkHandle]:
+    """A handle on each of the model's active networks."""
+    if not hasattr(model, "block_data_objects"):
+        raise InputError(
+            f"Give a Pyomo model, such as build_model's, not a {type(model).__name__}."
+        )
+    if not model.is_constructed():
+        raise InputError("This is an AbstractModel. Pass what its create_instance() returns.")
+    blocks = model.block_data_objects(active=True, descend_into=(pyo.Block, Disjunct))
+    return [NetworkHandle.of(block) for block in blocks if isinstance(block, NetworkData)]

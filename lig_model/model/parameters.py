@@ -1,0 +1,131 @@
+"""A network's inputs: mutable Params, or Expressions where the host decides them."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from functools import cache
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+from pyomo.core.expr import identify_variables, replace_expressions
+
+from lig_model.equations.configuration import Configuration
+from lig_model.equations.inputs import PER_PERIOD, Inputs, Value
+from lig_model.errors import DataWarning, InputError
+from lig_model.instance import Instance
+from lig_model.model.derived_params import declare_derived
+from lig_model.model.intervals import Ranges
+from lig_solvers.inspection import starting_value
+
+DENSITY_RANGE = ("least_station_density", "most_station_density")
+
+_NEVER_USED = {"peak_mean", "onsite_stockout", "demand_std"}  # by the block's equations
+_HUB_ONLY = {"max_stations_per_hub", "average_mean", "hub_power", "truck_speed", "truck_capacity"}
+_HUB_ONLY |= {"hub_cost", "truck_cost", "station_z", "hub_z", "regulation_z", "printed_variance"}
+_REGULATION_ONLY = {"regulation_z", "regulation_price", "eta", "printed_variance"}
+
+
+@cache
+def used_inputs(config: Configuration) -> dict[str, str]:
+    """The inputs that a configuration's equations use, and their descriptions."""
+    unused = _NEVER_USED | ({"onsite_z"} if config.centralized else _HUB_ONLY)
+    unused |= set() if config.regulation else _REGULATION_ONLY
+    return {f.name: f.metadata["doc"] for f in fields(Inputs) if f.name not in unused}
+
+
+def declare(
+    b: BlockData, config: Configuration, numbers: Inputs, decided: Mapping[str, Value]
+) -> Inputs:
+    """Declare the inputs on a block, and return them as symbols. The host has `decided` some."""
+    b.periods = pyo.Set(initialize=list(range(len(numbers.demand_mean))))
+    symbols = {}
+    for name, doc in used_inputs(config).items():
+        index = [b.periods] if name in PER_PERIOD else []
+        if name in decided:
+            component = pyo.Expression(expr=decided[name], doc=doc)
+        else:
+            component = pyo.Param(*index, mutable=True, within=pyo.Reals, initialize=1.0, doc=doc)
+        b.add_component(name, component)
+        symbols[name] = list(component.values()) if index else component
+    if "demand_factor" in decided:
+        b.demand_factor = pyo.Expression(expr=decided["demand_factor"])
+        symbols["demand_scale"] = b.demand_scale * b.demand_factor
+    if "station_density" in decided and config.centralized:
+        for name in DENSITY_RANGE:
+            declare_derived(b, name)
+    return replace(numbers, **symbols)
+
+
+def host_decides(b: BlockData, name: str) -> bool:
+    return getattr(b.component(name), "ctype", None) is pyo.Expression
+
+
+def station_density_range(b: BlockData) -> tuple[pyo.Param, pyo.Param]:
+    """The least and the greatest ρs, which differ only if the host decides it."""
+    if host_decides(b, "station_density"):
+        return b.least_station_density, b.most_station_density
+    return b.station_density, b.station_density
+
+
+def set_values(b: BlockData, config: Configuration, instance: Instance, numbers: Inputs) -> None:
+    for name, param in _params(b, config).items():
+        value = getattr(numbers, name)
+        if name in PER_PERIOD:
+            param.store_values(dict(enumerate(value.tolist())), check=False)
+        elif param.value != value:
+            param.set_value(float(value))
+    matched = not config.centralized and instance.service.onsite_stockout == "matched"
+    if matched and (host_decides(b, "station_density") or host_decides(b, "demand_factor")):
+        warnings.warn(
+            f'{b.name}: service.onsite_stockout is "matched", so εBS is held at '
+            f"{numbers.onsite_stockout:.3g}. That suits the instance's own inputs, and not those "
+            "that the host decides. Set it to a probability.",
+            DataWarning,
+            stacklevel=3,
+        )
+
+
+def current_values(b: BlockData, config: Configuration, numbers: Inputs) -> Inputs:
+    """`numbers`, with the Params as they stand and the values of what the host decides."""
+    now = {name: _values(param) for name, param in _params(b, config).items()}
+    now["peak_mean"] = now["demand_mean"].max()
+    if host_decides(b, "station_density"):
+        now["station_density"] = _positive_value(b.station_density)
+    if host_decides(b, "demand_factor"):
+        now["demand_scale"] *= _positive_value(b.demand_factor)
+    return replace(numbers, **now)
+
+
+def set_by_hand(b: BlockData, config: Configuration, old: Inputs, new: Inputs) -> list[str]:
+    """The Params that the user has changed from the `old` inputs, and that `new` would change."""
+    return [
+        param.name
+        for name, param in _params(b, config).items()
+        if np.any(((now := _values(param)) != getattr(old, name)) & (now != getattr(new, name)))
+    ]
+
+
+def _params(b: BlockData, config: Configuration) -> dict[str, pyo.Param]:
+    return {name: b.component(name) for name in used_inputs(config) if not host_decides(b, name)}
+
+
+def _values(param: pyo.Param) -> Value:
+    return (
+        np.array([entry.value for entry in param.values()]) if param.is_indexed() else param.value
+    )
+
+
+def _positive_value(expression: pyo.Expression) -> float:
+    """The value of a density or a factor, or a start for it if its variables have none."""
+    low, high = Ranges(use_values=True).of(expression)
+    if low <= 0 or math.isinf(high):
+        raise InputError(
+            f"{expression.name} needs a lower bound above 0 and an upper bound, and has "
+            f"({low}, {high}). Bound the variables in it."
+        )
+    starts = {id(v): starting_value(v) for v in identify_variables(expression)}
+    return float(min(max(pyo.value(replace_expressions(expression.expr, starts)), low), high))

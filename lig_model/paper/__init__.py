@@ -1,0 +1,1 @@
+"""The paper's experiments, its findings, and the report on them."""

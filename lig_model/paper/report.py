@@ -1,0 +1,80 @@
+"""Writes the replication's folder."""
+
+from __future__ import annotations
+
+import base64
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from lig_model.equations.evaluator import METRICS
+from lig_model.files.dates import DAY, iso
+from lig_model.files.output import Record, write_csv, write_text
+from lig_model.instance.signal import read_samples, read_signal
+from lig_model.paper import experiments, figures, findings
+from lig_model.paper.experiments import SCALE, Reading
+from lig_model.plots.style import save
+
+
+def replicate(out: Path, signal: Path | None, date: str | None, **reading: Any) -> Record:
+    """Write every figure, its CSV and report.html. Return the tables that the report holds."""
+    samples = own_eta = None
+    if signal:
+        date = date or iso(read_samples(signal, **reading).times.local[0] // DAY)
+        own_eta = read_signal(signal, date=date, **reading)
+        samples = read_samples(signal, date, **reading)
+        write_csv(out / "signal.csv", figures.signal_table(samples))
+
+    both, images = experiments.readings(), {}
+    for name, (figure, table) in figures.every_figure(both, samples, own_eta):
+        write_csv(out / f"{name}.csv", table)
+        save(figure, out / f"{name}.png")
+        images[name] = base64.b64encode((out / f"{name}.png").read_bytes()).decode()
+    tables = {
+        "baseline": experiments.baseline_table(both),
+        "ranges": experiments.ranges_table(both),
+        "findings": findings.verdicts(both),
+    }
+    for name, table in tables.items():
+        write_csv(out / f"{name}.csv", table)
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("lig_model.paper", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    environment.filters["signed"] = lambda x: f"{round(x, 2) + 0.0:+.2f}".replace("-", "−")
+    page = environment.get_template("report.html").render(
+        images=images,
+        signal=f"{signal.name}, {date}" if signal else None,
+        labels={name: label for name, (label, _) in METRICS.items()},
+        powers=experiments.AXES["power"][1],
+        move=100 * findings.MOVE,
+        share=100 * findings.SHARE,
+        **tables,
+        **_headlines(both[0]),
+    )
+    write_text(out / "report.html", page)
+    return tables
+
+
+def _headlines(stated: Reading) -> Record:
+    """The figures in the report's sentences."""
+    instance, regulated = stated.instance, findings.HUBS_REG
+    hubs = stated.series("demand", "hub_density")[regulated]
+    at_corner = np.isclose(hubs, instance.network.station_density * hubs.index) & np.isclose(
+        stated.series("demand", "order_quantity")[regulated], instance.truck.capacity
+    )
+    dearer = stated.change("demand", findings.COST, findings.HUBS)
+    _, batteries, capacity = experiments.PUBLISHED["battery", regulated]
+    power_ratio = instance.charging.hub_power_kw / instance.charging.onsite_power_kw
+    return {
+        "stockout": 100 * stated.series("demand", "worst_stockout").loc[SCALE],
+        "corner": findings.where((hubs > 0) & at_corner, "demand"),
+        "dearer": findings.where(dearer > 0, "demand"),
+        "dearest": dearer.max(),
+        "least_capacity": 1 + capacity[0] / 100,
+        "most_capacity": power_ratio * (1 + batteries[1] / 100),
+    }

@@ -1,0 +1,9 @@
+from .decisions import plot_surface as plot_surface
+from .decisions import plot_tornado as plot_tornado
+from .maps import plot_map as plot_map
+from .market import plot_profile as plot_profile
+from .performance import plot_performance as plot_performance
+from .simulation import plot_service as plot_service
+from .simulation import plot_stock as plot_stock
+from .sweeps import plot_radar as plot_radar
+from .sweeps import plot_sweep as plot_sweep

@@ -1,0 +1,203 @@
+"""Many variants of one instance, solved as arrays with no Python loop over them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from lig_model import parallel
+from lig_model.equations import evaluator
+from lig_model.equations import formulas as eq
+from lig_model.equations.configuration import Configuration
+from lig_model.equations.evaluator import FIGURES, METRICS, Centralized, Decentralized
+from lig_model.equations.inputs import Array, Inputs
+from lig_model.equations.limits import NO_FIRM_POWER, TRUCK_TOO_SMALL
+from lig_model.equations.shortage import matched_stockout
+from lig_model.files.output import Record
+from lig_model.instance import Instance
+from lig_model.parallel import Workers
+from lig_model.search import array_search, line_search
+from lig_model.search.matching import NOTHING_TO_MATCH
+
+Columns = Mapping[str, NDArray[Any]]
+Endings = NDArray[np.integer]  # an Ending for each variant
+
+NUMBERS = (*FIGURES, "mean_bid", *(f"cost_{term}" for term in eq.COST_TERMS))
+
+
+class Ending(IntEnum):
+    """How a variant's solve ended. The first two equal `linear` of a centralized design."""
+
+    QUADRATIC = 0
+    LINEAR = 1
+    CLOSED_FORM = 2
+    TRUCK_TOO_SMALL = 3
+    NO_FIRM_POWER = 4
+    NOTHING_TO_MATCH = 5
+
+    @staticmethod
+    def is_feasible(endings: Endings) -> NDArray[np.bool_]:
+        return endings <= Ending.CLOSED_FORM
+
+
+_REPORTS = {  # each ending's status, piece and message
+    Ending.QUADRATIC: ("locally_optimal", "quadratic", ""),
+    Ending.LINEAR: ("locally_optimal", "linear", ""),
+    Ending.CLOSED_FORM: ("optimal", None, ""),
+    Ending.TRUCK_TOO_SMALL: ("infeasible", None, TRUCK_TOO_SMALL),
+    Ending.NO_FIRM_POWER: ("infeasible", None, NO_FIRM_POWER),
+    Ending.NOTHING_TO_MATCH: ("infeasible", None, NOTHING_TO_MATCH),
+}
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Variants that differ only in numbers: a value of each key, and of "demand_factor"."""
+
+    instance: Instance
+    columns: Columns
+    rows: NDArray[np.intp]
+
+    def inputs(self, configuration: Configuration) -> Inputs:
+        columns = {"demand_factor": np.ones(len(self.rows)), **self.columns}
+        return Inputs.of(self.instance, configuration, columns)
+
+
+@dataclass(frozen=True)
+class Solved:
+    """One configuration's answers, for every variant."""
+
+    numbers: Array  # by NUMBERS, then by variant
+    endings: NDArray[np.int8]
+    bids: Array | None  # by period: the sum over the variants of weight × bid
+
+    def table(self) -> Record:
+        """The columns of `row_of`, from "status" on."""
+        status, branch, message = (
+            pd.Series(texts).array.take(self.endings)
+            for texts in zip(*_REPORTS.values(), strict=True)
+        )
+        numbers = dict(zip(NUMBERS, self.numbers, strict=True))
+        return {"status": status, **numbers, "branch": branch, "message": message}
+
+
+def chunks_of(instance: Instance, columns: Columns, size: int = array_search.CHUNK) -> list[Chunk]:
+    """Split variants into chunks. Those that share a chunk agree in each column of objects."""
+    count = len(next(iter(columns.values())))
+    numeric = {key: values for key, values in columns.items() if values.dtype != object}
+    others = {key: values for key, values in columns.items() if key not in numeric}
+    groups = [np.arange(count)] if count else []
+    if others and count:
+        labels = pd.DataFrame(others).astype(str)
+        groups = list(labels.groupby(list(others), sort=False).indices.values())
+    chunks = []
+    for group in groups:
+        variant = instance.replace({key: values[group[0]] for key, values in others.items()})
+        for rows in np.split(group, range(size, len(group), size)):
+            chunks.append(Chunk(variant, {k: v[rows] for k, v in numeric.items()}, rows))
+    return chunks
+
+
+def solve_batch(
+    instance: Instance,
+    columns: Columns,
+    configurations: Sequence[str],
+    weights: Array | None = None,
+    executor: Workers = None,
+    label: str | None = None,
+    thorough: bool = False,
+) -> dict[str, Solved]:
+    """Solve every variant in each configuration. The values in `columns` must be valid.
+
+    NaN stands for "matched" in a column of service.onsite_stockout.
+    """
+    chunks = chunks_of(instance, columns, 16 if thorough else array_search.CHUNK)
+    count = sum(len(chunk.rows) for chunk in chunks)
+    tasks = [
+        (chunk, configurations, None if weights is None else weights[chunk.rows], thorough)
+        for chunk in chunks
+    ]
+    numbers = {name: np.empty((len(NUMBERS), count)) for name in configurations}
+    endings = {name: np.empty(count, dtype=np.int8) for name in configurations}
+    bids: dict[str, dict[int, Array]] = {name: {} for name in configurations}
+    for index, answer in parallel.finished(_solve_chunk, tasks, executor, label):
+        own = chunks[index].rows
+        rows = (
+            slice(own[0], own[-1] + 1) if own[-1] - own[0] < len(own) else own
+        )  # a slice is quicker
+        for name, part in answer.items():
+            numbers[name][:, rows], endings[name][rows] = part.numbers, part.endings
+            if part.bids is not None:
+                bids[name][index] = part.bids
+    totals = {name: [parts[k] for k in sorted(parts)] for name, parts in bids.items()}
+    return {
+        name: Solved(
+            numbers[name], endings[name], np.sum(totals[name], 0) if totals[name] else None
+        )
+        for name in configurations
+    }
+
+
+def _solve_chunk(task: tuple[Chunk, Sequence[str], Array | None, bool]) -> dict[str, Solved]:
+    chunk, configurations, weights, thorough = task
+    search = line_search.search if thorough else array_search.search
+    optima: dict[bool, line_search.BestPoints] = {}  # by regulation; the matched εBS needs them too
+    answer = {}
+    for name in configurations:
+        config = Configuration.named(name)
+        p, regulation = chunk.inputs(config), config.regulation
+        if regulation not in optima and (config.centralized or np.isnan(p.onsite_stockout).any()):
+            optima[regulation] = search(p, regulation)
+        design, endings = design_of(p, config, optima.get(regulation))
+        answer[name] = solved_from(design, endings, weights)
+    return answer
+
+
+def design_of(
+    p: Inputs, config: Configuration, best: line_search.BestPoints | None
+) -> tuple[Centralized | Decentralized, Endings]:
+    """A configuration's designs and their endings, given the centralized optima if needed."""
+    if best is None:
+        return Decentralized(p, config.regulation), np.full(p.count, Ending.CLOSED_FORM)
+    hubs, failed = best.design(p, config.regulation), np.isinf(best.cost)
+    if config.centralized:
+        too_small = evaluator.transit_quantity(p, 1.0) > p.truck_capacity
+        why = np.where(too_small, Ending.TRUCK_TOO_SMALL, Ending.NO_FIRM_POWER)
+        return hubs, np.where(failed, why, best.linear)
+    matched = np.isnan(p.onsite_stockout)
+    p = p.with_onsite_stockout(np.where(matched, matched_stockout(hubs), p.onsite_stockout))
+    endings = np.where(failed & matched, Ending.NOTHING_TO_MATCH, Ending.CLOSED_FORM)
+    return Decentralized(p, config.regulation), endings
+
+
+def solved_from(
+    design: Centralized | Decentralized, endings: Endings, weights: Array | None
+) -> Solved:
+    """An array of designs' figures, with NaN for those that are infeasible."""
+    p, feasible = design.p, Ending.is_feasible(endings)
+    found = {name: getattr(design, name) for name in METRICS}
+    found |= {f"cost_{term}": cost for term, cost in design.costs.items()}
+    found["worst_stockout"] = design.worst_stockout()
+    if isinstance(design, Centralized):
+        hub_stock, reorder_point, found["order_quantity"] = design.stocks
+        found["hub_density"] = design.hub_density
+        found["hub_stock"] = p.station_density * hub_stock
+        found["reorder_point"] = p.station_density * reorder_point
+    else:
+        found["onsite_stockout"] = p.onsite_stockout
+    bids = None
+    if design.regulation:
+        found["mean_bid"] = design.bids.mean(axis=0)
+        if weights is not None:
+            bids = np.einsum("zi,i->z", design.bids, weights * feasible)
+    numbers = np.empty((len(NUMBERS), len(endings)))
+    for row, name in zip(numbers, NUMBERS, strict=True):
+        row[:] = found.get(name, np.nan)
+    numbers[:, ~feasible] = np.nan
+    return Solved(numbers, endings.astype(np.int8), bids)

@@ -1,0 +1,1 @@
+"""The service that a design really gives: simulation and calibration."""

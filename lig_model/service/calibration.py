@@ -1,0 +1,80 @@
+"""The least whole stocks that meet the targets in every period."""
+
+from __future__ import annotations
+
+import bisect
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from lig_model.errors import InputError
+from lig_model.service.district import MOST_BATTERIES, Layout
+from lig_model.service.estimates import Ratio
+
+Measure = Callable[[Layout, int], Mapping[str, Ratio]]  # (layout, stream of seeds) → measures
+
+SEARCH_STREAM = 0
+_CONFIRMATIONS = 6
+
+
+def calibrate(
+    start: Layout, targets: Mapping[str, float], measure: Measure
+) -> tuple[Layout, int, bool]:
+    """The layout, the fresh stream of seeds that it was last tried on, and whether it passed.
+
+    The search runs on one stream, where more stock never makes service worse. The confirmation
+    fails if a period's whole interval lies above a target, and then that stock goes up a step.
+    """
+    layout = _search(start, targets, lambda tried: measure(tried, SEARCH_STREAM))
+    for stream in range(SEARCH_STREAM + 1, SEARCH_STREAM + 1 + _CONFIRMATIONS):
+        tried, found = layout, measure(layout, stream)
+        missed = [k for k, target in targets.items() if (found[k].interval()[1] > target).any()]
+        if not missed:
+            break
+        if layout.hub_stock is not None and {"hub_shortage", "power_shortfall"} & set(missed):
+            layout = replace(layout, hub_stock=layout.hub_stock + layout.quantity)
+        else:
+            layout = replace(layout, station_stock=layout.station_stock + 1)
+    return tried, stream, not missed
+
+
+def _search(
+    layout: Layout, targets: Mapping[str, float], measure: Callable[[Layout], Mapping[str, Ratio]]
+) -> Layout:
+    def lowered(layout: Layout, stock: str, floor: int, step: int, names: Iterable[str]) -> Layout:
+        def at(count: int) -> Layout:
+            return replace(layout, **{stock: floor + count * step})  # type: ignore[arg-type]
+
+        def meets(count: int) -> bool:
+            found = measure(at(count))
+            return not any((found[k].interval()[0] > targets[k]).any() for k in names)
+
+        return at(_least(meets, max((getattr(layout, stock) - floor) // step, 1)))
+
+    size = layout.quantity
+    if layout.hub_stock is None:
+        return lowered(layout, "station_stock", 0, 1, targets)
+    # Orders do not depend on the stations' stock, so the hub's comes first, in whole orders.
+    layout = lowered(layout, "hub_stock", size, size, ["hub_shortage"])
+    service = [name for name in targets if name.endswith("stockout")]
+    layout = lowered(layout, "station_stock", size - 1, 1, service)
+    if "power_shortfall" in targets:
+        layout = lowered(layout, "hub_stock", layout.hub_stock or 0, 1, targets)
+        layout = lowered(layout, "station_stock", size - 1, 1, targets)
+    return layout
+
+
+def _least(meets: Callable[[int], bool], guess: int) -> int:
+    """The least count from 0 at which `meets` holds, given that it then holds above too."""
+    low, high = 0, guess
+    while not meets(high):
+        low, high = high + 1, 2 * high
+        if high > MOST_BATTERIES:
+            raise InputError("No stock of under ten million meets the targets. Relax them.")
+    return bisect.bisect(range(high), False, low, key=meets)
+
+
+def worst(ratio: Ratio) -> float:
+    """A measure's mean in its worst period."""
+    return float(np.fmax.reduce(ratio.interval()[0]))

@@ -1,0 +1,248 @@
+"""`simulate`."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lig_model import parallel
+from lig_model.equations.configuration import Configuration
+from lig_model.equations.inputs import Array
+from lig_model.errors import DataWarning, InputError, check_number
+from lig_model.files.output import Record, plain, records
+from lig_model.files.profile import Sources
+from lig_model.files.table import TableLike
+from lig_model.instance import InstanceLike, load
+from lig_model.instance.schema import source_records
+from lig_model.parallel import Workers
+from lig_model.service import calibration, estimates
+from lig_model.service.arrivals import Logged, Renewal
+from lig_model.service.district import Layout
+from lig_model.service.estimates import Ratio
+from lig_model.service.replication import Experiment, replicate
+from lig_model.service.rounding import layout_of, predictions, targets, whole_design
+
+_MOST_DAILY_SWAPS = 2e7
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A simulated mean with its 95 % interval, and the model's prediction. NaN where none."""
+
+    mean: float
+    low: float
+    high: float
+    model: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Simulation:
+    """What was simulated, and what it gave. docs/simulation.md describes the fields."""
+
+    configuration: str
+    stations: int
+    area_km2: float
+    order_quantity: int | None
+    reorder_point: int | None
+    station_stock: int
+    hub_stock: int | None
+    batteries: int
+    days: int
+    warmup_days: int
+    replications: int
+    seed: int
+    targets: Mapping[str, float]
+
+    stockout: Estimate
+    wait_minutes: Estimate
+    cycle_stockout: Estimate
+    hub_shortage: Estimate | None = None
+    deficit_variance: Estimate | None = None
+    power_shortfall: Estimate | None = None
+    cost_density: Estimate
+
+    by_period: pd.DataFrame = field(repr=False)
+    day: pd.DataFrame = field(repr=False)
+    calibration: Mapping[str, Any] | None = None
+    sources: Sources = field(default_factory=dict, repr=False)
+
+    def to_dict(self) -> Record:
+        """Every field but the day's stock, in JSON's own types."""
+        data = {k: asdict(v) if isinstance(v, Estimate) else v for k, v in vars(self).items()}
+        del data["day"]
+        return dict(plain(data | {"by_period": records(self.by_period)}))
+
+
+def simulate(
+    instance: InstanceLike,
+    configuration: str,
+    *,
+    days: int = 30,
+    replications: int = 20,
+    seed: int = 0,
+    warmup_days: int | None = None,
+    hub_density: float | None = None,
+    order_quantity: float | None = None,
+    station_stock: int | None = None,
+    hub_stock: int | None = None,
+    log: TableLike | None = None,
+    log_options: Mapping[str, Any] | None = None,
+    calibrate: bool = False,
+    target: float | None = None,
+    executor: Workers = None,
+    progress: bool = False,
+) -> Simulation:
+    """Simulate one district of the best design, or of the one given.
+
+    Args:
+        days: Measured days in each replication, after the warm-up.
+        hub_density, order_quantity: Decisions to simulate in place of the best ones.
+        station_stock, hub_stock: Whole batteries in place of the model's. A station's is r + Q.
+        log: A table with a row for each swap, to draw the arrivals from.
+        log_options: `date`, `dayfirst` and the like, as `read_demand` takes them.
+        calibrate: Find the least stocks that meet the targets in every period, and report on
+            those, with fresh seeds.
+        target: The share of drivers that may find no battery, in place of the stations' target.
+    """
+    check_number("days", days, 1, whole=True)
+    check_number("replications", replications, 2, whole=True)
+    check_number("seed", seed, 0, whole=True)
+    check_number("warmup_days", warmup_days, 0, whole=True, optional=True)
+    instance, config = load(instance), Configuration.named(configuration)
+    design = whole_design(instance, config, hub_density, order_quantity)
+    p, layout = design.p, layout_of(design, station_stock, hub_stock)
+    goals = _with_target(targets(instance, design), target)
+    area, bids = layout.stations / p.station_density, design.bids if config.regulation else None
+    renewal = Renewal(p.demand_scale * p.demand_mean, p.demand_scale * p.demand_std**2)
+    if warmup_days is None:
+        warmup_days = math.ceil(4 * (2 * max(layout.trip_hours) + layout.charge_hours) / 24)
+        if warmup_days > 365:
+            raise InputError(f"Trips this long need {warmup_days:,} `warmup_days`. Set that.")
+    experiment = Experiment(
+        layout=layout,
+        demand=renewal if log is None else Logged.read(log, **(log_options or {})),
+        periods=instance.periods,
+        hub_kw=p.hub_power,
+        station_kw=p.onsite_power,
+        needed_kw=None if bids is None else p.eta * bids * area,
+        days=days,
+        warmup_days=warmup_days,
+        seed=seed,
+    )
+    _check_load(experiment, warn=not calibrate)
+    days_seen = {}
+
+    @cache  # the search, the confirmation and the report ask for some runs more than once
+    def measure(tried: Layout, stream: int) -> dict[str, Ratio]:
+        tasks = [(replace(experiment, layout=tried), stream, k) for k in range(replications)]
+        label = f"Simulating {tried.batteries:,} batteries" if progress else None
+        done = parallel.run_all(replicate, tasks, executor, label)
+        days_seen[tried, stream] = done[0].day
+        return estimates.measures(done, tasks[0][0], instance, bids)
+
+    start, stream, confirmed = layout, calibration.SEARCH_STREAM, False
+    if calibrate:
+        layout, stream, confirmed = calibration.calibrate(start, goals, measure)
+    found = measure(layout, stream)
+    report = None
+    if calibrate:
+        _check_resolution(found, goals, confirmed)
+        report = _calibration_report(start, layout, measure(start, stream), found, goals)
+        report["confirmed"] = confirmed
+    overall, by_period = _tables(found, predictions(design, layout))
+    return Simulation(
+        configuration=config.name,
+        stations=layout.stations,
+        area_km2=area,
+        order_quantity=layout.quantity if config.centralized else None,
+        reorder_point=layout.station_stock - layout.quantity if config.centralized else None,
+        station_stock=layout.station_stock,
+        hub_stock=layout.hub_stock,
+        batteries=layout.batteries,
+        days=days,
+        warmup_days=warmup_days,
+        replications=replications,
+        seed=seed,
+        targets=goals,
+        by_period=by_period,
+        day=pd.DataFrame(days_seen[layout, stream]),
+        calibration=report,
+        sources=source_records(instance),
+        **overall,
+    )
+
+
+def _with_target(goals: dict[str, float], target: float | None) -> dict[str, float]:
+    if target is None:
+        return goals
+    check_number("target", target, 1e-12)
+    if target >= 1:
+        raise InputError(f"target must be a share below 1, such as 0.03, not {target!r}.")
+    return {name: goal for name, goal in goals.items() if name != "cycle_stockout"} | {
+        "stockout": target
+    }
+
+
+def _check_load(experiment: Experiment, warn: bool) -> None:
+    layout, daily = experiment.layout, experiment.demand.swaps_per_day
+    if daily * layout.stations > _MOST_DAILY_SWAPS:
+        raise InputError(
+            f"The district has {daily * layout.stations:.3g} swaps a day, and at most "
+            f"{_MOST_DAILY_SWAPS:.0e} can be simulated. Lower the demand."
+        )
+    away = sum(daily / 24 * (2 * trip + layout.charge_hours) for trip in layout.trip_hours)
+    if warn and layout.hub_stock and layout.hub_stock // layout.quantity * layout.quantity <= away:
+        message = "The hub's stock cannot keep up with demand, so the waits grow with the days."
+        warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def _check_resolution(found: Mapping[str, Ratio], goals: Mapping[str, float], passed: bool) -> None:
+    rare = [k for k, goal in goals.items() if 0 < goal * found[k].bottom.sum(axis=0).max() < 5]
+    if rare or not passed:
+        why = (
+            f"too few events to judge {', '.join(rare)}"
+            if rare
+            else "stocks that fresh seeds failed"
+        )
+        message = f"The calibration had {why}. Give more days or replications."
+        warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def _calibration_report(
+    start: Layout,
+    layout: Layout,
+    before: Mapping[str, Ratio],
+    after: Mapping[str, Ratio],
+    goals: Mapping[str, float],
+) -> Record:
+    costs = [float(found["cost_density"].overall().interval()[0, 0]) for found in (before, after)]
+    return {
+        "station_stock_before": start.station_stock,
+        "hub_stock_before": start.hub_stock,
+        "extra_batteries": layout.batteries - start.batteries,
+        "extra_cost_density": costs[1] - costs[0],
+        "worst_period_before": {name: calibration.worst(before[name]) for name in goals},
+        "worst_period": {name: calibration.worst(after[name]) for name in goals},
+    }
+
+
+def _tables(
+    found: Mapping[str, Ratio], predicted: Mapping[str, Array]
+) -> tuple[Record, pd.DataFrame]:
+    """Each measure's overall Estimate, and a row for each measure and period."""
+    overall, parts = {}, []
+    for name, ratio in found.items():
+        periods = ratio.top.shape[1]
+        model = predicted.get(name, np.full(periods + 1, np.nan))
+        mean, low, high = ratio.overall().interval()[:, 0].tolist()
+        overall[name] = Estimate(mean, low, high, float(model[-1]))
+        columns = dict(zip(("mean", "low", "high"), ratio.interval(), strict=True))
+        parts.append({"measure": name, "period": range(periods), **columns, "model": model[:-1]})
+    return overall, pd.concat(map(pd.DataFrame, parts), ignore_index=True)

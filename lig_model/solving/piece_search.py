@@ -1,0 +1,294 @@
+"""Runs a solver in each piece of φ, from each start and for whole Qs, and keeps the best."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from pyomo.core.base.var import VarData
+from pyomo.gdp.disjunct import DisjunctData
+
+from lig_model.solving import moves
+from lig_model.solving.choices import Choice
+from lig_model.solving.moves import Move
+from lig_solvers.gate import Gate
+from lig_solvers.interface import Adapter, Attempt, Bounds, Point, Settings, Task
+
+MOST_ENUMERATED = 8  # combinations of disjuncts
+_FEW = 6  # up to this many networks, each one's every start is tried in turn
+_MOST_NODES = 200  # of branch and bound, once it has a solution
+_WHOLE = 1e-7
+
+Options = tuple[int, ...]
+
+
+@dataclass
+class Candidate:
+    options: Options
+    attempt: Attempt
+
+
+@dataclass
+class PieceSearch:
+    """One solve of a model. No attempt counts as a solution until `gate` has passed it.
+
+    `whole` are the integer variables to branch on, and `starts` caps the starts in a piece.
+    """
+
+    adapter: Adapter
+    choices: Sequence[Choice]
+    gate: Gate
+    settings: Settings
+    whole: Sequence[VarData] = ()
+    starts: int | None = None
+    attempts: list[Attempt] = field(default_factory=list)
+    pieces: dict[Options, Attempt] = field(default_factory=dict)
+
+    @property
+    def enumerable(self) -> bool:
+        return is_enumerable(self.choices)
+
+    @property
+    def sign(self) -> float:
+        """1 if the objective is minimized, and −1 if it is maximized."""
+        return self.gate.problem.sign
+
+    def tasks(self) -> Iterator[Task]:
+        """A task for each combination of disjuncts, with a likely start."""
+        for options in itertools.product(*(choice.options for choice in self.choices)):
+            pairs = zip(self.choices, options, strict=True)
+            start = {key: x for choice, k in pairs for key, x in choice.preferred(k)[1].items()}
+            yield Task(self._disjuncts(options), start)
+
+    def free_task(self) -> Task:
+        """The task that leaves the disjuncts to the solver."""
+        guesses = [choice.preferred()[1] for choice in self.choices if choice.options]
+        return Task(None, {key: x for guess in guesses for key, x in guess.items()})
+
+    def found_in(self, disjuncts: Sequence[DisjunctData]) -> Attempt | None:
+        """The best attempt with exactly these disjuncts, if they were solved on their own."""
+        wanted = list(map(id, disjuncts))
+        pieces = self.pieces.items()
+        return next((a for k, a in pieces if list(map(id, self._disjuncts(k))) == wanted), None)
+
+    def leave_to_solver(self) -> Candidate:
+        """One run, in which the solver chooses the disjuncts itself."""
+        self.attempts.append(self.adapter.solve(self.free_task()))
+        return self._best([Candidate((), self.attempts[-1])])
+
+    def from_current_values(self) -> Candidate:
+        """One local solve from the variables' values, in the disjuncts that they are in."""
+        if not all(choice.options for choice in self.choices):
+            return self.run()
+        start = {id(v): v.value for v in self.gate.problem.variables if v.value is not None}
+        found = self._best([self._run(tuple(c.current() for c in self.choices), start, {})])
+        found = self._make_whole(found, thorough=False)
+        return (
+            found
+            if all(len(c.options) == 1 for c in self.choices) and not self.whole
+            else _local(found)
+        )
+
+    def from_points(self, points: Sequence[Point]) -> Attempt:
+        """The best local solution near another solver's points, with their discrete choices."""
+        found = []
+        for point in points:
+            options = tuple(choice.at(point) for choice in self.choices)
+            found.append(
+                self._best([self._run(options, point, self.gate.problem.task_at(point).bounds)])
+            )
+            if self.whole and found[-1].attempt.solved:
+                relaxed = self._best([self._moved(found[-1], {}, {})])
+                found.append(self._make_whole(relaxed, thorough=False))
+            if options in self.pieces:
+                self.pieces[options] = self._best(c for c in found if c.options == options).attempt
+        return _local(self._best(found)).attempt
+
+    def run(self) -> Candidate:
+        if not self.enumerable:
+            return _local(self._make_whole(self._improve(self._first_guess()), thorough=False))
+        alone = len(self.choices) <= 1
+        candidates = []
+        for options in itertools.product(*(choice.options for choice in self.choices)):
+            found = self._multistart(options, {})
+            candidates.append(self._make_whole(found, thorough=True) if alone else found)
+            self.pieces[options] = candidates[-1].attempt
+        if not candidates:
+            return Candidate(
+                (), Attempt("infeasible", "A disjunction has no disjunct left to choose.")
+            )
+        best = self._best(candidates)
+        if not self.whole and all(
+            c.attempt.status in ("optimal", "infeasible") for c in candidates
+        ):
+            return self._with_least_bound(best, candidates)
+        if self.adapter.proves:
+            return self._with_least_bound(_local(best), candidates)
+        return _local(best if alone else self._make_whole(self._improve(best), thorough=False))
+
+    def _disjuncts(self, options: Options) -> list[DisjunctData]:
+        chosen = (choice.disjuncts[k] for choice, k in zip(self.choices, options, strict=True))
+        return [disjunct for disjunct in chosen if disjunct is not None]
+
+    def _run(self, options: Options, start: Point, bounds: Bounds) -> Candidate:
+        task = Task(self._disjuncts(options), start, bounds)
+        self.attempts.append(attempt := self.adapter.solve(task))
+        if attempt.point:
+            attempt.point |= {key: x for key, (x, _) in self.gate.problem.indicators(task).items()}
+        return Candidate(options, attempt)
+
+    def _passes(self, candidate: Candidate) -> bool:
+        """Put a candidate through the gate, which makes an error of it if it has a fault."""
+        if candidate.attempt.solved and not candidate.attempt.checked:
+            relaxed = set(map(id, self.whole))
+            candidate.attempt = self.gate.checked(candidate.attempt, relaxed)
+        return candidate.attempt.solved
+
+    def _multistart(self, options: Options, bounds: Bounds) -> Candidate:
+        """The best of several runs. In run k, every network takes its k-th start."""
+        lists = [  # a solver that proves needs just a point near the optimum, to scale by
+            [choice.preferred(k)[1]] if self.adapter.proves else choice.starts(k, bounds)
+            for choice, k in zip(self.choices, options, strict=True)
+        ]
+        found = []
+        for k in range(max(map(len, lists), default=1))[: self.starts]:
+            start = {key: x for points in lists for key, x in points[k % len(points)].items()}
+            found.append(self._run(options, start, bounds))
+            if found[-1].attempt.status == "optimal":
+                break
+        return self._best(found)
+
+    def _best(self, candidates: Iterable[Candidate]) -> Candidate:
+        """The best solution, or else the most informative failure."""
+        candidates = list(candidates)
+        solved = [c for c in candidates if c.attempt.solved]
+        same_piece = len({c.options for c in candidates}) == 1
+        # One start's verdict of infeasibility stands for its piece, unless a limit of the user's
+        # cut another short. But a piece that failed keeps the whole model from that verdict.
+        order = ["infeasible", "limit", "error"]
+        if self.settings.limited or not same_piece:
+            order = ["limit", "error", "infeasible"]
+        for c in candidates:
+            if c.attempt.status == "unbounded":
+                return c
+        for candidate in sorted(solved, key=self._value):
+            if self._passes(candidate):
+                return candidate
+        return min(candidates, key=lambda c: order.index(c.attempt.status))
+
+    def _value(self, candidate: Candidate) -> float:
+        objective = candidate.attempt.objective
+        return (
+            self.sign * objective
+            if objective is not None and candidate.attempt.solved
+            else math.inf
+        )
+
+    def _beats(self, challenger: Candidate, holder: Candidate) -> bool:
+        value = self._value(challenger)
+        return value + 1e-9 * abs(value) < self._value(holder) and self._passes(challenger)
+
+    def _with_least_bound(self, best: Candidate, candidates: list[Candidate]) -> Candidate:
+        """The best candidate, with a bound only if every piece that may be feasible has one."""
+        left = [c.attempt for c in candidates if c.attempt.status != "infeasible"]
+        bounds = [attempt.bound for attempt in left if attempt.bound is not None]
+        bound = min(bounds, key=lambda b: self.sign * b) if 0 < len(bounds) == len(left) else None
+        return Candidate(best.options, replace(best.attempt, bound=bound))
+
+    def _first_guess(self) -> Candidate:
+        """Each network in its own best piece; failing that, all in one piece or the other."""
+        found = []
+        for only in (None, 0, 1):
+            guesses = [choice.preferred(only) for choice in self.choices]
+            start = {key: x for _, point in guesses for key, x in point.items()}
+            found.append(self._run(tuple(option for option, _ in guesses), start, {}))
+            if found[-1].attempt.solved:
+                break
+        return self._best(found)
+
+    def _improve(self, best: Candidate) -> Candidate:
+        """Move networks to other pieces and basins until no move helps."""
+        while self.settings.seconds_left() > 0:
+            trials = (self._moved(best, group, {}) for group in self._proposals(best))
+            better = next((trial for trial in trials if self._beats(trial, best)), None)
+            if better is None:
+                break
+            best = better
+        return best
+
+    def _proposals(self, best: Candidate) -> Iterator[Mapping[int, Move]]:
+        if best.attempt.solved:
+            yield from moves.crossings(self.choices, best.options, best.attempt)
+            yield from moves.priced(self.adapter, self.choices, best.options, best.attempt)
+        yield from moves.restarts(
+            self.choices, best.options, len(self.choices) <= _FEW, self.starts
+        )
+
+    def _moved(self, origin: Candidate, group: Mapping[int, Move], bounds: Bounds) -> Candidate:
+        options, start = list(origin.options), dict(origin.attempt.point)
+        for index, (option, point) in group.items():
+            options[index] = option
+            start |= point
+        return self._run(tuple(options), start, bounds)
+
+    def _make_whole(self, relaxed: Candidate, thorough: bool) -> Candidate:
+        """Depth-first branch and bound. A thorough one tries every start at every node."""
+        if not (self.whole and relaxed.attempt.solved):
+            return relaxed
+        leaves = [] if thorough else [self._rounded(relaxed)]
+        stack: list[tuple[Candidate, Bounds]] = [(relaxed, {})]
+        nodes = 0 if len(self.whole) <= 2 * _FEW else _MOST_NODES
+        while stack and self.settings.seconds_left() > 0:
+            node, bounds = stack.pop()
+            incumbent = self._best(leaves) if leaves else None
+            if incumbent and incumbent.attempt.solved:
+                nodes += 1
+                if nodes > _MOST_NODES or not self._beats(node, incumbent):
+                    continue
+            values = {id(v): node.attempt.point[id(v)] for v in self.whole}
+            key, value = max(values.items(), key=lambda item: abs(item[1] - round(item[1])))
+            if abs(value - round(value)) <= _WHOLE * max(1, value):
+                leaves.append(self._rounded(node))
+                continue
+            low, high = bounds.get(key, (-math.inf, math.inf))
+            sides = (low, math.floor(value)), (math.ceil(value), high)
+            children = [self._child(node, {**bounds, key: side}, key, thorough) for side in sides]
+            leaves += [child for child, _ in children if not child.attempt.solved]
+            solved = [pair for pair in children if pair[0].attempt.solved]
+            stack += sorted(solved, key=lambda pair: -self._value(pair[0]))
+        return self._best(leaves or [Candidate((), Attempt("limit", "Time ran out."))])
+
+    def _child(
+        self, parent: Candidate, bounds: Bounds, key: int, thorough: bool
+    ) -> tuple[Candidate, Bounds]:
+        found = [self._moved(parent, {}, bounds)]
+        if thorough:
+            found.append(self._multistart(parent.options, bounds))
+        else:  # the bound may push the network that was branched on into its other piece
+            flips = moves.other_piece(self.choices, parent.options, parent.attempt, key)
+            found += [self._moved(parent, flip, bounds) for flip in flips]
+        return self._best(found), bounds
+
+    def _rounded(self, node: Candidate) -> Candidate:
+        """A solve with every integer fixed: at the nearest value, or else below, or else above."""
+        found = []
+        for rounding in (round, lambda x: math.floor(x + 1e-5), lambda x: math.ceil(x - 1e-5)):
+            values = {id(v): float(rounding(node.attempt.point[id(v)])) for v in self.whole}
+            found.append(self._moved(node, {}, {key: (x, x) for key, x in values.items()}))
+            if found[-1].attempt.solved:
+                break
+        return self._best(found)
+
+
+def is_enumerable(choices: Sequence[Choice]) -> bool:
+    """Whether there are few enough combinations of disjuncts to solve each one."""
+    return math.prod(len(choice.options) for choice in choices) <= MOST_ENUMERATED
+
+
+def _local(found: Candidate) -> Candidate:
+    """A candidate that is not proved best, even if its own piece was solved to optimality."""
+    if not found.attempt.solved:
+        return Candidate(found.options, replace(found.attempt, bound=None))
+    return Candidate(found.options, replace(found.attempt, status="locally_optimal", bound=None))

@@ -1,0 +1,97 @@
+"""`solve` and `compare`: from an instance to results."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from lig_model.equations.configuration import Configuration, chosen
+from lig_model.equations.evaluator import Centralized, Decentralized
+from lig_model.equations.limits import broken_limits, why_infeasible
+from lig_model.instance import Instance, InstanceLike, load
+from lig_model.model.block import build_model
+from lig_model.model.handle import NetworkHandle
+from lig_model.model.result import Result, result_of, row_of
+from lig_model.search.matching import NothingToMatch, matched_inputs
+from lig_model.solving import unedited
+from lig_model.solving.outcome import Outcome
+from lig_model.solving.solve_model import checked_settings, solve_model
+from lig_solvers.interface import LOCK, SOLVED, OptionValue, Solver
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def solve(
+    instance: InstanceLike,
+    configuration: str,
+    solver: Solver = "ipopt",
+    *,
+    formulation: str = "branches",
+    integer: bool = False,
+    options: Mapping[str, OptionValue] | None = None,
+    time_limit: float | None = None,
+    iteration_limit: int | None = None,
+    tee: bool = False,
+    starts: int | None = None,
+) -> Result:
+    """The best design of one configuration, as the evaluator scores it.
+
+    The arguments after `configuration` are those of `solve_model`.
+    """
+    instance, config = load(instance), Configuration.named(configuration)
+    settings = checked_settings(solver, formulation, options, time_limit, iteration_limit, tee)
+    try:
+        if solver == unedited.NAME:
+            p = matched_inputs(instance, config, integer)
+            design, outcome = unedited.solve_inputs(p, config, integer, settings)
+        else:
+            with LOCK:  # Pyomo's constructors keep global state too
+                model = build_model(instance, configuration, integer=integer)
+            outcome = solve_model(
+                model,
+                solver,
+                formulation=formulation,
+                options=options,
+                time_limit=time_limit,
+                iteration_limit=iteration_limit,
+                tee=tee,
+                starts=starts,
+            )
+            design, outcome = scored(NetworkHandle.of(model.network), outcome)
+    except NothingToMatch as error:
+        name = solver if isinstance(solver, str) else type(solver).__name__
+        design, outcome = None, Outcome(status="infeasible", solver=name, message=str(error))
+    outcome = replace(outcome, seconds=time.perf_counter() - settings.started)
+    return result_of(instance, config, design, **outcome.for_result())
+
+
+def scored(
+    network: NetworkHandle, outcome: Outcome
+) -> tuple[Centralized | Decentralized | None, Outcome]:
+    """The evaluator's design for a solved, unedited network; none if it finds it infeasible."""
+    if outcome.status == "infeasible" and network.config.regulation:
+        return None, replace(outcome, message=why_infeasible(network.inputs(), network.integer))
+    if outcome.status not in SOLVED:
+        return None, outcome
+    design = network.design()
+    if isinstance(design, Centralized):
+        design = design.snapped_to_limits(network.integer)
+        if fault := broken_limits(design):
+            return None, replace(outcome, status="error", message=fault)
+    return design, outcome
+
+
+def compare(instance: InstanceLike, solver: Solver = "ipopt", **arguments: Any) -> pd.DataFrame:
+    """A row for each configuration, indexed by its name. The arguments are those of `solve`."""
+    import pandas as pd
+
+    results = solve_all(load(instance), solver, **arguments)
+    return pd.DataFrame([row_of(result) for result in results.values()], index=list(results))
+
+
+def solve_all(instance: Instance, solver: Solver, **arguments: Any) -> dict[str, Result]:
+    """Each configuration's result. Those that the instance lacks data for get a warning."""
+    return {name: solve(instance, name, solver, **arguments) for name in chosen(instance, None)}

@@ -1,0 +1,121 @@
+"""`solve_model`: any Pyomo model, with any number of networks in it."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+
+from pyomo.core.base.block import BlockData
+
+from lig_model.errors import InputError, check_number, one_of, suggest
+from lig_model.model.derived_params import holding_bounds
+from lig_model.model.network import networks_in
+from lig_model.solving import routes, unedited
+from lig_model.solving.job import Job
+from lig_model.solving.outcome import Outcome
+from lig_solvers import Ipopt, scip
+from lig_solvers.interface import LOCK, OptionError, OptionValue, Settings, Solver
+from lig_solvers.snapshot import Snapshot
+
+SOLVERS = ("ipopt", "line-search", "scip")
+FORMULATIONS = ("branches", "bigm", "hull")
+
+
+def solve_model(
+    model: BlockData,
+    solver: Solver = "ipopt",
+    *,
+    formulation: str = "branches",
+    integer: bool = False,
+    options: Mapping[str, OptionValue] | None = None,
+    time_limit: float | None = None,
+    iteration_limit: int | None = None,
+    tee: bool = False,
+    starts: int | None = None,
+    warm_start: bool = False,
+) -> Outcome:
+    """Solve a Pyomo model. A solution goes into its variables and `model.dual`; nothing else does.
+
+    Args:
+        solver: "ipopt", "line-search", "scip", or a Pyomo solver object.
+        formulation: "branches", "bigm" or "hull". The model itself is never transformed.
+        integer: Keep every network's Q whole.
+        options: The solver's own options.
+        time_limit: Seconds for the whole solve.
+        iteration_limit: Iterations for each run of IPOPT, or nodes for SCIP.
+        tee: Print the solver's log, and keep it in the outcome's `log`.
+        starts: The most starts in each piece, for a local solver. By default, all of them.
+        warm_start: Run one local solve from the variables' values, in their present pieces.
+
+    Raises:
+        Declined: The solver cannot take this model. The message says why.
+    """
+    settings = checked_settings(solver, formulation, options, time_limit, iteration_limit, tee)
+    check_number("starts", starts, 1, whole=True, optional=True)
+    return solve_with(model, solver, settings, formulation, integer, starts, warm_start)
+
+
+def solve_with(
+    model: BlockData,
+    solver: Solver,
+    settings: Settings,
+    formulation: str = "branches",
+    integer: bool = False,
+    starts: int | None = None,
+    warm_start: bool = False,
+    assisted: bool = True,
+) -> Outcome:
+    """`solve_model` with checked arguments.
+
+    Without `assisted`, as in a benchmark, another solver may refute a verdict but never supplies
+    a start or the answer.
+    """
+    solver, settings = _built_in(solver, settings)
+    with LOCK:
+        networks = networks_in(model)
+        plain_nlp = solver in ("ipopt", "line-search") and formulation == "branches"
+        with holding_bounds((network.block for network in networks), by_period=not plain_nlp):
+            job = Job(model, networks, integer, settings, formulation, starts, warm_start, assisted)
+            try:
+                outcome = (
+                    unedited.solve_unedited(job)
+                    if solver == "line-search"
+                    else routes.solve(job, solver)
+                )
+            except OptionError as error:
+                raise InputError(str(error)) from None
+        outcome = replace(outcome, seconds=time.perf_counter() - settings.started)
+        if networks:
+            snapshot, fields = Snapshot(job.problem), outcome.for_result()
+            for network in networks:
+                network.record_solve(fields, snapshot)
+    return outcome
+
+
+def checked_settings(
+    solver: Solver,
+    formulation: str,
+    options: Mapping[str, OptionValue] | None = None,
+    time_limit: float | None = None,
+    iteration_limit: int | None = None,
+    tee: bool = False,
+) -> Settings:
+    """The settings of a solve, once its arguments are known to make sense."""
+    if isinstance(solver, str):
+        one_of("solver", solver, SOLVERS)
+    elif not hasattr(solver, "solve"):
+        raise InputError(f"{solver!r} is no Pyomo solver object. {suggest(solver, SOLVERS)}")
+    one_of("formulation", formulation, FORMULATIONS)
+    check_number("time_limit", time_limit, 0, optional=True)
+    check_number("iteration_limit", iteration_limit, 0, whole=True, optional=True)
+    return Settings(dict(options or {}), time_limit, iteration_limit, tee)
+
+
+def _built_in(solver: Solver, settings: Settings) -> tuple[Solver, Settings]:
+    """A solver object that is one of ours under another name, as that name and its options."""
+    if isinstance(solver, Ipopt):
+        return "ipopt", replace(settings, options={**solver.options, **settings.options})
+    if (options := scip.settings_of(solver)) is not None:
+        return "scip", replace(settings, options={**options, **settings.options})
+    return solver, settings

@@ -1,0 +1,141 @@
+"""Runs the line search for `solve` and `solve_model`. It declines a model that was edited."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ComponentData
+from pyomo.gdp import Disjunction
+
+from lig_model.equations import formulas as eq
+from lig_model.equations.configuration import Configuration
+from lig_model.equations.evaluator import Centralized, Decentralized
+from lig_model.equations.inputs import Inputs
+from lig_model.equations.limits import why_infeasible
+from lig_model.errors import InputError
+from lig_model.files.output import Record
+from lig_model.model.block import SwapNetwork
+from lig_model.model.derived_params import holding_bounds
+from lig_model.model.handle import NetworkHandle
+from lig_model.model.implied_bounds import HELPERS
+from lig_model.search import line_search
+from lig_model.solving.job import Job
+from lig_model.solving.outcome import Outcome
+from lig_solvers import Declined
+from lig_solvers.gate import Gate
+from lig_solvers.inspection import active, objective_of
+from lig_solvers.interface import Attempt, Settings
+
+NAME = "line-search"
+
+
+def solve_inputs(
+    p: Inputs, config: Configuration, integer: bool, settings: Settings
+) -> tuple[Centralized | Decentralized | None, Outcome]:
+    """The best design of one instance, if there is one, and how the search ended."""
+    if settings.options or settings.iteration_limit is not None:
+        raise InputError("The line search takes no options and no iteration limit. Leave them out.")
+    centralized, regulation = config.centralized, config.regulation
+    began = time.perf_counter()
+    design: Centralized | Decentralized | None = None
+    pieces: dict[str, Record] = {}
+    if centralized:
+        designs = []
+        for linear, name in enumerate(eq.PIECES):
+            found = line_search.search_piece(p, regulation, bool(linear), integer)
+            pieces[name] = {"status": "infeasible", "objective": None, "message": "It is empty."}
+            if np.isfinite(found.cost[0]):
+                designs.append(
+                    Centralized(p, regulation, found.width[0], found.quantity[0], linear)
+                )
+                cost = float(designs[-1].cost_density)
+                pieces[name] = {"status": "locally_optimal", "objective": cost, "message": ""}
+        design = min(designs, key=lambda d: d.decision_cost, default=None)
+    else:
+        design = Decentralized(p, regulation)
+
+    fields: Record = {"status": "locally_optimal" if centralized else "optimal"}
+    if settings.seconds_left() <= 0:
+        design, fields = None, {"status": "limit", "message": "The time limit was reached."}
+    elif design is None:
+        fields = {"status": "infeasible", "message": why_infeasible(p, integer)}
+    return design, Outcome(
+        solver=NAME,
+        objective=float(design.cost_density) if design else None,
+        pieces=pieces,
+        solver_seconds=time.perf_counter() - began,
+        iterations=len(pieces) * line_search.ZOOM_STEPS,
+        **fields,
+    )
+
+
+def solve_unedited(job: Job) -> Outcome:
+    """Solve a model that is as `build_model` makes it, and load the solution."""
+    if edit := _edit(job.model, job.networks):
+        raise Declined(
+            f"The line search works on the unedited equations, and {edit}. "
+            'Use solver="ipopt" or "scip".'
+        )
+    network = job.networks[0]
+    p, integer = job.inputs[network], job.integer or network.integer
+    design, outcome = solve_inputs(p, network.config, integer, job.settings)
+    if design is None:
+        return outcome
+    point = {id(variable): float(x) for variable, x in network.values_at(design)}
+    if isinstance(design, Centralized):
+        point[id(network.block.linear.binary_indicator_var)] = float(design.linear)
+        point[id(network.block.quadratic.binary_indicator_var)] = float(not design.linear)
+    attempt = Attempt("locally_optimal", objective=outcome.objective, point=point)
+    attempt = Gate(job.problem, job.hints).checked(attempt)
+    if not attempt.solved:
+        return replace(outcome, status="error", objective=None, message=attempt.message)
+    job.problem.load(attempt)
+    return outcome
+
+
+def _edit(model: BlockData, networks: list[NetworkHandle]) -> str | None:
+    """The first way in which the model differs from a fresh one."""
+    if len(networks) != 1:
+        return f"this model has {len(networks)} networks"
+    network, objective = networks[0].block, objective_of(model)
+    if objective.expr is not network.cost_density or not objective.is_minimizing():
+        return f"{objective.name} does not just minimize {network.cost_density.name}"
+    inside = set(map(id, active(network, _RULES)))
+    for component in active(model, _RULES):
+        if id(component) not in inside:
+            return f"{component.name} was added"
+
+    fresh = pyo.ConcreteModel()
+    fresh.network = SwapNetwork(
+        instance=network.instance, configuration=network.configuration, integer=networks[0].integer
+    )
+    with holding_bounds([network, fresh.network], by_period=False):
+        ours, theirs = _fingerprint(network), _fingerprint(fresh.network)
+    # The helpers come last, as their bounds follow whatever else was edited.
+    for name in sorted({**ours, **theirs}, key=lambda name: name in HELPERS):
+        if ours.get(name) != theirs.get(name):
+            change = "added" if name not in theirs else "changed, fixed or removed"
+            return f"{network.name}.{name} was {change}"
+    return None
+
+
+_RULES = (pyo.Constraint, pyo.LogicalConstraint, pyo.SOSConstraint, Disjunction)
+
+
+def _fingerprint(network: BlockData) -> dict[str, object]:
+    """All that decides a network's optimum, by each component's name within it."""
+
+    def name(component: ComponentData) -> str:
+        return str(component.getname(fully_qualified=True, relative_to=network))
+
+    def text(component: ComponentData) -> str:
+        return str(getattr(component, "expr", "")).replace(f"{network.name}.", "")
+
+    found: dict[str, object] = {
+        name(c): text(c) for c in active(network, (*_RULES, pyo.Expression))
+    }
+    found |= {name(v): (v.bounds, v.fixed, v.is_continuous()) for v in active(network, pyo.Var)}
+    params = network.component_objects(pyo.Param, descend_into=False)
+    return found | {name(param): param.extract_values() for param in params}

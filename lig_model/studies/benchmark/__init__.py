@@ -1,1 +1,0 @@
-"""Benchmarks of solvers: the problems, the solvers, the runs and their summary."""

@@ -1,1 +1,0 @@
-"""A whole city: its zones, their plan, and limits that they share."""

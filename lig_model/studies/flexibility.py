@@ -1,0 +1,69 @@
+"""The cost around the optimum, and how far each decision can move for a given share of it."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from lig_model.equations import evaluator
+from lig_model.equations import formulas as eq
+from lig_model.equations.configuration import Configuration
+from lig_model.equations.evaluator import Centralized
+from lig_model.equations.inputs import Array, Inputs, Value
+from lig_model.equations.limits import why_infeasible
+from lig_model.errors import InputError, check_share, one_of
+from lig_model.instance import Instance, InstanceLike, load
+from lig_model.search import line_search
+
+
+def optimum(instance: Instance, configuration: str) -> Centralized:
+    """The best design of a centralized configuration, by the line search."""
+    config = Configuration.named(configuration)
+    if not config.centralized:
+        raise InputError(f"{configuration} has no decisions to vary. Give a centralized one.")
+    p = Inputs.of(instance, config)
+    best = line_search.search(p, config.regulation)
+    if np.isinf(best.cost[0]):
+        raise InputError(f"{configuration} is infeasible. {why_infeasible(p)}")
+    return Centralized(p, config.regulation, best.width[0], best.quantity[0], best.linear[0])
+
+
+def cost_at(best: Centralized, hub_density: Value, quantity: Value) -> Array:
+    """The cost density of other decisions for the same inputs; NaN where they are infeasible."""
+    width, quantity = np.broadcast_arrays(eq.district_width(best.p, hub_density), quantity)
+    design = evaluator.cheapest_piece(best.p, best.regulation, width, quantity)
+    return np.where(design.violation <= 1e-9, design.cost_density, np.nan)
+
+
+def flexibility(
+    instance: InstanceLike, configuration: str, share: float = 0.01, *, of: str = "total"
+) -> pd.DataFrame:
+    """How far each decision can move, with the other at its optimum, for `share` more cost.
+
+    The share is `of` the "total" cost density, or of the cost that the "decisions" affect. The
+    rows are hub_density and order_quantity, and the columns are optimum, low and high.
+    """
+    check_share("share", share, np.inf)
+    one_of("basis", of, ("total", "decisions"))
+    best = optimum(load(instance), configuration)
+    p, density, quantity = best.p, best.hub_density, best.quantity
+    allowed = best.cost_density + share * (
+        abs(best.cost_density) if of == "total" else best.cost_scale
+    )
+
+    def reach(start: float, end: float, is_density: bool) -> float:
+        for _ in range(5):  # scan outward, then again within the step where the cost got too high
+            path = np.geomspace(start, end, 400)
+            cost = cost_at(best, *((path, quantity) if is_density else (density, path)))
+            beyond = np.flatnonzero(~(cost[1:] <= allowed))
+            if not len(beyond):
+                return end
+            start, end = path[beyond[0]], path[beyond[0] + 1]
+        return start
+
+    hub_limits = p.station_density / p.max_stations_per_hub, p.station_density
+    rows = {
+        "hub_density": [density, *(reach(density, end, True) for end in hub_limits)],
+        "order_quantity": [quantity, *(reach(quantity, q, False) for q in (1, p.truck_capacity))],
+    }
+    return pd.DataFrame.from_dict(rows, "index", float, ["optimum", "low", "high"])

@@ -1,1 +1,0 @@
-"""A district simulated swap by swap. Only `design` uses the model's formulas."""

@@ -13,6 +13,7 @@ from lig_model.equations import formulas as eq
 from lig_model.equations.configuration import Configuration
 from lig_model.equations.evaluator import Centralized, Decentralized
 from lig_model.equations.inputs import Inputs, Value
+from lig_model.errors import InputError
 from lig_model.files.output import Record
 from lig_model.instance import Instance
 from lig_model.model import helpers, parameters
@@ -31,6 +32,7 @@ class NetworkHandle:
         integer: Whether the network was built with a whole Q.
         instance_inputs: The inputs that `instance` gives, whatever the Params now hold.
         own_constraints: The constraints that the network was built with.
+        own_names: The name and type of each component that it was built with.
     """
 
     block: BlockData
@@ -39,6 +41,7 @@ class NetworkHandle:
     instance: Instance
     instance_inputs: Inputs
     own_constraints: list[ConstraintData]
+    own_names: dict[str, type]
     _solve: tuple[Record, Snapshot] | None = field(default=None, repr=False)
 
     @classmethod
@@ -49,9 +52,19 @@ class NetworkHandle:
     def attach(
         cls, block: BlockData, config: Configuration, integer: bool, instance: Instance, p: Inputs
     ) -> NetworkHandle:
-        handle = cls(block, config, integer, instance, p, active(block, pyo.Constraint))
+        names = {c.local_name: c.ctype for c in block.component_objects(descend_into=False)}
+        handle = cls(block, config, integer, instance, p, active(block, pyo.Constraint), names)
         setattr(block, _ATTRIBUTE, handle)
         return handle
+
+    def require(self, *kinds: type) -> None:
+        """Refuse a network that has lost a component of these kinds."""
+        for name, kind in self.own_names.items():
+            if kind in kinds and self.block.component(name) is None:
+                raise InputError(
+                    f"{self.block.name}.{name} was deleted, and the network needs it. Build the "
+                    "network again, and change that component's value in place."
+                )
 
     def inputs(self) -> Inputs:
         """The inputs as numbers: the Params as they stand, and the host's variables' values."""

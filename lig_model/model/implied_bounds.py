@@ -8,7 +8,7 @@ a variable whose constraints allow no such proof has no bound.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from functools import cached_property
 
@@ -17,11 +17,10 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import EqualityExpression
-from pyomo.gdp import Disjunct, Disjunction, GDP_Error
-from pyomo.gdp.disjunct import DisjunctData, DisjunctionData
-from pyomo.gdp.util import get_transformed_constraints
+from pyomo.gdp.disjunct import DisjunctData
 
 from lig_model.model.intervals import ANYTHING, Interval, Ranges
+from lig_model.model.surroundings import Surroundings, entries_in_force, is_in_force, rows_in_force
 
 DEFINED = ("quadratic_residual", "linear_residual", "approach_gap", "threshold_gap")
 HELPERS = ("district_width", "deficit_std", *DEFINED)
@@ -40,7 +39,8 @@ class ImpliedBounds:
 
     def __init__(self, network: BlockData, by_period: bool = True) -> None:
         self._network, self._by_period = network, by_period
-        self._ranges = Ranges()
+        self._surroundings = Surroundings(network)
+        self._ranges = Ranges(implied=self._own_range)
         self._known: dict[tuple[str, int | None], Interval] = {}
 
     def of(self, param: str, index: str | int | None) -> float:
@@ -54,10 +54,18 @@ class ImpliedBounds:
         name = "bid" if param == "bid_ceiling" else "headroom_root"
         return self._range(name, int(index or 0))[1] if self._by_period else math.inf
 
+    def _own_range(self, variable: VarData) -> Interval:
+        """Pyomo's hull takes variables' bounds off one by one, while it still reads the others'."""
+        name = variable.parent_component().local_name
+        own = variable.parent_block() is self._network and name in (*HELPERS, "order_quantity")
+        return self._range(name) if own else ANYTHING
+
     def _range(self, name: str, period: int | None = None) -> Interval:
         key, plain = (name, period), ANYTHING if name in DEFINED else _NOT_NEGATIVE
         if key not in self._known and not _searching_host.get():
             self._known[key] = plain  # which serves if an edit makes the bound depend on itself
+            if name != "station_density" and self._surroundings.may_raise(name, period):
+                return plain
             if name in DEFINED:
                 self._known[key] = self._defined(name)
             elif period is None:
@@ -72,16 +80,19 @@ class ImpliedBounds:
 
     def _order_quantity(self) -> Interval:
         b, quantity = self._network, self._network.order_quantity
-        own = _entries(b.component("truck_limit"))
+        own = entries_in_force(b.component("truck_limit"))
         if (ceiling := _stated_ceiling(quantity, own)) < math.inf:
             return 0.0, ceiling
-        rows = [*own, *self._host_rows]
+        rows = [*own, *self._surroundings.rows]
         if (ceiling := _stated_ceiling(quantity, rows)) < math.inf:
             return 0.0, ceiling
 
         token = _searching_host.set(True)
         try:
-            choices = [[list(_rows_in(d)) for d in x.disjuncts if d.active] for x in self._choices]
+            choices = [
+                [list(rows_in_force(d)) for d in x.disjuncts if d.active]
+                for x in self._surroundings.disjunctions
+            ]
 
             def impossible(edge: float) -> bool:
                 ranges = Ranges().assuming((quantity, (edge, math.inf)))
@@ -118,7 +129,7 @@ class ImpliedBounds:
         return 0.0, max(map(self._std_in, pieces), default=math.inf)
 
     def _std_in(self, disjunct: DisjunctData) -> float:
-        b, rows = self._network, list(_rows_in(disjunct))
+        b, rows = self._network, list(rows_in_force(disjunct))
         ranges = self._ranges.assuming(*((b.component(name), ANYTHING) for name in DEFINED))
         for name in ("quadratic_residual", "linear_residual"):
             for row in rows:
@@ -139,7 +150,11 @@ class ImpliedBounds:
         b = self._network
         limit, power = ("bid_limit", 1) if name == "bid" else ("transit_limit", 2)
         rows = b.component(limit)
-        if rows is None or period not in rows or not (_in_force(rows[period]) or self._linearized):
+        if (
+            rows is None
+            or period not in rows
+            or not (is_in_force(rows[period]) or self._linearized)
+        ):
             return math.inf
         self._ranges.of(b.firm_power[period] if name == "bid" else b.travel_time)
         return _ceiling(b.component(name)[period], [rows[period]], self._ranges, power)
@@ -147,45 +162,11 @@ class ImpliedBounds:
     def _rows(self, name: str) -> list[ConstraintData]:
         """One of the network's equalities; or, if that is switched off, any that may replace it."""
         own = self._network.component(name)
-        if rows := _entries(own):
+        if rows := entries_in_force(own):
             return rows
         if own is not None and self._linearized:
             return list(own.values())
-        return [row for row in self._host_rows if row.equality]
-
-    @cached_property
-    def _scope(self) -> BlockData:
-        """The smallest block around the network that a solver could be given."""
-        block = self._network
-        while (parent := block.parent_block()) is not None:
-            if any(True for _ in block.component_data_objects(pyo.Objective, active=True)):
-                break
-            block = parent
-        return block
-
-    @cached_property
-    def _blocks(self) -> list[BlockData]:
-        """The blocks whose rules hold wherever the network's do, leaving out other networks."""
-        around, block = set(), self._network
-        while block is not None:
-            around.add(id(block))
-            block = block.parent_block()
-        found = [self._scope]
-        for block in found:
-            for inner in block.component_data_objects((pyo.Block, Disjunct), descend_into=False):
-                plain = inner.active and inner.ctype is pyo.Block
-                if id(inner) in around or (plain and not hasattr(inner, "cost_density")):
-                    found.append(inner)
-        return found
-
-    @cached_property
-    def _host_rows(self) -> list[ConstraintData]:
-        return [row for block in self._blocks for row in _rows_in(block, descend=False)]
-
-    @property
-    def _choices(self) -> Iterator[DisjunctionData]:
-        for block in self._blocks:
-            yield from block.component_data_objects(Disjunction, active=True, descend_into=False)
+        return [row for row in self._surroundings.rows if row.equality]
 
     @cached_property
     def _linearized(self) -> bool:
@@ -195,9 +176,9 @@ class ImpliedBounds:
         """
         b = self._network
         curved = [b.component(f"{name}_definition") for name in DEFINED if name != "approach_gap"]
-        if any(row is None or _entries(row) for row in curved):
+        if any(row is None or entries_in_force(row) for row in curved):
             return False
-        return all(row.body.polynomial_degree() in (0, 1) for row in self._host_rows)
+        return all(row.body.polynomial_degree() in (0, 1) for row in self._surroundings.rows)
 
 
 def _ceiling(
@@ -222,25 +203,3 @@ def _stated_ceiling(variable: VarData, rows: Sequence[ConstraintData]) -> float:
     """The least bound among the rows that read `variable` ≤ a number."""
     stated = (row.ub for row in rows if row.body is variable and row.ub is not None)
     return min(stated, default=math.inf)
-
-
-def _entries(constraint: pyo.Constraint | None) -> list[ConstraintData]:
-    if constraint is None or constraint.ctype is not pyo.Constraint:
-        return []
-    return list(filter(_in_force, constraint.values()))
-
-
-def _rows_in(block: BlockData, descend: bool = True) -> Iterator[ConstraintData]:
-    yield from filter(_in_force, block.component_data_objects(pyo.Constraint, descend_into=False))
-    for inner in (
-        block.component_data_objects(pyo.Block, True, descend_into=False) if descend else ()
-    ):
-        yield from _rows_in(inner)
-
-
-def _in_force(row: ConstraintData) -> bool:
-    """Whether a constraint is active, or has given way to its big-M or hull form."""
-    try:
-        return row.active or bool(get_transformed_constraints(row))
-    except GDP_Error:
-        return False

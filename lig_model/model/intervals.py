@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from pyomo.common.errors import PyomoException
 from pyomo.contrib.fbbt.expression_bounds_walker import ExpressionBoundsVisitor
@@ -23,9 +23,13 @@ class Ranges:
 
     A fixed variable keeps the range of its bounds, so that a big M stays valid once it is freed.
     It has its value instead if it lacks a bound, or with `use_values`.
+    `implied` gives the range of a variable that has no bound at all.
     """
 
-    def __init__(self, use_values: bool = False) -> None:
+    def __init__(
+        self, use_values: bool = False, implied: Callable[[VarData], Interval] | None = None
+    ) -> None:
+        self._implied = implied
         self._known: dict[int, Interval] = {}
         self._entered: set[int] = set()  # the named expressions that the present walk has met
         self._use_values = use_values
@@ -42,7 +46,7 @@ class Ranges:
 
     def assuming(self, *assumptions: tuple[VarData, Interval]) -> Ranges:
         """A copy in which some variables have other ranges."""
-        copy = Ranges(self._use_values)
+        copy = Ranges(self._use_values, self._implied)
         copy._known = self._known | {id(variable): interval for variable, interval in assumptions}
         return copy
 
@@ -71,6 +75,8 @@ class Ranges:
             self._entered.add(id(node))
             return contains_itself
         low, high = limits(node)
+        if (low, high) == ANYTHING and self._implied:
+            low, high = self._implied(node)
         if node.fixed and node.value is not None and (self._use_values or math.isinf(high - low)):
             low = high = node.value
         self._known[id(node)] = low, high

@@ -64,6 +64,7 @@ class NetworkData(BlockData):
         if (disjunct := reading.unchosen_around(self)) is not None:
             message = f"The network lies in {disjunct.name}, which is not chosen."
             return result_of(instance, config, None, status="inactive", message=message)
+        handle.require(pyo.Var, pyo.Param, pyo.Expression, Disjunct)
         design = handle.design()
         with holding_bounds([self], by_period=False):
             found = reading.figures_of(self, design)

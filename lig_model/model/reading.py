@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from contextlib import suppress
 
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ComponentData
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.expr import identify_variables
 from pyomo.gdp import Disjunct
@@ -17,9 +18,11 @@ from lig_model.equations.evaluator import METRICS, TOLERANCE, Centralized, Decen
 from lig_model.equations.inputs import Inputs
 from lig_model.files.output import Record
 from lig_model.model import helpers
-from lig_solvers.gate import Reading
+from lig_model.model.surroundings import Surroundings
+from lig_solvers.gate import Gate, Reading
 from lig_solvers.inspection import limits
-from lig_solvers.problem import Row
+from lig_solvers.interface import Declined, Point
+from lig_solvers.problem import Problem
 
 _LOOSE = 10 * TOLERANCE  # the values may come from any solver, with its own tolerances
 
@@ -70,44 +73,48 @@ def figures_of(b: BlockData, design: Centralized | Decentralized) -> Record:
 def feasibility_of(b: BlockData, p: Inputs, solved: bool) -> Record:
     """The status and violation of the variables' values.
 
-    Unless they are a `solved` model's, the host's constraints on them are checked too.
+    Unless they are a `solved` model's, the host's rules are checked too, as far as their variables
+    have values. Other networks' own rules are not.
     """
-    sizes = helpers.least_sizes(b, p)
-    reading = Reading({}, {id(variable): size for variable, size in sizes})
-    rows = [*_applying(b), *([] if solved else _host_rows(b, {id(v) for v, _ in sizes}))]
-    broken = [(reading.violation(Row.of(row)), row) for row in rows]
-    broken += [(reading.bound_violation(v, v.is_integer()), v) for v, _ in sizes]
-    worst, culprit = max(broken, key=lambda pair: pair[0], default=(0.0, None))
-    if worst <= _LOOSE:
-        return {"status": "feasible", "violation": worst}
-    assert culprit is not None
-    what = f"the domain of {culprit.name}" if culprit.ctype is pyo.Var else culprit.name
-    message = f"The variables' values break {what}. Solve the model."
-    return {"status": "infeasible", "violation": worst, "message": message}
+    around = Surroundings(b)
+    problem = Problem(b, rules_only=True) if solved else None
+    with suppress(Declined):  # a host that no solver takes leaves the network's own rules to check
+        others = set() if solved else set(map(id, around.other_networks))
+        problem = problem or Problem(around.scope, rules_only=True, without=others)
+    problem = problem or Problem(b, rules_only=True)
+    floors = {id(variable): size for variable, size in helpers.least_sizes(b, p)}
+    reading = Reading({}, floors)
+    faults = Gate(problem, floors).violations(reading, _undecided_disjuncts(problem, reading))
+    broken = [fault for fault in faults if fault.size > 0 and _has_values(fault.rule)]
+    worst = max(broken, key=lambda fault: fault.size, default=None)
+    if worst is None or worst.size <= _LOOSE:
+        return {"status": "feasible", "violation": worst.size if worst else 0.0}
+    message = f"The variables' values break {worst.name}. Solve the model."
+    return {"status": "infeasible", "violation": worst.size, "message": message}
 
 
-def _applying(block: BlockData) -> Iterator[ConstraintData]:
-    """The active constraints under a block, with those of its chosen disjuncts."""
-    yield from block.component_data_objects(pyo.Constraint, active=True)
-    for disjunct in block.component_data_objects(Disjunct, active=True):
-        if disjunct.indicator_var.value:
-            yield from _applying(disjunct)
+def _undecided_disjuncts(problem: Problem, reading: Reading) -> Point:
+    """For each disjunction that has no choice yet, the first disjunct that the values satisfy."""
+    broken = {
+        id(problem.inside(row.constraint))
+        for row in problem.rows
+        if problem.inside(row.constraint) is not None
+        and reading.violation(row) > _LOOSE
+        and _has_values(row.constraint)
+    }
+    point = {}
+    for disjunction in problem.disjunctions:
+        if not any(d.indicator_var.value for d in disjunction.disjuncts):
+            met = (d for d in disjunction.disjuncts if d.indicator_var.value is None)
+            for disjunct in [d for d in met if id(d) not in broken][:1]:
+                point[id(disjunct.binary_indicator_var)] = 1.0
+    return point
 
 
-def _host_rows(b: BlockData, own: set[int]) -> Iterator[ConstraintData]:
-    """The constraints outside all networks that name this one's variables, and have values."""
-    root = b
-    while root.parent_block() is not None:
-        root = root.parent_block()
-    blocks = [root]
-    for block in blocks:
-        for inner in block.component_data_objects((pyo.Block, Disjunct), True, descend_into=False):
-            chosen = inner.ctype is pyo.Block or inner.indicator_var.value
-            blocks += [inner] if chosen and not hasattr(inner, "cost_density") else []
-        for row in block.component_data_objects(pyo.Constraint, active=True, descend_into=False):
-            variables = list(identify_variables(row.expr))
-            if any(id(v) in own for v in variables) and all(v.value is not None for v in variables):
-                yield row
+def _has_values(rule: ComponentData) -> bool:
+    if rule.ctype is pyo.Var:
+        return rule.value is not None
+    return all(v.value is not None for v in identify_variables(getattr(rule, "expr", 0)))
 
 
 def _binding(b: BlockData, design: Centralized) -> tuple[str, ...]:

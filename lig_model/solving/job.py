@@ -35,6 +35,8 @@ class Job:
     assisted: bool
 
     def __post_init__(self) -> None:
+        for network in self.networks:
+            network.require(pyo.Var, pyo.Param)
         self.centralized = [network for network in self.networks if network.config.centralized]
         whole = [q for network in self.centralized for q in _whole_quantity(network, self.integer)]
         self.problem = Problem(self.model, whole)
@@ -52,7 +54,7 @@ class Job:
     @cached_property
     def choices(self) -> list[Choice]:
         """A choice for each disjunction, and for each disjunct that is in none."""
-        pieces = {id(n.block.component("piece")): n for n in self.centralized}
+        pieces = {id(n.block.piece): n for n in self.centralized if _has_papers_pieces(n.block)}
         return [
             PieceChoice(network, self.inputs[network])
             if (network := pieces.get(id(disjunction))) is not None
@@ -96,6 +98,11 @@ class Job:
             if attempt is trial and group is unpaid:
                 break
         return attempt
+
+
+def _has_papers_pieces(b: BlockData) -> bool:
+    disjuncts = getattr(b.component("piece"), "disjuncts", ())
+    return list(map(id, disjuncts)) == [id(b.component("quadratic")), id(b.component("linear"))]
 
 
 def _whole_quantity(network: NetworkHandle, integer: bool) -> list[VarData]:

@@ -1,15 +1,15 @@
 """Pyomo expressions as CasADi expressions."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cache, partial, reduce
 
 import casadi as ca
 import pyomo.core.expr as expr
 from pyomo.core.base.component import ComponentData
-from pyomo.core.base.var import VarData
 
 from lig_solvers.expressions import Fold, Node
 from lig_solvers.interface import Declined
+from lig_solvers.problem import Problem
 
 # SX.unary and SX.binary are seven times as quick as the operators, which try many overloads.
 _FUNCTIONS = {"abs": partial(ca.SX.unary, ca.OP_FABS), "log10": ca.log10} | {
@@ -30,15 +30,16 @@ _OPERATORS: tuple[tuple[type, Callable[..., ca.SX]], ...] = (
 
 
 class Translator:
-    """Free variables become CasADi's variables, in the order given.
+    """Free variables become CasADi's variables, in the problem's order.
 
     Mutable Params and fixed variables become its parameters, so that what is compiled still holds
     when their values change. Exponents are the exception: with p a parameter, the derivative of
     x**p at x = 0 would be undefined even for p = 1.
     """
 
-    def __init__(self, variables: Sequence[VarData]) -> None:
-        self.variables = {id(variable): ca.SX.sym("x") for variable in variables}
+    def __init__(self, problem: Problem) -> None:
+        self._has_variable = problem.has_variable
+        self.variables = {id(variable): ca.SX.sym("x") for variable in problem.variables}
         self.parameters: list[tuple[Node, ca.SX]] = []
         self.exponents: list[tuple[Node, float]] = []
         self._owner: ComponentData = None
@@ -60,12 +61,12 @@ class Translator:
         if node.is_named_expression_type():
             return arguments[0]
         power = isinstance(node, expr.PowExpression) and not arguments[1].is_constant()
-        if power and expr.is_fixed(exponent := node.args[1]):
+        if power and not self._has_variable(exponent := node.args[1]):
             self.exponents.append((exponent, expr.value(exponent)))
             arguments[1] = self._constant(self.exponents[-1][1])
         if operation := _operation(node):
             return operation(*arguments)
-        if node.is_fixed():
+        if not self._has_variable(node):
             return self._leaf(node)
         if isinstance(node, expr.RelationalExpression):  # the condition of an Expr_if, named next
             return arguments[0]

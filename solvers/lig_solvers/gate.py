@@ -15,10 +15,11 @@ from typing import NamedTuple
 
 import pyomo.core.expr as expr
 from pyomo.core.base.boolean_var import BooleanVarData
+from pyomo.core.base.component import ComponentData
 from pyomo.core.base.sos import SOSConstraintData
 from pyomo.core.base.var import VarData
 
-from lig_solvers.expressions import Fold, Node
+from lig_solvers.expressions import Fold, Node, apply_operation
 from lig_solvers.inspection import limits
 from lig_solvers.interface import FEASIBILITY, Attempt, Point
 from lig_solvers.problem import Problem, Row
@@ -33,7 +34,12 @@ class Fault(NamedTuple):
     """A rule that a point breaks. `size` is relative, as FEASIBILITY is."""
 
     size: float
-    name: str
+    rule: ComponentData  # or a variable that is outside its domain
+
+    @property
+    def name(self) -> str:
+        name = str(self.rule.name)
+        return f"the domain of {name}" if isinstance(self.rule, VarData) else name
 
 
 class Reading:
@@ -106,11 +112,9 @@ class Gate:
     def faults(self, reading: Reading, point: Point, relaxed: Collection[int] = ()) -> list[Fault]:
         """The rules that a point breaks, the worst first."""
         found = (
-            Fault(size, name())
-            for size, name in self._violations(reading, point, relaxed)
-            if not size <= self.tolerance
+            f for f in self.violations(reading, point, relaxed) if not f.size <= self.tolerance
         )
-        return sorted(found, reverse=True)
+        return sorted(found, key=lambda fault: -fault.size)
 
     def contradiction(self) -> str | None:
         """Why no point can be feasible, if one variable's bounds or fixed value show it."""
@@ -128,19 +132,19 @@ class Gate:
                 return f"No value of {variable.name} is within its bounds."
         return None
 
-    def _violations(
-        self, reading: Reading, point: Point, relaxed: Collection[int]
-    ) -> Iterator[tuple[float, Callable[[], str]]]:
-        """Each rule's violation and name. Pyomo is slow to make names, so they come on request."""
+    def violations(
+        self, reading: Reading, point: Point, relaxed: Collection[int] = ()
+    ) -> Iterator[Fault]:
+        """How far a point breaks each rule that applies, which is 0 for one that holds."""
         problem = self.problem
         for v in (*problem.variables, *problem.fixed):
             if isinstance(v, VarData):
                 whole = problem.is_whole(v) and id(v) not in relaxed
-                yield reading.bound_violation(v, whole), lambda: f"the domain of {v.name}"  # noqa: B023
+                yield Fault(reading.bound_violation(v, whole), v)
         chosen = set(map(id, problem.chosen_at(point)))
         for row in problem.rows:
             if problem.applies(row.constraint, chosen):
-                yield reading.violation(row), lambda: row.constraint.name  # noqa: B023
+                yield Fault(reading.violation(row), row.constraint)
         for rule in (*problem.disjunctions, *problem.logic, *problem.sos):
             if problem.applies(rule, chosen):
                 if isinstance(rule, SOSConstraintData):
@@ -150,7 +154,7 @@ class Gate:
                     holds = count == 1 if rule.xor else count >= 1
                 else:
                     holds = reading.estimate(rule.expr)[0] == 1
-                yield 0.0 if holds else math.inf, lambda: rule.name  # noqa: B023
+                yield Fault(0.0 if holds else math.inf, rule)
 
 
 def _sos_holds(rule: SOSConstraintData, reading: Reading) -> bool:
@@ -194,14 +198,13 @@ def _product(_: Node, factors: list[Estimate]) -> Estimate:
 def _any_function(node: Node, arguments: list[Estimate]) -> Estimate:
     """An argument's effect is the smaller of its two sides', so a jump adds no tolerance."""
     values = [value for value, _ in arguments]
-    apply = node._apply_operation  # noqa: SLF001 - how Pyomo's own visitors evaluate a node
-    result, total = float(apply(values)), 0.0
+    result, total = float(apply_operation(node, values)), 0.0
     for k, (value, play) in enumerate(arguments):
         effects = []
         for moved in (value - play, value + play) if play else ():
             values[k] = moved
             try:
-                effects.append(abs(float(apply(values)) - result))
+                effects.append(abs(float(apply_operation(node, values)) - result))
             except _UNDEFINED:
                 continue
         values[k], total = value, total + min(effects, default=0.0)

@@ -38,7 +38,7 @@ class Nlp:
         self.constraints = [row.constraint for row in problem.rows]
         self._structure = _structure(problem)
 
-        translator = Translator(problem.variables)
+        translator = Translator(problem)
         f = self.sign * translator.translate(problem.objective, problem.objective)
         rows = [[translator.translate(part, row[0]) for part in row[1:]] for row in problem.rows]
         low, g, high = (_column([row[k] for row in rows]) for k in range(3))

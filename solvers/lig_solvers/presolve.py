@@ -87,6 +87,6 @@ class Presolve:
         """Bounds that differ by rounding alone fix their variable, at its own bound if it can."""
         size = np.minimum(abs(self.lower), abs(self.upper))
         gap = self.upper - self.lower
-        hairline = np.isfinite(gap) & (gap <= _ROUNDING * size) & (-gap <= _ROUNDING * (1 + size))
+        hairline = np.isfinite(gap) & (gap <= 1e-12 * size) & (-gap <= _ROUNDING * (1 + size))
         value = np.where(self._sources[0] < 0, self.lower, self.upper)[hairline]
         self.lower[hairline] = self.upper[hairline] = value

@@ -15,6 +15,7 @@ from pyomo.core.base.expression import NamedExpressionData
 from pyomo.core.base.logical_constraint import LogicalConstraintData
 from pyomo.core.base.sos import SOSConstraintData
 from pyomo.core.base.var import VarData
+from pyomo.core.expr import DivisionExpression
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.gdp.disjunct import DisjunctData, DisjunctionData
 
@@ -45,7 +46,7 @@ class Row(NamedTuple):
 
 
 def active_parts(
-    block: BlockData, inside: DisjunctData | None = None
+    block: BlockData, inside: DisjunctData | None = None, without: Collection[int] = ()
 ) -> Iterator[tuple[ComponentData, DisjunctData | None]]:
     """Each active objective, rule and disjunct under a block, with the disjunct that it is in."""
     for kind in block.collect_ctypes(descend_into=False):
@@ -62,8 +63,8 @@ def active_parts(
         for part in component.values():
             if part.active and kind is not pyo.Block:
                 yield part, inside
-            if part.active and kind in _BLOCKS:
-                yield from active_parts(part, part if kind is Disjunct else inside)
+            if part.active and kind in _BLOCKS and id(part) not in without:
+                yield from active_parts(part, part if kind is Disjunct else inside, without)
 
 
 class Problem:
@@ -71,18 +72,25 @@ class Problem:
 
     A rule inside a disjunct applies when that disjunct and all those around it are chosen.
     `whole` names variables that must be whole although their domain is continuous.
+    With `rules_only`, the objective and the blocks with ids in `without` are left out.
     """
 
-    def __init__(self, model: BlockData, whole: Sequence[VarData] = ()) -> None:
+    def __init__(
+        self,
+        model: BlockData,
+        whole: Sequence[VarData] = (),
+        rules_only: bool = False,
+        without: Collection[int] = (),
+    ) -> None:
         self.model = model
-        parts = {id(part): (part, inside) for part, inside in active_parts(model)}
+        parts = {id(part): (part, inside) for part, inside in active_parts(model, None, without)}
         self.parts = [part for part, _ in parts.values()]
         self._inside = {key: inside for key, (_, inside) in parts.items()}
         by_kind: dict[type, list[ComponentData]] = {kind: [] for kind in (*_RULES, Disjunct)}
         for part in self.parts:
             by_kind[part.ctype].append(part)
 
-        self.objectives = by_kind[pyo.Objective]
+        self.objectives = [] if rules_only else by_kind[pyo.Objective]
         if len(self.objectives) > 1:
             names = ", ".join(objective.name for objective in self.objectives)
             raise Declined(f"The model needs exactly one active Objective, and has {names}.")
@@ -104,10 +112,9 @@ class Problem:
         self.parameters: list[Node] = []
         self.named: list[NamedExpressionData] = []
         self._operations: set[type] = set()
-        self._visit: Fold[None] = Fold(lambda _: None, self._add_leaf, self._add_operation)
+        self.has_variable: Fold[bool] = Fold(lambda _: False, self._add_leaf, self._add_operation)
         for expression in self._expressions():
-            self._visit(expression)
-        del self._visit
+            self.has_variable(expression)
         self._whole = set(map(id, whole))
 
     def inside(self, part: ComponentData) -> DisjunctData | None:
@@ -136,13 +143,19 @@ class Problem:
     def task_at(self, point: Point) -> Task:
         """The continuous problem that is left once a point's discrete choices are kept."""
         bounds = {id(v): (point[id(v)],) * 2 for v in self.variables if self.is_whole(v)}
-        for rule in self.sos:
+        chosen = self.chosen_at(point)
+        for rule in self.sos_for(chosen):
             members = [v for v, _ in sorted(rule.get_items(), key=lambda item: item[1])]
             sizes = [abs(point.get(id(v), v.value)) for v in members]
             first = max(range(len(sizes)), key=lambda k: sum(sizes[k : k + rule.level]))
             del members[first : first + rule.level]
             bounds |= dict.fromkeys(map(id, members), (0.0, 0.0))
-        return Task(self.chosen_at(point), point, bounds)
+        return Task(chosen, point, bounds)
+
+    def sos_for(self, disjuncts: Sequence[DisjunctData] | None) -> list[SOSConstraintData]:
+        """The SOS constraints that apply once these disjuncts are chosen."""
+        chosen = set(map(id, disjuncts or ()))
+        return [rule for rule in self.sos if self.applies(rule, chosen)]
 
     def has(self, operation: type) -> bool:
         """Whether any expression uses this kind of node."""
@@ -197,15 +210,22 @@ class Problem:
         yield from (variable for rule in self.sos for variable in rule.get_variables())
         yield from (disjunct.binary_indicator_var for disjunct in self.disjuncts)
 
-    def _add_leaf(self, leaf: Node) -> None:
-        if not leaf.is_variable_type():
-            self.parameters.append(leaf)
-        elif leaf.fixed:
-            self.fixed.append(leaf)
-        elif isinstance(leaf, BooleanVarData):
+    def _add_leaf(self, leaf: Node) -> bool:
+        """Note a leaf, and tell whether it is a free variable."""
+        binary = leaf.get_associated_binary() if isinstance(leaf, BooleanVarData) else None
+        if not leaf.is_variable_type() or leaf.fixed:
+            (self.fixed if leaf.is_variable_type() else self.parameters).append(leaf)
+            if leaf(exception=False) is None:
+                raise Declined(f"{leaf.name} has no value. Give it one.")
+            if binary is not None and not (binary.fixed and binary.value == leaf.value):
+                raise Declined(
+                    f"{leaf.name} is fixed, but not its binary, {binary.name}. Fix both."
+                )
+            return False
+        if isinstance(leaf, BooleanVarData):
             self.booleans.append(leaf)
-            if (binary := leaf.get_associated_binary()) is not None:
-                self._visit(binary)
+            if binary is not None:
+                self.has_variable(binary)
         elif leaf.is_continuous() or leaf.is_integer():
             self.variables.append(leaf)
         else:
@@ -213,10 +233,12 @@ class Problem:
                 f"{leaf.name} has the domain {leaf.domain}, which is neither an interval nor a "
                 "range of integers. Model it with integer variables or a disjunction."
             )
-        if (leaf.is_parameter_type() or leaf.is_fixed()) and leaf(exception=False) is None:
-            raise Declined(f"{leaf.name} has no value. Give it one.")
+        return True
 
-    def _add_operation(self, node: Node, _: list[None]) -> None:
+    def _add_operation(self, node: Node, free: list[bool]) -> bool:
         self._operations.add(type(node))
         if node.is_named_expression_type():
             self.named.append(node)
+        elif isinstance(node, DivisionExpression) and not free[1] and pyo.value(node.args[1]) == 0:
+            raise Declined(f"The model divides by {node.args[1]!s:.80}, which is 0. Change it.")
+        return any(free)

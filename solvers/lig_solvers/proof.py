@@ -15,6 +15,7 @@ from lig_solvers.scip import CAUTIOUS, ScipAdapter
 PROVEN = 1e-5  # the widest gap of an answer that is called optimal
 _NOISE = 1e-6  # by how much a bound may pass a feasible point before it counts as false
 OWN_GAP = 1e-4  # the same as PROVEN, of the objective's value, for a user who sets a gap
+_EXACT = 1e-11  # a point with no larger violation gains nothing from SCIP's tolerances
 BRIEF = {"limits/totalnodes": 2000, "limits/time": 20.0}  # for a search that may never end
 
 
@@ -54,8 +55,8 @@ class Prover:
         for options in ({}, CAUTIOUS):
             scaled_at = replace(task, start=best.point) if best else task
             incumbent = best if self._assisted else None
-            more, again = options | (BRIEF if diverged else {}), bool(runs and best)
-            runs.append(run := self._scip.solve(scaled_at, incumbent, more, settled=again))
+            more = options | (BRIEF if diverged else {})
+            runs.append(run := self._scip.solve(scaled_at, incumbent, more))
             found = self.polished(run.point) if run.point and run.status != "unbounded" else None
             if found is not None and found.solved and (best is None or self._gain(found, best) > 0):
                 best = found
@@ -93,9 +94,11 @@ class Prover:
         if found.solved:
             found = self._gate.checked(replace(found, point=point | found.point))
         raw = self._gate.checked(Attempt("locally_optimal", point=point))
-        if found.solved and not (raw.solved and self._gain(raw, found) > self._slack(raw, PROVEN)):
-            return found
-        return raw
+        if not (found.solved and raw.solved):
+            return found if found.solved else raw
+        gain = self._gain(raw, found)
+        exact = gain > 0 and Gate(problem, self._gate.floors, _EXACT).checked(raw).solved
+        return raw if exact or gain > self._slack(raw, PROVEN) else found
 
     def _verdict(self, run: Attempt, best: Attempt | None) -> Attempt:
         """What may be claimed, given SCIP's run and the best feasible point that is known."""

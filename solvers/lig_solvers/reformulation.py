@@ -122,7 +122,7 @@ class Reformulation:
         """Rewrite the rows that have no free variable, on which several interfaces fail."""
         reading = Reading({}, {})
         for row in self._problem.rows:
-            if is_fixed(row.body):
+            if not self._problem.has_variable(row.body):
                 twin = self.copy_of(row.constraint)
                 if reading.violation(row) <= FEASIBILITY:
                     twin.deactivate()

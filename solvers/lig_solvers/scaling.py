@@ -27,11 +27,13 @@ class Sizes:
         floors: Below this size, a variable's tolerance no longer shrinks with its value.
         reach: A far larger size that the rows may drive a linear variable to, or 0.
         hinted: Whether the caller gave the floor, and so vouches for the size of the start.
+        widths: The distance between the bounds of a variable with no hint, which caps its size.
     """
 
     floors: Array
     reach: Array
     hinted: Mask
+    widths: Array
 
     @classmethod
     def infer(cls, problem: Problem, at: Derivatives, hints: Mapping[int, float]) -> Sizes:
@@ -40,10 +42,11 @@ class Sizes:
         floors = np.array([hints.get(id(v), 1.0 if v.is_integer() else np.nan) for v in variables])
         hinted, known = np.array([id(v) in hints for v in variables], bool), ~np.isnan(floors)
         if known.all():
-            return cls(floors, np.zeros(len(floors)), hinted)
+            return cls(floors, np.zeros(len(floors)), hinted, np.full(len(floors), np.inf))
 
         at.move_to(np.array([starting_value(variable) for variable in variables]))
-        extent = abs(np.array([limits(variable) for variable in variables])).max(axis=1)
+        bounds = np.array([limits(variable) for variable in variables])
+        extent, widths = abs(bounds).max(axis=1), np.where(known, np.inf, np.ptp(bounds, axis=1))
         offset = np.where(at.nlp.linear_rows, at.constants, 0)
         constants = np.maximum(abs(finite(at.low - offset)), abs(finite(at.high - offset)))
         trusted = np.where(known, abs(at.x), 0)
@@ -56,11 +59,11 @@ class Sizes:
         reach = _spread(
             at, trusted, floors, most, np.where(forcing, constants, 0), with_objective=False
         )
-        return cls(floors, np.where(reach > _LARGE, reach, 0), hinted)
+        return cls(floors, np.where(reach > _LARGE, reach, 0), hinted, widths)
 
     def at(self, x: Array) -> Array:
         """The variables' sizes at a point."""
-        sizes = np.maximum(abs(x), self.floors)
+        sizes = np.minimum(np.maximum(abs(x), self.floors), np.maximum(self.widths, 1e-9 * abs(x)))
         return np.where(sizes > 0, sizes, 1.0)
 
     def before(self, start: Array) -> Array:
@@ -79,8 +82,14 @@ class Sizes:
         bends = abs(at.objective_curvature()) * sizes**2
         felt = slopes * np.minimum(abs(at.x), sizes) if settled else moves
         size = moves[self.hinted].max(initial=0) or (felt + bends).max(initial=0)
-        least = 1e-4 * (felt + bends).max(initial=0), 1e-7 * moves.max(initial=0)
-        return float(max(size, *least)) or 1.0
+        cheapest = moves[moves > 0].min(initial=np.inf) if moves.any() else 0
+        return float(max(size, 1e-4 * (felt + bends).max(initial=0), cheapest)) or 1.0
+
+    def without_penalties(self, at: Derivatives, sizes: Array, objective_size: float) -> Array:
+        """Sizes in which no variable near 0 moves the objective by far more than its size."""
+        with np.errstate(divide="ignore"):
+            most = np.maximum(abs(at.x), _LARGE * objective_size / finite(abs(at.gradient)))
+        return np.where(self.hinted, sizes, np.minimum(sizes, most))
 
 
 def _spread(

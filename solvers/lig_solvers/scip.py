@@ -6,7 +6,8 @@ import io
 import math
 import time
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from pyomo.common.tee import TeeStream, capture_output
 from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
@@ -15,6 +16,10 @@ from lig_solvers.echo import echoes
 from lig_solvers.flat import FlatProblem
 from lig_solvers.interface import Attempt, OptionError, OptionValue, Settings, Status, Task
 
+if TYPE_CHECKING:
+    from lig_solvers.scip_model import ScipModel
+
+_MISSCALED = 10  # how much larger than at the solution the objective's assumed size may be
 GAP = 4e-7  # of the objective's size. A relative gap would grow with the objective's constant
 
 # SCIP's tolerances and its checks of the LP solver stay at their defaults.
@@ -74,20 +79,36 @@ class ScipAdapter:
         incumbent: Attempt | None = None,
         more: Mapping[str, float] | None = None,
         with_objective: bool = True,
-        settled: bool = False,
     ) -> Attempt:
         """One run, which starts from the `incumbent` if there is one, with `more` options."""
         from lig_solvers.scip_model import ScipModel
 
+        built = ScipModel(self._flat, task, with_objective, settled=False)
+        run = self._run(built, incumbent, more or {})
+        if not (with_objective and run.point):
+            return run
+        if built.objective_size <= _MISSCALED * self._flat.objective_size(run.point):
+            return run
+        # A penalty set the scale, and SCIP may have taken the other coefficients for zeros.
+        built = ScipModel(self._flat, replace(task, start=run.point), with_objective, settled=True)
+        again = self._run(built, incumbent, more or {})
+        again.iterations, again.seconds = (
+            run.iterations + again.iterations,
+            run.seconds + again.seconds,
+        )
+        return replace(again, point=again.point or run.point, log=run.log + again.log)
+
+    def _run(
+        self, built: ScipModel, incumbent: Attempt | None, more: Mapping[str, float]
+    ) -> Attempt:
         settings = self._settings
         if settings.seconds_left() <= 0:
             return Attempt("limit", "The time limit was reached.")
-        built = ScipModel(self._flat, task, with_objective, settled)
         model, factor = built.model, built.objective_factor
         options: dict[str, Any] = {
             **_DEFAULTS,
             "limits/absgap": GAP * built.objective_size,
-            **(more or {}),
+            **more,
         }
         if settings.iteration_limit is not None:
             options["limits/totalnodes"] = min(int(settings.iteration_limit), 2**62)
@@ -116,7 +137,7 @@ class ScipAdapter:
             status,
             f"SCIP ended with the status {ending!r}.",
             point=self._flat.point(built.best()) if model.getNSols() else {},
-            bound=built.bound() if with_objective else None,
+            bound=built.bound(),
             iterations=model.getNTotalNodes(),
             seconds=time.perf_counter() - began,
             log=log.getvalue() if settings.tee else "",

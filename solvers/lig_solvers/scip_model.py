@@ -11,9 +11,10 @@ from typing import TypeAlias
 import numpy as np
 import pyomo.core.expr as expr
 import pyscipopt as scip
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
 from lig_solvers.derivatives import finite
-from lig_solvers.expressions import Fold, Node
+from lig_solvers.expressions import Fold, Node, apply_operation
 from lig_solvers.flat import FlatProblem
 from lig_solvers.interface import Declined, Task
 from lig_solvers.nlp import Array
@@ -45,6 +46,7 @@ class ScipModel:
     def __init__(self, flat: FlatProblem, task: Task, with_objective: bool, settled: bool) -> None:
         self.model, self._flat = scip.Model(), flat
         self.model.hideOutput()
+        self._with_objective = with_objective
         at, problem = flat.derivatives, flat.compiled
         self.lower, self.upper = flat.bounds_for(task)
         start = np.clip(flat.vector(task.start), self.lower, self.upper)
@@ -66,7 +68,7 @@ class ScipModel:
         for k in np.flatnonzero(flat.rows_for(task)):
             body = self._translate(problem.rows[k].body)
             self._add_row(at.low[k], body, at.high[k], float(ROW_SIZE / (row_sizes[k] or ROW_SIZE)))
-        for rule in problem.sos:
+        for rule in problem.sos_for(task.disjuncts):
             members, weights = zip(*rule.get_items(), strict=True)
             add = {1: self.model.addConsSOS1, 2: self.model.addConsSOS2}.get(rule.level)
             if add is None:
@@ -100,7 +102,11 @@ class ScipModel:
     def bound(self) -> float | None:
         """The proven bound on the user's objective, if there is one."""
         bound = self.model.getDualbound()
-        return bound / self.objective_factor if abs(bound) < self.model.infinity() else None
+        return (
+            bound / self.objective_factor
+            if self._with_objective and abs(bound) < self.model.infinity()
+            else None
+        )
 
     def _variable(self, low: float, high: float, whole: bool) -> scip.Variable:
         lb, ub = (None if math.isinf(x) else float(x) for x in (low, high))
@@ -131,7 +137,7 @@ def _operation(node: Node, arguments: list[Term]) -> Term:
     if node.is_named_expression_type():
         return arguments[0]
     if all(isinstance(argument, float) for argument in arguments):
-        return float(expr.value(node))
+        return _constant(node, arguments)
     if isinstance(node, expr.SumExpression):
         if all(isinstance(term, float | scip.Expr) for term in arguments):
             return scip.quicksum(arguments)
@@ -143,14 +149,23 @@ def _operation(node: Node, arguments: list[Term]) -> Term:
     if isinstance(node, expr.NegationExpression):
         return -arguments[0]
     if isinstance(node, expr.PowExpression):
-        return _power(*arguments)
+        return _power(node, *arguments)
     if isinstance(node, expr.UnaryFunctionExpression) and node.getname() in _FUNCTIONS:
         return _FUNCTIONS[node.getname()](arguments[0])
     raise Declined(f"SCIP cannot take {node.getname()} ({node!s:.80}).")
 
 
-def _power(base: Term, exponent: Term) -> Term:
+def _constant(node: Node, arguments: list[Term]) -> float:
+    try:
+        return float(apply_operation(node, arguments))
+    except (ArithmeticError, TypeError, ValueError):
+        raise Declined(f"{node!s:.80} is undefined at the fixed values. Change them.") from None
+
+
+def _power(node: Node, base: Term, exponent: Term) -> Term:
     if not isinstance(exponent, float):
+        if (compute_bounds_on_expr(node.args[0])[0] or 0) <= 0:
+            raise Declined(f"SCIP takes {node!s:.80} only with a lower bound above 0 on its base.")
         return scip.exp(exponent * (math.log(base) if isinstance(base, float) else scip.log(base)))
     if exponent in (0, 1):
         return base if exponent else 1.0

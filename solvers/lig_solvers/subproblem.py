@@ -31,6 +31,8 @@ class Subproblem:
         typical = np.where(presolve.free, (sizes.at if settled else sizes.before)(self.start), 0)
         row_sizes = at.row_sizes(typical)[self.rows]
         self.f_scale = 1 / sizes.of_objective(at, typical, settled)
+        if settled:
+            typical = sizes.without_penalties(at, typical, 1 / self.f_scale)
         self.g_scale = 1 / np.where(row_sizes > 0, row_sizes, 1)
         self.x_scale = typical[self.free]
 

@@ -172,3 +172,48 @@ def test_a_network_in_a_disjunct_that_is_not_chosen_has_no_figures(beijing):
     lig.solve_model(host, "scip")
     unused, used = (kind.network.result() for kind in host.kind.values())
     assert (unused.status, unused.cost_density, used.status) == ("inactive", None, "optimal")
+
+
+@pytest.mark.parametrize(
+    ("configuration", "add"),
+    [
+        ("decentralized", lambda n: pyo.Constraint(expr=n.battery_density <= 0.1)),
+        ("centralized", lambda n: pyo.LogicalConstraint(expr=n.quadratic.indicator_var)),
+        ("centralized", lambda n: Disjunction(expr=[[n.order_quantity <= k] for k in (3, 9)])),
+    ],
+)
+def test_a_result_sees_every_kind_of_rule(beijing, configuration, add):
+    model = lig.build_model(beijing, configuration)
+    lig.solve_model(model)
+    model.rule = add(model.network)
+    assert "break rule" in model.network.result().message
+
+
+def test_an_unchosen_networks_truck_limits_nothing(beijing):
+    host = pyo.ConcreteModel()
+    host.cost, host.truck = pyo.Var(bounds=(0, 9)), Disjunct([10, 30])
+    for size, truck in host.truck.items():
+        instance = beijing.replace({"truck.capacity": size})
+        truck.network = lig.SwapNetwork(instance=instance, configuration="centralized")
+        truck.link = pyo.Constraint(expr=host.cost >= truck.network.cost_density)
+    host.pick = Disjunction(expr=list(host.truck.values()))
+    small, large = (truck.network.order_quantity for truck in host.truck.values())
+    host.same = pyo.Constraint(expr=small == large)
+    host.objective = pyo.Objective(expr=host.cost)
+    assert small.ub is None
+    with pytest.raises(lig.Declined, match="truck"):
+        lig.solve_model(host, "scip")
+    small.setub(30)
+    large.setub(30)
+    assert lig.solve_model(host, "scip").objective == near(2.519588)
+
+
+def test_rebuilt_pieces_and_deleted_components(beijing):
+    model = lig.build_model(beijing, "centralized")
+    n = model.network
+    n.del_component("piece")
+    n.piece = Disjunction(expr=[n.linear, n.quadratic])
+    assert lig.solve_model(model).pieces["network.linear"]["objective"] == near(2.519588)
+    n.del_component("hub_cost")
+    with pytest.raises(lig.InputError, match="hub_cost was deleted"):
+        lig.solve_model(model)

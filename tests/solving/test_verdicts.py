@@ -127,3 +127,53 @@ def test_a_log_is_printed_once(capfd):
     model = lig.build_model(case("scale-5"), "centralized")
     outcome = lig.solve_model(model, "scip", formulation="bigm", tee=True)
     assert outcome.log.count("SCIP Status") == capfd.readouterr().out.count("SCIP Status") == 1
+
+
+@pytest.mark.parametrize("solver", ["ipopt", "scip"])
+def test_a_zero_coefficient_on_a_variable_with_no_value(solver):
+    m = one_variable(lambda x: x, bounds=(0, 9))
+    m.y, m.share = pyo.Var(bounds=(0, 1)), pyo.Param(mutable=True, initialize=0)
+    m.side = Disjunction(expr=[[m.share * m.y <= 5], [m.x >= 4]])
+    assert lig.solve_model(m, solver, formulation="bigm").objective == pytest.approx(0, abs=1e-7)
+
+
+def test_an_sos_constraint_holds_only_in_its_disjunct():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var([1, 2], bounds=(0, 1))
+    m.side = Disjunction(expr=[[m.x[1] <= 1], [m.x[1] + m.x[2] <= 1.9]])
+    m.side.disjuncts[0].sparse = pyo.SOSConstraint(var=m.x, sos=1)
+    m.total = pyo.Objective(expr=m.x[1] + m.x[2], sense=pyo.maximize)
+    assert lig.solve_model(m, "scip").objective == pytest.approx(1.9)
+
+
+@pytest.mark.parametrize("penalty", [1e3, 1e9, 1e12])
+def test_a_large_penalty_does_not_hide_the_rest(beijing, penalty):
+    m = pyo.ConcreteModel()
+    m.take, m.over = pyo.Var(range(4), domain=pyo.Binary), pyo.Var(bounds=(0, None))
+    m.room = pyo.Constraint(expr=sum((k + 2) * m.take[k] for k in m.take) <= 7 + m.over)
+    m.cost = pyo.Objective(expr=penalty * m.over - sum((k + 3) * m.take[k] for k in m.take) / 100)
+    assert lig.solve_model(m, "scip").objective == pytest.approx(-0.09)
+
+    m = lig.build_model(beijing, "centralized")
+    m.over = pyo.Var(bounds=(0, None))
+    m.cap = pyo.Constraint(expr=m.network.battery_density <= 2 + m.over)
+    m.over.fix(0)
+    hard = lig.solve_model(m).objective
+    m.over.unfix()
+    m.objective.expr += penalty * m.over
+    assert lig.solve_model(m).objective == pytest.approx(hard, rel=1e-6)
+
+
+@pytest.mark.parametrize("solver", ["ipopt", "scip"])
+def test_a_narrow_range_far_from_zero(solver):
+    m = one_variable(lambda x: 1.7e9 - x, bounds=(1.7e9, 1.7e9 + 1))
+    assert lig.solve_model(m, solver).objective == pytest.approx(-1, abs=1e-5)
+
+
+def test_what_scip_would_misread_is_declined():
+    m = one_variable(lambda x: x, bounds=(-3, 3))
+    m.n, m.p = pyo.Var(domain=pyo.Integers, bounds=(1, 3)), pyo.Param(mutable=True, initialize=0)
+    for objective, said in ((m.x**m.n, "above 0 on its base"), (m.x / m.p, "divides by p")):
+        m.cost.expr = objective
+        with pytest.raises(lig.Declined, match=said):
+            lig.solve_model(m, "scip")

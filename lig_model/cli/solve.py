@@ -22,6 +22,9 @@ if TYPE_CHECKING:
     from lig_model.model.result import Result
 
 TimeLimit = Annotated[float | None, typer.Option(min=0, help="Seconds for each configuration.")]
+KeepBest = Annotated[
+    bool, typer.Option("--keep-best", help="At a limit, give the best design found by then.")
+]
 
 _ROWS = {
     "Batteries per km²": "battery_density",
@@ -44,6 +47,7 @@ def solve(
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="A solver option. Repeatable.")
     ] = None,
     time_limit: TimeLimit = None,
+    keep_best: KeepBest = False,
     iteration_limit: Annotated[
         int | None, typer.Option(min=0, help="Iterations for each IPOPT run, or SCIP's nodes.")
     ] = None,
@@ -67,6 +71,7 @@ def solve(
             time_limit=time_limit,
             iteration_limit=iteration_limit,
             tee=log,
+            keep_best=keep_best,
         )
     if as_json:
         show_json(result.to_dict())
@@ -82,6 +87,7 @@ def compare(
     formulation: opt.Formulation = "branches",
     integer: opt.Integer = False,
     time_limit: TimeLimit = None,
+    keep_best: KeepBest = False,
     overrides: opt.Overrides = None,
     as_json: opt.AsJson = False,
 ) -> None:
@@ -90,7 +96,12 @@ def compare(
     from lig_model.solving.solve import solve_all
 
     results = solve_all(
-        loaded, solver, formulation=formulation, integer=integer, time_limit=time_limit
+        loaded,
+        solver,
+        formulation=formulation,
+        integer=integer,
+        time_limit=time_limit,
+        keep_best=keep_best,
     )
     if as_json:
         show_json({name: result.to_dict() for name, result in results.items()})

@@ -49,7 +49,7 @@ class Design:
     @cached_property
     def costs(self) -> dict[str, Value]:
         fixed = {
-            "electricity": eq.electricity_cost(self.p),
+            "electricity": eq.electricity_cost(self.p, eq.charging_loads(self.p)),
             "swap_stations": eq.station_cost(self.p),
         }
         return dict.fromkeys(eq.COST_TERMS, 0.0) | fixed | self.decision_costs

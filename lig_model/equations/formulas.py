@@ -193,10 +193,16 @@ def bid_limit(firm: Value, eta: Value) -> Value:
 # Cost terms, in $ per km² per hour
 
 
-def electricity_cost(p: Inputs) -> Value:
-    """Capacity × ρs ⟨electricity_z μz⟩."""
-    bills = [price * mean for price, mean in zip(p.electricity_price, p.demand_mean, strict=True)]
-    return p.battery_capacity * p.station_density * p.demand_scale * sum(bills) / len(bills)
+def charging_loads(p: Inputs) -> list[Value]:
+    """Capacity × ρs μz for each period, in kW per km². Swaps are charged as they happen."""
+    per_swap = p.battery_capacity * p.station_density * p.demand_scale
+    return [per_swap * mean for mean in p.demand_mean]
+
+
+def electricity_cost(p: Inputs, loads: list[Value]) -> Value:
+    """⟨electricity_z × load_z⟩."""
+    bills = (price * load for price, load in zip(p.electricity_price, loads, strict=True))
+    return sum(bills) / len(loads)
 
 
 def station_cost(p: Inputs) -> Value:

@@ -112,8 +112,9 @@ def _bids(b: BlockData, p: Inputs, config: Configuration) -> None:
 
 def _costs(b: BlockData, p: Inputs, config: Configuration) -> None:
     """`cost_density` is the sum of `costs`, to which a user may add terms."""
+    b.charging_load = pyo.Expression(b.periods, initialize=dict(enumerate(eq.charging_loads(p))))
     terms: dict[str, Value] = dict.fromkeys(eq.COST_TERMS, 0.0)
-    terms["electricity"] = eq.electricity_cost(p)
+    terms["electricity"] = eq.electricity_cost(p, list(b.charging_load.values()))
     terms["swap_stations"] = eq.station_cost(p)
     terms["batteries"] = eq.battery_cost(p, b.battery_density)
     if config.centralized:
@@ -138,8 +139,11 @@ class SwapNetwork(pyo.Block):
         station_density: A bounded host variable or expression that stands for ρs.
         demand_factor: A bounded host variable or expression that multiplies the mean and the
             variance of the instance's demand.
+        electricity_price: The host's variables or expressions by period, in $/kWh.
+        regulation_price: The same for regulation, in $/MW/h.
 
-    For an indexed block each argument may be a mapping or an indexed component, by index.
+    For an indexed block each argument may be a mapping or an indexed component, by index. A
+    price may also be indexed by (index, period).
     """
 
     _ComponentDataClass = NetworkData
@@ -157,9 +161,12 @@ class SwapNetwork(pyo.Block):
         integer: bool | Mapping[Hashable, bool] = False,
         station_density: Value = None,
         demand_factor: Value = None,
+        electricity_price: Value = None,
+        regulation_price: Value = None,
         **block_options: object,
     ) -> None:
         given = {"station_density": station_density, "demand_factor": demand_factor}
+        given |= {"electricity_price": electricity_price, "regulation_price": regulation_price}
         rule = Builder(
             declare_model, instance=instance, configuration=configuration, integer=integer, **given
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import pyomo.environ as pyo
@@ -12,10 +12,10 @@ from pyomo.core.base.block import BlockData
 from lig_model.equations import evaluator
 from lig_model.equations.configuration import Configuration
 from lig_model.equations.evaluator import Centralized, Decentralized
-from lig_model.equations.inputs import Inputs
-from lig_model.errors import InputError
+from lig_model.equations.inputs import PER_PERIOD, Inputs
 from lig_model.instance import load
 from lig_model.model import helpers, parameters
+from lig_model.model.arguments import for_block, prices_for_block
 from lig_model.model.descriptions import describe
 from lig_model.model.handle import NetworkHandle
 from lig_model.search.matching import matched_inputs
@@ -30,10 +30,18 @@ class Builder:
         self.declare_model, self.arguments = declare_model, arguments
 
     def __call__(self, block: BlockData, *_: object) -> None:
-        own = {name: _for_block(block, name, value) for name, value in self.arguments.items()}
-        instance, config = load(own.pop("instance")), Configuration.named(own.pop("configuration"))
-        integer = bool(own.pop("integer"))
+        given = {name: value for name, value in self.arguments.items() if value is not None}
+        own = {
+            name: for_block(block, name, v) for name, v in given.items() if name not in PER_PERIOD
+        }
+        instance, config = (
+            load(own.pop("instance", None)),
+            Configuration.named(own.pop("configuration", None)),
+        )
+        integer = bool(own.pop("integer", False))
         decided = {name: value for name, value in own.items() if value is not None}
+        for name in given.keys() & PER_PERIOD & parameters.used_inputs(config).keys():
+            decided[name] = prices_for_block(block, name, given[name], instance.periods)
 
         numbers = matched_inputs(instance, config, integer)
         self.declare_model(block, parameters.declare(block, config, numbers, decided), config)
@@ -54,17 +62,3 @@ def _first_design(p: Inputs, config: Configuration) -> Centralized | Decentraliz
     quantity = float(math.floor(p.truck_capacity))
     linear = quantity > evaluator.threshold_at(p, width)
     return Centralized(p, config.regulation, width, quantity, linear)
-
-
-def _for_block(block: BlockData, name: str, value: Any) -> Any:
-    """An argument's value for one block of an indexed network."""
-    by_index = isinstance(value, Mapping) and not (name == "instance" and "format" in value)
-    by_index |= getattr(value, "is_indexed", bool)() or hasattr(value, "iloc")
-    if not (by_index and block.parent_component().is_indexed()):
-        return value
-    try:
-        return value[block.index()]
-    except KeyError:
-        raise InputError(
-            f"{name} has no entry for {block.name}. Give one for each index."
-        ) from None

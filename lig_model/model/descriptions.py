@@ -9,6 +9,7 @@ DESCRIPTIONS = {
     "periods": "The day's periods, from 0 at midnight [-]",
     "battery_density": "All batteries: R + r + Qρs, or rB on site (Result 3) [batteries/km²]",
     "regulation_capacity": "Mean power available for regulation [kW/km²]",
+    "charging_load": "Power drawn to charge the batteries that are swapped [kW/km²]",
     "costs": (
         "electricity, swap_stations, hubs, batteries, transport, regulation; "
         "income is negative [$/km²/h]"

@@ -59,7 +59,7 @@ class NetworkData(BlockData):
         """
         handle = NetworkHandle.of(self)
         instance, config, last = handle.instance, handle.config, handle.last_solve()
-        if last and last["status"] not in SOLVED:
+        if last and last["status"] not in (*SOLVED, "feasible"):
             return result_of(instance, config, None, **last)
         if (disjunct := reading.unchosen_around(self)) is not None:
             message = f"The network lies in {disjunct.name}, which is not chosen."

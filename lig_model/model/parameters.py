@@ -11,7 +11,8 @@ from functools import cache
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
-from pyomo.core.expr import identify_variables, replace_expressions
+from pyomo.core.base.expression import ExpressionData
+from pyomo.core.expr import identify_variables
 
 from lig_model.equations.configuration import Configuration
 from lig_model.equations.inputs import PER_PERIOD, Inputs, Value
@@ -19,10 +20,12 @@ from lig_model.errors import DataWarning, InputError
 from lig_model.instance import Instance
 from lig_model.model.derived_params import declare_derived
 from lig_model.model.intervals import Ranges
+from lig_solvers.gate import Reading
 from lig_solvers.inspection import starting_value
 
 DENSITY_RANGE = ("least_station_density", "most_station_density")
 
+_MOVE_THE_OPTIMUM = ("station_density", "demand_factor", "regulation_price")
 _NEVER_USED = {"peak_mean", "onsite_stockout", "demand_std"}  # by the block's equations
 _HUB_ONLY = {"max_stations_per_hub", "average_mean", "hub_power", "truck_speed", "truck_capacity"}
 _HUB_ONLY |= {"hub_cost", "truck_cost", "station_z", "hub_z", "regulation_z", "printed_variance"}
@@ -46,7 +49,8 @@ def declare(
     for name, doc in used_inputs(config).items():
         index = [b.periods] if name in PER_PERIOD else []
         if name in decided:
-            component = pyo.Expression(expr=decided[name], doc=doc)
+            value = dict(enumerate(decided[name])) if index else decided[name]
+            component = pyo.Expression(*index, initialize=value, doc=doc)
         else:
             component = pyo.Param(*index, mutable=True, within=pyo.Reals, initialize=1.0, doc=doc)
         b.add_component(name, component)
@@ -79,7 +83,7 @@ def set_values(b: BlockData, config: Configuration, instance: Instance, numbers:
         elif param.value != value:
             param.set_value(float(value))
     matched = not config.centralized and instance.service.onsite_stockout == "matched"
-    if matched and (host_decides(b, "station_density") or host_decides(b, "demand_factor")):
+    if matched and any(host_decides(b, name) for name in _MOVE_THE_OPTIMUM):
         warnings.warn(
             f'{b.name}: service.onsite_stockout is "matched", so εBS is held at '
             f"{numbers.onsite_stockout:.3g}. That suits the instance's own inputs, and not those "
@@ -97,6 +101,8 @@ def current_values(b: BlockData, config: Configuration, numbers: Inputs) -> Inpu
         now["station_density"] = _positive_value(b.station_density)
     if host_decides(b, "demand_factor"):
         now["demand_scale"] *= _positive_value(b.demand_factor)
+    for name in (name for name in PER_PERIOD if host_decides(b, name)):
+        now[name] = np.array([_value_or_start(price) for price in b.component(name).values()])
     return replace(numbers, **now)
 
 
@@ -120,12 +126,18 @@ def _values(param: pyo.Param) -> Value:
 
 
 def _positive_value(expression: pyo.Expression) -> float:
-    """The value of a density or a factor, or a start for it if its variables have none."""
+    """The value of a density or a factor, which needs bounds."""
     low, high = Ranges(use_values=True).of(expression)
     if low <= 0 or math.isinf(high):
         raise InputError(
             f"{expression.name} needs a lower bound above 0 and an upper bound, and has "
             f"({low}, {high}). Bound the variables in it."
         )
+    return min(max(_value_or_start(expression), low), high)
+
+
+def _value_or_start(expression: ExpressionData) -> float:
+    """An expression's value, with a start in place of any variable that has none."""
     starts = {id(v): starting_value(v) for v in identify_variables(expression)}
-    return float(min(max(pyo.value(replace_expressions(expression.expr, starts)), low), high))
+    value = Reading(starts, {}).estimate(expression)[0]
+    return float(value) if math.isfinite(value) else 0.0

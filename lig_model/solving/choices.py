@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ from lig_model.equations.inputs import Array, Inputs, Value
 from lig_model.model.handle import NetworkHandle
 from lig_solvers.inspection import limits
 from lig_solvers.interface import Bounds, Point
+from lig_solvers.problem import Problem
 
 # Starts, as (u, Q) positions in a piece from 0 to 1. Without regulation the cost is close to
 # convex. With it, it is concave in Q in places, and local minima lie on the edges: at a full
@@ -55,7 +56,8 @@ class Choice:
         binaries = [
             (k, d.binary_indicator_var) for k, d in enumerate(self.disjuncts) if d is not None
         ]
-        return next((k for k, y in binaries if point.get(id(y), y.value) > 0.5), 0)
+        chosen = (k for k, y in binaries if (point.get(id(y), y.value) or 0) > 0.5)
+        return next(chosen, (self.options or [0])[0])
 
     def starts(self, option: int, bounds: Bounds) -> list[Point]:
         return [{}]
@@ -79,6 +81,10 @@ class PieceChoice(Choice):
 
     def label(self, option: int) -> str:
         return eq.PIECES[option]
+
+    def applies(self, problem: Problem, chosen: Collection[int]) -> bool:
+        """Whether the network's rules hold, given the ids of the chosen disjuncts."""
+        return problem.applies(self.network.block.piece, chosen)
 
     def starts(self, option: int, bounds: Bounds) -> list[Point]:
         positions = np.array(_STARTS[self.regulation]).T

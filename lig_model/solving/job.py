@@ -13,7 +13,7 @@ from lig_model.errors import InputError
 from lig_model.model.handle import NetworkHandle
 from lig_model.solving.choices import Choice, PieceChoice
 from lig_solvers.flat import FlatProblem
-from lig_solvers.gate import Gate
+from lig_solvers.gate import Gate, Reading
 from lig_solvers.inspection import limits
 from lig_solvers.interface import Attempt, Declined, Settings
 from lig_solvers.problem import Problem
@@ -33,6 +33,7 @@ class Job:
     starts: int | None
     warm_start: bool
     assisted: bool
+    keep_best: bool
 
     def __post_init__(self) -> None:
         for network in self.networks:
@@ -79,14 +80,15 @@ class Job:
 
     def without_unpaid_bids(self, attempt: Attempt, gate: Gate) -> Attempt:
         """Withdraw the bids at prices of 0 or less, unless the model needs or rewards them."""
+        reading = Reading(attempt.point, {})
         unpaid = [
             bid
             for network in self.networks
             if network.config.regulation
             for bid, price in zip(
-                network.block.bid.values(), self.inputs[network].regulation_price, strict=True
+                network.block.bid.values(), network.block.regulation_price.values(), strict=True
             )
-            if price <= 0 and attempt.point.get(id(bid), 0) > 0
+            if reading.estimate(price)[0] <= 0 < attempt.point.get(id(bid), 0)
         ]
         singles = [[bid] for bid in unpaid] if 1 < len(unpaid) <= _MOST_SINGLE_BIDS else []
         for group in [unpaid, *singles] if unpaid else []:

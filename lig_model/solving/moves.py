@@ -48,12 +48,17 @@ def restarts(
 
 
 def priced(
-    adapter: Adapter, choices: Sequence[Choice], options: Sequence[int], at: Attempt
+    adapter: Adapter,
+    choices: Sequence[Choice],
+    options: Sequence[int],
+    at: Attempt,
+    promising_only: bool,
 ) -> Iterator[Group]:
     """Move networks to the designs that look cheaper at the duals of the user's constraints.
 
     The Lagrangian's change is integrated along a path to each lattice design. That splits it by
-    variable, so one pass prices a design for every network at once.
+    variable, so one pass prices a design for every network at once. Unless `promising_only`, a few
+    moves are tried even if none looks cheaper.
     """
     networks = _networks(choices)
     if not (networks and isinstance(adapter, IpoptAdapter)):
@@ -89,7 +94,8 @@ def priced(
         if np.isfinite(change.min()):
             ranked.append((change.min(), index, int(change.argmin()), choice))
     ranked.sort(key=lambda entry: entry[0])
-    gaining = max(sum(entry[0] < 0 for entry in ranked), _SINGLES)
+    least = 1e-4 * adapter.flat.objective_size(at.point) if promising_only else 0
+    gaining = max(sum(entry[0] < -least for entry in ranked), 0 if promising_only else _SINGLES)
     yield from _groups([(index, c.lattice_point(k)) for _, index, k, c in ranked[:gaining]])
 
 

@@ -7,6 +7,8 @@ from lig_model.files.output import Record
 from lig_model.model.result import ResultStatus
 from lig_solvers import Declined as Declined
 
+KEEP_BEST_HINT = "With keep_best=True (--keep-best), the best design found by then is kept."
+
 
 @dataclass(frozen=True, kw_only=True)
 class Outcome:

@@ -34,7 +34,8 @@ class Candidate:
 class PieceSearch:
     """One solve of a model. No attempt counts as a solution until `gate` has passed it.
 
-    `whole` are the integer variables to branch on, and `starts` caps the starts in a piece.
+    `whole` are the integer variables to branch on, and `starts` caps the starts in a piece. Every run
+    also has the disjuncts, start and bounds of `context`. A relaxation's points skip the gate.
     """
 
     adapter: Adapter
@@ -45,6 +46,9 @@ class PieceSearch:
     starts: int | None = None
     attempts: list[Attempt] = field(default_factory=list)
     pieces: dict[Options, Attempt] = field(default_factory=dict)
+    context: Task = field(default_factory=Task)
+    is_relaxation: bool = False
+    note: str = ""  # for the user, on a solution
 
     @property
     def enumerable(self) -> bool:
@@ -76,19 +80,19 @@ class PieceSearch:
     def leave_to_solver(self) -> Candidate:
         """One run, in which the solver chooses the disjuncts itself."""
         self.attempts.append(self.adapter.solve(self.free_task()))
-        return self._best([Candidate((), self.attempts[-1])])
+        return self.best([Candidate((), self.attempts[-1])])
 
     def from_current_values(self) -> Candidate:
         """One local solve from the variables' values, in the disjuncts that they are in."""
         if not all(choice.options for choice in self.choices):
             return self.run()
         start = {id(v): v.value for v in self.gate.problem.variables if v.value is not None}
-        found = self._best([self._run(tuple(c.current() for c in self.choices), start, {})])
+        found = self.best([self._run(tuple(c.current() for c in self.choices), start, {})])
         found = self._make_whole(found, thorough=False)
         return (
             found
             if all(len(c.options) == 1 for c in self.choices) and not self.whole
-            else _local(found)
+            else as_local(found)
         )
 
     def from_points(self, points: Sequence[Point]) -> Attempt:
@@ -97,18 +101,48 @@ class PieceSearch:
         for point in points:
             options = tuple(choice.at(point) for choice in self.choices)
             found.append(
-                self._best([self._run(options, point, self.gate.problem.task_at(point).bounds)])
+                self.best([self._run(options, point, self.gate.problem.task_at(point).bounds)])
             )
             if self.whole and found[-1].attempt.solved:
-                relaxed = self._best([self._moved(found[-1], {}, {})])
+                relaxed = self.best([self._moved(found[-1], {}, {})])
                 found.append(self._make_whole(relaxed, thorough=False))
             if options in self.pieces:
-                self.pieces[options] = self._best(c for c in found if c.options == options).attempt
-        return _local(self._best(found)).attempt
+                self.pieces[options] = self.best(c for c in found if c.options == options).attempt
+        return as_local(self.best(found)).attempt
+
+    def near(self, point: Point, every_start: bool) -> Candidate:
+        """The best solution from a point, and from every start if asked or if that one fails."""
+        found = self.best(
+            [self._run(tuple(choice.at(point) for choice in self.choices), point, {})]
+        )
+        if found.attempt.solved:
+            found = self._make_whole(self._improve(found, promising_only=True), thorough=False)
+        if (every_start and self.choices) or not found.attempt.solved:
+            found = self.best([found, self.run() if every_start else self._quick_run()])
+        return found
+
+    def improved(self, found: Candidate) -> Candidate:
+        """A solution after every move has been tried, with the whole Qs chosen anew."""
+        relaxed = self.best([self._moved(found, {}, {})]) if self.whole else found
+        return self._make_whole(self._improve(relaxed), thorough=False)
+
+    def solve_relaxation(self, parent: Candidate | None) -> Candidate:
+        """A good local solution, from that of a wider problem if there is one."""
+        if len(self.choices) == 1:
+            return self.run()
+        if parent is not None and (found := self._moved(parent, {}, {})).attempt.solved:
+            return self._improve(found, promising_only=True)
+        return self.run() if self.enumerable and parent is None else self._quick_run()
+
+    def _quick_run(self) -> Candidate:
+        found = self._first_guess()
+        found = self._improve(found, promising_only=True) if found.attempt.solved else found
+        return self._make_whole(found, thorough=False)
 
     def run(self) -> Candidate:
+        self.pieces = {}
         if not self.enumerable:
-            return _local(self._make_whole(self._improve(self._first_guess()), thorough=False))
+            return as_local(self._make_whole(self._improve(self._first_guess()), thorough=False))
         alone = len(self.choices) <= 1
         candidates = []
         for options in itertools.product(*(choice.options for choice in self.choices)):
@@ -119,29 +153,32 @@ class PieceSearch:
             return Candidate(
                 (), Attempt("infeasible", "A disjunction has no disjunct left to choose.")
             )
-        best = self._best(candidates)
+        best = self.best(candidates)
         if not self.whole and all(
             c.attempt.status in ("optimal", "infeasible") for c in candidates
         ):
             return self._with_least_bound(best, candidates)
         if self.adapter.proves:
-            return self._with_least_bound(_local(best), candidates)
-        return _local(best if alone else self._make_whole(self._improve(best), thorough=False))
+            return self._with_least_bound(as_local(best), candidates)
+        return as_local(best if alone else self._make_whole(self._improve(best), thorough=False))
 
     def _disjuncts(self, options: Options) -> list[DisjunctData]:
         chosen = (choice.disjuncts[k] for choice, k in zip(self.choices, options, strict=True))
         return [disjunct for disjunct in chosen if disjunct is not None]
 
     def _run(self, options: Options, start: Point, bounds: Bounds) -> Candidate:
-        task = Task(self._disjuncts(options), start, bounds)
+        context = self.context
+        disjuncts = [*(context.disjuncts or ()), *self._disjuncts(options)]
+        task = Task(disjuncts, context.start | start, {**context.bounds, **bounds})
         self.attempts.append(attempt := self.adapter.solve(task))
-        if attempt.point:
-            attempt.point |= {key: x for key, (x, _) in self.gate.problem.indicators(task).items()}
+        if attempt.point or attempt.solved:
+            chosen = {key: x for key, (x, _) in self.gate.problem.indicators(task).items()}
+            attempt.point = context.start | attempt.point | chosen
         return Candidate(options, attempt)
 
     def _passes(self, candidate: Candidate) -> bool:
         """Put a candidate through the gate, which makes an error of it if it has a fault."""
-        if candidate.attempt.solved and not candidate.attempt.checked:
+        if candidate.attempt.solved and not (candidate.attempt.checked or self.is_relaxation):
             relaxed = set(map(id, self.whole))
             candidate.attempt = self.gate.checked(candidate.attempt, relaxed)
         return candidate.attempt.solved
@@ -158,9 +195,9 @@ class PieceSearch:
             found.append(self._run(options, start, bounds))
             if found[-1].attempt.status == "optimal":
                 break
-        return self._best(found)
+        return self.best(found)
 
-    def _best(self, candidates: Iterable[Candidate]) -> Candidate:
+    def best(self, candidates: Iterable[Candidate]) -> Candidate:
         """The best solution, or else the most informative failure."""
         candidates = list(candidates)
         solved = [c for c in candidates if c.attempt.solved]
@@ -173,12 +210,13 @@ class PieceSearch:
         for c in candidates:
             if c.attempt.status == "unbounded":
                 return c
-        for candidate in sorted(solved, key=self._value):
+        for candidate in sorted(solved, key=self.value):
             if self._passes(candidate):
                 return candidate
         return min(candidates, key=lambda c: order.index(c.attempt.status))
 
-    def _value(self, candidate: Candidate) -> float:
+    def value(self, candidate: Candidate) -> float:
+        """A candidate's objective as one to minimize; inf if it is no solution."""
         objective = candidate.attempt.objective
         return (
             self.sign * objective
@@ -187,8 +225,8 @@ class PieceSearch:
         )
 
     def _beats(self, challenger: Candidate, holder: Candidate) -> bool:
-        value = self._value(challenger)
-        return value + 1e-9 * abs(value) < self._value(holder) and self._passes(challenger)
+        value = self.value(challenger)
+        return value + 1e-9 * abs(value) < self.value(holder) and self._passes(challenger)
 
     def _with_least_bound(self, best: Candidate, candidates: list[Candidate]) -> Candidate:
         """The best candidate, with a bound only if every piece that may be feasible has one."""
@@ -200,31 +238,36 @@ class PieceSearch:
     def _first_guess(self) -> Candidate:
         """Each network in its own best piece; failing that, all in one piece or the other."""
         found = []
-        for only in (None, 0, 1):
+        for only in (None, 0, 1) if self.choices else (None,):
             guesses = [choice.preferred(only) for choice in self.choices]
             start = {key: x for _, point in guesses for key, x in point.items()}
             found.append(self._run(tuple(option for option, _ in guesses), start, {}))
             if found[-1].attempt.solved:
                 break
-        return self._best(found)
+        return self.best(found)
 
-    def _improve(self, best: Candidate) -> Candidate:
+    def _improve(self, best: Candidate, promising_only: bool = False) -> Candidate:
         """Move networks to other pieces and basins until no move helps."""
         while self.settings.seconds_left() > 0:
-            trials = (self._moved(best, group, {}) for group in self._proposals(best))
+            trials = (
+                self._moved(best, group, {}) for group in self._proposals(best, promising_only)
+            )
             better = next((trial for trial in trials if self._beats(trial, best)), None)
             if better is None:
                 break
             best = better
         return best
 
-    def _proposals(self, best: Candidate) -> Iterator[Mapping[int, Move]]:
+    def _proposals(self, best: Candidate, promising_only: bool) -> Iterator[Mapping[int, Move]]:
         if best.attempt.solved:
             yield from moves.crossings(self.choices, best.options, best.attempt)
-            yield from moves.priced(self.adapter, self.choices, best.options, best.attempt)
-        yield from moves.restarts(
-            self.choices, best.options, len(self.choices) <= _FEW, self.starts
-        )
+            yield from moves.priced(
+                self.adapter, self.choices, best.options, best.attempt, promising_only
+            )
+        if not promising_only:
+            yield from moves.restarts(
+                self.choices, best.options, len(self.choices) <= _FEW, self.starts
+            )
 
     def _moved(self, origin: Candidate, group: Mapping[int, Move], bounds: Bounds) -> Candidate:
         options, start = list(origin.options), dict(origin.attempt.point)
@@ -242,7 +285,7 @@ class PieceSearch:
         nodes = 0 if len(self.whole) <= 2 * _FEW else _MOST_NODES
         while stack and self.settings.seconds_left() > 0:
             node, bounds = stack.pop()
-            incumbent = self._best(leaves) if leaves else None
+            incumbent = self.best(leaves) if leaves else None
             if incumbent and incumbent.attempt.solved:
                 nodes += 1
                 if nodes > _MOST_NODES or not self._beats(node, incumbent):
@@ -257,8 +300,8 @@ class PieceSearch:
             children = [self._child(node, {**bounds, key: side}, key, thorough) for side in sides]
             leaves += [child for child, _ in children if not child.attempt.solved]
             solved = [pair for pair in children if pair[0].attempt.solved]
-            stack += sorted(solved, key=lambda pair: -self._value(pair[0]))
-        return self._best(leaves or [Candidate((), Attempt("limit", "Time ran out."))])
+            stack += sorted(solved, key=lambda pair: -self.value(pair[0]))
+        return self.best(leaves or [Candidate((), Attempt("limit", "Time ran out."))])
 
     def _child(
         self, parent: Candidate, bounds: Bounds, key: int, thorough: bool
@@ -269,7 +312,7 @@ class PieceSearch:
         else:  # the bound may push the network that was branched on into its other piece
             flips = moves.other_piece(self.choices, parent.options, parent.attempt, key)
             found += [self._moved(parent, flip, bounds) for flip in flips]
-        return self._best(found), bounds
+        return self.best(found), bounds
 
     def _rounded(self, node: Candidate) -> Candidate:
         """A solve with every integer fixed: at the nearest value, or else below, or else above."""
@@ -279,7 +322,7 @@ class PieceSearch:
             found.append(self._moved(node, {}, {key: (x, x) for key, x in values.items()}))
             if found[-1].attempt.solved:
                 break
-        return self._best(found)
+        return self.best(found)
 
 
 def is_enumerable(choices: Sequence[Choice]) -> bool:
@@ -287,7 +330,7 @@ def is_enumerable(choices: Sequence[Choice]) -> bool:
     return math.prod(len(choice.options) for choice in choices) <= MOST_ENUMERATED
 
 
-def _local(found: Candidate) -> Candidate:
+def as_local(found: Candidate) -> Candidate:
     """A candidate that is not proved best, even if its own piece was solved to optimality."""
     if not found.attempt.solved:
         return Candidate(found.options, replace(found.attempt, bound=None))

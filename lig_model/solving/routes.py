@@ -11,13 +11,15 @@ from functools import cache
 from pyomo.core.expr import AbsExpression
 
 from lig_model.model.derived_params import holding_bounds
+from lig_model.solving.choices import PieceChoice
+from lig_model.solving.failures import no_point_found
+from lig_model.solving.host_search import HostSearch
 from lig_model.solving.job import Job
-from lig_model.solving.outcome import Outcome
 from lig_model.solving.piece_search import PieceSearch, is_enumerable
 from lig_solvers import external
 from lig_solvers.flat import FlatProblem
 from lig_solvers.gate import Gate
-from lig_solvers.interface import Adapter, Attempt, Declined, Settings, Task
+from lig_solvers.interface import TIME_IS_UP, Adapter, Attempt, Declined, Settings, Solver, Task
 from lig_solvers.ipopt import IpoptAdapter
 from lig_solvers.proof import BRIEF, OWN_GAP, Prover, has_own_gap
 from lig_solvers.scip import ScipAdapter
@@ -29,32 +31,33 @@ Challenge = tuple[PieceSearch | None, Attempt | None]
 
 @dataclass(frozen=True)
 class Answer:
-    """The attempt that a route stands by, and the search and formulation behind it."""
+    """The attempt that a route stands by, and the search and formulation behind it.
+
+    `known` has any points from outside that search, for `keep_best`.
+    """
 
     attempt: Attempt
     search: PieceSearch
     formulation: str
+    known: tuple[Attempt, ...] = ()
 
 
-def solve(job: Job, solver: object) -> Outcome:
-    """Solve a job, and load the answer if it passes the gate."""
-    route = _by_ipopt if solver == "ipopt" else _by_scip if solver == "scip" else None
-    answer = route(job) if route else _by_other(job, solver)
-    attempt, gate = answer.attempt, answer.search.gate
-    if attempt.solved:
-        attempt = gate.checked(attempt)
-    if attempt.solved:
-        job.load(attempt := job.without_unpaid_bids(attempt, gate))
-    return _outcome(replace(answer, attempt=attempt))
+def answer_of(job: Job, solver: Solver) -> Answer:
+    if solver == "ipopt":
+        return _by_ipopt(job)
+    return _by_scip(job) if solver == "scip" else _by_other(job, solver)
 
 
 def _by_ipopt(job: Job) -> Answer:
-    _require_smooth_choices(job)
-    adapter = IpoptAdapter(_flat(job, job.formulation, logic=False), job.settings)
-    search = _search(job, adapter, job.settings, job.gate)
+    search = _local_search(job, _flat(job, job.formulation, logic=False), job.settings)
     found = _run(search, job.warm_start)
+    if found.status == "infeasible" and not job.gate.contradiction():
+        # Presolve's reason names a constraint. IPOPT's own says nothing more.
+        reason = "" if found.point else found.message
+        message = f"{no_point_found(job, search.attempts)} {reason}".strip()
+        found = replace(found, message=message)
     stopped_by_user = found.status == "limit" and job.settings.limited
-    if job.assisted and not (found.solved or stopped_by_user):
+    if job.assisted and not (found.solved or stopped_by_user or job.gate.contradiction()):
         found = _second_opinion(job, search, found)
     if found.status in ("error", "limit") and job.problem.has(AbsExpression):
         hint = 'IPOPT cannot converge at the kink of abs. Use solver="scip", or split the abs.'
@@ -64,22 +67,21 @@ def _by_ipopt(job: Job) -> Answer:
 
 def _second_opinion(job: Job, search: PieceSearch, found: Attempt) -> Attempt:
     """IPOPT's failure proves nothing, so SCIP looks briefly for a point to restart it from."""
-    if job.gate.contradiction():
-        return found
-    settings = job.settings.for_helper()
+    by_piece = _has_plain_choices(job) and is_enumerable(job.choices)
+    options = BRIEF | ({} if found.status == "unbounded" else {"limits/solutions": 3})
     try:
         with holding_bounds(network.block for network in job.networks):
-            formulation = "branches" if search.enumerable and _has_plain_choices(job) else "bigm"
-            scip = ScipAdapter(_flat(job, formulation), settings)
-            runs = []
-            for task in search.tasks() if formulation == "branches" else [search.free_task()]:
-                first = {} if found.status == "unbounded" else {"limits/solutions": 3}
-                runs.append(scip.solve(task, more=BRIEF | first))
+            flat = _flat(job, "branches" if by_piece else "bigm")
+            scip = ScipAdapter(flat, job.settings.for_helper())
+            tasks = search.tasks() if by_piece else [search.free_task()]
+            runs = [scip.solve(task, more=options) for task in tasks]
     except Declined:
         runs = [Attempt("error")]
     if all(run.status == "infeasible" for run in runs):
-        reason = found.message if found.status == "infeasible" else ""
-        return Attempt("infeasible", f"SCIP proves that no point is feasible. {reason}".strip())
+        local = (
+            found.message if found.status == "infeasible" else no_point_found(job, search.attempts)
+        )
+        return Attempt("infeasible", f"{local} SCIP then proved that no point is feasible.")
     if found.status == "unbounded" and not _is_refuted(job, found, runs):
         return found
     if points := [job.problem.completed(run.point) for run in runs if run.point]:
@@ -89,8 +91,8 @@ def _second_opinion(job: Job, search: PieceSearch, found: Attempt) -> Attempt:
         return Attempt("error", 'IPOPT failed, though SCIP finds a point. Use solver="scip".')
     if found.status == "unbounded":
         return Attempt("error", 'IPOPT diverged, though SCIP finds a bound. Use solver="scip".')
-    if found.status == "infeasible":
-        return replace(found, message="No feasible point was found, which is no proof of none.")
+    if job.settings.seconds_left() <= 0:
+        return Attempt("limit", f"{TIME_IS_UP} {found.message}")
     return found
 
 
@@ -106,20 +108,19 @@ def _is_refuted(job: Job, diverged: Attempt, runs: list[Attempt]) -> bool:
 def _by_scip(job: Job) -> Answer:
     """With "branches", several disjunctions go to SCIP as big-M, which is quicker.
 
-    A few are still proved one combination at a time if big-M cannot be made or proves nothing.
+    So does one, if a limit may end the search before the last piece has a bound. A few are still
+    proved one combination at a time if big-M cannot be made or proves nothing.
     """
     challenge = cache(lambda: _challenger(job))
-    by_piece = (
-        job.formulation == "branches" and _has_plain_choices(job) and is_enumerable(job.choices)
-    )
-    if not by_piece:
-        return _prove(job, "bigm" if job.formulation == "branches" else job.formulation, challenge)
-    if len(job.choices) > 1:
+    if job.formulation != "branches":
+        return _prove(job, job.formulation, challenge)
+    if not (_has_plain_choices(job) and is_enumerable(job.choices)):
+        return _prove(job, "bigm", challenge)
+    if len(job.choices) > 1 or (job.choices and job.keep_best):
         with suppress(Declined):
             answer = _prove(job, "bigm", challenge)
-            if answer.attempt.status not in ("locally_optimal", "error") or has_own_gap(
-                job.settings
-            ):
+            unproved = answer.attempt.status in ("locally_optimal", "error")
+            if not unproved or has_own_gap(job.settings):
                 return answer
     return _prove(job, "branches", challenge)
 
@@ -132,23 +133,33 @@ def _prove(job: Job, formulation: str, challenge: Callable[[], Challenge]) -> An
     scip = ScipAdapter(_flat(job, formulation), job.settings)
     polisher = IpoptAdapter(job.flat, Settings(iteration_limit=_HELPER_ITERATIONS))
     prover = Prover(scip, polisher, job.gate, challenger, job.settings, job.assisted)
-    search = _search(job, prover, job.settings, job.gate)
-    return Answer(_run(search, leave_to_solver=formulation != "branches"), search, formulation)
+    search = _search(job, prover, job.gate)
+    found, local = _run(search, leave_to_solver=formulation != "branches"), challenge()[1]
+    if found.status != "optimal" and local is not None and local.solved and job.assisted:
+        found = _at_least(job, found, local)
+    return Answer(found, search, formulation, () if local is None else (local,))
 
 
-def _by_other(job: Job, solver: object) -> Answer:
+def _at_least(job: Job, found: Attempt, local: Attempt) -> Attempt:
+    """SCIP's verdict on every piece, unless it denies the point that IPOPT found in one of them."""
+    if found.status in ("infeasible", "error"):
+        message = f"Nothing is proved. {found.message}"
+        return replace(local, status="locally_optimal", message=message, duals=(), reduced_costs={})
+    return found
+
+
+def _by_other(job: Job, solver: Solver) -> Answer:
     adapter = external.PyomoAdapter(solver, job.problem, job.settings, job.formulation)
     floors: Mapping[int, float] = job.hints
     with suppress(Declined):  # the solver may take expressions that ours do not
         floors = job.gate.floors
-    search = _search(job, adapter, job.settings, Gate(job.problem, floors, external.TOLERANCE))
+    search = _search(job, adapter, Gate(job.problem, floors, external.TOLERANCE))
     free = job.formulation != "branches" or not _has_plain_choices(job)
     found = _run(search, job.warm_start, leave_to_solver=free)
     if found.bound is not None or found.status == "infeasible":
         found = _challenged(job, found)
-    return Answer(
-        found, search, "bigm" if free and job.formulation == "branches" else job.formulation
-    )
+    formulation = "bigm" if free and job.formulation == "branches" else job.formulation
+    return Answer(found, search, formulation)
 
 
 def _challenged(job: Job, found: Attempt) -> Attempt:
@@ -160,10 +171,8 @@ def _challenged(job: Job, found: Attempt) -> Attempt:
     gap = -math.inf if found.bound is None else sign * (best.objective - found.bound)
     if found.status != "infeasible" and gap >= -0.1 * OWN_GAP * job.flat.objective_size(best.point):
         return replace(found, bound=best.objective) if gap < 0 else found
-    message = (
-        f"The solver's verdict is false: IPOPT finds a point of objective {best.objective:.8g}."
-    )
-    return Attempt("error", message)
+    point = f"a point of objective {best.objective:.8g}"
+    return Attempt("error", f"The solver's verdict is false: IPOPT finds {point}.")
 
 
 def _challenger(job: Job) -> Challenge:
@@ -172,12 +181,12 @@ def _challenger(job: Job) -> Challenge:
     if job.problem.has(AbsExpression):  # at a kink, IPOPT would run to its limit
         settings = replace(settings, iteration_limit=_HELPER_ITERATIONS)
     try:
-        _require_smooth_choices(job)
-        adapter = IpoptAdapter(job.flat, settings)
+        search = replace(_local_search(job, job.flat, settings), starts=None)
+        if isinstance(search, HostSearch):
+            search.most_nodes = 10 + 20 * len(job.centralized)  # SCIP branches faster
+        return search, None if job.gate.contradiction() else search.run().attempt
     except Declined:
         return None, None
-    search = replace(_search(job, adapter, settings, job.gate), starts=None)
-    return search, None if job.gate.contradiction() else search.run().attempt
 
 
 def _flat(job: Job, formulation: str, logic: bool = True) -> FlatProblem:
@@ -186,9 +195,20 @@ def _flat(job: Job, formulation: str, logic: bool = True) -> FlatProblem:
     return FlatProblem(job.problem, formulation, job.hints, logic)
 
 
-def _search(job: Job, adapter: Adapter, settings: Settings, gate: Gate) -> PieceSearch:
-    branched = [] if adapter.takes_integers else job.whole_quantities
-    return PieceSearch(adapter, job.choices, gate, settings, branched, job.starts)
+def _search(job: Job, adapter: Adapter, gate: Gate) -> PieceSearch:
+    return PieceSearch(adapter, job.choices, gate, job.settings, (), job.starts)
+
+
+def _local_search(job: Job, flat: FlatProblem, settings: Settings) -> PieceSearch:
+    """Branch and bound for a host with discrete choices, unless they are few enough to list."""
+    problem, whole = job.problem, job.whole_quantities
+    arguments = IpoptAdapter(flat, settings), job.choices, job.gate, settings, whole, job.starts
+    known = {*map(id, whole), *(id(d.binary_indicator_var) for d in problem.disjuncts)}
+    integers = any(v.is_integer() and id(v) not in known for v in problem.variables)
+    listed = is_enumerable(job.choices) or all(isinstance(c, PieceChoice) for c in job.choices)
+    if listed and _has_plain_choices(job) and not (integers or problem.sos):
+        return PieceSearch(*arguments)
+    return HostSearch(*arguments, job=job)
 
 
 def _run(search: PieceSearch, warm_start: bool = False, leave_to_solver: bool = False) -> Attempt:
@@ -200,7 +220,7 @@ def _run(search: PieceSearch, warm_start: bool = False, leave_to_solver: bool = 
     best = (search.from_current_values() if warm_start else search.run()).attempt
     settings, stopped = search.settings, [a for a in search.attempts if a.status == "limit"]
     if settings.seconds_left() <= 0 and (stopped or not search.enumerable):
-        return Attempt("limit", "The time limit was reached.", bound=best.bound)
+        return Attempt("limit", TIME_IS_UP, bound=best.bound)
     unfinished = [a for a in search.pieces.values() if a.status == "limit"]
     if unfinished and best.solved and settings.limited:
         return Attempt("limit", unfinished[0].message, bound=best.bound)
@@ -211,63 +231,8 @@ def _has_plain_choices(job: Job) -> bool:
     """Whether the disjunctions can be decided one by one, each for exactly one disjunct."""
     problem = job.problem
     members = [id(d) for disjunction in problem.disjunctions for d in disjunction.disjuncts]
-    return (
-        not problem.logic
-        and len(set(members)) == len(members)
-        and all(disjunction.xor for disjunction in problem.disjunctions)
-        and all(
-            problem.inside(part) is None for part in (*problem.disjunctions, *problem.disjuncts)
-        )
+    nested = (
+        problem.inside(part) is not None for part in (*problem.disjunctions, *problem.disjuncts)
     )
-
-
-def _require_smooth_choices(job: Job) -> None:
-    problem = job.problem
-    if problem.sos or not _has_plain_choices(job):
-        raise Declined(
-            "IPOPT handles no logical or SOS constraint, and no nested or inclusive disjunction. "
-            'Use solver="scip".'
-        )
-    allowed = {
-        *map(id, job.whole_quantities),
-        *(id(d.binary_indicator_var) for d in problem.disjuncts),
-    }
-    if whole := [v.name for v in problem.variables if v.is_integer() and id(v) not in allowed]:
-        raise Declined(
-            f"IPOPT cannot keep {', '.join(whole[:5])} whole. "
-            'Use solver="scip", or fix the variable, or make it continuous.'
-        )
-
-
-def _outcome(answer: Answer) -> Outcome:
-    best, search = answer.attempt, answer.search
-    pieces = {
-        ", ".join(c.label(k) for c, k in zip(search.choices, options, strict=True)): {
-            "status": attempt.status,
-            "objective": attempt.objective if attempt.solved else None,
-            "message": "" if attempt.solved else attempt.message,
-        }
-        for options, attempt in search.pieces.items()
-        if options
-    }
-    unproved = search.adapter.proves and best.status != "optimal"
-    message = best.message if unproved or not best.solved else ""
-    failed = [name for name, piece in pieces.items() if piece["status"] in ("limit", "error")]
-    if best.solved and failed:
-        message = f"The solver failed on the piece {failed[0]!r}, which may hold a better design."
-    objective, gap = best.objective if best.solved else None, None
-    if objective is not None and best.bound is not None:
-        gap = max(search.sign * (objective - best.bound), 0) / max(abs(objective), 1e-12)
-    return Outcome(
-        status=best.status,
-        objective=objective,
-        solver=search.adapter.name,
-        formulation=answer.formulation,
-        message=message,
-        pieces=pieces,
-        bound=best.bound,
-        gap=gap,
-        solver_seconds=sum(attempt.seconds for attempt in search.attempts),
-        iterations=sum(attempt.iterations for attempt in search.attempts),
-        log="".join(attempt.log for attempt in search.attempts),
-    )
+    exclusive = all(disjunction.xor for disjunction in problem.disjunctions)
+    return exclusive and len(set(members)) == len(members) and not (problem.logic or any(nested))

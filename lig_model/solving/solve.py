@@ -18,7 +18,7 @@ from lig_model.search.matching import NothingToMatch, matched_inputs
 from lig_model.solving import unedited
 from lig_model.solving.outcome import Outcome
 from lig_model.solving.solve_model import checked_settings, solve_model
-from lig_solvers.interface import LOCK, SOLVED, OptionValue, Solver
+from lig_solvers.interface import LOCK, OptionValue, Solver
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,6 +36,7 @@ def solve(
     iteration_limit: int | None = None,
     tee: bool = False,
     starts: int | None = None,
+    keep_best: bool = False,
 ) -> Result:
     """The best design of one configuration, as the evaluator scores it.
 
@@ -46,7 +47,7 @@ def solve(
     try:
         if solver == unedited.NAME:
             p = matched_inputs(instance, config, integer)
-            design, outcome = unedited.solve_inputs(p, config, integer, settings)
+            design, outcome = unedited.solve_inputs(p, config, integer, settings, keep_best)
         else:
             with LOCK:  # Pyomo's constructors keep global state too
                 model = build_model(instance, configuration, integer=integer)
@@ -59,6 +60,7 @@ def solve(
                 iteration_limit=iteration_limit,
                 tee=tee,
                 starts=starts,
+                keep_best=keep_best,
             )
             design, outcome = scored(NetworkHandle.of(model.network), outcome)
     except NothingToMatch as error:
@@ -74,7 +76,7 @@ def scored(
     """The evaluator's design for a solved, unedited network; none if it finds it infeasible."""
     if outcome.status == "infeasible" and network.config.regulation:
         return None, replace(outcome, message=why_infeasible(network.inputs(), network.integer))
-    if outcome.status not in SOLVED:
+    if outcome.objective is None:
         return None, outcome
     design = network.design()
     if isinstance(design, Centralized):

@@ -12,6 +12,7 @@ from lig_model.errors import InputError, check_number, one_of, suggest
 from lig_model.model.derived_params import holding_bounds
 from lig_model.model.network import networks_in
 from lig_model.solving import routes, unedited
+from lig_model.solving.conclusion import conclude
 from lig_model.solving.job import Job
 from lig_model.solving.outcome import Outcome
 from lig_solvers import Ipopt, scip
@@ -34,6 +35,7 @@ def solve_model(
     tee: bool = False,
     starts: int | None = None,
     warm_start: bool = False,
+    keep_best: bool = False,
 ) -> Outcome:
     """Solve a Pyomo model. A solution goes into its variables and `model.dual`; nothing else does.
 
@@ -47,13 +49,16 @@ def solve_model(
         tee: Print the solver's log, and keep it in the outcome's `log`.
         starts: The most starts in each piece, for a local solver. By default, all of them.
         warm_start: Run one local solve from the variables' values, in their present pieces.
+        keep_best: If a limit ends the search, load the best design so far, as "feasible".
 
     Raises:
         Declined: The solver cannot take this model. The message says why.
     """
     settings = checked_settings(solver, formulation, options, time_limit, iteration_limit, tee)
     check_number("starts", starts, 1, whole=True, optional=True)
-    return solve_with(model, solver, settings, formulation, integer, starts, warm_start)
+    return solve_with(
+        model, solver, settings, formulation, integer, starts, warm_start, keep_best=keep_best
+    )
 
 
 def solve_with(
@@ -65,6 +70,7 @@ def solve_with(
     starts: int | None = None,
     warm_start: bool = False,
     assisted: bool = True,
+    keep_best: bool = False,
 ) -> Outcome:
     """`solve_model` with checked arguments.
 
@@ -76,12 +82,22 @@ def solve_with(
         networks = networks_in(model)
         plain_nlp = solver in ("ipopt", "line-search") and formulation == "branches"
         with holding_bounds((network.block for network in networks), by_period=not plain_nlp):
-            job = Job(model, networks, integer, settings, formulation, starts, warm_start, assisted)
+            job = Job(
+                model,
+                networks,
+                integer,
+                settings,
+                formulation,
+                starts,
+                warm_start,
+                assisted,
+                keep_best,
+            )
             try:
                 outcome = (
                     unedited.solve_unedited(job)
                     if solver == "line-search"
-                    else routes.solve(job, solver)
+                    else conclude(job, routes.answer_of(job, solver))
                 )
             except OptionError as error:
                 raise InputError(str(error)) from None

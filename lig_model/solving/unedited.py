@@ -22,17 +22,17 @@ from lig_model.model.handle import NetworkHandle
 from lig_model.model.implied_bounds import HELPERS
 from lig_model.search import line_search
 from lig_model.solving.job import Job
-from lig_model.solving.outcome import Outcome
+from lig_model.solving.outcome import KEEP_BEST_HINT, Outcome
 from lig_solvers import Declined
 from lig_solvers.gate import Gate
 from lig_solvers.inspection import active, objective_of
-from lig_solvers.interface import Attempt, Settings
+from lig_solvers.interface import TIME_IS_UP, Attempt, Settings
 
 NAME = "line-search"
 
 
 def solve_inputs(
-    p: Inputs, config: Configuration, integer: bool, settings: Settings
+    p: Inputs, config: Configuration, integer: bool, settings: Settings, keep_best: bool = False
 ) -> tuple[Centralized | Decentralized | None, Outcome]:
     """The best design of one instance, if there is one, and how the search ended."""
     if settings.options or settings.iteration_limit is not None:
@@ -57,8 +57,10 @@ def solve_inputs(
         design = Decentralized(p, regulation)
 
     fields: Record = {"status": "locally_optimal" if centralized else "optimal"}
-    if settings.seconds_left() <= 0:
-        design, fields = None, {"status": "limit", "message": "The time limit was reached."}
+    if settings.seconds_left() <= 0 and keep_best and design is not None:
+        fields = {"status": "feasible", "message": TIME_IS_UP}
+    elif settings.seconds_left() <= 0 and not keep_best:
+        design, fields = None, {"status": "limit", "message": f"{TIME_IS_UP} {KEEP_BEST_HINT}"}
     elif design is None:
         fields = {"status": "infeasible", "message": why_infeasible(p, integer)}
     return design, Outcome(
@@ -80,7 +82,7 @@ def solve_unedited(job: Job) -> Outcome:
         )
     network = job.networks[0]
     p, integer = job.inputs[network], job.integer or network.integer
-    design, outcome = solve_inputs(p, network.config, integer, job.settings)
+    design, outcome = solve_inputs(p, network.config, integer, job.settings, job.keep_best)
     if design is None:
         return outcome
     point = {id(variable): float(x) for variable, x in network.values_at(design)}

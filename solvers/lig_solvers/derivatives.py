@@ -29,7 +29,7 @@ class Derivatives:
         update_bounds()
         self.low[self.low <= -INFINITE], self.high[self.high >= INFINITE] = -np.inf, np.inf
         self.move_to(self.x)  # the origin gives the linear rows' constants and slopes
-        self._linear_slopes, self.constants = self.jacobian.copy(), self.g.copy()
+        self.linear_slopes, self.constants = self.jacobian.copy(), self.g.copy()
 
     def move_to(self, x: Array) -> None:
         self.x[:] = x
@@ -39,7 +39,7 @@ class Derivatives:
     def presolve(self, wanted: Mask, lower: Array, upper: Array) -> Presolve:
         return Presolve(
             self.nlp.jacobian_entries,
-            self._linear_slopes,
+            self.linear_slopes,
             self.constants,
             self.nlp.linear_rows,
             wanted & (np.isfinite(self.low) | np.isfinite(self.high)),

@@ -60,6 +60,16 @@ def engine() -> tuple[str, Callable[[Subproblem, Settings], Engine]]:
     return "ipopt", Cyipopt
 
 
+def ipopt_version() -> tuple[int, ...]:
+    """The version of the IPOPT that serves."""
+    with suppress(ImportError):
+        import cyipopt
+
+        return tuple(cyipopt.IPOPT_VERSION)
+    found = re.search(r"Ipopt version (\d+)\.(\d+)\.(\d+)", _printed_by_casadi({}))
+    return tuple(map(int, found.groups())) if found else ()
+
+
 class Cyipopt:
     """One cyipopt problem for all of a subproblem's starts, as each takes a while to set up."""
 
@@ -150,16 +160,22 @@ def _option_kind(name: str) -> type:
 @cache
 def _option_kinds() -> dict[str, type]:
     """Every option's type, from the manual that IPOPT prints."""
-    x = ca.SX.sym("x")
     manual = {"print_options_documentation": "yes", "print_advanced_options": "yes"}
-    manual |= {"print_options_mode": "doxygen", "option_file_name": ""}
-    with capture_output() as printed:
-        ca.nlpsol("manual", "ipopt", {"x": x, "f": x**2}, {"ipopt": manual, "print_time": False})()
-    found = re.findall(
-        r"\\anchor OPT_(\w+).*?this (real|integer|string) option", printed.getvalue(), re.S
-    )
+    printed = _printed_by_casadi(manual | {"print_options_mode": "doxygen"})
+    found = re.findall(r"\\anchor OPT_(\w+).*?this (real|integer|string) option", printed, re.S)
     kinds = {"real": float, "integer": int, "string": str}
     return {name: kinds[kind] for name, kind in found} | {"sb": str}  # the manual omits sb
+
+
+def _printed_by_casadi(options: Mapping[str, str]) -> str:
+    """What CasADi's IPOPT prints for a trivial problem."""
+    x, settings = (
+        ca.SX.sym("x"),
+        {"ipopt": {**options, "option_file_name": ""}, "print_time": False},
+    )
+    with capture_output() as printed:
+        ca.nlpsol("trivial", "ipopt", {"x": x, "f": x**2}, settings)()
+    return str(printed.getvalue())
 
 
 def _run_casadi(sub: Subproblem, settings: Settings, defaults: dict[str, OptionValue]) -> Run:

@@ -18,6 +18,7 @@ from lig_solvers.gate import Reading
 from lig_solvers.inspection import limits, nearest_allowed, objective_of
 from lig_solvers.interface import (
     FEASIBILITY,
+    TIME_IS_UP,
     Attempt,
     Declined,
     OptionError,
@@ -64,7 +65,7 @@ class PyomoAdapter:
         elif self._problem.disjuncts or self._problem.logic:
             copy.transform("bigm" if self._formulation == "branches" else self._formulation)
         if self._settings.seconds_left() <= 0:
-            return Attempt("limit", "The time limit was reached.")
+            return Attempt("limit", TIME_IS_UP)
 
         began = time.perf_counter()
         try:
@@ -87,7 +88,7 @@ class PyomoAdapter:
             )
         run = self._run_newer if isinstance(self._solver, SolverBase) else self._run_older
         attempt = run(copy.model, self._settings.plain_options())
-        if attempt.solved:
+        if attempt.solved or attempt.status == "limit":
             self._read(attempt, copy)
         return attempt
 
@@ -111,6 +112,9 @@ class PyomoAdapter:
         attempt = _ended(results.termination_condition, results.objective_bound)
         attempt.log = (results.solver_log or "") if self._settings.tee else ""
         attempt.iterations = int(getattr(results.extra_info, "NNodes", 0) or 0)
+        if attempt.status == "limit":
+            with suppress(Exception):  # there may be no point yet
+                results.solution_loader.load_vars()
         if attempt.solved:
             results.solution_loader.load_vars()
             with suppress(Exception):  # each interface has its own way to say that it has none
@@ -145,6 +149,8 @@ class PyomoAdapter:
                 allowed = nearest_allowed(value, *limits(twin), twin.is_integer())
                 near = abs(allowed - value) <= TOLERANCE * max(1, abs(allowed))
                 attempt.point[key] = allowed if near else value
+        if not attempt.solved:
+            return
         reading = Reading(self._problem.completed(attempt.point), {})
         attempt.objective = float(reading.estimate(self._problem.objective)[0])
         duals = ((copy.original_of(constraint), dual) for constraint, dual in attempt.duals)

@@ -23,6 +23,7 @@ Bounds = Mapping[int, tuple[float, float]]
 
 FEASIBILITY = 1e-6  # the largest relative violation that is accepted; see gate.py
 INFINITE = 1e19  # a bound of this size or more stands for none, as in IPOPT
+TIME_IS_UP = "The time limit was reached."
 
 # MUMPS and CasADi keep global state, and Pyomo's SCIP interface redirects the process's output.
 LOCK = threading.RLock()
@@ -92,6 +93,7 @@ class Attempt:
     objective: float | None = None
     point: Point = field(default_factory=dict)
     duals: Sequence[tuple[ConstraintData, float]] = ()
+    reduced_costs: Point = field(default_factory=dict)
     bound: float | None = None
     iterations: int = 0
     seconds: float = 0.0  # inside the solver's own call

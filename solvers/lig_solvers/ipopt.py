@@ -12,7 +12,7 @@ from lig_solvers.derivatives import Derivatives
 from lig_solvers.engines import Engine, Run, engine
 from lig_solvers.flat import FlatProblem
 from lig_solvers.gate import Reading
-from lig_solvers.interface import FEASIBILITY, INFINITE, Attempt, Settings, Status, Task
+from lig_solvers.interface import FEASIBILITY, INFINITE, TIME_IS_UP, Attempt, Settings, Status, Task
 from lig_solvers.nlp import Array
 from lig_solvers.presolve import Presolve
 from lig_solvers.subproblem import Subproblem
@@ -80,7 +80,7 @@ class IpoptAdapter:
 
     def solve(self, task: Task) -> Attempt:
         if self._settings.seconds_left() <= 0:
-            return Attempt("limit", "The time limit was reached.")
+            return Attempt("limit", TIME_IS_UP)
         sub, run = self._prepared(task)
         if reason := self._contradiction(sub):
             return Attempt("infeasible", reason)
@@ -212,6 +212,7 @@ class IpoptAdapter:
         at.move_to(ending.x)
         duals = ending.multipliers.copy()
         sub.presolve.complete(duals, at.lagrangian_gradient(duals))
+        attempt.reduced_costs = self.flat.point(nlp.sign * at.lagrangian_gradient(duals))
         attempt.objective = float(nlp.sign * at.f[0])
         pairs = zip(self.flat.constraints, (0.0 - nlp.sign * duals).tolist(), strict=True)
         attempt.duals = [pair for pair in pairs if pair[0] is not None]

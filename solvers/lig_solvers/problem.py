@@ -15,15 +15,16 @@ from pyomo.core.base.expression import NamedExpressionData
 from pyomo.core.base.logical_constraint import LogicalConstraintData
 from pyomo.core.base.sos import SOSConstraintData
 from pyomo.core.base.var import VarData
-from pyomo.core.expr import DivisionExpression
+from pyomo.core.expr import AbsExpression, DivisionExpression
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.gdp.disjunct import DisjunctData, DisjunctionData
 
 from lig_solvers.expressions import Fold, Node
-from lig_solvers.inspection import starting_value
+from lig_solvers.inspection import limits, starting_value
 from lig_solvers.interface import Attempt, Bounds, Declined, Point, Task
 
 _RULES = (pyo.Objective, pyo.Constraint, pyo.LogicalConstraint, pyo.SOSConstraint, Disjunction)
+SUFFIXES = ("dual", "rc", "ipopt_zL_out", "ipopt_zU_out")
 _BLOCKS = (pyo.Block, Disjunct)
 
 
@@ -115,6 +116,7 @@ class Problem:
         self.has_variable: Fold[bool] = Fold(lambda _: False, self._add_leaf, self._add_operation)
         for expression in self._expressions():
             self.has_variable(expression)
+        self.has_integer: Fold[bool] = Fold(lambda _: False, _is_free_integer, lambda _, x: any(x))
         self._whole = set(map(id, whole))
 
     def inside(self, part: ComponentData) -> DisjunctData | None:
@@ -134,11 +136,15 @@ class Problem:
         return [d for d, y in binaries if (point.get(id(y), y.value) or 0) > 0.5]
 
     def indicators(self, task: Task) -> Bounds:
-        """Bounds that fix each disjunct's binary variable as a task chooses, if it does."""
+        """Bounds that fix each disjunct's binary variable as a task chooses, if it does.
+
+        A binary that the task gives bounds of its own is left to those.
+        """
         if task.disjuncts is None:
             return {}
         chosen = set(map(id, task.disjuncts))
-        return {id(d.binary_indicator_var): (float(id(d) in chosen),) * 2 for d in self.disjuncts}
+        keys = ((id(d.binary_indicator_var), float(id(d) in chosen)) for d in self.disjuncts)
+        return {key: (value, value) for key, value in keys if key not in task.bounds}
 
     def task_at(self, point: Point) -> Task:
         """The continuous problem that is left once a point's discrete choices are kept."""
@@ -156,6 +162,11 @@ class Problem:
         """The SOS constraints that apply once these disjuncts are chosen."""
         chosen = set(map(id, disjuncts or ()))
         return [rule for rule in self.sos if self.applies(rule, chosen)]
+
+    @property
+    def has_kinks(self) -> bool:
+        """Whether variables may interact in a way that second derivatives do not show."""
+        return self.has(AbsExpression)
 
     def has(self, operation: type) -> bool:
         """Whether any expression uses this kind of node."""
@@ -179,15 +190,30 @@ class Problem:
         return full
 
     def load(self, attempt: Attempt) -> None:
-        """Put an attempt's values in the variables, and its duals in `model.dual` if it exists."""
+        """Put an attempt's values in the variables, and its multipliers in the model's suffixes."""
         for variable in self.variables:
             variable.set_value(attempt.point[id(variable)], skip_validation=True)
         for boolean in self.booleans:
             boolean.set_value(bool(attempt.point[id(boolean)]))
-        suffix = self.model.component("dual")
-        if isinstance(suffix, pyo.Suffix):
-            suffix.clear()
-            suffix.update(attempt.duals)
+        for name in SUFFIXES:
+            if isinstance(suffix := self.model.component(name), pyo.Suffix):
+                suffix.clear()
+                suffix.update(self.multipliers(attempt, name))
+
+    def multipliers(self, attempt: Attempt, suffix: str) -> Sequence[tuple[ComponentData, float]]:
+        """A suffix's entries. Each is the objective's change for one more unit of a bound."""
+        if suffix == "dual":
+            return attempt.duals
+        costs = [
+            (v, attempt.reduced_costs.get(id(v), 0.0))
+            for v in self.variables
+            if attempt.reduced_costs
+        ]
+        if suffix == "rc":
+            return costs
+        side = 1 if suffix == "ipopt_zL_out" else -1
+        bounded = ((v, cost) for v, cost in costs if math.isfinite(limits(v)[side < 0]))
+        return [(v, cost if side * self.sign * cost > 0 else 0.0) for v, cost in bounded]
 
     def _check_member(self, disjunct: DisjunctData) -> None:
         indicator = disjunct.indicator_var
@@ -242,3 +268,7 @@ class Problem:
         elif isinstance(node, DivisionExpression) and not free[1] and pyo.value(node.args[1]) == 0:
             raise Declined(f"The model divides by {node.args[1]!s:.80}, which is 0. Change it.")
         return any(free)
+
+
+def _is_free_integer(leaf: Node) -> bool:
+    return isinstance(leaf, VarData) and leaf.is_integer() and not leaf.fixed

@@ -76,6 +76,7 @@ class Prover:
         return replace(
             verdict,
             duals=(),
+            reduced_costs={},
             iterations=sum(run.iterations for run in runs),
             seconds=sum(run.seconds for run in runs),
             log="".join(run.log for run in runs),

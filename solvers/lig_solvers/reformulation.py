@@ -82,8 +82,8 @@ class Reformulation:
             self.copy_of(rule).deactivate()
         for disjunct in map(self.copy_of, self._problem.lone_disjuncts):
             # Pyomo transforms a disjunct only as part of a disjunction.
-            otherwise = _added(disjunct.parent_block(), "otherwise", Disjunct())
-            _added(disjunct.parent_block(), "either", Disjunction(expr=[disjunct, otherwise]))
+            otherwise = add_uniquely(disjunct.parent_block(), "otherwise", Disjunct())
+            add_uniquely(disjunct.parent_block(), "either", Disjunction(expr=[disjunct, otherwise]))
         inside = self._problem.inside
         rows = [
             self.copy_of(r.constraint)
@@ -97,6 +97,17 @@ class Reformulation:
         if formulation == "hull":
             self._hull, options["well_defined_points"] = transformation, self._centres()
         self._apply(transformation, formulation, **options)
+
+    def linearize_logic(self) -> None:
+        """Restate the logical constraints as linear rows and disjunctions."""
+        if self._problem.logic:
+            self._apply(pyo.TransformationFactory("contrib.logical_to_disjunctive"), "linear")
+
+    def lift(self, component: Component) -> None:
+        """Move a component out of the disjuncts around it, so that its rows always hold."""
+        twin = self.copy_of(component)
+        twin.parent_block().del_component(twin)
+        add_uniquely(self.model, "lifted", twin)
 
     def _centres(self) -> ComponentMap:
         """For each disjunction, a point at which its nonlinear rows are defined: the start.
@@ -127,7 +138,7 @@ class Reformulation:
                 if reading.violation(row) <= FEASIBILITY:
                     twin.deactivate()
                 else:
-                    zero = _added(self.model, "zero", pyo.Var(bounds=(0, 0), initialize=0))
+                    zero = add_uniquely(self.model, "zero", pyo.Var(bounds=(0, 0), initialize=0))
                     twin.set_value(zero >= 1)
 
     def _supply_bounds(self, rows: list[ConstraintData], formulation: str) -> None:
@@ -177,6 +188,7 @@ def _root_of(block: BlockData) -> BlockData:
     return block
 
 
-def _added(block: BlockData, name: str, component: Component) -> Component:
+def add_uniquely(block: BlockData, name: str, component: Component) -> Component:
+    """Add a component under a name that the block does not use yet."""
     block.add_component(unique_component_name(block, f"lig_{name}"), component)
     return component

@@ -9,12 +9,22 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from pyomo.common.tee import TeeStream, capture_output
 from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
 
 from lig_solvers.echo import echoes
 from lig_solvers.flat import FlatProblem
-from lig_solvers.interface import Attempt, OptionError, OptionValue, Settings, Status, Task
+from lig_solvers.interface import (
+    TIME_IS_UP,
+    Attempt,
+    OptionError,
+    OptionValue,
+    Point,
+    Settings,
+    Status,
+    Task,
+)
 
 if TYPE_CHECKING:
     from lig_solvers.scip_model import ScipModel
@@ -43,6 +53,8 @@ CAUTIOUS = {
     "limits/totalnodes": 20_000,
 }
 _IN_OBJECTIVE_UNITS = ("limits/absgap", "limits/primal", "limits/dual")
+_ON_THE_WHOLE = (*_IN_OBJECTIVE_UNITS, "limits/gap")  # these would not add up over parts
+_MESSAGES = {"timelimit": TIME_IS_UP, "infeasible": "SCIP proved that no point is feasible."}
 _ENDINGS: dict[str, Status] = {
     "optimal": "optimal",
     "gaplimit": "optimal",
@@ -81,67 +93,111 @@ class ScipAdapter:
         with_objective: bool = True,
     ) -> Attempt:
         """One run, which starts from the `incumbent` if there is one, with `more` options."""
-        from lig_solvers.scip_model import ScipModel
-
-        built = ScipModel(self._flat, task, with_objective, settled=False)
-        run = self._run(built, incumbent, more or {})
+        start = None if incumbent is None or incumbent.objective is None else incumbent.point
+        run, size = self._run(task, start, more or {}, with_objective, settled=False)
         if not (with_objective and run.point):
             return run
-        if built.objective_size <= _MISSCALED * self._flat.objective_size(run.point):
+        if size <= _MISSCALED * self._flat.objective_size(run.point):
             return run
         # A penalty set the scale, and SCIP may have taken the other coefficients for zeros.
-        built = ScipModel(self._flat, replace(task, start=run.point), with_objective, settled=True)
-        again = self._run(built, incumbent, more or {})
-        again.iterations, again.seconds = (
-            run.iterations + again.iterations,
-            run.seconds + again.seconds,
-        )
+        again, _ = self._run(replace(task, start=run.point), start, more or {}, True, settled=True)
+        again.iterations += run.iterations
+        again.seconds += run.seconds
         return replace(again, point=again.point or run.point, log=run.log + again.log)
 
     def _run(
-        self, built: ScipModel, incumbent: Attempt | None, more: Mapping[str, float]
-    ) -> Attempt:
-        settings = self._settings
+        self,
+        task: Task,
+        start: Point | None,
+        more: Mapping[str, float],
+        with_objective: bool,
+        settled: bool,
+    ) -> tuple[Attempt, float]:
+        """Solve the parts that share nothing one by one. Also give the objective's assumed size."""
+        from lig_solvers.parts import independent_parts
+        from lig_solvers.scip_model import ScipModel
+
+        flat, settings = self._flat, self._settings
         if settings.seconds_left() <= 0:
-            return Attempt("limit", "The time limit was reached.")
-        model, factor = built.model, built.objective_factor
-        options: dict[str, Any] = {
-            **_DEFAULTS,
-            "limits/absgap": GAP * built.objective_size,
-            **more,
-        }
-        if settings.iteration_limit is not None:
-            options["limits/totalnodes"] = min(int(settings.iteration_limit), 2**62)
+            return Attempt("limit", TIME_IS_UP), 0.0
+        parts = independent_parts(flat, task)
+        if not self._options.keys().isdisjoint(_ON_THE_WHOLE):
+            parts = [(np.ones(len(flat.whole), dtype=bool), flat.rows_for(task))]
+        models = [ScipModel(flat, task, part, with_objective, settled) for part in parts]
+        for built in models:
+            built.model.setParams(self._options_for(built, more, len(models)))
+            if start is not None:
+                built.suggest(flat.vector(start))
+
+        log, began = io.StringIO(), time.perf_counter()
+        seconds = min(
+            settings.seconds_left(), float({**more, **self._options}.get("limits/time", math.inf))
+        )
+        try:
+            with echoes(settings.tee) as shown, capture_output(TeeStream(log, *shown), True):
+                _optimize(models, began + seconds, settings.tee)
+        except Exception as error:  # PySCIPOpt raises no narrower class
+            return Attempt("error", f"SCIP failed: {error}"), 0.0
+        attempt = self._attempt(models)
+        attempt.seconds, attempt.log = time.perf_counter() - began, log.getvalue() * settings.tee
+        return attempt, max(built.objective_size for built in models)
+
+    def _options_for(
+        self, built: ScipModel, more: Mapping[str, float], parts: int
+    ) -> dict[str, Any]:
+        gap = GAP * built.objective_size * min(1, 10 / parts)
+        options: dict[str, Any] = {**_DEFAULTS, "limits/absgap": gap, **more}
+        if self._settings.iteration_limit is not None:
+            options["limits/totalnodes"] = min(int(self._settings.iteration_limit), 2**62)
         options |= self._options
-        if math.isfinite(left := settings.seconds_left()):
-            options["limits/time"] = min(max(left, 0), options.get("limits/time", math.inf))
+        factor = built.objective_factor
         for name in options.keys() & _IN_OBJECTIVE_UNITS:
             options[name] *= abs(factor) if name == "limits/absgap" else factor
-        model.setParams(options)
-        if incumbent is not None and incumbent.objective is not None:
-            built.suggest(self._flat.vector(incumbent.point), incumbent.objective)
+        return options
 
-        model.hideOutput(not settings.tee)
-        log, began = io.StringIO(), time.perf_counter()
-        try:
-            # A Python thread empties the pipe that captures the output, so SCIP must run unlocked.
-            with echoes(settings.tee) as shown, capture_output(TeeStream(log, *shown), True):
-                model.optimizeNogil()
-        except Exception as error:  # PySCIPOpt raises no narrower class
-            return Attempt("error", f"SCIP failed: {error}", seconds=time.perf_counter() - began)
-        ending = model.getStatus()
-        if ending == "userinterrupt":
-            raise KeyboardInterrupt
-        status = _ENDINGS.get(ending, "limit" if ending.endswith("limit") else "error")
-        return Attempt(
-            status,
-            f"SCIP ended with the status {ending!r}.",
-            point=self._flat.point(built.best()) if model.getNSols() else {},
-            bound=built.bound(),
-            iterations=model.getNTotalNodes(),
-            seconds=time.perf_counter() - began,
-            log=log.getvalue() if settings.tee else "",
+    def _attempt(self, models: list[ScipModel]) -> Attempt:
+        """The parts' endings, points and bounds, put together."""
+        endings = {_status_of(ending := built.model.getStatus()): ending for built in models}
+        order: tuple[Status, ...] = ("infeasible", "error", "unbounded", "limit", "optimal")
+        status = next(status for status in order if status in endings)
+        attempt = Attempt(
+            status, _MESSAGES.get(endings[status], f"SCIP ended at {endings[status]!r}.")
         )
+        started = [built for built in models if built.model.getStatus() != "unknown"]
+        attempt.iterations = sum(built.model.getNTotalNodes() for built in started)
+        if len(started) < len(models):
+            return attempt
+        if all(built.model.getNSols() for built in models):
+            x = models[0].start.copy()
+            for built in models:
+                x[built.columns] = built.best()
+            attempt.point = self._flat.point(x)
+        bounds = [bound for built in models if (bound := built.bound()) is not None]
+        if len(bounds) == len(models):  # each counts the other parts at their start
+            attempt.bound = sum(bounds) - (len(bounds) - 1) * models[0].objective_at_start
+        return attempt
+
+
+def _optimize(models: list[ScipModel], deadline: float, tee: bool) -> None:
+    """Share the time among the parts, and then what is left among those that need more."""
+    waiting = models
+    for _ in range(3):
+        for k, built in enumerate(waiting):
+            model, share = built.model, max(deadline - time.perf_counter(), 0) / (len(waiting) - k)
+            model.setParam("limits/time", min(model.getSolvingTime() + share, 1e20))
+            model.hideOutput(not tee)
+            model.optimizeNogil()  # a Python thread must empty the pipe that captures the output
+            if model.getStatus() == "userinterrupt":
+                raise KeyboardInterrupt
+            if model.getStatus() == "infeasible":
+                return
+        waiting = [built for built in waiting if built.model.getStatus() == "timelimit"]
+        if time.perf_counter() >= deadline:
+            return
+
+
+def _status_of(ending: str) -> Status:
+    return _ENDINGS.get(ending, "limit" if ending.endswith("limit") else "error")
 
 
 def _checked(options: Mapping[str, OptionValue]) -> dict[str, OptionValue]:

@@ -13,7 +13,7 @@ import pyomo.core.expr as expr
 import pyscipopt as scip
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
-from lig_solvers.derivatives import finite
+from lig_solvers.derivatives import Mask, finite
 from lig_solvers.expressions import Fold, Node, apply_operation
 from lig_solvers.flat import FlatProblem
 from lig_solvers.interface import Declined, Task
@@ -37,19 +37,28 @@ _FUNCTIONS: dict[str, Callable[[Term], Term]] = {
 
 
 class ScipModel:
-    """SCIP's `model` of one task, scaled by the sizes at the task's start.
+    """SCIP's `model` of one part of a task, scaled by the sizes at the task's start.
+
+    `part` masks its columns and rows. The other columns are constants, at their start.
 
     It minimizes the user's objective times `objective_factor`, which is negative for a maximum.
     `settled` says that the start is a solution, whose objective's size can be trusted.
     """
 
-    def __init__(self, flat: FlatProblem, task: Task, with_objective: bool, settled: bool) -> None:
-        self.model, self._flat = scip.Model(), flat
+    def __init__(
+        self,
+        flat: FlatProblem,
+        task: Task,
+        part: tuple[Mask, Mask],
+        with_objective: bool,
+        settled: bool,
+    ) -> None:
+        self.model, self._flat, self._with_objective = scip.Model(), flat, with_objective
         self.model.hideOutput()
-        self._with_objective = with_objective
+        self.columns, rows = np.flatnonzero(part[0]), np.flatnonzero(part[1])
         at, problem = flat.derivatives, flat.compiled
         self.lower, self.upper = flat.bounds_for(task)
-        start = np.clip(flat.vector(task.start), self.lower, self.upper)
+        self.start = start = np.clip(flat.vector(task.start), self.lower, self.upper)
         at.move_to(start)
         sizes = flat.sizes.before(start)
         # A power of two scales without rounding. A whole variable must keep its unit.
@@ -57,19 +66,22 @@ class ScipModel:
         binary = flat.whole & (self.upper - self.lower <= 1)
         row_sizes = at.row_sizes(np.where(binary, 0, sizes))  # a big M is no measure of its row
         row_sizes = np.where(row_sizes > 0, row_sizes, at.row_sizes(sizes))
-        self.objective_size = flat.sizes.of_objective(at, flat.sizes.at(start), settled)
+        self.objective_size = flat.sizes.of_objective(at, flat.sizes.at(start) * part[0], settled)
         self.objective_factor = problem.sign * ROW_SIZE / self.objective_size
-        self._offset = float(finite(at.f)[0]) * abs(self.objective_factor)
+        self.objective_at_start = float(problem.sign * finite(at.f)[0])
+        self._offset = self.objective_at_start * self.objective_factor
 
-        ranges = zip(self.lower / self._units, self.upper / self._units, flat.whole, strict=True)
-        self._columns = [self._variable(*each) for each in ranges]
+        low, high = self.lower / self._units, self.upper / self._units
+        self._variables = {k: self._variable(low[k], high[k], flat.whole[k]) for k in self.columns}
         self._place = {id(variable): k for k, variable in enumerate(problem.variables)}
         self._translate: Fold[Term] = Fold(float, self._leaf, _operation)
-        for k in np.flatnonzero(flat.rows_for(task)):
+        for k in rows:
             body = self._translate(problem.rows[k].body)
             self._add_row(at.low[k], body, at.high[k], float(ROW_SIZE / (row_sizes[k] or ROW_SIZE)))
         for rule in problem.sos_for(task.disjuncts):
             members, weights = zip(*rule.get_items(), strict=True)
+            if not any(self._place.get(id(member)) in self._variables for member in members):
+                continue
             add = {1: self.model.addConsSOS1, 2: self.model.addConsSOS2}.get(rule.level)
             if add is None:
                 raise Declined(f"SCIP takes SOS constraints of level 1 or 2, and not {rule.name}.")
@@ -81,23 +93,30 @@ class ScipModel:
             self.model.addCons(scaled - self._offset - self._objective <= 0)
             self.model.setObjective(self._objective + self._offset)
 
-    def suggest(self, x: Array, objective: float) -> None:
+    def suggest(self, x: Array) -> None:
         """Give SCIP a feasible point to start from. It completes the columns of a copy itself."""
-        known = list(self._flat.column.values())
-        complete = len(set(known)) == len(x)
+        known = self._variables.keys() & self._flat.column.values()
+        complete = len(known) == len(self._variables)
         solution = self.model.createSol() if complete else self.model.createPartialSol()
         for k in known:
-            self.model.setSolVal(solution, self._columns[k], x[k] / self._units[k])
+            self.model.setSolVal(solution, self._variables[k], x[k] / self._units[k])
         if complete:
-            value = objective * self.objective_factor - self._offset
+            at, own = self._flat.derivatives, self.start.copy()
+            own[self.columns] = x[self.columns]
+            at.move_to(own)
+            value = at.f[0] * abs(self.objective_factor) - self._offset
             self.model.setSolVal(solution, self._objective, value)
         self.model.addSol(solution)
 
     def best(self) -> Array:
-        """The best point found, unscaled, within its bounds, and with its integers rounded."""
-        solution = self.model.getBestSol()
-        x = np.array([solution[column] for column in self._columns]) * self._units
-        return np.clip(np.where(self._flat.whole, np.round(x), x), self.lower, self.upper) + 0.0
+        """The part's best point, unscaled, within its bounds, and with its integers rounded."""
+        solution, own = self.model.getBestSol(), self.columns
+        x = (
+            np.array([solution[variable] for variable in self._variables.values()])
+            * self._units[own]
+        )
+        x = np.where(self._flat.whole[own], np.round(x), x)
+        return np.clip(x, self.lower[own], self.upper[own]) + 0.0
 
     def bound(self) -> float | None:
         """The proven bound on the user's objective, if there is one."""
@@ -115,13 +134,15 @@ class ScipModel:
 
     def _member(self, variable: Node) -> scip.Variable:
         if id(variable) in self._place:
-            return self._columns[self._place[id(variable)]]
+            return self._variables[self._place[id(variable)]]
         return self._variable(variable.value, variable.value, False)
 
     def _leaf(self, leaf: Node) -> Term:
         if (k := self._place.get(id(leaf))) is None:
             return float(leaf())
-        return float(self._units[k]) * self._columns[k]
+        if k not in self._variables:
+            return float(self.start[k])
+        return float(self._units[k]) * self._variables[k]
 
     def _add_row(self, low: float, body: Term, high: float, factor: float) -> None:
         if isinstance(body, float):

@@ -1,0 +1,87 @@
+"""Picks out each network's share of an indexed `SwapNetwork`'s arguments, and each period's price."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+from pyomo.core.base.block import BlockData
+
+from lig_model.equations.inputs import Value
+from lig_model.errors import InputError
+
+
+def for_block(block: BlockData, name: str, value: Any) -> Any:
+    """An argument's value for one block of an indexed network."""
+    by_index = _entries(value) is not None and not (name == "instance" and "format" in value)
+    if not (by_index and block.parent_component().is_indexed()):
+        return value
+    try:
+        return value[block.index()]
+    except KeyError:
+        raise InputError(
+            f"{name} has no entry for {block.name}. Give one for each index."
+        ) from None
+
+
+def prices_for_block(block: BlockData, name: str, value: Any, periods: int) -> list[Value]:
+    """A price for each period: from one for all day, one a period, or either of those by network."""
+    entries = _entries(value)
+    if entries is not None and block.parent_component().is_indexed():
+        index = _as_tuple(block.index())
+        paired = {_as_tuple(k)[-1]: v for k, v in entries.items() if _as_tuple(k)[:-1] == index}
+        by_network = set(entries) >= set(block.parent_component().index_set())
+        if paired:
+            value = paired
+        elif by_network and (len(entries) != periods or _is_profile(entries[block.index()])):
+            value = entries[block.index()]
+        elif (
+            by_network
+            and len(entries) > 1
+            and all(isinstance(key, numbers.Integral) for key in entries)
+        ):
+            # Zones 0 to 9 with prices for the hours 0 to 23 are not ambiguous.
+            if len(entries) == len(block.parent_component().index_set()):
+                raise InputError(
+                    f"{name} could be indexed by period or by network, as both have the same "
+                    "labels. Index it by (network, period)."
+                )
+        elif by_network:
+            value = entries[block.index()]
+
+    prices = _in_order(value) if _is_profile(value) else [value] * periods
+    if len(prices) != periods:
+        raise InputError(
+            f"{name} has {len(prices)} entries for {block.name}, whose instance has {periods} "
+            "periods. Give one for each period, or one for the whole day."
+        )
+    for price in prices:
+        number = isinstance(price, numbers.Real) and math.isfinite(price)
+        if not (number or getattr(price, "is_numeric_type", bool)()):
+            raise InputError(f"{name} holds {price!r}. Give numbers, or the host's expressions.")
+    return prices
+
+
+def _entries(value: Any) -> dict[Hashable, Any] | None:
+    """The items of a mapping, an indexed component or a pandas Series; None for anything else."""
+    indexed = getattr(value, "is_indexed", bool)() or hasattr(value, "iloc")
+    return dict(value.items()) if indexed or isinstance(value, Mapping) else None
+
+
+def _is_profile(value: Any) -> bool:
+    listed = isinstance(value, Sequence) or getattr(value, "ndim", 0) > 0
+    return _entries(value) is not None or (listed and not isinstance(value, str))
+
+
+def _in_order(profile: Any) -> list[Value]:
+    """Numbered periods go by their numbers, such as 1 to 24, and others as they are listed."""
+    if (entries := _entries(profile)) is None:
+        return list(profile)
+    numbered = all(isinstance(key, numbers.Real) for key in entries)
+    return [entries[key] for key in (sorted(entries, key=float) if numbered else entries)]  # type: ignore[arg-type]
+
+
+def _as_tuple(index: Hashable) -> tuple[Hashable, ...]:
+    return index if isinstance(index, tuple) else (index,)

@@ -1,0 +1,173 @@
+"""Branch and bound over a host's integers, logic and disjunctions, with local NLP solves.
+
+The relaxations are not convex, so their values are estimates and not bounds. The result is local.
+"""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from lig_model.solving.choices import PieceChoice
+from lig_model.solving.host_relaxation import MARGIN, RelaxedHost
+from lig_model.solving.job import Job
+from lig_model.solving.piece_search import Candidate, PieceSearch, as_local
+from lig_solvers.interface import Attempt, Bounds, Point, Task
+
+_NEARLY_WHOLE = 100 * MARGIN
+_TIE = 1e-6  # of the objective's size: a node must promise more than this
+_FEW = 2  # up to this many networks, every leaf is solved from every start
+
+
+@dataclass(order=True)
+class Node:
+    """`estimate` is the parent's value, until the node is solved."""
+
+    estimate: float
+    order: int
+    bounds: Bounds = field(compare=False)
+    parent: Candidate | None = field(compare=False)
+
+
+@dataclass(kw_only=True)
+class HostSearch(PieceSearch):
+    """A leaf fixes the host's discrete choices, and is then searched like any other model."""
+
+    job: Job
+    most_nodes: int = 500  # relaxations to solve; four times as many while no design is known
+    _leaves: dict[tuple[float, ...], tuple[PieceSearch, Candidate]] = field(default_factory=dict)
+
+    @property
+    def enumerable(self) -> bool:
+        return False
+
+    def run(self) -> Candidate:
+        relaxed = RelaxedHost(self.job, self.settings, self.attempts)
+        counter, solved = itertools.count(0, -1), 0  # of two equal nodes, the newer comes first
+        waiting, failures = [Node(-math.inf, next(counter), {}, None)], []
+        node: Node | None = None
+        while (node or waiting) and self.settings.seconds_left() > 0:
+            node, cutoff = node or heapq.heappop(waiting), self._cutoff()
+            if node.estimate >= cutoff or (bounds := relaxed.narrowed(node.bounds)) is None:
+                node = None
+                continue
+            if (solved := solved + 1) > self.most_nodes * (1 if cutoff < math.inf else 4):
+                self.note = f"The search ended after {solved - 1:,} nodes, with some left to try."
+                break
+            found, value = relaxed.solve(bounds, node.parent)
+            sides = self._explore(relaxed, bounds, found, value) if value < cutoff else []
+            failures += [] if found.attempt.solved else [found]
+            parent = found if found.attempt.solved else node.parent
+            children = [Node(value, next(counter), {**bounds, **side}, parent) for side in sides]
+            node = children[0] if children else None  # dive, so that a design is found early
+            for child in children[1:]:
+                heapq.heappush(waiting, child)
+
+        if not self._leaves:
+            statuses = [failure.attempt.status for failure in failures]
+            return Candidate((), Attempt("limit" if "limit" in statuses else "infeasible"))
+        return self._final()
+
+    def from_current_values(self) -> Candidate:
+        search = self._search_at(self.gate.problem.completed({}))
+        return as_local(search.from_current_values())
+
+    def from_points(self, points: Sequence[Point]) -> Attempt:
+        for point in points:
+            self._leaf(point, again=True)
+        return self._final().attempt
+
+    def _cutoff(self) -> float:
+        """The value that a node must beat."""
+        best = self.best(found for _, found in self._leaves.values()) if self._leaves else None
+        if best is None or not best.attempt.solved:
+            return -math.inf if best and best.attempt.status == "unbounded" else math.inf
+        return self.value(best) - _TIE * self.job.flat.objective_size(best.attempt.point)
+
+    def _explore(
+        self, relaxed: RelaxedHost, bounds: Bounds, found: Candidate, value: float
+    ) -> list[Bounds]:
+        """Solve the leaf at a relaxed solution that is whole, and give the branches, best first."""
+        problem = relaxed.job.problem
+        point = found.attempt.point if found.attempt.solved else problem.completed({})
+        values = {
+            id(v): min(max(point[id(v)], bounds[id(v)][0]), bounds[id(v)][1])
+            for v in relaxed.integers
+        }
+        undecided = [key for key in values if bounds[key][0] < bounds[key][1]]
+        fraction = {key: abs(values[key] - round(values[key])) for key in undecided}
+        if sides := _sos_branches(relaxed, bounds, point, found.attempt.solved):
+            return sides
+        key = max(fraction, key=fraction.__getitem__, default=None)
+        if key is None or (found.attempt.solved and fraction[key] <= _NEARLY_WHOLE):
+            unmet = [id(y) for y in relaxed.unmet_disjuncts(point) if id(y) in fraction]
+            whole = {key: float(round(x)) for key, x in values.items()}
+            self._leaf(relaxed.original_point(point | whole))
+            if key is None or value >= self._cutoff():
+                return []
+            key = unmet[0] if unmet else key
+        low, high = bounds[key]
+        split = min(math.floor(values[key] + 1e-9), high - 1)
+        if values[key] == split > low:  # branch so that one side has the value on its edge
+            split -= 1
+        sides = [{key: (low, split)}, {key: (split + 1, high)}]
+        return sides[:: 1 if values[key] - split < 0.5 else -1]
+
+    def _leaf(self, point: Point, again: bool = False) -> None:
+        point = self.gate.problem.completed(point)
+        search = self._search_at(point)
+        fixed = search.context.bounds
+        key = tuple(
+            fixed[id(v)][0] if id(v) in fixed else math.inf for v in self.gate.problem.variables
+        )
+        if again or key not in self._leaves:
+            found = search.near(point, every_start=len(search.choices) <= _FEW)
+            self._leaves[key] = search, found
+
+    def _search_at(self, point: Point) -> PieceSearch:
+        """The search over the networks' pieces and orders, with a point's other choices kept."""
+        problem = self.gate.problem
+        task = problem.task_at(point)
+        chosen = set(map(id, task.disjuncts or ()))
+        all_pieces = [choice for choice in self.choices if isinstance(choice, PieceChoice)]
+        pieces = [choice for choice in all_pieces if choice.applies(problem, chosen)]
+        own = [d for choice in all_pieces for d in choice.disjuncts if d is not None]
+        free = {*map(id, own), *(id(d.binary_indicator_var) for d in own), *map(id, self.whole)}
+        context = Task(
+            [d for d in task.disjuncts or () if id(d) not in free],
+            point,
+            {key: ends for key, ends in task.bounds.items() if key not in free},
+        )
+        search = PieceSearch(
+            self.adapter, pieces, self.gate, self.settings, self.whole, self.starts, self.attempts
+        )
+        search.context = context
+        return search
+
+    def _final(self) -> Candidate:
+        """The best leaf, after every move of its networks has been tried."""
+        leaves = list(self._leaves.values())
+        best = self.best(found for _, found in leaves)
+        search = next(search for search, found in leaves if found is best)
+        if best.attempt.solved and len(search.choices) > _FEW:
+            best = self.best([best, search.improved(best)])
+        return as_local(replace(best, options=()))
+
+
+def _sos_branches(relaxed: RelaxedHost, bounds: Bounds, point: Point, solved: bool) -> list[Bounds]:
+    """For the first SOS constraint that a point breaks: zeros on the right, or on the left."""
+    problem, floors = relaxed.job.problem, relaxed.job.gate.floors
+    for rule in problem.sos_for(relaxed.chosen(bounds)):
+        members = [v for v, _ in sorted(rule.get_items(), key=lambda item: item[1])]
+        allowed = [k for k, v in enumerate(members) if bounds.get(id(v)) != (0, 0)]
+        sizes = [abs(point.get(id(v), v.value)) / floors.get(id(v), 1) for v in members]
+        used = [k for k in allowed if sizes[k] > 1e-6 or not solved]
+        if used and used[-1] - used[0] >= rule.level:
+            last = (used[0] + used[-1] + rule.level - 1) // 2  # the last member of the left side
+            zeros = members[last + 1 :], members[: last + 2 - rule.level]
+            possible = (side for side in zeros if not any(v.fixed and v.value for v in side))
+            return [{id(v): (0.0, 0.0) for v in side if not v.fixed} for side in possible]
+    return []

@@ -1,0 +1,99 @@
+"""Hosts with discrete choices, in the forms that modellers write, each with its known optimum.
+
+The budgets are on fixed costs. So each zone's own optimum, from the line search, and an exact
+knapsack give the answer by other means.
+"""
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.gdp import Disjunct, Disjunction
+
+import lig_model as lig
+
+REGULATED = "centralized-regulation"
+FAR = 500  # a bound on any zone's cost density
+
+
+def zones(count, periods=24, seed=0):
+    """Variants of Beijing."""
+    rng, beijing = np.random.default_rng(seed), lig.load("beijing")
+    keys = ("demand.mean", "demand.std", "costs.electricity", "regulation.price", "regulation.eta")
+    day = {key: beijing.get(key)[:: 24 // periods] for key in keys}
+    return [
+        beijing.replace(
+            day
+            | {"demand.scale": rng.uniform(1, 4), "costs.hub": rng.uniform(5, 30)}
+            | {"truck.capacity": int(rng.integers(20, 45)), "service.onsite_stockout": 0.03}
+        )
+        for _ in range(count)
+    ]
+
+
+def knapsack(options, budget):
+    """The least total cost, with one (cost, whole weight) option from each list."""
+    least = {0: 0.0}
+    for choices in options:
+        totals = [(used + w, total + c) for used, total in least.items() for c, w in choices]
+        least = dict(sorted((t for t in totals if t[0] <= budget), key=lambda t: -t[1]))
+    return min(least.values())
+
+
+def choose_zones(instances, form="product", seed=0):
+    """Which zones to serve for their fees, within a budget for opening them."""
+    rng, names = np.random.default_rng(seed), range(len(instances))
+    costs = [lig.solve(instance, REGULATED, "line-search").cost_density for instance in instances]
+    fees = np.add(costs, rng.uniform(-1, 6, len(names))).tolist()
+    weights = rng.integers(10, 60, len(names)).tolist()
+    budget = sum(weights) * 2 // 5
+
+    m = pyo.ConcreteModel()
+    m.zone = lig.SwapNetwork(names, instance=dict(enumerate(instances)), configuration=REGULATED)
+    losses = [m.zone[k].cost_density - fees[k] for k in names]
+    m.loss = pyo.Var(names, bounds=(-FAR, FAR))
+    if form == "disjunction":
+        m.pick = Disjunction(names, rule=lambda m, k: [[m.loss[k] == losses[k]], [m.loss[k] == 0]])
+        served = [m.pick[k].disjuncts[0].binary_indicator_var for k in names]
+    else:
+        m.served = pyo.Var(names, domain=pyo.Binary)
+        served = list(m.served.values())
+    if form == "big-M":
+        m.on = pyo.Constraint(
+            names, rule=lambda m, k: m.loss[k] >= losses[k] - 2 * FAR * (1 - served[k])
+        )
+        m.off = pyo.Constraint(names, rule=lambda m, k: m.loss[k] >= -FAR * served[k])
+    total = np.dot(served, losses) if form == "product" else sum(m.loss.values())
+    m.total = pyo.Objective(expr=total)
+    m.budget = pyo.Constraint(
+        expr=sum(w * y for w, y in zip(weights, served, strict=True)) <= budget
+    )
+    m.fix_choices = lambda choices: [y.fix(int(c)) for y, c in zip(served, choices, strict=True)]
+    return m, knapsack([[(0, 0), (costs[k] - fees[k], weights[k])] for k in names], budget)
+
+
+def choose_configurations(instances, form="inside", seed=0):
+    """Each zone's configuration, within a budget for the permits that the better ones need."""
+    rng, names, kinds = np.random.default_rng(seed), range(len(instances)), lig.CONFIGURATIONS
+    pairs = [(k, kind) for k in names for kind in kinds]
+    permits = {(k, kind): kinds.index(kind) * int(rng.integers(5, 15)) for k, kind in pairs}
+    budget = 15 * len(names)
+
+    m = pyo.ConcreteModel()
+    m.cost = pyo.Var(names, bounds=(-FAR, FAR))
+    m.kind, m.home = Disjunct(pairs), pyo.Block(pairs)
+    homes = m.kind if form == "inside" else m.home
+    for k, kind in pairs:
+        homes[k, kind].network = lig.SwapNetwork(instance=instances[k], configuration=kind)
+        m.kind[k, kind].link = pyo.Constraint(expr=m.cost[k] >= homes[k, kind].network.cost_density)
+    m.pick = Disjunction(names, rule=lambda m, k: [m.kind[k, kind] for kind in kinds])
+    m.total = pyo.Objective(expr=sum(m.cost.values()))
+    m.budget = pyo.Constraint(
+        expr=sum(permits[p] * m.kind[p].binary_indicator_var for p in pairs) <= budget
+    )
+    m.fix_choices = lambda choices: [
+        m.kind[k, kind].indicator_var.fix(kind == kinds[choices[k]]) for k, kind in pairs
+    ]
+    options = [
+        [(lig.solve(instances[k], c, "line-search").cost_density, permits[k, c]) for c in kinds]
+        for k in names
+    ]
+    return m, knapsack(options, budget)

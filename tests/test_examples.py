@@ -47,3 +47,34 @@ def test_two_stage_example():
     peak, off_peak = done["peak"].result(), done["off_peak"].result()
     assert peak.hub_density == pytest.approx(off_peak.hub_density)
     assert peak.order_quantity > off_peak.order_quantity + 1
+
+
+def test_power_flow_example(beijing):
+    done = example("power_flow")
+    host, area = done["host"], done["AREA"]
+    for z in range(24):
+        # Of what the north sends to the city, two thirds take the direct line; of its 20 MW to
+        # the south, one third. The city's own plant makes up what that line cannot carry.
+        load = 45 + area * 31.98 * 0.04 * 3 * 3 * beijing.demand.mean[z] / 1000
+        local = max(load - (60 - 20 / 3) * 1.5, 0)
+        assert host.output["city", z].value == pytest.approx(local, abs=1e-5)
+        assert host.zone.electricity_price[z]() == pytest.approx((60 + 0.4 * local) / 1000)
+
+
+def test_price_maker_example(beijing):
+    done = example("price_maker")
+    network, slope = done["host"].zone, done["SLOPE"] * done["AREA"] / 1000
+    for z, price in enumerate(beijing.regulation.price):
+        most = network.firm_power[z]() / beijing.regulation.eta[z]
+        assert network.bid[z].value == pytest.approx(min(price / (2 * slope), most), rel=1e-4)
+
+
+def test_configuration_by_zone_example(beijing):
+    done = example("configuration_by_zone")
+    costs = [
+        done["AREA"][zone]
+        * lig.compare(beijing.replace({"demand.scale": k}), "line-search")["cost_density"]
+        for zone, k in done["SCALE"].items()
+    ]
+    best = sum(c[:2].min() for c in costs) + min(0, *(c[2:].min() - c[:2].min() for c in costs))
+    assert done["outcome"].objective == pytest.approx(best)

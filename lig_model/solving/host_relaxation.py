@@ -27,6 +27,7 @@ from lig_solvers.reformulation import Reformulation, add_uniquely
 # A binary that multiplies a network's cost stays this far from its bounds until it is decided. At 0
 # the network's design would not matter, so the solve would never learn that it is worth choosing.
 MARGIN = 1e-4
+_STARTS = 3  # in each piece of a relaxation; a leaf gets them all
 
 
 class RelaxedHost:
@@ -46,8 +47,9 @@ class RelaxedHost:
         self.job = job = replace(job, model=copy.model, networks=networks_in(copy.model))
         problem = job.problem
         pieces = [c for c in job.choices if isinstance(c, PieceChoice) and c.applies(problem, ())]
+        starts = min(job.starts or _STARTS, _STARTS)
         adapter = IpoptAdapter(job.flat, settings)
-        self._search = PieceSearch(adapter, pieces, job.gate, settings, (), job.starts, attempts)
+        self._search = PieceSearch(adapter, pieces, job.gate, settings, (), starts, attempts)
         self._search.is_relaxation = True
         own = [d for c in pieces for d in c.disjuncts if d is not None]
         own += [disjunct for disjunct, _ in self._stand_ins]

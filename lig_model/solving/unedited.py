@@ -116,7 +116,9 @@ def _edit(model: BlockData, networks: list[NetworkHandle]) -> str | None:
     with holding_bounds([network, fresh.network], by_period=False):
         ours, theirs = _fingerprint(network), _fingerprint(fresh.network)
     # The helpers come last, as their bounds follow whatever else was edited.
-    for name in sorted({**ours, **theirs}, key=lambda name: name in HELPERS):
+    for name in sorted(
+        {**ours, **theirs}, key=lambda name: name in HELPERS or name.startswith("helper_")
+    ):
         if ours.get(name) != theirs.get(name):
             change = "added" if name not in theirs else "changed, fixed or removed"
             return f"{network.name}.{name} was {change}"

@@ -13,8 +13,8 @@ def echoes(wanted: bool) -> Iterator[list[io.TextIOBase]]:
     """The streams to copy a captured log to: standard output as it is now, or none."""
     with suppress(BrokenPipeError), ExitStack() as stack:
         stream = sys.stdout
-        if wanted and (descriptor := _descriptor(stream)) in (1, 2):
-            # These two are about to be captured, so a log written to them would be read again.
+        if wanted and (descriptor := _descriptor(stream)) >= 0:
+            # That descriptor is about to be captured, so a log written to it would be read again.
             stream.flush()
             stream = stack.enter_context(os.fdopen(os.dup(descriptor), "w", errors="replace"))
         yield [_Echo(stream)] if wanted else []

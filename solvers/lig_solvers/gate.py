@@ -97,6 +97,9 @@ class Gate:
         The variables with ids in `relaxed` may be fractional.
         """
         point = self.problem.completed(attempt.point)
+        for variable in filter(self.problem.is_whole, self.problem.variables):
+            if id(variable) not in relaxed and _is_nearly_whole(point[id(variable)]):
+                point[id(variable)] = float(round(point[id(variable)]))
         reading = Reading(point, self.floors)
         value, play = reading.estimate(self.problem.objective)
         claimed = value if attempt.objective is None else attempt.objective
@@ -155,6 +158,10 @@ class Gate:
                 else:
                     holds = reading.estimate(rule.expr)[0] == 1
                 yield Fault(0.0 if holds else math.inf, rule)
+
+
+def _is_nearly_whole(value: float) -> bool:
+    return math.isfinite(value) and abs(value - round(value)) <= FEASIBILITY
 
 
 def _sos_holds(rule: SOSConstraintData, reading: Reading) -> bool:

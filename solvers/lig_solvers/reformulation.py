@@ -95,6 +95,7 @@ class Reformulation:
         transformation = pyo.TransformationFactory(f"gdp.{formulation}")
         options: dict[str, object] = {"assume_fixed_vars_permanent": True}
         if formulation == "hull":
+            self._take_out_curves(rows)
             self._hull, options["well_defined_points"] = transformation, self._centres()
         self._apply(transformation, formulation, **options)
 
@@ -108,6 +109,24 @@ class Reformulation:
         twin = self.copy_of(component)
         twin.parent_block().del_component(twin)
         add_uniquely(self.model, "lifted", twin)
+
+    def _take_out_curves(self, rows: list[ConstraintData]) -> None:
+        """Let a new variable stand for each nonlinear body that is defined and bounded everywhere.
+
+        Hull is then linear and exact. Its perspective form of a curve stalls SCIP.
+        """
+        for row in rows:
+            low, body, high = row.to_bounded_expression()
+            if body.polynomial_degree() not in (0, 1) and not _may_be_undefined(body):
+                least, most = compute_bounds_on_expr(body)
+                if least is not None and most is not None:
+                    room = 0.1 * (most - least)
+                    value = add_uniquely(
+                        self.model, "body", pyo.Var(bounds=(least - room, most + room))
+                    )
+                    value.set_value(min(max(0, least), most))
+                    add_uniquely(self.model, "definition", pyo.Constraint(expr=value == body))
+                    row.set_value((value, low) if row.equality else (low, value, high))
 
     def _centres(self) -> ComponentMap:
         """For each disjunction, a point at which its nonlinear rows are defined: the start.

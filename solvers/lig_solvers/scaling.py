@@ -76,12 +76,9 @@ class Sizes:
         Near a solution, which `settled` says, a penalty on a variable that is 0 must not count.
         """
         slopes = finite(abs(at.gradient))
-        moves = slopes * sizes
-        if self.hinted.all():
-            return float(moves.max(initial=0)) or 1.0
-        bends = abs(at.objective_curvature()) * sizes**2
+        moves, bends = slopes * sizes, abs(at.objective_curvature()) * sizes**2 / 6
         felt = slopes * np.minimum(abs(at.x), sizes) if settled else moves
-        size = moves[self.hinted].max(initial=0) or (felt + bends).max(initial=0)
+        size = np.maximum(moves, bends)[self.hinted].max(initial=0) or (felt + bends).max(initial=0)
         cheapest = moves[moves > 0].min(initial=np.inf) if moves.any() else 0
         return float(max(size, 1e-4 * (felt + bends).max(initial=0), cheapest)) or 1.0
 

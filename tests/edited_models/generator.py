@@ -128,7 +128,9 @@ class Case:
             self.model = self.add(self.root, pyo.Block())
         with warnings.catch_warnings():
             warnings.simplefilter("error")
-            layout = self.pick({self.single: 14, self.linked: 2, self.separate: 1, self.either: 3})
+            layout = self.pick(
+                {self.single: 34, self.linked: 2, self.separate: 1, self.either: 2, self.served: 1}
+            )
             self.finish(layout())
 
     # Chance
@@ -160,7 +162,7 @@ class Case:
 
     def single(self):
         part = self.new_part(self.model)
-        if self.maybe(0.45):
+        if self.maybe(0.3):
             return self.goal_of(part) + self.add_options(part)
         if part.networks[0].centralized and self.maybe(0.3, "fewest batteries within a budget"):
             b, level = part.blocks[0], self.anchor.cost_density[0]
@@ -212,6 +214,25 @@ class Case:
         self.combine = combine
         return cost
 
+    def served(self):
+        """Which of some zones to serve for a fee, where not all may be."""
+        parts = [self.new_part(self.model) for _ in range(2)]
+        fees = [self.scale * self.between(0.2, 1) for _ in parts]
+        y = self.add(self.model, pyo.Var(range(len(parts)), domain=pyo.Binary))
+        most = int(self.rng.integers(1, 3))
+        self.add(self.model, pyo.Constraint(expr=sum(y.values()) <= most))
+
+        def combine(values, solved):
+            losses = np.subtract(values, fees)
+            if np.isinf(values).any() or (solved and sum(v.value for v in y.values()) > most):
+                return np.inf
+            if solved:
+                return losses @ [v.value for v in y.values()]
+            return np.minimum(np.sort(losses)[:most], 0).sum()
+
+        self.combine = combine
+        return sum(y[k] * (self.goal_of(part) - fees[k]) for k, part in enumerate(parts))
+
     def combine(self, values, solved):
         return sum(values)
 
@@ -261,12 +282,18 @@ class Case:
                 growth.fix(factor)
             decided = {"station_density": network.density * growth, "demand_factor": growth}
             network.density_factor = network.demand_factor = factor
+        if self.maybe(0.12, "host prices"):
+            decided |= self.host_prices(network)
         b = self.add(home, self.block_of(network, **decided))
         part = Part([network], [b])
         if network.centralized:
             self.edit_hubs(part, home)
         if network.regulation:
             self.edit_bids(network, b)
+        if self.maybe(0.1, "load in the objective"):
+            tariff = self.rng.uniform(0.03, 0.3, network.instance.periods)
+            network.electricity = tariff
+            b.costs["electricity"] = np.dot(tariff, list(b.charging_load.values())) / len(tariff)
         if self.maybe(0.15, "suffix"):
             b.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
             for variable in b.component_data_objects(pyo.Var, descend_into=False):
@@ -274,6 +301,20 @@ class Case:
         self.register(part)
         self.add_rules(part, home)
         return part
+
+    def host_prices(self, network):
+        """Prices as the host's variables, which rows of its own settle."""
+        periods, decided = network.instance.periods, {}
+        network.electricity = self.rng.uniform(0.03, 0.3, periods)
+        network.bid_price = self.rng.uniform(-2, 40, periods)
+        wanted = {"electricity_price": network.electricity, "regulation_price": network.bid_price}
+        for name, levels in wanted.items():
+            price = decided[name] = self.add(
+                self.root, pyo.Var(range(1, periods + 1), bounds=(-5, 50))
+            )
+            for variable, level in zip(price.values(), levels.tolist(), strict=True):
+                self.add(self.model, pyo.Constraint(expr=variable == level))
+        return decided
 
     def edit_hubs(self, part, home):
         n, b = part.networks[0], part.blocks[0]
@@ -368,7 +409,11 @@ class Case:
             self.impose(b, b, rule)
         elif not rule.side:
             # A variable that is fixed binds even in a disjunct that is not chosen.
-            variable.fix(rule.level) if self.holds_always(b) else self.impose(b, b, rule)
+            if self.holds_always(b):
+                variable.set_value(rule.level, skip_validation=True)
+                variable.fix()
+            else:
+                self.impose(b, b, rule)
         elif not self.holds_always(b):
             self.impose(b, b, rule)
         elif rule.figure == "order_quantity" and rule.side < 0 and self.maybe(0.5):
@@ -401,7 +446,7 @@ class Case:
         if not part.networks[0].centralized:
             return 0
         kinds = {self.disjunction: 3, self.binaries: 2, self.nested: 1, self.logic: 1}
-        return self.pick(kinds | {self.whole_hubs: 1, self.lone_disjunct: 1})(part)
+        return self.pick(kinds | {self.whole_hubs: 1, self.lone_disjunct: 1, self.sos: 1})(part)
 
     def new_option(self, part, home=None):
         figures = ["hub_density", "order_quantity", "battery_density"]
@@ -479,6 +524,17 @@ class Case:
                     replace(rule, level=rule.level - rule.side * 30 * abs(rule.level))
                 )
         return sum(option.cost * y[k] for k, option in enumerate(part.options))
+
+    def sos(self, part):
+        """Hub density as one of three values, by weights of which only one may be above 0."""
+        levels = [float(self.anchor.hub_density[0]) * factor for factor in (0.5, 1, 1.7)]
+        weight = self.add(self.model, pyo.Var(range(3), bounds=(0, 1)))
+        self.add(self.model, pyo.SOSConstraint(var=weight, sos=1))
+        self.add(self.model, pyo.Constraint(expr=sum(weight.values()) == 1))
+        mixture = sum(level * weight[k] for k, level in enumerate(levels))
+        self.add(self.model, pyo.Constraint(expr=part.blocks[0].hub_density == mixture))
+        part.options = [Option([Rule("hub_density", 0, level)]) for level in levels]
+        return 0
 
     def whole_hubs(self, part):
         area = 3 / float(self.anchor.hub_density[0])

@@ -13,7 +13,7 @@ import lig_model as lig
 
 WAYS = [(s, f) for s in ("ipopt", "scip") for f in ("branches", "bigm", "hull")]
 FAULTS = ("wrong optimum", "false bound", "infeasible point", "false infeasible", "false unbounded")
-SECONDS = 10
+SECONDS = 3
 
 
 def ways_for(index):
@@ -28,7 +28,7 @@ def judge(seed, index, ways, seconds=SECONDS):
         case = Case(seed, index)
         try:
             outcome = lig.solve_model(
-                case.model, solver, formulation=formulation, time_limit=seconds
+                case.model, solver, formulation=formulation, time_limit=seconds, keep_best=True
             )
         except lig.Declined as reason:
             outcome = lig.Outcome(status="declined", solver=solver, message=str(reason))
@@ -55,7 +55,8 @@ def _verdict(case, outcome, read, best):
     if value < read - slack:
         return "infeasible point"
     if value > best + slack:
-        return "wrong optimum" if outcome.status == "optimal" else "local miss"
+        missed = {"optimal": "wrong optimum", "locally_optimal": "local miss"}
+        return missed.get(outcome.status, outcome.status)
     return outcome.status
 
 

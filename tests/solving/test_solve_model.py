@@ -91,13 +91,13 @@ def test_integer_is_the_best_whole_quantity(name, configuration, solver):
     assert_same_cost(result, lig.solve(instance, configuration, "line-search", integer=True))
 
 
-def test_own_integer_is_refused_by_ipopt_and_solved_by_scip():
+def test_own_integer():
     model = lig.build_model(case("scale-5"), "centralized")
     model.hubs = pyo.Var(domain=pyo.PositiveIntegers, bounds=(1, 20))
     model.count = pyo.Constraint(expr=model.hubs == 100 * model.network.hub_density)
-    with pytest.raises(lig.Declined, match="keep hubs whole"):
-        lig.solve_model(model)
-    assert lig.solve_model(model, "scip").status == "optimal"
+    local, proved = lig.solve_model(model), lig.solve_model(model, "scip")
+    assert (local.status, proved.status) == ("locally_optimal", "optimal")
+    assert local.objective == pytest.approx(proved.objective)
     assert model.hubs.value in (6, 7)
 
 

@@ -137,13 +137,14 @@ def test_a_zero_coefficient_on_a_variable_with_no_value(solver):
     assert lig.solve_model(m, solver, formulation="bigm").objective == pytest.approx(0, abs=1e-7)
 
 
-def test_an_sos_constraint_holds_only_in_its_disjunct():
+@pytest.mark.parametrize("solver", ["ipopt", "scip"])
+def test_an_sos_constraint_holds_only_in_its_disjunct(solver):
     m = pyo.ConcreteModel()
     m.x = pyo.Var([1, 2], bounds=(0, 1))
     m.side = Disjunction(expr=[[m.x[1] <= 1], [m.x[1] + m.x[2] <= 1.9]])
     m.side.disjuncts[0].sparse = pyo.SOSConstraint(var=m.x, sos=1)
     m.total = pyo.Objective(expr=m.x[1] + m.x[2], sense=pyo.maximize)
-    assert lig.solve_model(m, "scip").objective == pytest.approx(1.9)
+    assert lig.solve_model(m, solver).objective == pytest.approx(1.9)
 
 
 @pytest.mark.parametrize("penalty", [1e3, 1e9, 1e12])

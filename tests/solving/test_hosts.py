@@ -1,0 +1,130 @@
+"""Hosts with integers and logic under the default solver, and what a limit leaves."""
+
+import itertools
+
+import pyomo.environ as pyo
+import pytest
+from pyomo.gdp import Disjunction
+
+import lig_model as lig
+from lig_solvers import scip_model
+from planning_hosts import REGULATED, choose_configurations, choose_zones, zones
+from support import case, host_of, values_of
+
+
+@pytest.mark.parametrize(("form", "count"), [("product", 10), ("disjunction", 5), ("big-M", 5)])
+def test_which_zones_to_serve(form, count):
+    host, best = choose_zones(zones(count, periods=2), form)
+    outcome = lig.solve_model(host)
+    assert (outcome.status, outcome.message) == ("locally_optimal", "")
+    assert outcome.objective == pytest.approx(best, rel=1e-6)
+
+
+@pytest.mark.parametrize(("form", "count"), [("inside", 10), ("outside", 4)])
+def test_each_zones_configuration(form, count):
+    host, best = choose_configurations(zones(count, periods=2), form)
+    assert lig.solve_model(host).objective == pytest.approx(best, rel=1e-6)
+
+
+def test_a_budget_on_the_designs_against_enumeration():
+    """Under a cap on batteries, the best designs depend on which zones are served."""
+    host = choose_zones(zones(4, periods=1, seed=1))[0]
+    host.budget.deactivate()
+    used = sum(host.served[k] * zone.battery_density for k, zone in host.zone.items())
+    host.cap = pyo.Constraint(expr=used <= 17)
+    found, costs = lig.solve_model(host).objective, []
+    for choices in itertools.product((0, 1), repeat=4):
+        host.fix_choices(choices)
+        costs.append(lig.solve_model(host, starts=2).objective)
+    assert found == pytest.approx(min(cost for cost in costs if cost is not None), rel=1e-6)
+
+
+@pytest.mark.parametrize("formulation", ["branches", "bigm"])
+def test_logic_and_booleans(beijing, formulation):
+    m = lig.build_model(beijing, "centralized")
+    quantity = m.network.order_quantity
+    m.size = Disjunction(expr=[[quantity <= 8], [quantity >= 9, quantity <= 16], [quantity >= 20]])
+    small, middle, large = (d.indicator_var for d in m.size.disjuncts)
+    m.permit = pyo.BooleanVar(range(2))
+    m.needs = pyo.LogicalConstraint(expr=large.implies(pyo.land(*m.permit.values())))
+    m.scarce = pyo.LogicalConstraint(expr=pyo.exactly(1, *m.permit.values()))
+    outcome = lig.solve_model(m, formulation=formulation)
+    expected = lig.solve(beijing.replace({"truck.capacity": 16}), "centralized").cost_density
+    assert outcome.objective == pytest.approx(expected)
+    assert (small.value, middle.value) == (False, True)
+    assert sorted(permit.value for permit in m.permit.values()) == [False, True]
+
+
+@pytest.mark.parametrize("representation", ["SOS2", "CC"])
+def test_a_piecewise_cost_against_scip(beijing, representation):
+    m = lig.build_model(beijing, "centralized")
+    m.order, m.fee = pyo.Var(bounds=(1, 30)), pyo.Var(bounds=(0, 1))
+    m.same = pyo.Constraint(expr=m.order == m.network.order_quantity)
+    points = {"pw_pts": [1, 10, 15, 22, 30], "f_rule": [0, 0.01, 0.2, 0.21, 0.02]}
+    m.tariff = pyo.Piecewise(m.fee, m.order, pw_constr_type="EQ", pw_repn=representation, **points)
+    m.objective.expr += m.fee
+    assert lig.solve_model(m).objective == pytest.approx(lig.solve_model(m, "scip").objective)
+
+
+def test_a_model_that_the_user_has_transformed(beijing):
+    m = lig.build_model(beijing, "centralized")
+    pyo.TransformationFactory("gdp.bigm").apply_to(m)
+    assert lig.solve_model(m).objective == pytest.approx(2.519588)
+
+
+def test_no_point_found_is_no_proof_and_names_the_constraints(beijing):
+    host = host_of([beijing, case("scale-2")], "centralized", batteries=0.05)
+    host.loose = pyo.Constraint(expr=host.batteries <= 99)
+    outcome = lig.solve_model(host)
+    assert outcome.status == "infeasible"
+    assert "no proof" in outcome.message
+    assert "Most violated at its best attempt: cap." in outcome.message
+
+
+def test_a_limit_keeps_the_best_design_only_if_asked(beijing):
+    host = host_of([beijing, case("scale-2")], "centralized", batteries=8)
+    before = values_of(host)
+    outcome = lig.solve_model(host, "scip", iteration_limit=1)
+    assert (outcome.status, outcome.objective, values_of(host)) == ("limit", None, before)
+    assert "keep_best=True" in outcome.message
+
+    kept = lig.solve_model(host, "scip", iteration_limit=1, keep_best=True)
+    assert (kept.status, host.zone[0].result().status) == ("feasible", "feasible")
+    assert kept.objective == pytest.approx(pyo.value(host.cost))
+    assert kept.gap == pytest.approx(1 - kept.bound / kept.objective)
+    assert kept.bound < kept.objective == pytest.approx(lig.solve_model(host).objective)
+
+
+def test_keep_best_with_no_design_yet(beijing, cli):
+    result = lig.solve(beijing, "centralized", time_limit=0, keep_best=True)
+    assert (result.status, result.cost_density) == ("limit", None)
+    limit = ("--solver", "scip", "--iteration-limit", 1, "--keep-best", "--json")
+    found = cli("solve", "beijing", "--config", "centralized", *limit).json
+    assert (found["status"], found["cost_density"]) == ("feasible", pytest.approx(2.519588))
+
+
+def test_parts_that_share_nothing_are_proved_one_by_one(monkeypatch):
+    sizes, build = [], scip_model.ScipModel.__init__
+
+    def counted(self, *arguments):
+        build(self, *arguments)
+        sizes.append(len(self.columns))
+
+    monkeypatch.setattr(scip_model.ScipModel, "__init__", counted)
+    instances = zones(5, periods=1)
+    outcome = lig.solve_model(host_of(instances, REGULATED), "scip")
+    total = sum(lig.solve(i, REGULATED, "line-search").cost_density for i in instances)
+    assert (outcome.status, len(sizes)) == ("optimal", 5)
+    assert outcome.bound <= outcome.objective == pytest.approx(total, rel=1e-7)
+    assert outcome.bound == pytest.approx(total, rel=1e-5)
+
+
+def test_a_benchmark_gives_scip_no_start(monkeypatch):
+    from lig_model.benchmarking.entrants import entrants
+
+    starts = []
+    monkeypatch.setattr(scip_model.ScipModel, "suggest", lambda _, x: starts.append(x))
+    entrants(["scip"], ["bigm"])[0].run(lig.build_model(case("scale-5"), "centralized"), 60)
+    assert starts == []
+    lig.solve(case("scale-5"), "centralized", "scip", formulation="bigm")
+    assert len(starts) == 1

@@ -14,7 +14,8 @@ def conclude(job: Job, answer: Answer) -> Outcome:
     status: ResultStatus = attempt.status
     message = attempt.message
     if attempt.solved:
-        attempt = search.gate.checked(attempt)
+        if job.whole_quantities or not attempt.checked:  # a search lets a fractional Q pass
+            attempt = search.gate.checked(attempt)
         status, message = attempt.status, _remark(answer) if attempt.solved else attempt.message
     elif status == "limit" and not job.keep_best:
         message = f"{message} {KEEP_BEST_HINT}"

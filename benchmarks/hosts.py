@@ -31,7 +31,7 @@ for build, options in ((choose_zones, 2), (choose_configurations, 4)):
         error = abs(outcome.objective / best - 1)
         growth = times[count] / times[10]
         print(
-            f"{build.__name__}, {count} zones: {times[count]:.1f} s, {growth:.1f} times that of 10;",
+            f"{build.__name__}, {count} zones: {times[count]:.1f} s, {growth:.1f} × that of 10;",
             end=" ",
         )
         print(f"{error:.0e} from the optimum. {outcome.message}", flush=True)

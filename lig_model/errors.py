@@ -2,9 +2,11 @@
 
 import difflib
 import importlib
+import math
 import numbers
 from collections.abc import Iterable
 from types import ModuleType
+from typing import Any
 
 
 class InputError(ValueError):
@@ -32,15 +34,24 @@ def one_of(what: str, name: object, known: Iterable[str]) -> None:
 
 
 def check_number(
-    name: str, value: object, least: float, whole: bool = False, optional: bool = False
+    name: str,
+    value: Any,
+    least: float,
+    whole: bool = False,
+    optional: bool = False,
+    most: float = 1e100,
 ) -> None:
-    """Refuse an argument that is not a finite number of at least `least`."""
+    """Refuse an argument that is not a finite number from `least` to `most`."""
+    if value is None and optional:
+        return
     kind = numbers.Integral if whole else numbers.Real
-    if not (value is None and optional) and not (
-        isinstance(value, kind) and not isinstance(value, bool) and least <= float(value) < 1e100
-    ):
+    numeric = isinstance(value, kind) and not isinstance(value, bool)
+    if numeric and most < value < math.inf:
+        limit = f"{most:,.0f}" if most < 1e15 else f"{most:g}"
+        raise InputError(f"{name} is over the limit of {limit}. Give a smaller number.")
+    if not (numeric and least <= value <= most):
         what = "whole number" if whole else "finite number"
-        raise InputError(f"{name} must be a {what} of {least:g} or more, not {value!r}.")
+        raise InputError(f"{name} must be a {what} of {least:g} or more, not {value!r:.60}.")
 
 
 def check_share(name: str, value: object, most: float) -> None:

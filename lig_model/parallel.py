@@ -1,11 +1,22 @@
 """The one way that sweeps, plans, benchmarks and simulations run their tasks."""
 
+import logging
 import multiprocessing
+import signal
+import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
-from contextlib import contextmanager
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    wait,
+)
+from contextlib import contextmanager, suppress
 from itertools import islice
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from rich.console import Console
 from rich.progress import Progress
@@ -23,28 +34,50 @@ class DaskClient(Protocol):
 Workers = Executor | DaskClient | None  # None runs the tasks in this process
 
 _IN_FLIGHT = 256  # tasks handed out at a time
+_MANY_TASKS = 1000  # with so many, progress is told even where no bar can be drawn
+_PATIENCE = 10  # seconds for a cluster to have a worker
+
+
+class ClusterLost(BrokenExecutor):
+    """A Dask cluster cannot run the tasks. The message says why."""
 
 
 @contextmanager
-def executor_for(workers: int, scheduler: str | None) -> Iterator[Executor | None]:
-    """The executor that --workers or --scheduler asks for; None to run in this process."""
+def executor_for(workers: int, scheduler: str | None) -> Iterator[Workers]:
+    """What --workers or --scheduler asks for; None to run in this process."""
     if scheduler and workers > 1:
         raise InputError("Give --workers or --scheduler, not both.")
     if scheduler:
         distributed = import_extra("distributed", "dask")
+        logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)  # it logs tracebacks
         try:
             client = distributed.Client(scheduler, timeout=10, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(
                 f"--scheduler {scheduler}: no Dask scheduler answers ({error}). Check the address."
             ) from None
-        with client:
-            yield client.get_executor(pure=False)
+        try:
+            yield client
+        finally:
+            with suppress(OSError, CancelledError):
+                client.close(timeout=2)
     elif workers > 1:
-        with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
-            yield pool
+        others, spawn = set(multiprocessing.active_children()), multiprocessing.get_context("spawn")
+        quiet_on_ctrl_c = signal.signal, (signal.SIGINT, signal.SIG_DFL)
+        with ProcessPoolExecutor(min(workers, _IN_FLIGHT), spawn, *quiet_on_ctrl_c) as pool:
+            try:
+                yield pool
+            except BaseException:  # or the pool would first finish the tasks that it has begun
+                for process in set(multiprocessing.active_children()) - others:
+                    process.terminate()
+                raise
     else:
         yield None
+
+
+def announce(text: str) -> None:
+    """Say on standard error that long work goes on."""
+    Console(stderr=True).print(text, markup=False, highlight=False)
 
 
 def finished(
@@ -52,18 +85,29 @@ def finished(
     tasks: Sequence[Task],
     executor: Workers = None,
     label: str | None = None,
+    long: bool = False,
 ) -> Iterator[tuple[int, Answer]]:
-    """Each task's index and answer, as they finish. With a `label`, a terminal shows a bar."""
+    """Each task's index and answer, as they finish.
+
+    With a `label`, a terminal shows a bar. Elsewhere, many or `long` tasks get a line now and then.
+    """
     console = Console(stderr=True)
     hidden = label is None or not (console.is_terminal or console.is_jupyter)
+    in_lines = label is not None and hidden and (long or len(tasks) >= _MANY_TASKS)
+    if in_lines:
+        announce(f"{label}: 0 of {len(tasks):,} done")
+    told = time.monotonic()
     with Progress(console=console, transient=True, disable=hidden, redirect_stdout=False) as bar:
         counter = bar.add_task(label or "", total=len(tasks))
         if executor is None:
             answers: Iterator[tuple[int, Answer]] = enumerate(map(function, tasks))
         else:
             answers = _distributed(function, tasks, executor)
-        for pair in answers:
+        for done, pair in enumerate(answers, 1):
             bar.advance(counter)
+            if in_lines and time.monotonic() > told + 10:
+                announce(f"{label}: {done:,} of {len(tasks):,} done")
+                told = time.monotonic()
             yield pair
 
 
@@ -72,17 +116,64 @@ def run_all(
     tasks: Sequence[Task],
     executor: Workers = None,
     label: str | None = None,
+    long: bool = False,
 ) -> list[Answer]:
     """The answers of `finished`, in the tasks' order."""
-    answers = dict(finished(function, tasks, executor, label))
+    answers = dict(finished(function, tasks, executor, label, long))
     return [answers[index] for index in range(len(tasks))]
 
 
 def _distributed(
     function: Callable[[Task], Answer], tasks: Sequence[Task], executor: Executor | DaskClient
 ) -> Iterator[tuple[int, Answer]]:
-    if hasattr(executor, "get_executor"):
-        executor = executor.get_executor(pure=False)
+    if not hasattr(executor, "get_executor"):
+        yield from _submitted(function, tasks, executor, lambda: None)
+        return
+    distributed, watch = import_extra("distributed", "dask"), _Watch(executor)
+    try:
+        yield from _submitted(function, tasks, executor.get_executor(pure=False), watch)
+    except distributed.KilledWorker:
+        raise ClusterLost(
+            "Dask's workers died on one task, again and again, perhaps for lack of memory. "
+            "See their logs."
+        ) from None
+    except Exception as error:
+        if isinstance(error, CancelledError) or watch.client.status != "running":
+            raise ClusterLost(_SCHEDULER_LOST) from None
+        raise
+
+
+_SCHEDULER_LOST = "The Dask scheduler was lost. Start it again, and then this run."
+
+
+class _Watch:
+    """Looks at a Dask cluster while no task finishes, as Dask itself would wait for ever."""
+
+    def __init__(self, client: Any) -> None:
+        self.client, self._last_manned = client, time.monotonic()
+
+    def __call__(self) -> None:
+        try:
+            workers = self.client.status == "running" and self.client.nthreads()
+        except (OSError, AttributeError):
+            workers = False
+        if workers is False:
+            raise ClusterLost(_SCHEDULER_LOST)
+        cluster = self.client.cluster  # one that has asked for workers may wait in a queue for them
+        if workers or getattr(cluster, "plan", None) or getattr(cluster, "_adaptive", None):
+            self._last_manned = time.monotonic()
+        elif time.monotonic() > self._last_manned + _PATIENCE:
+            raise ClusterLost(
+                f"The Dask cluster has had no workers for {_PATIENCE} s. Start some, and run again."
+            )
+
+
+def _submitted(
+    function: Callable[[Task], Answer],
+    tasks: Sequence[Task],
+    executor: Executor,
+    when_idle: Callable[[], None],
+) -> Iterator[tuple[int, Answer]]:
     waiting = enumerate(tasks)
     running: dict[Future[Answer], int] = {}
     try:
@@ -91,7 +182,10 @@ def _distributed(
                 running[executor.submit(function, task)] = index
             if not running:
                 return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            done = wait(running, timeout=1, return_when=FIRST_COMPLETED).done
+            if not done:
+                when_idle()
+            for future in done:
                 yield running.pop(future), future.result()
     finally:
         for future in running:

@@ -30,6 +30,7 @@ from lig_model.instance import InstanceLike, load
 from lig_model.parallel import Workers
 
 SHIFT = 0.1  # seconds, in the shifted geometric mean
+MOST_PROBLEMS = MOST_REPEATS = 10_000
 _PACKAGES = (
     "lig-model",
     "pyomo",
@@ -80,13 +81,15 @@ def benchmark(
         time_limit: Seconds for each run.
         out: A folder for the tables. A run that finds its journal there resumes.
     """
-    check_number("count", count, 1, whole=True, optional=True)
+    check_number("count", count, 1, whole=True, optional=True, most=MOST_PROBLEMS)
     check_number("seed", seed, 0, whole=True)
-    check_number("repeats", repeats, 1, whole=True)
+    check_number("repeats", repeats, 1, whole=True, most=MOST_REPEATS)
     check_number("time_limit", time_limit, 0.001)
     competitors = entrants(
         _listed(solvers) if not isinstance(solvers, Mapping) else solvers, _listed(formulations)
     )
+    if progress and count and count >= 100:
+        parallel.announce(f"Generating {count:,} instances…")
     problems = _problems(
         _listed(instances), count, seed, _listed(families), _listed(configurations)
     )

@@ -17,6 +17,7 @@ from lig_model.equations.configuration import Configuration, chosen
 from lig_model.equations.formulas import DECISION_TERMS
 from lig_model.equations.inputs import Array
 from lig_model.errors import InputError
+from lig_model.files.options import MapOptions, WhereLike
 from lig_model.files.output import Record, plain, records
 from lig_model.files.profile import Sources
 from lig_model.files.table import TableLike
@@ -57,17 +58,18 @@ class Plan:
     configurations: Mapping[str, Plan] = field(default_factory=dict, repr=False)
     geometries: list[Record] | None = field(default=None, repr=False)
     sources: Sources = field(default_factory=dict, repr=False)
+    zone_inputs: Mapping[str, Array] | None = field(default=None, repr=False)
 
     def to_dict(self) -> Record:
-        """Every field but the geometries, in JSON's own types."""
-        data = {name: value for name, value in vars(self).items() if name != "geometries"}
+        """Every field but the geometries and the zones' inputs, in JSON's own types."""
+        data = {k: v for k, v in vars(self).items() if k not in ("geometries", "zone_inputs")}
         data["configurations"] = {name: p.to_dict() for name, p in self.configurations.items()}
         return dict(plain(data | {"zones": records(self.zones)}))
 
     def to_geojson(self) -> Record:
         """The zones as a FeatureCollection. Zones from a table have null geometry."""
         costs = {f"cost_{name}": p.zones["cost"] for name, p in self.configurations.items()}
-        rows = plain(records(self.zones.assign(**costs)))
+        rows = plain(records(self.zones.assign(**costs, **self.zone_inputs or {})))
         outlines: list[Record] = self.geometries or []
         pairs = zip_longest(rows, outlines)
         features = [{"type": "Feature", "properties": p, "geometry": g} for p, g in pairs]
@@ -83,6 +85,13 @@ def plan(
     max_batteries: float | None = None,
     max_hubs: float | None = None,
     max_bid_mw: float | None = None,
+    zone_column: str | None = None,
+    area_column: str | None = None,
+    count_column: str | None = None,
+    station_column: str | None = None,
+    longitude_column: str | None = None,
+    latitude_column: str | None = None,
+    where: WhereLike = None,
     sheet: str | None = None,
     decimal: str | None = None,
     executor: Workers = None,
@@ -91,15 +100,26 @@ def plan(
     """Plan every zone of a city.
 
     Args:
-        zones: A DataFrame, a CSV, xlsx or GeoJSON file, or "synthetic-city".
+        zones: A table, a map or "synthetic-city". docs/city.md has the formats and the columns.
         configuration: If left out, each zone takes its cheapest, and the plan's `configurations`
             holds a plan for each.
-        stations: A table of longitudes and latitudes, to count in GeoJSON zones.
+        stations: A table of longitudes and latitudes, or a map of points, to count in the zones.
         max_batteries, max_hubs, max_bid_mw: Caps that the zones share.
         executor: A concurrent.futures executor or a Dask client, for zones that share no cap.
     """
     limits = Limits(max_batteries, max_hubs, max_bid_mw)
-    city = read_zones(load(instance), zones, stations, sheet, decimal)
+    options = MapOptions(
+        zone_column=zone_column,
+        area_column=area_column,
+        count_column=count_column,
+        station_column=station_column,
+        longitude_column=longitude_column,
+        latitude_column=latitude_column,
+        where=where,
+        sheet=sheet,
+        decimal=decimal,
+    )
+    city = read_zones(load(instance), zones, stations, options)
     names = chosen(city.instance, configuration)
     if limits.given() and configuration is None:
         raise InputError("Shared limits need one configuration. Name it.")
@@ -120,6 +140,13 @@ def city_model(
     max_batteries: float | None = None,
     max_hubs: float | None = None,
     max_bid_mw: float | None = None,
+    zone_column: str | None = None,
+    area_column: str | None = None,
+    count_column: str | None = None,
+    station_column: str | None = None,
+    longitude_column: str | None = None,
+    latitude_column: str | None = None,
+    where: WhereLike = None,
     sheet: str | None = None,
     decimal: str | None = None,
 ) -> BlockData:
@@ -128,7 +155,18 @@ def city_model(
     Its variables hold a good start, so `warm_start=True` is quick after a small edit.
     """
     limits, config = Limits(max_batteries, max_hubs, max_bid_mw), Configuration.named(configuration)
-    read = read_zones(load(instance), zones, stations, sheet, decimal)
+    options = MapOptions(
+        zone_column=zone_column,
+        area_column=area_column,
+        count_column=count_column,
+        station_column=station_column,
+        longitude_column=longitude_column,
+        latitude_column=latitude_column,
+        where=where,
+        sheet=sheet,
+        decimal=decimal,
+    )
+    read = read_zones(load(instance), zones, stations, options)
     if not len(read.served):
         raise InputError("No zone has a station, so there is nothing to model.")
     city = City(read, config, limits)
@@ -223,5 +261,6 @@ def _summed(city: Zones, name: str, table: pd.DataFrame, bids: Array | None) -> 
         zones=table,
         stations_outside=city.stations_outside,
         geometries=city.geometries,
+        zone_inputs=city.own_values,
         sources=source_records(city.instance),
     )

@@ -1,5 +1,6 @@
 """The `lig` command. Each command imports its heavy libraries only when it runs."""
 
+import io
 import sys
 import warnings
 from concurrent.futures import BrokenExecutor
@@ -7,7 +8,7 @@ from concurrent.futures import BrokenExecutor
 import typer
 
 from lig_model.cli import benchmark, export, init, market, plan, replicate, simulate, solve, sweep
-from lig_model.cli.console import BAD_INPUT, NO_SOLUTION, say, warn
+from lig_model.cli.console import BAD_INPUT, NO_SOLUTION, say, saying_readings, warn
 from lig_model.errors import DataWarning, InputError
 
 app = typer.Typer(
@@ -35,7 +36,10 @@ for command in (
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and turn bad input into a message and exit code 2."""
-    with warnings.catch_warnings():
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
+            stream.reconfigure(errors="replace")  # a legacy code page lacks some characters
+    with warnings.catch_warnings(), saying_readings():
         warnings.simplefilter("always", DataWarning)
         warnings.showwarning = lambda message, *_, **__: warn(message)
         try:
@@ -43,6 +47,9 @@ def main(arguments: list[str] | None = None) -> None:
         except InputError as error:
             say(f"Error: {error}")
             sys.exit(BAD_INPUT)
-        except BrokenExecutor:
-            say("Error: a worker process died, perhaps for lack of memory. Try fewer --workers.")
+        except BrokenExecutor as error:
+            from lig_model.parallel import ClusterLost
+
+            died = "a worker process died, perhaps for lack of memory. Try fewer --workers."
+            say(f"Error: {error if isinstance(error, ClusterLost) else died}")
             sys.exit(NO_SOLUTION)

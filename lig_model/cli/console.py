@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import logging
 import math
 import os
 import sys
@@ -31,6 +32,27 @@ def say(text: object) -> None:
 
 def warn(text: object) -> None:
     say(f"Warning: {text}")
+
+
+@contextmanager
+def saying_readings() -> Iterator[None]:
+    """Say how each file is read, once."""
+    logger, said = logging.getLogger("lig_model.files"), set()
+
+    def say_once(record: logging.LogRecord) -> bool:
+        if (line := record.getMessage()) not in said:
+            say(line)
+        said.add(line)
+        return False
+
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addFilter(say_once)
+    try:
+        yield
+    finally:
+        logger.removeFilter(say_once)
+        logger.setLevel(level)
 
 
 @contextmanager

@@ -12,6 +12,7 @@ import typer
 from lig_model.cli import options as opt
 from lig_model.cli.console import show, show_json, show_table
 from lig_model.errors import InputError
+from lig_model.files.options import SharedWhere
 from lig_model.files.profile import Profile, clock
 
 _PROFILES = {  # each one's instance key, and its heading
@@ -23,6 +24,7 @@ _PROFILES = {  # each one's instance key, and its heading
 
 
 def market(
+    context: typer.Context,
     prices: Annotated[Path | None, typer.Option(help="A CSV or xlsx file of prices.")] = None,
     signal: Annotated[Path | None, typer.Option(help="A regulation signal.")] = None,
     demand: Annotated[Path | None, typer.Option(help="A log or counts of swaps.")] = None,
@@ -31,20 +33,22 @@ def market(
     ] = None,
     signal_date: Annotated[str | None, typer.Option(help="The signal's own date.")] = None,
     theta: Annotated[float, typer.Option(help="Share of the mileage to keep.")] = 0.75,
-    quantile: Annotated[float, typer.Option(help="Quantile of η over several days.")] = 0.97,
+    quantile: Annotated[float, typer.Option(help="Quantile of eta over several days.")] = 0.97,
     periods: Annotated[int, typer.Option(help="Periods in a day.")] = 24,
-    column: Annotated[
-        str | None, typer.Option(help="The column of prices, signal values or counts.")
+    column: opt.Column = None,
+    time_column: opt.TimeColumn = None,
+    date_column: opt.DateColumn = None,
+    station_column: opt.StationColumn = None,
+    where: opt.Where = None,
+    interval: opt.Interval = None,
+    unit: Annotated[
+        str | None, typer.Option(help="The prices' unit, such as $/MWh or EUR/MW/block.")
     ] = None,
-    time_column: Annotated[str | None, typer.Option(help="The column of times.")] = None,
-    station_column: Annotated[str | None, typer.Option(help="The column of stations.")] = None,
     interval_minutes: Annotated[
         float | None, typer.Option(help="The length of the intervals that were counted.")
     ] = None,
     sheet: opt.Sheet = None,
-    timezone: Annotated[
-        str | None, typer.Option(help="The local clock, such as America/New_York.")
-    ] = None,
+    timezone: opt.Timezone = None,
     dayfirst: opt.DayFirst = None,
     decimal: opt.Decimal = None,
     plot: opt.Plot = None,
@@ -60,6 +64,7 @@ def market(
     if column and len(files) > 1:
         raise InputError("--column names a column of one file. Read the files one at a time.")
     opt.check_plot(plot)
+    opt.check_unused(context, "prices", "unit")
     from lig_model import read_demand, read_prices, read_signal
 
     def shared(file: Path) -> dict[str, Any]:
@@ -68,6 +73,9 @@ def market(
             "periods": periods,
             "column": column,
             "time_column": time_column,
+            "date_column": date_column,
+            "interval": interval,
+            "where": rows,
             "sheet": None if is_text else sheet,
             "timezone": timezone,
             "dayfirst": dayfirst,
@@ -75,16 +83,20 @@ def market(
         }
 
     profiles: dict[str, Profile] = {}
-    if demand:
-        own = {"station_column": station_column, "interval_minutes": interval_minutes}
-        found = read_demand(demand, date=date, **own, **shared(demand))  # type: ignore[arg-type]
-        profiles |= {"demand_mean": found.mean, "demand_std": found.std}
-    if prices:
-        profiles["price"] = read_prices(prices, date=date, **shared(prices))
-    if signal:
-        profiles["eta"] = read_signal(
-            signal, date=signal_date or date, theta=theta, quantile=quantile, **shared(signal)
-        )
+    with opt.naming_flags(context):
+        rows = SharedWhere(where) if len(files) > 1 else where
+        if demand:
+            own = {"station_column": station_column, "interval_minutes": interval_minutes}
+            found = read_demand(demand, date=date, **own | shared(demand))
+            profiles |= {"demand_mean": found.mean, "demand_std": found.std}
+        if prices:
+            profiles["price"] = read_prices(prices, date=date, unit=unit, **shared(prices))
+        if signal:
+            profiles["eta"] = read_signal(
+                signal, date=signal_date or date, theta=theta, quantile=quantile, **shared(signal)
+            )
+        if isinstance(rows, SharedWhere):
+            rows.check_heeded()
 
     if plot:
         from lig_model.plots.market import profiles_figure
@@ -96,8 +108,8 @@ def market(
     elif toml:
         _show_toml(profiles)
     else:
-        rows = ([clock(z, periods), *(p[z] for p in profiles.values())] for z in range(periods))
-        show_table("A day's profile", ["from", *(_PROFILES[name][1] for name in profiles)], rows)
+        lines = ([clock(z, periods), *(p[z] for p in profiles.values())] for z in range(periods))
+        show_table("A day's profile", ["from", *(_PROFILES[name][1] for name in profiles)], lines)
         for name, profile in profiles.items():
             show(f"{name}: {_origin(profile)}")
 

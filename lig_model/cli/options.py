@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import re
 import tomllib
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from lig_model.cli.console import warn
 from lig_model.errors import InputError
+from lig_model.files.text import parse_toml
 
 if TYPE_CHECKING:
     from lig_model.instance import Instance
@@ -39,6 +45,18 @@ Decimal = Annotated[str | None, typer.Option(help='The decimal mark, "." or ",",
 DayFirst = Annotated[
     bool | None, typer.Option("--dayfirst/--monthfirst", help="How to read 01/02/2024.")
 ]
+Column = Annotated[str | None, typer.Option(help="The column of prices, signal values or counts.")]
+TimeColumn = Annotated[str | None, typer.Option(help="The column of times.")]
+DateColumn = Annotated[str | None, typer.Option(help="The column of dates, if they stand apart.")]
+StationColumn = Annotated[str | None, typer.Option(help="The column of stations.")]
+Interval = Annotated[
+    str | None, typer.Option(metavar="start|end", help="Which end of its interval a time marks.")
+]
+Where = Annotated[
+    list[str] | None,
+    typer.Option(metavar="COLUMN=VALUE", help="Read only these rows. Repeatable."),
+]
+Timezone = Annotated[str | None, typer.Option(help="The local clock, such as America/New_York.")]
 Seed = Annotated[int, typer.Option(help="The seed of the random numbers.")]
 Workers = Annotated[int, typer.Option(min=1, help="Run on this many local processes.")]
 Scheduler = Annotated[
@@ -58,6 +76,30 @@ def load_instance(name: str, overrides: list[str] | None) -> Instance:
         )
     except InputError as error:
         raise InputError(f"--set: {error}") from None
+
+
+@contextmanager
+def naming_flags(context: typer.Context) -> Iterator[None]:
+    """Have errors and warnings name an option such as `time_column` as this command's flag."""
+    flags = {p.name: " or ".join(p.opts + p.secondary_opts) for p in context.command.params}
+
+    def worded(message: object) -> str:
+        return re.sub(r"`(\w+)`", lambda found: flags.get(found[1], found[0]), str(message))
+
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: warn(worded(message))
+        try:
+            yield
+        except InputError as error:
+            error.args = (worded(error),)
+            raise
+
+
+def check_unused(context: typer.Context, file: str, *options: str) -> None:
+    """Refuse options that are only for a file which was not given."""
+    given = [name for name in options if context.params[name] not in (None, (), [])]
+    if given and context.params[file] is None:
+        raise InputError(f"--{given[0].replace('_', '-')} is for the --{file} file. Give that too.")
 
 
 def names(given: list[str] | None) -> list[str] | None:
@@ -88,7 +130,9 @@ def split_assignment(flag: str, text: str) -> tuple[str, str]:
 def parse_value(text: str) -> Any:
     """A value as TOML reads it, or else as a number or a bare word."""
     try:
-        return tomllib.loads(f"value = {text}")["value"]
+        return parse_toml(f"value = {text}")["value"]
+    except InputError as error:
+        raise InputError(f"{text:.20}…: {error}") from None
     except tomllib.TOMLDecodeError:
         try:
             return float(text)

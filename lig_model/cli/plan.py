@@ -21,12 +21,16 @@ _UNITS = {"max_batteries": "battery", "max_hubs": "hub", "max_bid_mw": "MW"}
 
 
 def plan(
+    context: typer.Context,
     instance: opt.InstanceName,
     zones: Annotated[
-        str, typer.Option(metavar="FILE", help="CSV, xlsx or GeoJSON; or synthetic-city.")
+        str,
+        typer.Option(
+            metavar="FILE", help="CSV, xlsx, GeoJSON, shapefile or GeoPackage; or synthetic-city."
+        ),
     ],
     stations: Annotated[
-        Path | None, typer.Option(help="Stations' longitude and latitude, for GeoJSON zones.")
+        Path | None, typer.Option(help="A table or map of stations, to count in a map's zones.")
     ] = None,
     config: Annotated[
         str | None, typer.Option(help=f"{opt.CONFIGURATIONS_HELP}. By default, all.")
@@ -38,9 +42,18 @@ def plan(
         list[Path] | None, typer.Option(help="Write .csv, .geojson or .json. Repeatable.")
     ] = None,
     picture: Annotated[
-        Path | None, typer.Option("--map", help="Draw GeoJSON zones: .png, .svg or .pdf.")
+        Path | None, typer.Option("--map", help="Draw a map's zones: .png, .svg or .pdf.")
     ] = None,
-    sheet: opt.Sheet = None,
+    zone_column: Annotated[str | None, typer.Option(help="The zones' names.")] = None,
+    area_column: Annotated[str | None, typer.Option(help="The zones' areas.")] = None,
+    count_column: Annotated[str | None, typer.Option(help="The zones' station counts.")] = None,
+    station_column: Annotated[
+        str | None, typer.Option(help="The stations' names. Rows with one name count once.")
+    ] = None,
+    longitude_column: Annotated[str | None, typer.Option(help="The stations' longitudes.")] = None,
+    latitude_column: Annotated[str | None, typer.Option(help="The stations' latitudes.")] = None,
+    where: opt.Where = None,
+    sheet: Annotated[str | None, typer.Option(help="A workbook's sheet, or a map's layer.")] = None,
     decimal: opt.Decimal = None,
     workers: opt.Workers = 1,
     scheduler: opt.Scheduler = None,
@@ -50,8 +63,12 @@ def plan(
     """Plan every zone of a city."""
     loaded = opt.load_instance(instance, overrides)
     opt.check_plot(picture)
-    if picture and not zones.lower().endswith("json"):
-        raise InputError("--map needs the zones' outlines. Give the zones as a .geojson file.")
+    from lig_model.files.layers import is_map
+
+    if picture and not is_map(zones):
+        raise InputError(
+            "--map needs the zones' outlines. Give a .geojson, .shp, .zip or .gpkg file."
+        )
     for path in out or ():
         if path.suffix.lower() not in (".csv", ".geojson", ".json"):
             raise InputError(f"{path}: end the name in .csv, .geojson or .json.")
@@ -59,7 +76,7 @@ def plan(
     from lig_model import parallel
     from lig_model.city import plan as study
 
-    with parallel.executor_for(workers, scheduler) as executor:
+    with opt.naming_flags(context), parallel.executor_for(workers, scheduler) as executor:
         found = study.plan(
             loaded,
             zones,
@@ -68,6 +85,13 @@ def plan(
             max_batteries=max_batteries,
             max_hubs=max_hubs,
             max_bid_mw=max_bid_mw,
+            zone_column=zone_column,
+            area_column=area_column,
+            count_column=count_column,
+            station_column=station_column,
+            longitude_column=longitude_column,
+            latitude_column=latitude_column,
+            where=where,
             sheet=sheet,
             decimal=decimal,
             executor=executor,
@@ -91,16 +115,20 @@ def plan(
 def _write(found: Plan, path: Path) -> None:
     import pandas as pd
 
+    inputs = found.zone_inputs or {}
     if path.suffix.lower() == ".geojson":
         write_text(path, json.dumps(found.to_geojson(), allow_nan=False))
     elif path.suffix.lower() == ".json":
         write_text(path, to_json(found.to_dict()))
     elif found.configurations:
         best = found.zones["configuration"]
-        tables = [p.zones.assign(cheapest=best == name) for name, p in found.configurations.items()]
+        tables = [
+            p.zones.assign(cheapest=best == name, **inputs)
+            for name, p in found.configurations.items()
+        ]
         write_csv(path, pd.concat(tables).sort_index(kind="stable"))
     else:
-        write_csv(path, found.zones)
+        write_csv(path, found.zones.assign(**inputs))
 
 
 def _draw(found: Plan, path: Path) -> None:

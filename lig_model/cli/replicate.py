@@ -8,24 +8,47 @@ import typer
 from lig_model.cli import options as opt
 from lig_model.cli.console import say, show, show_frame, show_json
 from lig_model.errors import InputError
+from lig_model.files.options import SeriesOptions
 from lig_model.files.output import records
 
 
 def replicate(
+    context: typer.Context,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")],
     signal: Annotated[Path | None, typer.Option(help="A regulation signal to draw.")] = None,
     date: Annotated[str | None, typer.Option(help="Its day. By default, the first.")] = None,
+    column: opt.Column = None,
+    time_column: opt.TimeColumn = None,
+    date_column: opt.DateColumn = None,
+    where: opt.Where = None,
+    interval: opt.Interval = None,
     sheet: opt.Sheet = None,
+    timezone: opt.Timezone = None,
     dayfirst: opt.DayFirst = None,
+    decimal: opt.Decimal = None,
     as_json: opt.AsJson = False,
 ) -> None:
     """Recompute the paper's experiments, and write a report."""
     if date and (not signal or ".." in date):
         raise InputError("--date is one day of the --signal file. Give both, or neither.")
+    opt.check_unused(context, "signal", "column", "time_column", "date_column", "where")
     say("Computing the experiments…")
     from lig_model.paper import report
 
-    tables = report.replicate(out, signal, date, sheet=sheet, dayfirst=dayfirst)
+    with opt.naming_flags(context):
+        options = SeriesOptions(
+            date=date,
+            column=column,
+            time_column=time_column,
+            date_column=date_column,
+            interval=interval,
+            where=where,
+            sheet=sheet,
+            timezone=timezone,
+            dayfirst=dayfirst,
+            decimal=decimal,
+        )
+        tables = report.replicate(out, signal, options)
     if as_json:
         rows = {name: records(table) for name, table in tables.items()}
         show_json({"report": str(out / "report.html"), **rows})

@@ -26,18 +26,27 @@ _MEASURES = {  # each one's label, and the factor that it is shown with
 
 
 def simulate(
+    context: typer.Context,
     instance: opt.InstanceName,
     config: opt.Config,
     days: Annotated[int, typer.Option(help="Measured days in each replication.")] = 30,
     replications: Annotated[int, typer.Option(help="Independent runs, 2 or more.")] = 20,
     seed: opt.Seed = 0,
     warmup_days: Annotated[int | None, typer.Option(help="Days before measuring.")] = None,
-    hub_density: Annotated[float | None, typer.Option(help="Your own ρc, per km².")] = None,
+    hub_density: Annotated[float | None, typer.Option(help="Your own hubs per km².")] = None,
     order_quantity: Annotated[float | None, typer.Option(help="Your own Q.")] = None,
     station_stock: Annotated[int | None, typer.Option(help="A station's batteries.")] = None,
     hub_stock: Annotated[int | None, typer.Option(help="The hub's batteries.")] = None,
     log: Annotated[Path | None, typer.Option(help="Draw arrivals from this log of swaps.")] = None,
+    date: Annotated[str | None, typer.Option(help="The log's days: FIRST..LAST.")] = None,
+    time_column: opt.TimeColumn = None,
+    date_column: opt.DateColumn = None,
+    station_column: opt.StationColumn = None,
+    where: opt.Where = None,
+    sheet: opt.Sheet = None,
+    timezone: opt.Timezone = None,
     dayfirst: opt.DayFirst = None,
+    decimal: opt.Decimal = None,
     calibrate: Annotated[
         bool, typer.Option("--calibrate", help="Find the least stocks that meet the targets.")
     ] = False,
@@ -56,12 +65,23 @@ def simulate(
     check_table_path(out)
     opt.check_not_input(out, log)
     opt.check_plot(plot)
+    reading = {
+        "date": date,
+        "time_column": time_column,
+        "date_column": date_column,
+        "station_column": station_column,
+        "where": where,
+        "sheet": sheet,
+        "timezone": timezone,
+        "decimal": decimal,
+    }
+    opt.check_unused(context, "log", *reading)
     import lig_model as lig
     from lig_model import parallel
     from lig_model.service import rounding
 
     try:
-        with parallel.executor_for(workers, scheduler) as executor:
+        with opt.naming_flags(context), parallel.executor_for(workers, scheduler) as executor:
             found = lig.simulate(
                 loaded,
                 config,
@@ -74,7 +94,7 @@ def simulate(
                 station_stock=station_stock,
                 hub_stock=hub_stock,
                 log=log,
-                log_options={"dayfirst": dayfirst},
+                log_options=reading | {"dayfirst": dayfirst},
                 calibrate=calibrate,
                 target=target,
                 executor=executor,

@@ -98,10 +98,10 @@ def _parse_values(key: str, text: str) -> list[Any]:
         )
     first, last, step, *extra = [opt.parse_value(end) for end in ends] + [1] * (len(ends) == 2)
     numeric = all(type(x) in (int, float) and math.isfinite(x) for x in (first, last, step))
-    if extra or not (numeric and step and 0 <= (last - first) / step < 1e7):
+    if extra or not (numeric and step and 0 <= (last - first) / step < 5e6):
         raise InputError(
             f"--vary {key}={text}: write a range as FIRST:LAST or FIRST:LAST:STEP, "
-            "with a step that leads from the first to the last in under ten million steps."
+            "with a step that leads from the first to the last in under five million steps."
         )
     count = math.floor((last - first) / step + 1e-9) + 1
     return [type(first + step)(f"{first + k * step:.15g}") for k in range(count)]

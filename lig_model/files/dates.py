@@ -30,6 +30,13 @@ _TAIL = re.compile(
     r"([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:([AP])\.?M\.?)?\s*([A-Z]+|[+-]\d\d(?::?\d\d)?)?"
 )
 _HOUR_ONLY = re.compile(r"(.*\s\d{1,2})\s*([AP]M)", re.IGNORECASE)
+_SPAN = re.compile(  # what follows the start, in "1.6.2024 00:00 (CET) - 1.6.2024 01:00 (CET)"
+    r"(?<=:\d\d)(\s*[AaPp][Mm]|Z|[+-]\d\d:\d\d)?(?:\s*\([A-Z]+\))?"
+    r"(?:\s+(?:-|to|bis)\s+|\s*[–—~/]\s*).*\d:\d\d.*"
+)
+_EXCEL_1970 = 25_569
+
+NUMBERED_HOUR = re.compile(r"(?i)(?:he?|hour)?\s*(\d{1,3})\s*(?:[abxh*]|\(.*\))?")  # 2, HE02, 02X
 
 
 class AmbiguousDate(ValueError):
@@ -80,6 +87,8 @@ def parse_times(
     A text is cut at its first colon. However many rows there are, few distinct "date and hour"
     heads and "minute and second" tails remain to be read.
     """
+    if _SPAN.search(texts[0]):
+        texts = [_SPAN.sub(r"\1", text) for text in texts]
     (head_of, heads), (tail_of, tails) = _cut_at_colon(texts)
     rest, noon, offset = np.array([_read_tail(tail) for tail in tails], dtype=np.int64).T
 
@@ -96,6 +105,38 @@ def parse_times(
     hour = np.where(noon < 0, hour, hour % 12 + 12 * noon)
     times = np.where(readable, days, 0)[head_of] * DAY + hour * HOUR + rest[tail_of]
     return np.where(good, times, UNREADABLE), offset[tail_of], dated
+
+
+def is_span(text: str) -> bool:
+    """Whether a text gives both ends of an interval."""
+    return bool(_SPAN.search(text) or re.fullmatch(r"\d?\d:\d\d-\d?\d:\d\d", text))
+
+
+def milliseconds(stamps: pd.Series) -> Integers:
+    return np.asarray(stamps.dt.round("10ms").to_numpy("datetime64[ms]").astype(np.int64))
+
+
+def from_numbers(values: NDArray[np.float64]) -> tuple[Integers, bool, bool]:
+    """Times from 20240831, a spreadsheet's days or Unix time; if they are UTC; if they have dates."""
+    for layout in ("%Y%m%d", "%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S"):
+        size = 10 ** (len(layout) + 1)
+        if ((values >= 1.97 * size) & (values < 2.1 * size)).all():
+            texts = pd.Series(values.astype(np.int64).astype(str))
+            stamps = pd.to_datetime(texts, format=layout, errors="coerce")
+            if not stamps.hasnans:
+                return milliseconds(stamps), False, True
+    for low, high, origin, unit in (
+        (0, 1, 0, DAY),
+        (20_000, 80_000, _EXCEL_1970, DAY),
+        (5e8, 5e9, 0, 1000),
+        (5e11, 5e12, 0, 1),
+    ):
+        inside = (values >= low) & (values <= high)
+        if inside.mean() > 0.5:
+            grain = 1000 if unit == DAY else 1  # fractions of a day are saved with few digits
+            local = np.round(np.where(inside, values - origin, 0) * unit / grain).astype(np.int64)
+            return np.where(inside, local * grain, UNREADABLE), unit != DAY, high > 1
+    return np.full(len(values), UNREADABLE), False, True
 
 
 def _cut_at_colon(texts: Sequence[str]) -> list[tuple[Integers, NDArray[np.object_]]]:
@@ -160,7 +201,7 @@ def _both_readings(text: str) -> tuple[int, int]:
     numbers = re.findall(r"\d+", text)
     words = [word[:3] for word in re.findall(r"[a-z]{3,}", text.lower())]
     named = [_MONTHS.index(word) + 1 for word in words if word in _MONTHS]
-    if len(numbers) + len(named) != 3 or len(named) > 1 or ":" in text:
+    if len(text) > _LONGEST or len(numbers) + len(named) != 3 or len(named) > 1 or ":" in text:
         return UNREADABLE, UNREADABLE
     year = numbers.pop(0 if (year_first := len(numbers[0]) == 4) else -1)
     first, second = (*named, *map(int, numbers))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import numbers
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import groupby
 
@@ -13,14 +13,16 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lig_model.errors import InputError
-from lig_model.files.dates import DAY, HOUR, Integers, day_number, iso
+from lig_model.files.dates import DAY, HOUR, MINUTE, Integers, day_number, iso
+from lig_model.files.intervals import typical_step
+from lig_model.files.options import DateLike
 from lig_model.files.output import Record
 from lig_model.files.profile import clock
+from lig_model.files.sheets import as_text
 from lig_model.files.table import Table
 from lig_model.files.times import Times
 
 Floats = NDArray[np.float64]
-DateLike = str | dt.date | Sequence[str | dt.date] | None
 
 _MOST_DAYS = 100 * 366
 
@@ -28,7 +30,7 @@ _MOST_DAYS = 100 * 366
 def check_periods(periods: int) -> None:
     whole = isinstance(periods, numbers.Integral) and not isinstance(periods, bool)
     if not (whole and 1 <= periods <= 1440):
-        raise InputError(f"periods must be a whole number from 1 to 1440, not {periods!r}.")
+        raise InputError(f"`periods` must be a whole number from 1 to 1440, not {periods!r}.")
 
 
 def date_range(date: DateLike) -> tuple[int, int] | None:
@@ -124,23 +126,36 @@ def without_repeats(
         first, second = (table.row(k) for k in clashing["row"][:2])
         raise table.error(
             f"rows {first} and {second} give two different {what}s, {a:g} and {b:g}, for "
-            f"{when if times.dated else when.time()}. Keep one zone's or product's rows."
+            f"{when if times.dated else when.time()}. "
+            + _how_to_choose(table, clashing["row"][:2].tolist(), times)
         )
     local, offset, values, rows = (frame[k].to_numpy() for k in ("local", "offset", "value", "row"))
     return replace(times, local=local, offset=offset), values, rows
 
 
+def _how_to_choose(table: Table, pair: list[int], times: Times) -> str:
+    """Advice on two rows for one time, from the columns that tell them apart."""
+    if not times.dated:
+        start = "Its times have no dates: name their column with `date_column`, if it has one. "
+    elif not (times.local % DAY).any():
+        start = "Its dates have no times: name their column with `time_column`, if it has one. "
+    else:
+        start = ""
+    others = (k for k in range(len(table.header)) if k not in table.taken)
+    apart = [k for k in others if table.peek(k).iloc[pair].nunique(dropna=False) > 1]
+    apart.sort(key=lambda k: (table.peek(k).dtype.kind in "iuf", table.peek(k).nunique()))
+    if not apart:
+        return start + "Keep one zone's or product's rows."
+    name, example = table.header[apart[0]], as_text(table.peek(apart[0]).iloc[pair[0]])
+    return (
+        f"{start}They differ in {name}, which has {table.values_of(apart[0])}. "
+        f"Choose rows with `where`, as in {name}={example}."
+    )
+
+
 def period_of(local: Integers, periods: int) -> Integers:
     """Each time's period, counted from the first one of 1970."""
     return np.asarray(local * periods // DAY)
-
-
-def typical_step(local: Integers) -> int | None:
-    """The most common gap between sorted times."""
-    stride = max(1, len(local) // 5000)
-    gaps = local[1::stride] - local[:-1:stride]
-    steps, counts = np.unique(gaps[gaps > 0], return_counts=True)
-    return int(steps[counts.argmax()]) if len(steps) else None
 
 
 def over_days(
@@ -179,6 +194,16 @@ def over_days(
     return np.asarray(profile.interpolate(limit_direction="both"))
 
 
+def say_read(table: Table, times: Times, unit: str, stepped: bool = True) -> None:
+    """Log the columns, dates, step, unit and rows that a reading rests on."""
+    first, last = (iso(end // DAY) for end in (times.local.min(), times.local.max()))
+    when = "no dates" if not times.dated else first if first == last else f"{first} to {last}"
+    step = typical_step(np.unique(times.local[:100_000])) if stepped else None
+    pace = "" if not step else f"{step / 1000:g} s" if step < MINUTE else f"{step / MINUTE:g} min"
+    side = ", stamped at their end" * times.were_ends
+    table.say_read(len(times.local), when, pace and f"steps of {pace}{side}", unit)
+
+
 def source_of(table: Table, days: Integers, dated: bool, **settings: float) -> Record:
     """The record of a reading, which results keep."""
     record = {
@@ -188,5 +213,6 @@ def source_of(table: Table, days: Integers, dated: bool, **settings: float) -> R
         "dates": [iso(day) for day in np.unique(days)] if dated else [],
         "rows_left_out": table.left_out,
         "notes": table.notes,
+        "where": table.picked or None,
     }
     return {key: value for key, value in (record | settings).items() if value is not None}

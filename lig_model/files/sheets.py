@@ -8,29 +8,21 @@ import io
 import re
 import unicodedata
 import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from lig_model.errors import InputError, suggest
+from lig_model.errors import InputError
+from lig_model.files import workbooks
 from lig_model.files.numbers import decimal_marks, is_number
 from lig_model.files.text import decode, read_bytes
 
-if TYPE_CHECKING:
-    from python_calamine import CalamineWorkbook
-
 TEXT_LIMIT = 4 * 2**30  # a year of 2-second samples, one to a row, is about 0.6 GB
-WORKBOOK_LIMIT = 4 * 2**30  # unpacked; such a year is about 0.7 GB
-_MOST_CELLS = 100_000_000  # in a sheet; such a year is 16 million
 _HEAD_ROWS = 60
 _BLOCK = 2**18
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 @dataclass
@@ -62,7 +54,7 @@ def read_sheet(
     if sheet is None and (head := _head_if_plain(path)):
         return _read_csv(path, head, path.resolve(), known, text, decimal)
     data = read_bytes(path, TEXT_LIMIT)
-    if data.startswith(_WORKBOOK_MARKS):
+    if data.startswith(workbooks.MARKS):
         return _read_workbook(path, data, known, sheet, usual_sheet)
     if sheet is not None:
         raise InputError(f"{path}: this is no workbook, so it has no sheets. Leave out the sheet.")
@@ -81,7 +73,7 @@ def _head_if_plain(path: Path) -> bytes | None:
                 block = file.read(_BLOCK)
     except OSError:
         return None
-    if bytes(8) in head and not head.startswith(_WORKBOOK_MARKS):
+    if bytes(8) in head and not head.startswith(workbooks.MARKS):
         raise InputError(f"{path}: this is not text, nor a workbook. Save it as CSV or xlsx.")
     return head if not block and b"\n" in head else None
 
@@ -171,56 +163,15 @@ def _header_row(path: Path, rows: Sequence[Sequence[str]], known: Collection[str
 def _read_workbook(
     path: Path, data: bytes, known: Collection[str], sheet: str | None, usual: str | None
 ) -> Sheet:
-    from python_calamine import CalamineError, CalamineWorkbook
+    def is_likely(head: workbooks.Rows) -> bool:
+        return any(key_of(cell) in known for row in head for cell in row)
 
-    try:
-        if data.startswith(b"PK"):
-            _check_size(path, zipfile.ZipFile(io.BytesIO(data)))
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        name = _choose_sheet(path, book, known, sheet, usual)
-        rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(f"{path}: cannot read the workbook ({error}). Save it again.") from None
+    name, rows = workbooks.read_rows(path, data, sheet, usual, is_likely)
     top = _header_row(path, [list(map(as_text, row)) for row in rows[:_HEAD_ROWS]], known)
     header = [as_text(cell).strip() for cell in rows[top]]
     cells = pd.DataFrame(rows[top + 1 :], columns=range(len(header)), dtype=object)
     cells.index = pd.RangeIndex(top + 2, len(rows) + 1)
     return Sheet(header, cells.mask(cells == "").infer_objects(), name)
-
-
-def _check_size(path: Path, archive: zipfile.ZipFile) -> None:
-    """Refuse a workbook that would not fit in memory, before it is unpacked."""
-    if sum(entry.file_size for entry in archive.filelist) > WORKBOOK_LIMIT:
-        limit = f"{WORKBOOK_LIMIT / 2**20:,.0f} MB"
-        raise InputError(f"{path}: unpacked, it is over the limit of {limit}. Split it.")
-    for name in archive.namelist():
-        with archive.open(name) as part:
-            corner = re.search(rb'<dimension ref="(?:\w+:)?([A-Z]+)(\d+)"', part.read(4096))
-        width = reduce(lambda n, letter: 26 * n + letter - 64, corner[1], 0) if corner else 0
-        if corner and width * int(corner[2]) > _MOST_CELLS:
-            raise InputError(
-                f"{path}: a sheet reaches to {corner[1].decode()}{int(corner[2])}, over the limit "
-                f"of {_MOST_CELLS:,} cells. Delete stray cells, or split it."
-            )
-
-
-def _choose_sheet(
-    path: Path, book: CalamineWorkbook, known: Collection[str], sheet: str | None, usual: str | None
-) -> str:
-    names: list[str] = book.sheet_names
-    for name in names:
-        if name.strip().lower() == str(sheet or usual).strip().lower():
-            return name
-    if sheet is not None:
-        raise InputError(f"{path}: there is no sheet {sheet!r}. {suggest(sheet, names)}")
-    if len(names) == 1:
-        return names[0]
-    heads = {name: book.get_sheet_by_name(name).to_python(nrows=_HEAD_ROWS) for name in names}
-    filled = [name for name in names if heads[name]] or names[:1]
-    likely = [n for n in filled if any(key_of(c) in known for row in heads[n] for c in row)]
-    if len(likely or filled) > 1:
-        raise InputError(f"{path}: choose one of its sheets with `sheet`: {', '.join(filled)}.")
-    return (likely or filled)[0]
 
 
 def as_text(cell: object) -> str:

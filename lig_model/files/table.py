@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import logging
 import os
+import re
 import unicodedata
 import warnings
 from collections.abc import Collection, Iterable
@@ -14,10 +16,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lig_model.errors import DataWarning, InputError
-from lig_model.files.numbers import MISSING, decimal_marks, parse_number
+from lig_model.files.numbers import MISSING, decimal_marks, is_number, parse_number
+from lig_model.files.options import SharedWhere, WhereLike, conditions
 from lig_model.files.sheets import Sheet, as_text, key_of, read_sheet
+from lig_model.files.units import is_unit
 
 TableLike: TypeAlias = pd.DataFrame | str | os.PathLike[str]
+
+READINGS = logging.getLogger("lig_model.files")  # says how each file was read
 
 
 class Table:
@@ -34,14 +40,19 @@ class Table:
         sheet: str | None = None,
         usual_sheet: str | None = None,
         decimal: str | None = None,
+        where: WhereLike = None,
+        name: str = "DataFrame",
+        noun: str = "row",
     ) -> None:
+        picks = conditions(where)
+        known, text = (*known, *picks), (*text, *picks)
         if decimal not in (None, ".", ","):
-            raise InputError(f'decimal must be "." or ",", not {decimal!r}.')
-        if isinstance(source, pd.DataFrame):
-            self.name, found = "DataFrame", _from_frame(source)
+            raise InputError(f'`decimal` must be "." or ",", not {decimal!r}.')
+        if isinstance(source, pd.DataFrame | pd.Series):
+            self.name, found = name, _from_frame(pd.DataFrame(source), noun)
         elif isinstance(source, str | os.PathLike):
             self.name = str(source)
-            keys = ({key_of(name) for name in names if name} for names in (known, text))
+            keys = ({key_of(n) for n in names if n} for names in (known, text))
             found = read_sheet(Path(source), next(keys), next(keys), sheet, usual_sheet, decimal)
         else:
             raise InputError(f"A table is a path or a DataFrame, not a {type(source).__name__}.")
@@ -50,10 +61,21 @@ class Table:
         self.used: list[str] = []
         self.notes: list[str] = []
         self.left_out = 0
-        self._noun = "row"
-        self._drop_empty_rows()
+        self.taken: set[int] = set()
+        self.picked: list[str] = []
+        self.details: list[str] = []  # for the line on how it was read
+        self._noun = noun
+        if noun == "row":
+            self._drop_empty_rows()
+        self.units = self._take_unit_row()
         if not len(self):
             raise self.error("there are no rows under the header. Give a table with data.")
+        for heading, values in picks.items():
+            if isinstance(where, SharedWhere):
+                if self.find([heading]) is None:
+                    continue
+                where.heeded.add(heading)
+            self.pick(self.require("", (), heading, "Name one of them in `where`."), values)
 
     def __len__(self) -> int:
         return len(self._cells)
@@ -61,7 +83,7 @@ class Table:
     def find(self, names: Iterable[str]) -> int | None:
         """The column that has the first of these names, in any case or spacing."""
         keys = [key_of(name) for name in self.header]
-        for name in names:
+        for name in map(str, names):
             exact = [k for k, own in enumerate(self.header) if own == name]
             found = exact or [k for k, key in enumerate(keys) if key and key == key_of(name)]
             if len(found) > 1:
@@ -83,13 +105,59 @@ class Table:
         """A column's cells as they are."""
         if self.header[column] not in self.used:
             self.used.append(self.header[column])
+        self.taken.add(column)
+        return self.peek(column)
+
+    def peek(self, column: int) -> pd.Series:
+        """A column's cells, without counting it as used."""
         return self._cells.iloc[:, column]
+
+    def pick(self, column: int, values: Iterable[object]) -> None:
+        """Keep the rows that have one of these values: as text, in any case, or as a number."""
+        codes, cells = pd.factorize(self.peek(column), use_na_sentinel=False)
+        texts = ["" if pd.isna(cell) else _trimmed(cell) for cell in cells.tolist()]
+        keep, wanted = np.zeros(len(texts), dtype=bool), list(map(_trimmed, values))
+        for value in wanted:
+            for form in (str, str.casefold, _as_number):
+                if (same := np.array([form(text) == form(value) for text in texts])).any():
+                    break
+            else:
+                raise self.error(
+                    f"no row has {value!r} in {self.header[column]}. "
+                    f"Give `where` one of: {self.values_of(column)}."
+                )
+            keep |= same
+        self._cells = self._cells[keep[codes]]
+        self.picked.append(f"{self.header[column]}={' or '.join(wanted)}")
+
+    def values_of(self, column: int) -> str:
+        """The first of a column's distinct values, for a message."""
+        values = [f"{as_text(cell):.40}" for cell in self.peek(column).dropna().unique()[:13]]
+        return ", ".join(values[:12]) + ", …" * (len(values) > 12)
+
+    def say_read(self, rows: int, *details: str) -> None:
+        """Log one line on how the file was read."""
+        if self.name != "DataFrame":
+            columns = ", ".join(name or "(no name)" for name in self.used[:6])
+            parts = (
+                self.sheet and f"sheet {self.sheet}",
+                columns and f"columns {columns}{', …' * (len(self.used) > 6)}",
+                *self.details,
+                *details,
+                f"{rows:,} {self._noun}{'s' * (rows != 1)}"
+                + (f" where {' and '.join(self.picked)}" if self.picked else ""),
+            )
+            READINGS.info("Read %s: %s.", self.name, "; ".join(filter(None, parts)))
+
+    @property
+    def rows(self) -> NDArray[np.intp]:
+        """The number of each row that is left."""
+        return np.asarray(self._cells.index)
 
     def texts(self, column: int) -> NDArray[np.object_]:
         """A column as trimmed text, which is "" in an empty cell."""
         codes, distinct = pd.factorize(self.column(column))
-        texts = (unicodedata.normalize("NFC", as_text(cell).strip()) for cell in distinct.tolist())
-        return np.array([*texts, ""], dtype=object)[codes]
+        return np.array([*map(_trimmed, distinct.tolist()), ""], dtype=object)[codes]
 
     def numbers(self, column: int, missing: Collection[str] = ()) -> NDArray[np.float64]:
         """A column as finite numbers, with NaN in a cell that is empty or says `missing`."""
@@ -118,19 +186,15 @@ class Table:
             self.report_rows(np.flatnonzero(unwanted), why)
             self._cells = self._cells[~unwanted]
         if not len(self):
-            raise self.error(f"every row {why}, so nothing is left. Check the file.")
+            raise self.error(f"every {self._noun} {why}, so nothing is left. Check the file.")
 
     def report_rows(self, positions: NDArray[np.intp], why: str) -> None:
         """Report that the rows at these positions are not used."""
         if count := len(positions):
             rows = ", ".join(str(self.row(k)) for k in positions[:3]) + (", …" * (count > 3))
             self.left_out += count
-            noun = "row that" if count == 1 else "rows, each of which"
-            self.note(f"left out {count:,} {noun} {why} (row {rows}).")
-
-    def count_rows_as(self, noun: str, first: int) -> None:
-        """Have errors speak of another kind of row, such as a GeoJSON feature."""
-        self._noun, self._cells.index = noun, self._cells.index + first
+            noun = self._noun + (" that" if count == 1 else "s, each of which")
+            self.note(f"left out {count:,} {noun} {why} ({self._noun} {rows}).")
 
     def row(self, position: int | np.integer) -> int:
         return int(self._cells.index[position])
@@ -153,6 +217,21 @@ class Table:
             empty[empty] = blank.to_numpy(dtype=bool)
         self._cells = cells[~empty]
 
+    def _take_unit_row(self) -> list[str]:
+        """Each column's unit, if the first row holds units and no data."""
+        if len(self) > 1 and self._noun == "row" and len(self.header) < 1000:
+            first, second = (
+                ["" if _is_blank(cell) else as_text(cell) for cell in self._cells.iloc[k]]
+                for k in (0, 1)
+            )
+            data = any(is_number(text) or re.search(r"\d[:/.-]\d", text) for text in first)
+            if not data and any(
+                is_unit(a) and is_number(b) for a, b in zip(first, second, strict=True)
+            ):
+                self._cells = self._cells.iloc[1:].apply(_numbers_if_all)
+                return first
+        return [""] * len(self.header)
+
     def _decimal_mark(self, column: int, texts: list[str]) -> str:
         if self._decimal:
             return self._decimal
@@ -169,14 +248,36 @@ class Table:
         return "."
 
 
-def _from_frame(frame: pd.DataFrame) -> Sheet:
+def _from_frame(frame: pd.DataFrame, noun: str) -> Sheet:
+    """Rows count from 0, and a map's features from 1."""
     positional = frame.index.name is None and frame.index.dtype.kind in "iu"
     if not positional and frame.index.name not in frame.columns:
         if frame.index.name is None and frame.index.dtype.kind == "M":
             frame = frame.rename_axis("time")
         frame = frame.reset_index(allow_duplicates=True)
     header = [as_text(name).strip() for name in frame.columns]
-    return Sheet(header, frame.set_axis(range(len(header)), axis=1).reset_index(drop=True))
+    cells = frame.set_axis(range(len(header)), axis=1).reset_index(drop=True)
+    cells.index += noun != "row"
+    return Sheet(header, cells)
+
+
+def _numbers_if_all(cells: pd.Series) -> pd.Series:
+    """Whole numbers as such, where only a unit above them made them text. "007" stays text."""
+    cells = cells.infer_objects()
+    whole = (
+        cells.dtype.kind not in "iufMm"
+        and cells.astype(str).str.fullmatch(r"0|[1-9]\d{0,14}").all()
+    )
+    return cells.astype(np.int64) if whole else cells
+
+
+def _trimmed(cell: object) -> str:
+    return unicodedata.normalize("NFC", as_text(cell).strip())
+
+
+def _as_number(text: str) -> float | str:
+    number = parse_number(text, ".")
+    return text if number is None else number
 
 
 def _is_blank(cell: object) -> bool:
@@ -191,5 +292,5 @@ def _number(cell: Any, decimal: str) -> float:
         return np.inf if (value := parse_number(cell, decimal)) is None else value
     try:
         return np.inf if isinstance(cell, bool) else float(cell)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         return np.inf

@@ -1,12 +1,15 @@
-"""Text files, however they were encoded."""
+"""Text files, however they were encoded, and the limits on what is parsed from them."""
 
 import codecs
 import re
+import tomllib
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from lig_model.errors import InputError
 
+_DEEPEST = 32
 _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -81,3 +84,35 @@ def decode(data: bytes, path: Path) -> str:
 def read_text(path: Path, limit: int) -> str:
     """A file's text, with every line ending as a newline."""
     return decode(read_bytes(path, limit), path).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """TOML's content. A fault of syntax raises TOMLDecodeError, and an excess an InputError."""
+    too_deep = InputError(f"it is nested over {_DEEPEST} deep. Use plain keys and lists.")
+    if re.search(r"""(?m)^[^#\n.]*+(?:\.\s*+[\w"'-]++\s*+){200}""", text):  # slow to parse
+        raise too_deep
+    try:
+        content = tomllib.loads(text)
+    except RecursionError:
+        raise too_deep from None
+    except tomllib.TOMLDecodeError:
+        raise
+    except ValueError:
+        raise InputError("it has a number with thousands of digits. Give a smaller one.") from None
+    for key, value in content.items():
+        check_plain(value, f"{key:.60}")
+    return content
+
+
+def check_plain(value: object, place: str, largest: int = 2**63, depth: int = 0) -> None:
+    """Refuse parsed content that is nested too deeply, or has an integer too large to use."""
+    if depth > _DEEPEST:
+        raise InputError(f"{place:.80} is nested over {_DEEPEST} deep. Use plain keys and lists.")
+    if isinstance(value, int) and abs(value) > largest:
+        raise InputError(f"{place} has a whole number over {largest:.0e}. Give a smaller one.")
+    if isinstance(value, dict):
+        for key, item in value.items():
+            check_plain(item, place if depth else f"{place}.{key:.60}", largest, depth + 1)
+    elif isinstance(value, list):
+        for item in value:
+            check_plain(item, place, largest, depth + 1)

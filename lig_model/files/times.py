@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import zoneinfo
 from dataclasses import dataclass, replace
 
@@ -10,20 +11,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lig_model.errors import InputError
-from lig_model.files import dates
-from lig_model.files.dates import DAY, HOUR, NO_OFFSET, UNREADABLE, Integers
+from lig_model.files import dates, intervals, time_columns
+from lig_model.files.dates import DAY, HOUR, MINUTE, NO_OFFSET, UNREADABLE, Integers
+from lig_model.files.options import SeriesOptions
 from lig_model.files.sheets import as_text, key_of
 from lig_model.files.table import Table
-
-_PJM_LOCAL, _PJM_UTC = "datetime_beginning_ept", "datetime_beginning_utc"
-TIME_COLUMNS = (
-    *(_PJM_LOCAL, "interval start", "time stamp", "datetime", "start time", "swap time", "time"),
-    *("start", "local time", "date", _PJM_UTC, "datetime utc", "timestamp utc", "time utc", "时间"),
-)
-# Where a file has no time zone, a clock change of one of these explains a missing or double hour.
-_USUAL_ZONES = ("America/New_York", "Europe/London", "Europe/Berlin", "Australia/Sydney")
-_HOUR_COLUMNS = ("hour", "hour beginning", "hour ending", "he")
-_EXCEL_1970 = 25_569
+from lig_model.files.time_columns import PJM_LOCAL, PJM_UTC
 
 
 @dataclass(frozen=True)
@@ -34,6 +27,7 @@ class Times:
     offset: Integers | None
     timezone: str | None = None
     dated: bool = True
+    were_ends: bool = False  # the file's times ended their intervals; these start them
 
     def __getitem__(self, which: Integers | slice | NDArray[np.bool_]) -> Times:
         offset = None if self.offset is None else self.offset[which]
@@ -42,7 +36,7 @@ class Times:
     def clock_change(self, local: Integers, skipped: bool) -> NDArray[np.bool_]:
         """Which of these times the clock skips, or else shows twice, for daylight saving."""
         index, found = pd.to_datetime(local, unit="ms"), np.zeros(len(local), dtype=bool)
-        for zone in [self.timezone] if self.timezone else _USUAL_ZONES:
+        for zone in [self.timezone] if self.timezone else intervals.USUAL_ZONES:
             if skipped:
                 standard = np.zeros(len(local), dtype=bool)
                 found |= index.tz_localize(zone, ambiguous=standard, nonexistent="NaT").isna()
@@ -53,32 +47,86 @@ class Times:
         return found
 
 
-def read_times(
-    table: Table, chosen: str | None, dayfirst: bool | None, timezone: str | None
-) -> Times:
-    """The time of each row, from the `chosen` column or one with a usual name."""
-    _check_timezone(timezone)
-    column = table.require("time", TIME_COLUMNS, chosen, "Name the one to use with `time_column`.")
-    key = key_of(table.header[column])
-    zone_column, utc_column = table.find(["time zone"]), table.find([_PJM_UTC])
-    pjm = key in (key_of(_PJM_LOCAL), key_of(_PJM_UTC))
-    american = pjm or (key == "timestamp" and zone_column is not None)
-    times = read_column(table, column, dayfirst, american)
+def read_times(table: Table, options: SeriesOptions, of_intervals: bool) -> Times:
+    """The time of each row. If the rows are `of_intervals`, it is the time that each starts."""
+    _check_timezone(options.timezone)
+    columns = time_columns.choose(table, options)
+    header = table.header[columns.time]
+    zone_column = table.find(["time zone"])
+    pjm = key_of(header) in (key_of(PJM_LOCAL), key_of(PJM_UTC))
+    american = pjm or (key_of(header) == "timestamp" and zone_column is not None)
+    american |= key_of(header) == "hourending"
+    days = _days(table, columns.date, options.dayfirst, american)
 
-    if not times.dated and (date_column := table.find(["date", "day", "日期"])) is not None:
-        days = read_column(table, date_column, dayfirst, american)
-        times = replace(times, local=days.local + times.local, dated=True)
-    elif key == "date" and (hour_column := table.find(_HOUR_COLUMNS)) is not None:
-        times = replace(times, local=times.local + _hours(table, hour_column))
-    if times.offset is None and "utc" in table.header[column].lower():
-        times = replace(times, offset=np.zeros_like(times.local))
-    elif times.offset is None and pjm and utc_column is not None:
-        times = replace(times, offset=_offsets_from_utc(table, utc_column, times))
-    elif times.offset is None and zone_column is not None:
-        codes, names = pd.factorize(table.texts(zone_column))
+    if columns.numbered:
+        numbers = np.zeros(len(table), dtype=np.int64) if days is None else days
+        clock, ends = intervals.numbered_starts(
+            table, columns.time, numbers, options.interval, options.timezone
+        )
+        times = Times(clock, None, dated=False, were_ends=ends)
+    else:
+        times = read_column(table, columns.time, options.dayfirst, american)
+    closes_day = not times.dated and times.local.max() == DAY and times.local.min() > 0
+    if days is not None:
+        clock = times.local % DAY if times.dated else times.local
+        times = replace(times, local=days * DAY + clock, dated=True)
+    if times.offset is None:
+        times = replace(times, offset=_offsets(table, header, times, pjm))
+
+    spans = dates.is_span(as_text(table.peek(columns.time).iloc[0]))
+    if not (columns.numbered or spans) and (of_intervals or options.interval):
+        interval = options.interval or time_columns.stated_interval(header)
+        if interval == "end" or (
+            interval is None
+            and (closes_day or intervals.look_like_ends(table, times.local, times.offset))
+        ):
+            times = _at_starts(times, own_dates=days is not None)
+    return _on_local_clock(table, times, options.timezone or ("America/New_York" if pjm else None))
+
+
+def _days(
+    table: Table, columns: tuple[int, ...], dayfirst: bool | None, american: bool
+) -> Integers | None:
+    """Each row's day, from a column of dates or from those of the year, month and day."""
+    if not columns:
+        return None
+    if len(columns) == 1:
+        times = read_column(table, columns[0], dayfirst, american)
+        days = times.local // DAY if times.dated else np.full(len(table), UNREADABLE)
+    else:
+        year, month, day = map(table.texts, columns)
+        codes, texts = pd.factorize(year + "-" + month + "-" + day)
+        days = dates.parse_dates(texts, None, False)[codes]
+    table.refuse(days == UNREADABLE, columns[-1], "which is no date. Name one with `date_column`.")
+    return days
+
+
+def _offsets(table: Table, header: str, times: Times, pjm: bool) -> Integers | None:
+    """The offsets from UTC that the header or another column gives."""
+    if stated := re.search(r"(?i)(?:utc|gmt)\s*([+-])(\d\d?):?(\d\d)?", header):
+        size = int(stated[2]) * HOUR + int(stated[3] or 0) * MINUTE
+        return np.full_like(times.local, size if stated[1] == "+" else -size)
+    if "utc" in header.lower() or time_columns.says(header, {"gmt"}):
+        return np.zeros_like(times.local)
+    if pjm and (column := table.find([PJM_UTC])) is not None:
+        return _offsets_from_utc(table, column, times)
+    if (column := table.find(["time zone"])) is not None:
+        codes, names = pd.factorize(table.texts(column))
         offset = np.array([dates.zone_offset(name) for name in names])[codes]
-        times = replace(times, offset=None if (offset == NO_OFFSET).any() else offset)
-    return _on_local_clock(table, times, timezone or ("America/New_York" if pjm else None))
+        return None if (offset == NO_OFFSET).any() else offset
+    return None
+
+
+def _at_starts(times: Times, own_dates: bool) -> Times:
+    local = times.local
+    midnight = local % DAY == 0
+    if not times.dated:
+        local = np.where(midnight, DAY, local)
+    elif own_dates and midnight.any() and local.max() % DAY and (local[:-1] > local[1:]).any():
+        closing = midnight & (np.roll(local, 1) // DAY == local // DAY)
+        local = local + DAY * closing  # 00:00 written after 23:00, under the same date
+    local, offset = intervals.starts_of(local, times.offset)
+    return replace(times, local=local, offset=offset, were_ends=True)
 
 
 def read_column(table: Table, column: int, dayfirst: bool | None, american: bool) -> Times:
@@ -87,7 +135,8 @@ def read_column(table: Table, column: int, dayfirst: bool | None, american: bool
     if cells.dtype.kind == "M":
         times = _from_datetimes(cells)
     elif cells.dtype.kind in "iuf":
-        times = _from_numbers(table.numbers(column))
+        local, utc, dated = dates.from_numbers(table.numbers(column))
+        times = Times(local, np.zeros_like(local) if utc else None, dated=dated)
     else:
         texts = cells.tolist()
         if set(map(type, texts)) != {str}:
@@ -111,56 +160,15 @@ def read_column(table: Table, column: int, dayfirst: bool | None, american: bool
 def ambiguous(table: Table, error: dates.AmbiguousDate) -> InputError:
     return table.error(
         f"the date {str(error)!r} is ambiguous: its day or its month may come first. Say which "
-        "with `dayfirst` (on the command line, --dayfirst or --monthfirst)."
+        "with `dayfirst`."
     )
 
 
 def _from_datetimes(cells: pd.Series) -> Times:
-    def milliseconds(stamps: pd.Series) -> Integers:
-        return np.asarray(stamps.dt.round("10ms").to_numpy("datetime64[ms]").astype(np.int64))
-
     aware = cells.dt.tz is not None
-    local = milliseconds(cells.dt.tz_localize(None) if aware else cells)
-    offset = local - milliseconds(cells.dt.tz_convert(None)) if aware else None
+    local = dates.milliseconds(cells.dt.tz_localize(None) if aware else cells)
+    offset = local - dates.milliseconds(cells.dt.tz_convert(None)) if aware else None
     return Times(np.where(cells.isna(), UNREADABLE, local), offset)
-
-
-def _from_numbers(values: NDArray[np.float64]) -> Times:
-    """A spreadsheet's serial days or fractions of a day, or Unix seconds or milliseconds."""
-    for layout in ("%Y%m%d", "%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S"):
-        if (
-            (values >= 1.97 * 10 ** (len(layout) + 1)) & (values < 2.1 * 10 ** (len(layout) + 1))
-        ).all():
-            stamps = pd.to_datetime(
-                pd.Series(values.astype(np.int64).astype(str)), format=layout, errors="coerce"
-            )
-            if not stamps.hasnans:
-                return _from_datetimes(stamps)
-    for low, high, origin, unit in (
-        (0, 1, 0, DAY),
-        (20_000, 80_000, _EXCEL_1970, DAY),
-        (5e8, 5e9, 0, 1000),
-        (5e11, 5e12, 0, 1),
-    ):
-        inside = (values >= low) & (values <= high)
-        if inside.mean() > 0.5:
-            grain = 1000 if unit == DAY else 1  # fractions of a day are saved with few digits
-            local = np.round(np.where(inside, values - origin, 0) * unit / grain).astype(np.int64)
-            offset = None if unit == DAY else np.zeros_like(local)
-            return Times(np.where(inside, local * grain, UNREADABLE), offset, dated=high > 1)
-    return Times(np.full(len(values), UNREADABLE), None)
-
-
-def _hours(table: Table, column: int) -> Integers:
-    """When each hour starts. Hours from 1 to 24 name their end."""
-    if table.column(column).dtype.kind in "iuf":
-        hours = table.numbers(column)
-    else:
-        hours = read_column(table, column, None, False).local / HOUR
-    ending = key_of(table.header[column]) in ("hourending", "he")
-    hours = hours - (ending or (hours.min() == 1 and hours.max() == 24))
-    table.refuse(~((hours >= 0) & (hours < 24)), column, "which is no hour. Use 0 to 23.")
-    return np.asarray(np.round(hours * HOUR), dtype=np.int64)
 
 
 def _offsets_from_utc(table: Table, column: int, times: Times) -> Integers:
@@ -190,4 +198,5 @@ def _on_local_clock(table: Table, times: Times, timezone: str | None) -> Times:
             table.note("its times are UTC, and are used so. For a local clock, give `timezone`.")
         return times
     utc = pd.Series(pd.to_datetime(times.local - times.offset, unit="ms", utc=True))
-    return replace(_from_datetimes(utc.dt.tz_convert(timezone)), timezone=timezone)
+    there = _from_datetimes(utc.dt.tz_convert(timezone))
+    return replace(times, local=there.local, offset=there.offset, timezone=timezone)

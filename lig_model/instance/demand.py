@@ -7,10 +7,13 @@ import pandas as pd
 
 from lig_model.files import series
 from lig_model.files.dates import DAY, MINUTE, Integers
+from lig_model.files.options import DateLike, SeriesOptions, WhereLike
 from lig_model.files.profile import Profile
 from lig_model.files.sheets import key_of
 from lig_model.files.table import Table, TableLike
-from lig_model.files.times import TIME_COLUMNS, Times, read_times
+from lig_model.files.time_columns import TIME_COLUMNS
+from lig_model.files.times import Times, read_times
+from lig_model.instance import demand_checks as checks
 
 _STATION_COLUMNS = ("station", "station id", "station name", "site", "site id", "站点")
 _COUNT_COLUMNS = ("swaps", "count", "counts", "swap count", "num swaps", "demand", "次数")
@@ -39,12 +42,15 @@ class Swaps:
 def read_demand(
     source: TableLike,
     *,
-    date: series.DateLike = None,
+    date: DateLike = None,
     periods: int = 24,
     column: str | None = None,
     station_column: str | None = None,
     interval_minutes: float | None = None,
     time_column: str | None = None,
+    date_column: str | None = None,
+    interval: str | None = None,
+    where: WhereLike = None,
     sheet: str | None = None,
     timezone: str | None = None,
     dayfirst: bool | None = None,
@@ -55,9 +61,19 @@ def read_demand(
     `column` names the counts, if the rows are not single swaps. See docs/data.md.
     """
     series.check_periods(periods)
-    swaps = read_swaps(
-        source, date, column, station_column, time_column, sheet, timezone, dayfirst, decimal
+    options = SeriesOptions(
+        date=date,
+        column=column,
+        time_column=time_column,
+        date_column=date_column,
+        interval=interval,
+        where=where,
+        sheet=sheet,
+        timezone=timezone,
+        dayfirst=dayfirst,
+        decimal=decimal,
     )
+    swaps = read_swaps(source, options, station_column)
     table, times = swaps.table, swaps.times
     if swaps.counts is not None:
         _check_intervals(table, times.local % DAY, periods, interval_minutes)
@@ -82,44 +98,37 @@ def read_demand(
 
 
 def read_swaps(
-    source: TableLike,
-    date: series.DateLike = None,
-    column: str | None = None,
-    station_column: str | None = None,
-    time_column: str | None = None,
-    sheet: str | None = None,
-    timezone: str | None = None,
-    dayfirst: bool | None = None,
-    decimal: str | None = None,
+    source: TableLike, options: SeriesOptions, station_column: str | None, log_only: bool = False
 ) -> Swaps:
-    wanted = series.date_range(date)
+    """With `log_only`, a table of counts is refused."""
+    wanted = series.date_range(options.date)
+    station_column = None if station_column is None else str(station_column)
     stations = (*_STATION_COLUMNS, station_column)
-    known = (*stations, *_COUNT_COLUMNS, *TIME_COLUMNS, column, time_column)
-    table = Table(source, known, text=stations, sheet=sheet, decimal=decimal)
+    known = (*stations, *_COUNT_COLUMNS, *TIME_COLUMNS, *options.columns)
+    table = Table(source, known, stations, options.sheet, None, options.decimal, options.where)
     count_column = table.find(_COUNT_COLUMNS)
-    if column is not None:
-        count_column = table.require("count", (), column, "Name one of them.")
+    if options.column is not None:
+        count_column = table.require("count", (), options.column, "Name one of them.")
+    if count_column is not None and log_only:
+        raise table.error("it holds counts. A simulation needs a row for each swap.")
     if count_column is not None:
         table.leave_out(np.isnan(table.numbers(count_column)), "has no count, and so counts as 0")
         table.refuse(table.numbers(count_column) < 0, count_column, "which is negative. Mend it.")
 
-    station, count = np.zeros(len(table), dtype=np.int64), 1
-    one_station = count_column is not None and len(table.header) <= 2 + (
-        table.find(["date"]) is not None
-    )
+    station, names = np.zeros(len(table), dtype=np.int64), np.array(["the station"], dtype=object)
+    one_station = count_column is not None and checks.has_only_times(table, options)
     if station_column or not one_station or table.find(_STATION_COLUMNS) is not None:
         fix = "Name it with `station_column`."
         named = table.require("station", _STATION_COLUMNS, station_column, fix)
         table.leave_out(table.texts(named) == "", "names no station")
         station, names = pd.factorize(table.texts(named), sort=True)
-        count = len(names)
         alike = names[pd.Index(map(key_of, names)).duplicated(keep=False)]
         if len(alike):
             table.note(
                 f"{', '.join(map(repr, alike[:6]))} look alike, but count as separate stations."
             )
 
-    times = read_times(table, time_column, dayfirst, timezone)
+    times = read_times(table, options, of_intervals=count_column is not None)
     day = times.local // DAY
     rows = np.arange(len(table))[series.on_dates(table, day, times.dated, wanted)]
     first, last = wanted or (day.min(), day.max())
@@ -127,28 +136,23 @@ def read_swaps(
     if len(idle := days[~np.isin(days, day)]):
         table.note(f"it has no swaps on {series.list_days(idle)}, which count as zero demand.")
     if count_column is None:
-        _check_is_log(table, times)
-        return Swaps(table, times[rows], station[rows], count, None, days)
-    times, counts, rows = series.without_repeats(
-        table, times[rows], table.numbers(count_column)[rows], rows, "count", station[rows]
-    )
-    return Swaps(table, times, station[rows], count, counts, days)
-
-
-def _check_is_log(table: Table, times: Times) -> None:
-    if not (times.local % DAY).any():
-        raise table.error("its swaps have no time of day. Name that column with `time_column`.")
-    others = [name for name in table.header if name and name not in table.used]
-    if others and not (times.local % (5 * MINUTE)).any():
-        table.note(
-            "each row counts as one swap, though its times are all round. "
-            f"If one of {', '.join(others)} holds counts, name it with `column`."
+        checks.check_is_log(table, times, may_count=not log_only)
+        times, counts, unit = times[rows], None, "a swap to a row"
+    else:
+        times, counts, rows = series.without_repeats(
+            table, times[rows], table.numbers(count_column)[rows], rows, "count", station[rows]
         )
+        checks.check_counts(table, count_column, times, station[rows], counts)
+        unit = "swaps in each interval"
+    checks.check_open_throughout(table, names, station[rows], times.local // DAY, counts, days)
+    checks.check_size(table, len(rows) if counts is None else counts.sum(), len(names), len(days))
+    series.say_read(table, times, f"{unit}, at {len(names):,} station(s)", counts is not None)
+    return Swaps(table, times, station[rows], len(names), counts, days)
 
 
 def _check_intervals(table: Table, clock: Integers, periods: int, minutes: object) -> None:
     if minutes is not None and not (isinstance(minutes, int | float) and 1 / 60 <= minutes <= 1440):
-        raise table.error(f"interval_minutes must be a number up to 1440, not {minutes!r}.")
+        raise table.error(f"`interval_minutes` must be a number up to 1440, not {minutes!r}.")
     step = round(minutes * MINUTE) if minutes else int(np.gcd.reduce(clock, initial=DAY))
     if DAY % (step * periods):
         raise table.error(

@@ -8,7 +8,7 @@ from typing import Any
 
 import lig_instances
 from lig_model.errors import InputError
-from lig_model.files.text import read_text
+from lig_model.files.text import parse_toml, read_text
 from lig_model.instance.schema import Instance, validate
 
 InstanceLike = Instance | str | os.PathLike[str] | Mapping[str, Any]
@@ -29,7 +29,7 @@ def load(source: InstanceLike) -> Instance:
     path = _locate(source)
     text = read_text(path, _SIZE_LIMIT)
     try:
-        return validate({"name": path.stem} | tomllib.loads(text), path.parent)
+        return validate({"name": path.stem} | parse_toml(text), path.parent)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: this is not valid TOML: {error}. Mend that line.") from None
     except InputError as error:

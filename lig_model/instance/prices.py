@@ -1,17 +1,17 @@
 """A market's prices, as a price for each period of the day."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
 from lig_model.errors import one_of
-from lig_model.files import series
+from lig_model.files import intervals, series
 from lig_model.files.dates import DAY, Integers
+from lig_model.files.options import DateLike, SeriesOptions, WhereLike
 from lig_model.files.profile import Profile
-from lig_model.files.sheets import key_of
 from lig_model.files.table import Table, TableLike
-from lig_model.files.times import TIME_COLUMNS, read_times
+from lig_model.files.time_columns import TIME_COLUMNS, says
+from lig_model.files.times import read_times
+from lig_model.instance.price_units import KILOWATTS, converted
 
 _PRICE_COLUMNS = (
     *("reg_ccp", "rmccp"),  # PJM
@@ -19,18 +19,21 @@ _PRICE_COLUMNS = (
     *("nyca regulation capacity", "regulation capacity"),  # NYISO, and gridstatus's copy of it
     *("regulation price", "capacity price", "price", "价格"),
 )
-_KILOWATTS = {"kW": 1, "MW": 1000}
-_SERVICE_COLUMNS = ("service", "ancillary service")
+_SERVICE_COLUMNS = ("service", "service type", "ancillary service")
 
 
 def read_prices(
     source: TableLike,
     *,
-    date: series.DateLike = None,
+    date: DateLike = None,
     periods: int = 24,
     per: str = "MW",
     column: str | None = None,
     time_column: str | None = None,
+    date_column: str | None = None,
+    interval: str | None = None,
+    where: WhereLike = None,
+    unit: str | None = None,
     sheet: str | None = None,
     timezone: str | None = None,
     dayfirst: bool | None = None,
@@ -38,45 +41,60 @@ def read_prices(
 ) -> Profile:
     """Each period's mean price, over one date, a range, or all days. See docs/data.md.
 
-    Prices are in $ `per` "MW" or "kW" for an hour, and are converted if the header says the other.
+    The result is `per` "MW" or "kW" for an hour. `unit` is the file's own, such as "ct/kWh".
     """
-    one_of("unit for `per`", per, _KILOWATTS)
+    one_of("unit for `per`", per, KILOWATTS)
     series.check_periods(periods)
     wanted = series.date_range(date)
-    known = (*_PRICE_COLUMNS, *TIME_COLUMNS, *_SERVICE_COLUMNS, column, time_column)
-    table = Table(source, known, sheet=sheet, decimal=decimal)
+    options = SeriesOptions(
+        column=column,
+        time_column=time_column,
+        date_column=date_column,
+        interval=interval,
+        timezone=timezone,
+        dayfirst=dayfirst,
+    )
+    known = (*_PRICE_COLUMNS, *TIME_COLUMNS, *_SERVICE_COLUMNS, *options.columns)
+    table = Table(source, known, sheet=sheet, decimal=decimal, where=where)
     fix = "If one of them holds the price, name it with `column`."
-    price_column = table.require("price", _PRICE_COLUMNS, column, fix)
-    if (service := table.find(_SERVICE_COLUMNS)) is not None:
-        codes, names = pd.factorize(table.texts(service))
-        other = np.array([key_of(name) not in ("reg", "regulation") for name in names])
-        table.leave_out(other[codes], "is for a service other than REG")
+    price_column = table.require("price", _PRICE_COLUMNS, options.column, fix)
+    _keep_regulation(table, required=column is None)
     table.leave_out(np.isnan(table.numbers(price_column)), "has no price")
 
-    times = read_times(table, time_column, dayfirst, timezone)
+    times = read_times(table, options, of_intervals=True)
     rows = np.arange(len(table))[series.on_dates(table, times.local // DAY, times.dated, wanted)]
-    prices = table.numbers(price_column)[rows] * _conversion(table, price_column, per)
+    prices = table.numbers(price_column)[rows]
     times, prices, _ = series.without_repeats(table, times[rows], prices, rows, "price")
-    by_period = _time_weighted(table, times.local, prices, periods)
+    distinct, which = np.unique(times.local, return_inverse=True)
+    steps = intervals.daily_steps(distinct, intervals.typical_step(distinct) or DAY // periods)
+    prices, read_as = converted(table, price_column, prices, steps[which], unit, per)
+    by_period = _time_weighted(table, times.local, steps, prices, periods)
     profile = series.over_days(table, times, by_period, periods, lambda days: days.mean())
+    series.say_read(table, times, f"in {read_as}")
     return Profile(profile, series.source_of(table, times.local // DAY, times.dated))
 
 
-def _conversion(table: Table, column: int, per: str) -> float:
-    stated = re.search(r"(?:/|per)\s*([km])w(?:h|hr)?\b", table.header[column], re.IGNORECASE)
-    unit = {"k": "kW", "m": "MW"}[stated[1].lower()] if stated else per
-    if unit != per:
-        table.note(f"converted {table.header[column]!r} to $ per {per}h.")
-    return _KILOWATTS[per] / _KILOWATTS[unit]
+def _keep_regulation(table: Table, required: bool) -> None:
+    """Leave out other services' rows, unless `where` has chosen the service."""
+    if (service := table.find(_SERVICE_COLUMNS)) is None:
+        return
+    codes, names = pd.factorize(table.texts(service))
+    other = np.array([not says(name, {"reg", "regulation"}) for name in names])
+    if not other.all():
+        table.leave_out(other[codes], "is for a service other than REG")
+    elif required and not (table.picked and len(names) == 1):
+        raise table.error(
+            f"every row is for a service other than REG: {table.values_of(service)}. "
+            "To use one of those, choose it with `where`."
+        )
 
 
-def _time_weighted(table: Table, start: Integers, prices: series.Floats, periods: int) -> pd.Series:
+def _time_weighted(
+    table: Table, start: Integers, steps: Integers, prices: series.Floats, periods: int
+) -> pd.Series:
     """The mean price in each period of each day. A price holds for its day's usual step."""
     distinct, which = np.unique(start, return_inverse=True)
-    usual = series.typical_step(distinct) or DAY // periods
-    by_day = np.split(distinct, np.flatnonzero(np.diff(distinct // DAY)) + 1)
-    steps = [series.typical_step(day) if len(day) > 2 else usual for day in by_day]
-    end = distinct + np.repeat(np.array(steps), [len(day) for day in by_day])
+    end = distinct + steps
     end = np.minimum(end, np.append(distinct[1:], end[-1]))
     end = np.minimum(end, (distinct // DAY + 1) * DAY)[which]
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from lig_model.errors import InputError, suggest
+from lig_model.errors import InputError, one_of, suggest
 from lig_model.files.profile import Profile
 
 _KEYS = ("demand.mean", "demand.std", "costs.electricity", "regulation.price", "regulation.eta")
@@ -54,7 +54,12 @@ def _read(key: str, options: dict[str, Any], folder: Path) -> dict[str, Profile]
             raise InputError(f"{name!r} is no option of a data file. {suggest(name, known)}")
     if not isinstance(file := options.pop("file", None), str | Path):
         raise InputError('give a number, a list, or a file as in { file = "data.csv" }.')
-    options |= {"per": "kW"} if key == "costs.electricity" else {}
+    if reader is read_prices:  # the key settles the result's unit, so `per` can only be the file's
+        own, per = options.get("per"), "kW" if key == "costs.electricity" else "MW"
+        if own not in (None, per):
+            one_of("unit for `per`", own, ("kW", "MW"))
+            options.setdefault("unit", f"per {own}h")
+        options["per"] = per
     found = reader(folder / file, **options)
     if reader is read_demand:
         return {"demand.mean": found.mean, "demand.std": found.std}

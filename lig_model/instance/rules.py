@@ -45,8 +45,9 @@ class Rule:
                 return float(value)
             size: Any = abs(value)
             if size != math.inf and (size > LARGEST or 0 < size < SMALLEST):
+                shown = repr(value) if size < 1e300 else "a huge number"
                 raise ValueError(
-                    f"has {value!r}{place}. Sizes from {SMALLEST:g} to {LARGEST:g} are supported."
+                    f"has {shown}{place}. Sizes from {SMALLEST:g} to {LARGEST:g} are supported."
                 )
         found = "a table" if isinstance(value, Mapping) else f"{value!r:.60}"
         word = f', or "{self.word}"' if self.word else ""

@@ -57,7 +57,7 @@ class Costs(Section):
     battery: Annotated[float, at_least(0, "$/h")]
     regulation_battery: Annotated[float | None, at_least(0, "$/h")] = None
     truck_per_km: Annotated[float, at_least(0, "$/km")]
-    electricity: Annotated[PerPeriod, at_least(0, "$/kWh", per_period=True)]
+    electricity: Annotated[PerPeriod, Rule("$/kWh", "a finite number", -LARGEST, per_period=True)]
 
 
 class Service(Section):
@@ -85,6 +85,7 @@ class Source(BaseModel):
     dates: tuple[str, ...] = ()
     rows_left_out: int = 0
     notes: tuple[str, ...] = ()
+    where: tuple[str, ...] | None = None
     theta: float | None = None
     quantile: float | None = None
     stations: int | None = None
@@ -175,6 +176,8 @@ def validate(data: Mapping[str, Any], folder: Path = Path()) -> Instance:
     _check_format(data.get("format"))
     try:
         instance = Instance.model_validate(_without_none(resolve(data, folder)))
+    except RecursionError:
+        raise InputError("Its tables are nested too deeply. Use sections and keys alone.") from None
     except ValidationError as error:
         faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
         raise InputError("\n".join(map(_describe, faults))) from None

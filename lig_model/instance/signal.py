@@ -9,12 +9,19 @@ import pandas as pd
 from lig_model.errors import InputError
 from lig_model.files import dates, series
 from lig_model.files.dates import DAY, UNREADABLE
+from lig_model.files.intervals import typical_step
+from lig_model.files.options import DateLike, SeriesOptions, WhereLike
 from lig_model.files.profile import Profile
 from lig_model.files.series import Floats
 from lig_model.files.table import Table, TableLike
-from lig_model.files.times import TIME_COLUMNS, Times, ambiguous, read_column, read_times
+from lig_model.files.time_columns import TIME_COLUMNS, says
+from lig_model.files.times import Times, ambiguous, read_column, read_times
 
 _SIGNAL_COLUMNS = ("signal", "regd", "regd signal", "regulation signal", "agc", "rega", "value")
+_FREQUENCY = (
+    "it holds the grid's frequency in Hz, not a regulation signal. "
+    "Give the signal that the operator sent, within ±1."
+)
 _OVERSHOOT = 1.1  # real signals pass ±1 a little; more than this is another unit
 
 
@@ -30,12 +37,15 @@ class Samples:
 def read_signal(
     source: TableLike,
     *,
-    date: series.DateLike = None,
+    date: DateLike = None,
     periods: int = 24,
     theta: float = 0.75,
     quantile: float = 0.97,
     column: str | None = None,
     time_column: str | None = None,
+    date_column: str | None = None,
+    interval: str | None = None,
+    where: WhereLike = None,
     sheet: str | None = None,
     timezone: str | None = None,
     dayfirst: bool | None = None,
@@ -48,12 +58,30 @@ def read_signal(
     series.check_periods(periods)
     _check_share("theta", theta, 0.75)
     _check_share("quantile", quantile, 0.97)
-    samples = read_samples(source, date, column, time_column, sheet, timezone, dayfirst, decimal)
+    options = SeriesOptions(
+        date=date,
+        column=column,
+        time_column=time_column,
+        date_column=date_column,
+        interval=interval,
+        where=where,
+        sheet=sheet,
+        timezone=timezone,
+        dayfirst=dayfirst,
+        decimal=decimal,
+    )
+    return eta_of(read_samples(source, options), periods, theta, quantile)
+
+
+def eta_of(
+    samples: Samples, periods: int = 24, theta: float = 0.75, quantile: float = 0.97
+) -> Profile:
     table, times = samples.table, samples.times
     found = _by_period(samples, periods, theta)
     profile = series.over_days(table, times, found, periods, lambda days: days.quantile(quantile))
     days = found.index.to_numpy() // periods
     source = series.source_of(table, days, times.dated, theta=theta, quantile=quantile)
+    series.say_read(table, times, "as shares of the bid, within ±1")
     return Profile(profile, source)
 
 
@@ -85,20 +113,11 @@ def least_eta(signal: Floats, theta: float) -> float:
     return float(sizes[k] - (kept[k] - theta * kept[-1]) / slopes[k])
 
 
-def read_samples(
-    source: TableLike,
-    date: series.DateLike = None,
-    column: str | None = None,
-    time_column: str | None = None,
-    sheet: str | None = None,
-    timezone: str | None = None,
-    dayfirst: bool | None = None,
-    decimal: str | None = None,
-) -> Samples:
+def read_samples(source: TableLike, options: SeriesOptions) -> Samples:
     """The samples on the chosen dates, from either layout."""
-    wanted = series.date_range(date)
-    known = (*_SIGNAL_COLUMNS, *TIME_COLUMNS, column, time_column)
-    table = Table(source, known, sheet=sheet, usual_sheet="Dynamic", decimal=decimal)
+    wanted, column, dayfirst = series.date_range(options.date), options.column, options.dayfirst
+    known = (*_SIGNAL_COLUMNS, *TIME_COLUMNS, *options.columns)
+    table = Table(source, known, (), options.sheet, "Dynamic", options.decimal, options.where)
     try:
         days = dates.parse_dates(table.header, dayfirst, american=True)
     except dates.AmbiguousDate as error:
@@ -109,7 +128,9 @@ def read_samples(
         fix = "Name it with `column`, or give PJM's layout, with a date heading each column."
         signal = table.require("signal", _SIGNAL_COLUMNS, column, fix)
         table.leave_out(np.isnan(table.numbers(signal)), "has no value")
-        times = read_times(table, time_column, dayfirst, timezone)
+        if says(f"{table.header[signal]} {table.units[signal]}", {"hz", "mhz"}):
+            raise table.error(_FREQUENCY)
+        times = read_times(table, options, of_intervals=False)
         chosen = series.on_dates(table, times.local // DAY, times.dated, wanted)
         rows, values = np.arange(len(table))[chosen], table.numbers(signal)[chosen]
         times, values, _ = series.without_repeats(table, times[chosen], values, rows, "value")
@@ -154,6 +175,8 @@ def _wide(
 def _within_one(table: Table, values: Floats) -> Floats:
     largest = max(values.max(), -values.min())
     if largest > _OVERSHOOT:
+        if any((abs(values - hertz) < 1).mean() > 0.9 for hertz in (50, 60)):
+            raise table.error(_FREQUENCY)
         raise table.error(
             f"the signal reaches {largest:g}, so it is in MW or percent, not within ±1. "
             "Divide it by the capacity that it was sent for, or by 100."
@@ -167,11 +190,11 @@ def _within_one(table: Table, values: Floats) -> Floats:
 def _by_period(samples: Samples, periods: int, theta: float) -> pd.Series:
     """η for each period of each day that has at least half of its samples."""
     table, local, values = samples.table, samples.times.local, samples.values
-    step = series.typical_step(local) or DAY
+    step = typical_step(local) or DAY
     if 2 * step * periods > DAY:
         raise table.error(
             f"its samples are {step / 1000:g} s apart, which leaves a period fewer than two. "
-            "Give a finer signal, or fewer `periods`."
+            f"Give a finer signal{', or fewer `periods`' * (periods > 24)}."
         )
     period = np.arange(local[0] * periods // DAY, local[-1] * periods // DAY + 2)
     edges = local.searchsorted(-(-period * DAY // periods))

@@ -1,4 +1,4 @@
-"""Picks out each network's share of an indexed `SwapNetwork`'s arguments, and each period's price."""
+"""Picks out each network's share of `SwapNetwork`'s arguments, and each period's price."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ def for_block(block: BlockData, name: str, value: Any) -> Any:
 
 
 def prices_for_block(block: BlockData, name: str, value: Any, periods: int) -> list[Value]:
-    """A price for each period: from one for all day, one a period, or either of those by network."""
+    """A price for each period: from one for all day, one a period, or either by network."""
     entries = _entries(value)
     if entries is not None and block.parent_component().is_indexed():
         index = _as_tuple(block.index())

@@ -3,28 +3,29 @@
 from __future__ import annotations
 
 import base64
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import numpy as np
 
 from lig_model.equations.evaluator import METRICS
 from lig_model.files.dates import DAY, iso
+from lig_model.files.options import SeriesOptions
 from lig_model.files.output import Record, write_csv, write_text
-from lig_model.instance.signal import read_samples, read_signal
+from lig_model.instance.signal import eta_of, read_samples
 from lig_model.paper import experiments, figures, findings
 from lig_model.paper.experiments import SCALE, Reading
 from lig_model.plots.style import save
 
 
-def replicate(out: Path, signal: Path | None, date: str | None, **reading: Any) -> Record:
+def replicate(out: Path, signal: Path | None, options: SeriesOptions) -> Record:
     """Write every figure, its CSV and report.html. Return the tables that the report holds."""
-    samples = own_eta = None
+    samples = own_eta = date = None
     if signal:
-        date = date or iso(read_samples(signal, **reading).times.local[0] // DAY)
-        own_eta = read_signal(signal, date=date, **reading)
-        samples = read_samples(signal, date, **reading)
+        date = options.date or iso(read_samples(signal, options).times.local[0] // DAY)
+        samples = read_samples(signal, replace(options, date=date))
+        own_eta = eta_of(samples)
         write_csv(out / "signal.csv", figures.signal_table(samples))
 
     both, images = experiments.readings(), {}

@@ -20,9 +20,9 @@ _MOST_NAMES = 40
 
 
 def plot_map(plan: Plan, column: str = "cost_density", ax: Axes | None = None) -> Axes:
-    """The zones of a plan from GeoJSON, coloured by a number or by "configuration"."""
+    """The zones of a plan made from a map, coloured by a number or by "configuration"."""
     if plan.geometries is None:
-        raise InputError("A map needs the zones' outlines. Give the zones as a .geojson file.")
+        raise InputError("A map needs the zones' outlines. Give the zones as a map.")
     zones = plan.zones
     one_of("column", column, ["configuration", *zones.select_dtypes("number")])
     ax, paths = axes_or_new(ax), np.array([_path(g) for g in plan.geometries], dtype=object)

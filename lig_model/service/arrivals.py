@@ -5,11 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
 from lig_model.equations.inputs import Array
+from lig_model.errors import one_of
 from lig_model.files.dates import DAY, HOUR
+from lig_model.files.options import SeriesOptions
 from lig_model.files.table import TableLike
 from lig_model.instance.demand import read_swaps
 
@@ -91,10 +94,10 @@ class Logged:
     days: int
 
     @classmethod
-    def read(cls, source: TableLike, **options: object) -> Logged:
-        swaps = read_swaps(source, **options)  # type: ignore[arg-type]
-        if swaps.counts is not None:
-            raise swaps.table.error("it holds counts. A simulation needs a row for each swap.")
+    def read(cls, source: TableLike, station_column: str | None = None, **options: Any) -> Logged:
+        for name in options:
+            one_of("option of a log", name, ["station_column", *vars(SeriesOptions())])
+        swaps = read_swaps(source, SeriesOptions(**options), station_column, log_only=True)
         day, clock = np.divmod(swaps.times.local, DAY)
         cell = swaps.station * len(swaps.days) + day - swaps.days[0]
         order = np.lexsort((clock, cell))

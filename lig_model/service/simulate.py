@@ -29,6 +29,7 @@ from lig_model.service.estimates import Ratio
 from lig_model.service.replication import Experiment, replicate
 from lig_model.service.rounding import layout_of, predictions, targets, whole_design
 
+MOST_DAYS = MOST_REPLICATIONS = 100_000
 _MOST_DAILY_SWAPS = 2e7
 
 
@@ -111,10 +112,10 @@ def simulate(
             those, with fresh seeds.
         target: The share of drivers that may find no battery, in place of the stations' target.
     """
-    check_number("days", days, 1, whole=True)
-    check_number("replications", replications, 2, whole=True)
+    check_number("days", days, 1, whole=True, most=MOST_DAYS)
+    check_number("replications", replications, 2, whole=True, most=MOST_REPLICATIONS)
     check_number("seed", seed, 0, whole=True)
-    check_number("warmup_days", warmup_days, 0, whole=True, optional=True)
+    check_number("warmup_days", warmup_days, 0, whole=True, optional=True, most=MOST_DAYS)
     instance, config = load(instance), Configuration.named(configuration)
     design = whole_design(instance, config, hub_density, order_quantity)
     p, layout = design.p, layout_of(design, station_stock, hub_stock)
@@ -143,7 +144,7 @@ def simulate(
     def measure(tried: Layout, stream: int) -> dict[str, Ratio]:
         tasks = [(replace(experiment, layout=tried), stream, k) for k in range(replications)]
         label = f"Simulating {tried.batteries:,} batteries" if progress else None
-        done = parallel.run_all(replicate, tasks, executor, label)
+        done = parallel.run_all(replicate, tasks, executor, label, long=days + warmup_days > 1000)
         days_seen[tried, stream] = done[0].day
         return estimates.measures(done, tasks[0][0], instance, bids)
 

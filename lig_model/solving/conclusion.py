@@ -1,4 +1,4 @@
-"""From a route's answer to the loaded model and its `Outcome`. Every answer passes the gate here."""
+"""From a route's answer, through the gate, to the loaded model and its `Outcome`."""
 
 from dataclasses import replace
 

@@ -1,22 +1,23 @@
 """Models as files, for solvers that we do not ship."""
 
-import tempfile
+from io import StringIO
 from pathlib import Path
 
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.expr import identify_variables
+from pyomo.opt import WriterFactory
+from pyomo.repn.plugins.nl_writer import NLWriter
 
 from lig_model.errors import InputError, one_of
 from lig_model.files.output import write_text
 from lig_model.model.derived_params import holding_bounds
 from lig_model.model.network import networks_in
+from lig_model.solving.gams_names import GamsLabeler
 from lig_solvers.inspection import objective_of
 from lig_solvers.interface import LOCK
 from lig_solvers.problem import Problem
 from lig_solvers.reformulation import Reformulation
-
-_FORMATS = {".nl": "nl", ".gms": "gams"}
 
 
 def export(model: BlockData, path: str | Path, formulation: str = "bigm") -> list[Path]:
@@ -26,10 +27,10 @@ def export(model: BlockData, path: str | Path, formulation: str = "bigm") -> lis
     files written.
     """
     path = Path(path)
-    if path.suffix not in _FORMATS:
+    if path.suffix not in (".nl", ".gms"):
         raise InputError(f"{path}: end the model's name in .nl or .gms.")
     one_of("formulation for export", formulation, ("bigm", "hull"))
-    with LOCK, tempfile.TemporaryDirectory() as folder:
+    with LOCK:
         with holding_bounds(network.block for network in networks_in(model)):
             reformulation = Reformulation(Problem(model))
         reformulation.transform(formulation)
@@ -38,9 +39,19 @@ def export(model: BlockData, path: str | Path, formulation: str = "bigm") -> lis
         if not list(identify_variables(objective.expr, include_fixed=False)):
             copy.lig_zero = pyo.Var(bounds=(0, 0), initialize=0)  # a file needs one variable
             objective.expr += copy.lig_zero
-        options = {"symbolic_solver_labels": True}
-        copy.write(str(Path(folder, path.name)), _FORMATS[path.suffix], io_options=options)
-        written = sorted(Path(folder).iterdir())
-        for file in written:
-            write_text(path.with_name(file.name), file.read_text(encoding="utf-8"))
-    return [path.with_name(file.name) for file in written]
+        texts = _written(copy, path.suffix)
+    for ending, text in texts.items():
+        write_text(path.with_suffix(ending), text.getvalue())
+    return sorted(map(path.with_suffix, texts))
+
+
+def _written(model: BlockData, ending: str) -> dict[str, StringIO]:
+    """Each file's text. Given a path, Pyomo would write it in the machine's own code page."""
+    if ending == ".gms":
+        text = StringIO()
+        WriterFactory("gams")(model, text, lambda _: True, {"labeler": GamsLabeler()})
+        return {ending: text}
+    texts = {name: StringIO() for name in (".nl", ".row", ".col")}
+    as_it_is = dict.fromkeys(("scale_model", "linear_presolve", "skip_trivial_constraints"), False)
+    NLWriter().write(model, *texts.values(), symbolic_solver_labels=True, **as_it_is)
+    return texts

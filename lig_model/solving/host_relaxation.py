@@ -115,7 +115,7 @@ class RelaxedHost:
         return [*chosen, *undecided]
 
     def _add_rows(self) -> list[tuple[DisjunctData, Sequence[VarData]]]:
-        """Add the relaxation, with each choice's rows in a disjunct, so that they can be dropped."""
+        """Add the relaxation, with each choice's rows in a disjunct, so they can be dropped."""
         model = self._copy.model
         networks = networks_in(model)
         lifted = {id(n.block) for n in networks if _is_outside_disjuncts(n.block)}
@@ -126,7 +126,8 @@ class RelaxedHost:
         block.indicators = pyo.ConstraintList()
         for row in relaxation.indicator_rows(host):
             block.indicators.add(row)
-        stand_ins, start = [], Reading(host.completed({}), {})
+        stand_ins: list[tuple[DisjunctData, Sequence[VarData]]] = []
+        start = Reading(host.completed({}), {})
         for group in groups:
             disjunct = add_uniquely(block, "undecided", Disjunct())
             disjunct.rows = pyo.ConstraintList()

@@ -34,8 +34,9 @@ class Candidate:
 class PieceSearch:
     """One solve of a model. No attempt counts as a solution until `gate` has passed it.
 
-    `whole` are the integer variables to branch on, and `starts` caps the starts in a piece. Every run
-    also has the disjuncts, start and bounds of `context`. A relaxation's points skip the gate.
+    `whole` are the integer variables to branch on, and `starts` caps the starts in a piece.
+    Every run also has the disjuncts, start and bounds of `context`. A relaxation's points skip
+    the gate.
     """
 
     adapter: Adapter

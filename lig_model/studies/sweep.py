@@ -6,6 +6,7 @@ import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,8 @@ from lig_model.solving.solve import solve
 from lig_model.solving.solve_model import checked_settings, solve_model
 from lig_solvers.interface import Solver
 
-MOST_POINTS = 10_000_000
+MOST_ROWS = 5_000_000  # of points × configurations, which take about 2 GB
+MOST_SOLVES = 1_000_000  # where each row takes a solve of its own
 
 
 def sweep(
@@ -63,13 +65,21 @@ def sweep(
     if not vary or (own and not grid):
         raise InputError("Give at least one key to vary; and a grid, if `edit` takes some.")
     values = {key: _values(instance, key, given, key in own) for key, given in vary.items()}
-    points = _grid(values) if grid else _one_at_a_time(instance, values)
     first = instance.replace({key: values[key][0] for key in vary if key not in own})
     names = chosen(first, configurations)
     label = "Sweeping" if progress else None
-
     plain = arguments.keys() <= {"formulation", "integer"} and not arguments.get("integer")
-    if solver == "line-search" and edit is None and plain:
+    in_arrays = solver == "line-search" and edit is None and plain
+
+    rows = (math.prod if grid else sum)(map(len, values.values())) * len(names)
+    if rows > (most := MOST_ROWS if in_arrays else MOST_SOLVES):
+        raise InputError(
+            f"The sweep has {rows:,} rows, over the limit of {most:,}. Give fewer values."
+        )
+    points = _grid(values) if grid else _one_at_a_time(instance, values)
+    if in_arrays:
+        if progress and rows > 100_000:
+            parallel.announce(f"Sweeping {rows:,} rows…")
         solved = solve_batch(first, points, names, executor=executor, label=label)
         parts = [pd.DataFrame({"configuration": name, **solved[name].table()}) for name in names]
         results = pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
@@ -118,7 +128,9 @@ def _values(instance: Instance, key: str, given: object, own: bool) -> NDArray[A
             raise InputError(f"{key} does not change the model. Vary another key.")
     if isinstance(given, str) or not isinstance(given, Iterable):
         raise InputError(f"{key}: give a list of values, not {given!r}.")
-    values = _as_array(given if isinstance(given, np.ndarray) else list(given))
+    values = _as_array(
+        given if isinstance(given, np.ndarray) else list(islice(given, MOST_ROWS + 1))
+    )
     if not len(values):
         raise InputError(f"{key}: the list of values is empty. Give at least one.")
     if not own:  # a number's valid range has no gaps, and a NaN is both least and greatest
@@ -141,8 +153,6 @@ def _as_array(values: Any) -> NDArray[Any]:
 
 def _grid(values: Columns) -> Columns:
     sizes = [len(column) for column in values.values()]
-    if math.prod(sizes) > MOST_POINTS:
-        raise InputError(f"The grid has over {MOST_POINTS:,} points. Give fewer values.")
     codes = np.indices(sizes).reshape(len(sizes), -1)
     return {key: column[code] for (key, column), code in zip(values.items(), codes, strict=True)}
 

@@ -44,7 +44,7 @@ class Ipopt:
         executable: str | None = None,
         validate: bool = True,
     ) -> None:
-        """The keywords after `options` are accepted and have no effect, as there is no executable."""
+        """The keywords after `options` are accepted and have no effect: there is no executable."""
         self.options = Bunch(**(options or {}))
 
     def available(self, exception_flag: bool = True) -> bool:

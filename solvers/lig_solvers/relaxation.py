@@ -1,7 +1,7 @@
 """Rows that hold whichever way a discrete choice goes, and so bound it before it is made.
 
-A host usually ties a choice to a variable: cost ≥ f(x) in one disjunct and cost ≥ g(x) in the other,
-or the same through a big M. Then cost ≥ y f(x) + (1 − y) g(x), which is far tighter than big-M.
+A host usually ties a choice to a variable: cost ≥ f(x) in one disjunct and cost ≥ g(x) in the
+other, or the same through a big M. Then cost ≥ y f(x) + (1 − y) g(x), which is far tighter.
 """
 
 from __future__ import annotations
@@ -67,7 +67,8 @@ def alternatives_of(problem: Problem, nonlinear: Collection[int]) -> list[Altern
 
     The variables with ids in `nonlinear` are limited only by rows that hold no other variable.
     """
-    found, case_of = [], {}
+    found = []
+    case_of: dict[int, tuple[Alternatives, int]] = {}
     groups = [
         (d.disjuncts, d.xor and problem.inside(d) is None) for d in problem.disjunctions if d.xor
     ]
@@ -143,7 +144,7 @@ def _switches(rows: list[Row], nonlinear: Collection[int]) -> list[Alternatives]
 
 
 def _linear_terms(row: Row) -> tuple[list[tuple[VarData, float]], int]:
-    """The variables that a row holds only linearly, with their slopes; and its count of variables."""
+    """The variables that a row holds only linearly, with their slopes; and how many it holds."""
     terms = generate_standard_repn(row.body, quadratic=False)
     curved = set(map(id, terms.nonlinear_vars))
     pairs = zip(terms.linear_vars, terms.linear_coefs, strict=True)

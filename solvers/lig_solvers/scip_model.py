@@ -72,7 +72,9 @@ class ScipModel:
         self._offset = self.objective_at_start * self.objective_factor
 
         low, high = self.lower / self._units, self.upper / self._units
-        self._variables = {k: self._variable(low[k], high[k], flat.whole[k]) for k in self.columns}
+        self._variables = {
+            int(k): self._variable(low[k], high[k], flat.whole[k]) for k in self.columns
+        }
         self._place = {id(variable): k for k, variable in enumerate(problem.variables)}
         self._translate: Fold[Term] = Fold(float, self._leaf, _operation)
         for k in rows:

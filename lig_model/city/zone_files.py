@@ -1,0 +1,196 @@
+"""Each zone's name, area and stations, from a table or from a map."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from lig_model.equations.inputs import Array
+from lig_model.errors import InputError
+from lig_model.files import geography, layers, places
+from lig_model.files.layers import Layer
+from lig_model.files.options import MapOptions, SharedWhere
+from lig_model.files.output import Record
+from lig_model.files.sheets import key_of
+from lig_model.files.table import Table, TableLike
+from lig_model.files.time_columns import says
+from lig_model.files.units import square_kilometres
+from lig_model.instance.rules import Rule, at_least, positive
+
+_NAMES = ("zone", "zone id", "zone name", "name", "id")
+_TOTALS = {
+    "total",
+    "totals",
+    "subtotal",
+    "sum",
+    "summe",
+    "gesamt",
+    "insgesamt",
+    "合计",
+    "总计",
+    "全市",
+}
+_WHOLES = {"all", "overall", "city", "citywide"}  # totals only if their figures add up
+_LARGEST_KM2 = 20_000  # for a city's typical zone
+
+
+@dataclass(frozen=True)
+class ZoneRows:
+    table: Table
+    names: pd.api.extensions.ExtensionArray
+    area: Array
+    stations: Array
+    geometries: list[Record] | None = None
+    stations_outside: int = 0
+
+
+def read_rows(
+    source: TableLike, stations: TableLike | None, options: MapOptions, keys: Iterable[str]
+) -> ZoneRows:
+    """`keys` are the other columns that the table may have."""
+    if stations is None:
+        if options.longitude_column or options.latitude_column:
+            raise InputError("The coordinates' columns are those of `stations`. Give that file.")
+        options = replace(options, count_column=options.count_column or options.station_column)
+    elif not layers.is_map(source):
+        raise InputError(
+            "Station coordinates need zones with outlines. Give a .geojson, .shp, .zip or .gpkg file."
+        )
+    elif options.count_column:
+        raise InputError("Give the zones' `count_column`, or `stations` to count, but not both.")
+    options = replace(options, where=(where := SharedWhere(options.where)))
+
+    if layers.is_map(source):
+        layer = layers.read_layer(source, "Polygon", options.sheet)
+        rows = _from_map(layer, stations, options, isinstance(source, pd.DataFrame))
+    else:
+        chosen = options.zone_column, options.area_column, options.count_column
+        known, text = (*_NAMES, "area_km2", "stations", *keys, *chosen), (*_NAMES, chosen[0])
+        table = Table(source, known, text, options.sheet, None, options.decimal, where)
+        rows = _from_table(table, options)
+    where.check_heeded()
+    return rows
+
+
+def is_own_output(table: Table) -> bool:
+    return {"configuration", "status", "cost_density", "hub_density"} <= set(table.header)
+
+
+def _from_table(table: Table, options: MapOptions) -> ZoneRows:
+    if is_own_output(table) and "cheapest" in table.header and not table.picked:
+        table.pick(table.header.index("cheapest"), [True])  # it has a row for each configuration
+    name = _name_column(table, options)
+    area, count = _area_column(table, options), _count_column(table, options)
+    _leave_out_totals(table, name, lambda: [table.numbers(area), table.numbers(count)])
+    names, areas = _names(table, name), _areas(table, area)
+    return ZoneRows(table, names, areas, _numbers(table, count, at_least(0, "")))
+
+
+def _from_map(
+    layer: Layer, stations: TableLike | None, options: MapOptions, is_frame: bool
+) -> ZoneRows:
+    table = places.table_of(layer, options)
+    if pd.isna(layer.shapes).all() and stations is None:  # as we write a plan made from a table
+        return _from_table(table, options)
+    name = _name_column(table, options)
+    table.leave_out(pd.isna(places.shapes_of(layer, table)), "has no geometry")
+    layer.shapes[table.rows - 1] = geography.outlines(table, places.shapes_of(layer, table))
+    measured = np.zeros(len(layer.shapes))
+    measured[table.rows - 1] = geography.areas_km2(places.shapes_of(layer, table))
+    _leave_out_totals(table, name, lambda: [measured[table.rows - 1]])
+    shapes, area = places.shapes_of(layer, table), measured[table.rows - 1]
+    names, outside = _names(table, name), 0
+    if options.area_column or (is_frame and table.find(["area_km2"]) is not None):
+        drawn, area = area.sum(), _areas(table, _area_column(table, options))
+        if not 0.5 < area.sum() / drawn < 2:
+            table.note(
+                f"its areas add up to {area.sum():,.6g} km², but its outlines to {drawn:,.6g}."
+            )
+    table.refuse(~positive("").accepts(area), name, "whose outline has no area. Delete it.")
+    if stations is None:
+        count = _numbers(table, _count_column(table, options), at_least(0, ""))
+    else:
+        found = places.read_places(stations, options)
+        count = geography.count_points(shapes, found.table, found.longitude, found.latitude) * 1.0
+        outside = len(found.table) - int(count.sum())
+    table.details.append(
+        f"outlines converted from {layer.system}" if layer.system else "outlines in degrees"
+    )
+    return ZoneRows(table, names, area, count, geography.as_geojson(shapes), outside)
+
+
+def _name_column(table: Table, options: MapOptions) -> int:
+    fix = "Name the column of the zones' names with `zone_column`."
+    return table.require("zone", _NAMES, options.zone_column, fix)
+
+
+def _area_column(table: Table, options: MapOptions) -> int:
+    stated = [name for name in table.header if key_of(name) == "area" and square_kilometres(name)]
+    fix = "Name the column of areas with `area_column`."
+    return table.require("area_km2", ["area_km2", *stated], options.area_column, fix)
+
+
+def _count_column(table: Table, options: MapOptions) -> int:
+    fix = "Name the column that counts them with `count_column`; or, with a map, give `stations`."
+    return table.require("stations", ["stations"], options.count_column, fix)
+
+
+def _leave_out_totals(table: Table, column: int, amounts: Callable[[], list[Array]]) -> None:
+    """A total is called one; or is nameless, or called the whole, and is the others' sum."""
+    cells = table.column(column)
+    values = np.nan_to_num(amounts())
+    adds_up = np.isclose(2 * values, values.sum(axis=1, keepdims=True), rtol=0.005).all(axis=0)
+    adds_up &= len(table) > 2
+    total = np.zeros(len(table), dtype=bool)
+    if cells.dtype.kind not in "iu":
+        names = cells.fillna("").astype(str)
+        suspects = names.str.contains("|".join(_TOTALS), case=False).to_numpy(dtype=bool) | adds_up
+        for k in np.flatnonzero(suspects):
+            name = names.iloc[k].strip()
+            whole = not name or says(name, _TOTALS | _WHOLES)
+            total[k] = key_of(name).removeprefix("grand") in _TOTALS or (whole and adds_up[k])
+            if not total[k] and says(name, _TOTALS):
+                table.note(f"{name!r} counts as a zone. If it is a total, delete it.")
+    if len(table) > 3 and (kept := np.flatnonzero(adds_up & ~total)).size:
+        table.note(
+            f"{cells.iloc[kept[0]]} is as large as all the other zones together, but counts as "
+            "one. If it is their total, delete it."
+        )
+    table.leave_out(total, "is a total of other zones")
+
+
+def _names(table: Table, column: int) -> pd.api.extensions.ExtensionArray:
+    cells = table.column(column)
+    if cells.dtype.kind in "iu" and not cells.hasnans:
+        names, repeated = cells.astype(str), cells.duplicated()
+    else:
+        plain = pd.api.types.infer_dtype(cells, skipna=False) == "string" and not cells.hasnans
+        names = cells.str.strip() if plain else pd.Series(table.texts(column))
+        table.refuse((names == "").to_numpy(), column, "so the zone has no name. Give it one.")
+        repeated = names.duplicated()
+    fix = "Rename or merge it, name another column with `zone_column`, or pick rows with `where`."
+    table.refuse(repeated.to_numpy(), column, f"a duplicate of an earlier zone. {fix}")
+    return names.astype(str).array
+
+
+def _areas(table: Table, column: int) -> Array:
+    name, area = table.header[column], _numbers(table, column, positive(""))
+    size = square_kilometres(f"{name} {table.units[column]}")
+    table.details.append("areas in km²" + " (assumed)" * (size is None))
+    if size not in (None, 1):
+        table.note(f"converted {name!r} to km².")
+    elif size is None and np.median(area) > _LARGEST_KM2:
+        raise table.error(
+            f"a typical zone of {np.median(area):,.0f} km² is implausible. "
+            f"Put the unit in the header, as in '{name} [m2]'."
+        )
+    return area * (size or 1)
+
+
+def _numbers(table: Table, column: int, rule: Rule) -> Array:
+    values = table.numbers(column)
+    table.refuse(~rule.accepts(values), column, f"which must be {rule.wanted}. Mend it.")
+    return values

@@ -1,0 +1,169 @@
+"""Which columns of a table tell the time: by the user's word, by their names, or by their cells."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from lig_model.files import dates
+from lig_model.files.dates import DAY, UNREADABLE
+from lig_model.files.options import SeriesOptions
+from lig_model.files.sheets import as_text, key_of
+from lig_model.files.table import Table
+from lig_model.files.units import words_of
+
+PJM_LOCAL, PJM_UTC = "datetime_beginning_ept", "datetime_beginning_utc"
+TIME_COLUMNS = (
+    *(PJM_LOCAL, "interval start", "time stamp", "datetime", "start time", "swap time", "time"),
+    *("start", "local time", "date", PJM_UTC, "datetime utc", "timestamp utc", "time utc", "时间"),
+)
+HOUR_SPAN = re.compile(r"\D*(\d{1,2})\s*h?\s*[-–_]\s*(\d{1,2})\D*")  # 00-04, or NEGPOS_00_04
+
+_STARTS = {"start", "started", "starting", "begin", "beginning", "from", "von", "beginn", "anfang"}
+_STARTS |= {"debut", "début", "inicio", "hb", "开始"}
+_ENDS = {"end", "ended", "ending", "stop", "to", "until", "bis", "ende", "fin", "he", "结束"}
+_HOURS = {"hour", "hours", "hr", "he", "hb", "stunde", "heure", "hora", "ora", "uur", "小时"}
+_PERIODS = {"period", "periodo", "période", "sp"}
+_DATES = {"date", "day", "datum", "tag", "jour", "fecha", "data", "dt", "日期"}
+_DATE_PARTS = (("year", "jahr", "yyyy", "年"), ("month", "monat", "月"), ("day", "tag", "日"))
+_DURATIONS = {"duration", "dauer", "durée", "elapsed", "total", "length", "时长"}
+_SAMPLE = 200
+
+
+class Kind(Enum):
+    STAMP = auto()  # a date with a time of day
+    DATE = auto()
+    CLOCK = auto()  # a time of day alone
+    HOUR = auto()  # the number of an hour or a period in its day
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    """`time` is a Kind.HOUR if `numbered`. `date` is one column, or the year, month and day."""
+
+    time: int
+    date: tuple[int, ...] = ()
+    numbered: bool = False
+
+
+def says(header: str, words: set[str]) -> bool:
+    """Whether a header has one of these words."""
+    chinese = (word in header for word in words if word[0] > "\u2e80")
+    return bool(words.intersection(words_of(header))) or any(chinese)
+
+
+def stated_interval(header: str) -> str | None:
+    """ "start" or "end", if the header says which end of an interval its times mark."""
+    glued = re.search(r"(?:interval|hour|period|time|date)(start|begin|end)", key_of(header))
+    start = says(header, _STARTS) or bool(glued and glued[1] != "end")
+    end = says(header, _ENDS) or bool(glued and glued[1] == "end")
+    return "start" if start else "end" if end else None
+
+
+def choose(table: Table, options: SeriesOptions) -> TimeColumns:
+    @cache
+    def kind(column: int) -> Kind | None:
+        return _kind(table, column)
+
+    def having(*kinds: Kind) -> list[int]:
+        free = (k for k in range(len(table.header)) if k not in table.taken)
+        return [k for k in free if kind(k) in kinds and not says(table.header[k], _DURATIONS)]
+
+    date = _named(table, options.date_column, "date_column")
+    time = _named(table, options.time_column, "time_column")
+    if time is None:
+        time = table.find(TIME_COLUMNS)
+        if time is None or time == date:
+            found = having(Kind.STAMP) or (having(Kind.DATE) if date is None else [date])
+            found = found or having(Kind.CLOCK) or having(Kind.HOUR)
+            time = _one_of(table, found, "time", "time_column")
+    if kind(time) is Kind.DATE and date in (None, time):
+        partner = table.header[time]
+        for found in (having(Kind.CLOCK), having(Kind.HOUR), having(Kind.STAMP)):
+            if found and (options.time_column is None or kind(found[0]) is not Kind.STAMP):
+                date, time = time, _one_of(table, found, "time", "time_column", partner)
+                if kind(time) is Kind.STAMP and options.date_column is None:
+                    return TimeColumns(time)
+                break
+
+    numbered = kind(time) is Kind.HOUR or (kind(time) is None and _small_numbers(table, time))
+    if date is not None:
+        return TimeColumns(time, () if date == time else (date,), numbered)
+    if kind(time) is not Kind.CLOCK and not numbered:
+        return TimeColumns(time)
+    if found := [k for k in having(Kind.DATE) or having(Kind.STAMP) if k != time]:
+        date = _one_of(table, found, "date", "date_column", table.header[time])
+        return TimeColumns(time, (date,), numbered)
+    parts = [k for names in _DATE_PARTS if (k := table.find(names)) is not None]
+    if len(parts) < 3 and (date := table.find(["date", "day", "日期"])) not in (None, time):
+        parts = [date]  # its cells are no dates, and the error will name the first
+    return TimeColumns(time, tuple(parts) if len(parts) == 3 or date is not None else (), numbered)
+
+
+def _named(table: Table, name: str | None, option: str) -> int | None:
+    return None if name is None else table.require("", (), name, f"Name one with `{option}`.")
+
+
+def _one_of(table: Table, found: list[int], what: str, option: str, partner: str = "") -> int:
+    """The one likely column. Its `partner` is the header of the other half of the time."""
+    if not found:
+        return table.require(what, (), None, f"Name the one to use with `{option}`.")
+    side = stated_interval(partner) or "start"
+    for likely in (
+        lambda header: stated_interval(header) == side,
+        lambda header: stated_interval(header) is None,
+        lambda header: not says(header, {"utc", "gmt"}),
+        lambda header: key_of(header) in ("date", "day", "日期", "hour", "he"),
+    ):
+        found = [k for k in found if likely(table.header[k])] or found
+    if not all(table.peek(k).equals(table.peek(found[0])) for k in found[1:]):
+        names = ", ".join(repr(table.header[k]) for k in found)
+        raise table.error(f"any of {names} could hold the {what}. Name one with `{option}`.")
+    return found[0]
+
+
+def _kind(table: Table, column: int) -> Kind | None:
+    header, cells = table.header[column], table.peek(column)
+    spread = np.linspace(0, len(cells) - 1, min(len(cells), _SAMPLE)).astype(int)
+    some = pd.concat([cells.iloc[:_SAMPLE], cells.iloc[spread]]).dropna()
+    if some.empty or some.dtype.kind == "b":
+        return None
+    counted = says(header, _HOURS | _PERIODS)
+    if some.dtype.kind in "iuf":
+        if counted and _small_numbers(table, column) and len(words_of(header)) <= 3:
+            return Kind.HOUR
+        if not (says(header, _DATES | {"time", "timestamp"}) or key_of(header) in TIME_COLUMNS):
+            return None
+        local, _, dated = dates.from_numbers(some.to_numpy(dtype=float))
+    else:
+        texts = [as_text(cell).strip() for cell in some.tolist()]
+        if _are_hour_spans(texts) or (counted and all(map(dates.NUMBERED_HOUR.fullmatch, texts))):
+            return Kind.HOUR
+        local, _, dated = dates.parse_times(texts, True, False)
+        if (local == UNREADABLE).any():
+            other, _, _ = dates.parse_times(texts, False, False)
+            local = np.maximum(local, other)
+    local = local[local != UNREADABLE]
+    if 2 * len(local) <= len(some):
+        return None
+    if not dated or (local < DAY).all():  # a spreadsheet gives a time of day a date up to 1970
+        return Kind.CLOCK
+    return Kind.STAMP if (local % DAY).any() else Kind.DATE
+
+
+def _small_numbers(table: Table, column: int) -> bool:
+    cells = table.peek(column)
+    return cells.dtype.kind in "iuf" and cells.min() >= 0 and 1 < cells.max() <= 100
+
+
+def _are_hour_spans(texts: list[str]) -> bool:
+    """Whether the texts are spans of hours which, end to end, fill a day."""
+    found = [HOUR_SPAN.fullmatch(text) for text in set(texts)]
+    spans = sorted({(int(span[1]), int(span[2]) or 24) for span in found if span})
+    edges = [0, *(end for _, end in spans)]
+    return all(found) and edges == [*(start for start, _ in spans), 24]

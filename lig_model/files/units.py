@@ -1,0 +1,107 @@
+"""The units that headers state: of prices, and of areas."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+_CODES = (
+    "usd eur gbp chf dkk nok sek pln czk huf ron bgn isk uah rub cny rmb jpy krw inr twd hkd sgd "
+    "thb myr idr vnd aud nzd cad mxn brl clp zar ils aed"
+)
+_CURRENCIES = {code: code.upper() for code in _CODES.split()} | {
+    **dict.fromkeys(("$", "usd", "dollar", "dollars"), "$"),
+    **dict.fromkeys(("€", "euro", "euros", "eurocent", "eurocents"), "EUR"),
+    **dict.fromkeys(("£", "p", "pence"), "GBP"),
+    **dict.fromkeys(("元", "yuan", "分"), "CNY"),
+    **dict.fromkeys(("kr", "øre", "öre", "ore"), "kr"),
+    **{"¥": "¥", "円": "JPY", "yen": "JPY", "₹": "INR", "rs": "INR", "₩": "KRW", "zł": "PLN"},
+    **{"rp": "CHF", "rappen": "CHF", "snt": "EUR", "paise": "INR"},
+}
+_HUNDREDTHS = {"¢", "c", "ct", "cts", "cent", "cents", "eurocent", "eurocents", "p", "pence"}
+_HUNDREDTHS |= {"øre", "öre", "ore", "分", "rp", "rappen", "snt", "paise"}
+_SHORT = {"c", "p", "rp", "rs", "ore", "分"}  # these are money only just before a unit of power
+_KILOWATTS = {"kw": 1.0, "mw": 1e3, "gw": 1e6}
+_HOURS = {
+    "h": 1,
+    "hr": 1,
+    "hour": 1,
+    "hourly": 1,
+    "min": 1 / 60,
+    "minute": 1 / 60,
+    "minutes": 1 / 60,
+}
+_HOURS |= {"hours": 1, "d": 24, "day": 24, "week": 168, "mo": 730, "month": 730}
+_HOURS |= {"a": 8760, "yr": 8760, "year": 8760}
+_CHINESE = {"千瓦时": " kwh", "兆瓦时": " mwh", "千瓦": " kw", "兆瓦": " mw", "/度": " kwh"}
+_KM2 = (
+    (r"km ?2|sq ?km|square kilomet|平方公里|平方千米|qkm", 1.0),
+    (r"\bmi ?2|sq ?mi\b|square miles?|sq miles?", 2.589988110336),
+    (r"\bft ?2|sq ?ft|square feet", 9.290304e-8),
+    (r"\bm ?2|sq ?m\b|square met|平方米", 1e-6),
+    (r"\bha\b|hectare|hektar|公顷", 0.01),
+    (r"\bacres?\b", 0.0040468564224),
+)
+
+
+@dataclass(frozen=True)
+class PriceUnit:
+    """What a text says of a price's unit. None stands for what it does not say."""
+
+    currency: str | None = None
+    hundredths: bool = False
+    kilowatts: float | None = None
+    hours: float | None = None
+    per_block: bool = False  # the price is for the whole of its row's interval
+
+
+def words_of(text: str) -> list[str]:
+    """The words, numbers and signs of a header such as "SpotPriceEUR" or "price_ct/kWh"."""
+    text = unicodedata.normalize("NFKC", text)
+    text = re.sub(r"(?i)([kmg])w(h|hr)?(?![a-z])", lambda unit: unit[0].lower(), text)
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text).lower()
+    return re.findall(r"[a-zà-ž]+|\d+|[$€£¥¢₹₩元円分]", text)
+
+
+def price_unit(text: str) -> PriceUnit:
+    for chinese, latin in _CHINESE.items():
+        text = text.replace(chinese, latin)
+    text = re.sub(
+        r"(?i)(kilo|mega)watt[\s-]?(h)?(?:ours?)?", lambda m: f"{m[1][0]}w{m[2] or ''}", text
+    )
+    dollars = re.search(r"\b(A|AU|C|CA|NZ|R|S|HK|NT|MX)\$", text)
+    words = [word for word in words_of(text) if word != "per"]
+    powers = (re.fullmatch(r"([a-z]*?)(?:per)?([kmg]w)(h|hr|hour)?", word) for word in words)
+    at, power = next(((k, found) for k, found in enumerate(powers) if found), (len(words), None))
+    before = words[:at] + ([power[1]] if power and power[1] else [])
+    money = [w for w in words if w not in _SHORT] + (before[-1:] if power else [])
+    currency = next((_CURRENCIES[word] for word in money if word in _CURRENCIES), None)
+    currency = (
+        dollars[0]
+        if dollars
+        else next((_CURRENCIES[w] for w in money if w in _CODES.split()), currency)
+    )
+    hundredths = any(word in _HUNDREDTHS for word in money)
+    if power is None:
+        return PriceUnit(currency, hundredths)
+    count, after = 1, [*words[at + 1 :], "", ""]
+    if after[0].isdigit():
+        count = int(after.pop(0))
+    hours = 1.0 if power[3] else count * _HOURS[after[0]] if after[0] in _HOURS else None
+    block = not hours and after[0] in ("block", "interval", "period", "product", "isp")
+    return PriceUnit(currency, hundredths, _KILOWATTS[power[2]], hours or None, block)
+
+
+def square_kilometres(header: str) -> float | None:
+    """The size of the unit of area that a header states."""
+    text = unicodedata.normalize("NFKC", header).lower().replace("^", "")
+    text = re.sub(r"[_.]+ ?", " ", text)
+    return next((size for pattern, size in _KM2 if re.search(pattern, text)), None)
+
+
+def is_unit(text: str) -> bool:
+    """Whether a cell reads as a unit, as in a row of units under the header."""
+    bracketed = re.fullmatch(r"[(\[].*[)\]]|%|hz|(?:[dmyh]{2,4}\W*)+", text.strip().lower())
+    unit = price_unit(text)
+    return bool(bracketed or unit.currency or unit.kilowatts or square_kilometres(text))

@@ -1,0 +1,98 @@
+"""The rows of a workbook's sheet, if they fit in memory."""
+
+from __future__ import annotations
+
+import html
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Callable
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+from lig_model.errors import InputError, suggest
+
+MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+WORKBOOK_LIMIT = 4 * 2**30  # unpacked; a year of 2-second samples is about 0.7 GB
+_MOST_CELLS = 100_000_000  # in a sheet; such a year is 16 million
+_MOST_SPARSE = 10_000_000  # in a sheet that is nearly all empty
+_SCANNED = 8 * 2**20  # up to this size, a sheet's cells are looked at, not just its stated extent
+
+Rows = list[list[Any]]
+
+
+def read_rows(
+    path: Path, data: bytes, sheet: str | None, usual: str | None, is_likely: Callable[[Rows], bool]
+) -> tuple[str, Rows]:
+    """The name and rows of the chosen sheet, the usual one, or the only likely one."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        faults = _oversized(path, zipfile.ZipFile(io.BytesIO(data))) if data[:2] == b"PK" else {}
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+
+        def rows(name: str, most: int | None = None) -> Rows:
+            if fault := faults.get(name) or faults.get(""):
+                raise InputError(f"{path}: {fault} Delete stray cells, or split it.")
+            return book.get_sheet_by_name(name).to_python(skip_empty_area=bool(most), nrows=most)
+
+        names: list[str] = book.sheet_names
+        named = [n for n in names if n.strip().lower() == str(sheet or usual).strip().lower()]
+        if sheet is not None and not named:
+            raise InputError(f"{path}: there is no sheet {sheet!r}. {suggest(sheet, names)}")
+        if not named and len(names) > 1:
+            heads = {name: rows(name, 60) for name in names}
+            filled = [name for name in names if heads[name]] or names[:1]
+            named = [name for name in filled if is_likely(heads[name])] or filled
+            if len(named) > 1:
+                listed = ", ".join(filled)
+                raise InputError(f"{path}: choose one of its sheets with `sheet`: {listed}.")
+        name = (named or names)[0]
+        return name, rows(name)
+    except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{path}: cannot read the workbook ({error}). Save it again.") from None
+
+
+def _oversized(path: Path, archive: zipfile.ZipFile) -> dict[str, str]:
+    """What is wrong with each sheet that would not fit in memory; under "" if it has no name."""
+    if sum(entry.file_size for entry in archive.filelist) > WORKBOOK_LIMIT:
+        limit = f"{WORKBOOK_LIMIT / 2**20:,.0f} MB"
+        raise InputError(f"{path}: unpacked, it is over the limit of {limit}. Split it.")
+    faults = {}
+    for entry in archive.filelist:
+        if "worksheets/" not in entry.filename or not entry.filename.endswith(".xml"):
+            continue
+        letters, last_row = _corner(archive, entry)
+        cells = last_row * reduce(lambda n, letter: 26 * n + letter - 64, letters, 0)
+        most = _MOST_CELLS if cells <= entry.file_size else _MOST_SPARSE
+        if cells > most:
+            faults[_sheet_name(archive, entry.filename)] = (
+                f"a sheet reaches to {letters.decode()}{last_row}, over the limit of {most:,} "
+                f"cells{'' if most == _MOST_CELLS else ' for one that is nearly empty'}."
+            )
+    return faults
+
+
+def _corner(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> tuple[bytes, int]:
+    """The last column's letters and the last row."""
+    with archive.open(entry) as part:
+        if entry.file_size <= _SCANNED:
+            cells = re.findall(rb'c r="([A-Z]{1,3})(\d{1,9})"[^>/]*>', part.read())
+        else:
+            cells = re.findall(rb'dimension ref="(?:\w+:)?([A-Z]{1,3})(\d{1,9})"', part.read(4096))
+    letters = max({letters for letters, _ in cells}, key=lambda x: (len(x), x), default=b"")
+    return letters, int(cells[-1][1]) if cells else 0
+
+
+def _sheet_name(archive: zipfile.ZipFile, part: str) -> str:
+    def tags(name: str, tag: str) -> list[dict[str, str]]:
+        text = archive.read(name).decode(errors="replace") if name in archive.namelist() else ""
+        found = re.findall(rf"<(?:\w+:)?{tag} [^>]*>", text)
+        return [dict(re.findall(r'(\w+)="([^"]*)"', each)) for each in found]
+
+    links = tags("xl/_rels/workbook.xml.rels", "Relationship")
+    ids = [link.get("Id") for link in links if part.endswith(link.get("Target", "?").lstrip("/"))]
+    sheets = (sheet for sheet in tags("xl/workbook.xml", "sheet") if sheet.get("id") in ids)
+    return html.unescape(next(sheets, {}).get("name", ""))

@@ -1,6 +1,9 @@
 """Processes and a Dask cluster give the serial results."""
 
+import multiprocessing
 import os
+import threading
+import time
 from functools import partial
 
 import numpy as np
@@ -9,6 +12,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import lig_model as lig
+from lig_model import parallel
 
 SWEEP = ("sweep", "beijing", "--vary", "demand.scale=1:3", "--config", "centralized", "--json")
 
@@ -61,3 +65,25 @@ def test_a_simulation_and_a_benchmark_on_dask(cli, cluster):
     benchmark = ("benchmark", "--family", "boundary", "--solvers", "line-search", "--repeats", 1)
     runs = cli(*benchmark, *scheduler, "--json").json["runs"]
     assert [(run["instance"][-1], run["success"]) for run in runs] == [(k, True) for k in "012345"]
+
+
+def test_a_cluster_with_no_workers_and_a_lost_scheduler(cli, monkeypatch):
+    monkeypatch.setattr(parallel, "_PATIENCE", 1)
+    loopback = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with LocalCluster(n_workers=0, **loopback) as empty:
+        run = cli(*SWEEP, "--scheduler", empty.scheduler_address)
+        assert run.code == 3 and "has had no workers" in run.err
+
+        monkeypatch.setattr(parallel, "_PATIENCE", 100)
+        threading.Timer(2, empty.sync, [empty.scheduler.close]).start()
+        run = cli(*SWEEP, "--scheduler", empty.scheduler_address)
+        assert run.code == 3 and "scheduler was lost" in run.err and "Traceback" not in run.err
+
+
+def test_an_interruption_ends_the_workers():
+    others = set(multiprocessing.active_children())
+    with pytest.raises(KeyboardInterrupt), parallel.executor_for(2, None) as pool:
+        pool.submit(abs, 0).result()
+        task = pool.submit(time.sleep, 10_000)
+        raise KeyboardInterrupt
+    assert task.done() and set(multiprocessing.active_children()) <= others

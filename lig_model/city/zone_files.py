@@ -25,7 +25,6 @@ _TOTALS = {
     "total",
     "totals",
     "subtotal",
-    "sum",
     "summe",
     "gesamt",
     "insgesamt",
@@ -33,7 +32,14 @@ _TOTALS = {
     "总计",
     "全市",
 }
-_WHOLES = {"all", "overall", "city", "citywide"}  # totals only if their figures add up
+_WHOLES = {
+    "all",
+    "sum",
+    "allzones",
+    "overall",
+    "city",
+    "citywide",
+}  # totals only if their figures add up
 _LARGEST_KM2 = 20_000  # for a city's typical zone
 
 
@@ -57,7 +63,7 @@ def read_rows(
         options = replace(options, count_column=options.count_column or options.station_column)
     elif not layers.is_map(source):
         raise InputError(
-            "Station coordinates need zones with outlines. Give a .geojson, .shp, .zip or .gpkg file."
+            "Station coordinates need zones from a .geojson, .shp, .zip or .gpkg file. Give one."
         )
     elif options.count_column:
         raise InputError("Give the zones' `count_column`, or `stations` to count, but not both.")
@@ -114,7 +120,9 @@ def _from_map(
         count = _numbers(table, _count_column(table, options), at_least(0, ""))
     else:
         found = places.read_places(stations, options)
-        count = geography.count_points(shapes, found.table, found.longitude, found.latitude) * 1.0
+        count = geography.count_points(shapes, found.table, found.longitude, found.latitude).astype(
+            float
+        )
         outside = len(found.table) - int(count.sum())
     table.details.append(
         f"outlines converted from {layer.system}" if layer.system else "outlines in degrees"
@@ -150,8 +158,9 @@ def _leave_out_totals(table: Table, column: int, amounts: Callable[[], list[Arra
         suspects = names.str.contains("|".join(_TOTALS), case=False).to_numpy(dtype=bool) | adds_up
         for k in np.flatnonzero(suspects):
             name = names.iloc[k].strip()
-            whole = not name or says(name, _TOTALS | _WHOLES)
-            total[k] = key_of(name).removeprefix("grand") in _TOTALS or (whole and adds_up[k])
+            whole = not name or says(name, _TOTALS) or key_of(name) in _WHOLES
+            called = key_of(name).removeprefix("grand") in _TOTALS
+            total[k] = (whole and adds_up[k]) or called
             if not total[k] and says(name, _TOTALS):
                 table.note(f"{name!r} counts as a zone. If it is a total, delete it.")
     if len(table) > 3 and (kept := np.flatnonzero(adds_up & ~total)).size:

@@ -86,7 +86,10 @@ def market(
     with opt.naming_flags(context):
         rows = SharedWhere(where) if len(files) > 1 else where
         if demand:
-            own = {"station_column": station_column, "interval_minutes": interval_minutes}
+            own: dict[str, Any] = {
+                "station_column": station_column,
+                "interval_minutes": interval_minutes,
+            }
             found = read_demand(demand, date=date, **own | shared(demand))
             profiles |= {"demand_mean": found.mean, "demand_std": found.std}
         if prices:

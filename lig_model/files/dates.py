@@ -117,7 +117,7 @@ def milliseconds(stamps: pd.Series) -> Integers:
 
 
 def from_numbers(values: NDArray[np.float64]) -> tuple[Integers, bool, bool]:
-    """Times from 20240831, a spreadsheet's days or Unix time; if they are UTC; if they have dates."""
+    """Times from 20240831, serial days or Unix time; whether they are UTC; and whether dated."""
     for layout in ("%Y%m%d", "%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S"):
         size = 10 ** (len(layout) + 1)
         if ((values >= 1.97 * size) & (values < 2.1 * size)).all():

@@ -20,10 +20,13 @@ def outlines(table: Table, shapes: Shapes) -> Shapes:
     found, mended = np.empty(len(shapes), dtype=object), []
     for k, shape in enumerate(shapes):
         parts = _polygons(shape)
+        shape_given = bool(parts)
         if shape.geom_type == "GeometryCollection" or not shape.is_valid:
             mended += [k] * (not all(shapely.is_valid(parts)))
             parts = _polygons(shapely.union_all(shapely.make_valid(parts)))
             shape = parts[0] if len(parts) == 1 else shapely.MultiPolygon(parts)
+        if not parts and shape_given:
+            raise table.error(f"feature {table.row(k)} has '0' in area_km2. Mend or delete it.")
         if not parts:
             raise table.error(
                 f"feature {table.row(k)} is not a well-formed Polygon or MultiPolygon. "

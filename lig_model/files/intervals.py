@@ -80,7 +80,7 @@ def numbered_starts(
     per_day = next((n for n in (48, 96) if abs(np.median(daily_most) - n) <= n // 24), 24)
     interval = interval or stated_interval(header)
     ending = interval == "end" or (not interval and numbers.min() >= 1 and numbers.max() >= per_day)
-    short = [day for day in np.unique(days[daily_most == per_day * 23 // 24]).tolist()]
+    short = np.unique(days[daily_most == per_day * 23 // 24]).tolist()
     if not interval and numbers.min() == 1 and not ending and len(short) == len(np.unique(days)):
         ending = all(_changing_zone(day, 23, timezone) for day in short)
     step = DAY // per_day

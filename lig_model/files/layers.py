@@ -78,7 +78,7 @@ def check_degrees(name: str, x: NDArray[np.float64], y: NDArray[np.float64]) -> 
         raise InputError(f"{name}: {point} has longitude and latitude swapped. Swap them.")
     raise InputError(
         f"{name}: {point} is not in degrees, so the coordinates seem to be projected. Give a map "
-        "that declares its coordinate system, or convert them to longitude and latitude (EPSG:4326)."
+        "that declares its coordinate system, or convert them to degrees (EPSG:4326)."
     )
 
 
@@ -229,9 +229,9 @@ def _read_by_gdal(
 def _choose(name: str, kinds: dict[str, str], wanted: Wanted, chosen: str | None) -> str:
     if not kinds:
         raise InputError(f"{name}: it has no layer with shapes. Give a map.")
-    if chosen in kinds:
-        return str(chosen)
     likely = [layer for layer, kind in kinds.items() if wanted in kind] or list(kinds)
+    if chosen in kinds and (wanted == "Polygon" or "Polygon" not in kinds[chosen]):
+        return chosen
     if chosen is not None and (len(likely) > 1 or wanted == "Polygon"):
         raise InputError(f"{name}: there is no layer {chosen!r}. {suggest(chosen, kinds)}")
     if len(likely) > 1:

@@ -47,7 +47,8 @@ def converted(
         if not unit.per_block:
             table.note(
                 f"its prices are per {power} for blocks of {steps.max() / HOUR:g} hours, so each "
-                f"was spread over its block. If they are per hour, set `unit` to {currency}/{power}/h."
+                "was spread over its block. If they are per hour, "
+                f"set `unit` to {currency}/{power}/h."
             )
     elif no_time and currency != "$" and (steps != HOUR).any():  # US markets quote hourly rates so
         table.note(

@@ -32,23 +32,18 @@ def prices_for_block(block: BlockData, name: str, value: Any, periods: int) -> l
     if entries is not None and block.parent_component().is_indexed():
         index = _as_tuple(block.index())
         paired = {_as_tuple(k)[-1]: v for k, v in entries.items() if _as_tuple(k)[:-1] == index}
-        by_network = set(entries) >= set(block.parent_component().index_set())
+        networks = set(block.parent_component().index_set())
+        numbered = all(isinstance(key, numbers.Integral) for key in entries)
         if paired:
             value = paired
-        elif by_network and (len(entries) != periods or _is_profile(entries[block.index()])):
+        elif set(entries) >= networks and (_is_profile(entries[block.index()]) or not numbered):
             value = entries[block.index()]
-        elif (
-            by_network
-            and len(entries) > 1
-            and all(isinstance(key, numbers.Integral) for key in entries)
-        ):
-            # Zones 0 to 9 with prices for the hours 0 to 23 are not ambiguous.
-            if len(entries) == len(block.parent_component().index_set()):
+        elif set(entries) == networks:  # more numbers than networks are periods, as hours 0 to 23
+            if len(entries) == periods > 1:
                 raise InputError(
                     f"{name} could be indexed by period or by network, as both have the same "
                     "labels. Index it by (network, period)."
                 )
-        elif by_network:
             value = entries[block.index()]
 
     prices = _in_order(value) if _is_profile(value) else [value] * periods

@@ -64,12 +64,13 @@ def _deficit_variance(b: BlockData, p: Inputs) -> None:
     helpers.declare_residuals(b, m, v)  # φ less each piece, and Q's distance from ν
 
     b.quadratic = Disjunct()
-    b.quadratic.variance = pyo.Constraint(expr=b.quadratic_residual == 0)
+    b.quadratic.variance = pyo.Constraint(expr=b.quadratic_residual == 0)  # φ = v + (Q² − 1)/6
+    # Q ≤ ν: the quadratic is still above the line, and Q is short of where they come closest.
     b.quadratic.before_crossing = pyo.Constraint(expr=b.linear_residual >= 0)
     b.quadratic.before_approach = pyo.Constraint(expr=b.approach_gap >= 0)
     b.linear = Disjunct()
-    b.linear.variance = pyo.Constraint(expr=b.linear_residual == 0)
-    b.linear.past_threshold = pyo.Constraint(expr=b.threshold_gap <= 0)
+    b.linear.variance = pyo.Constraint(expr=b.linear_residual == 0)  # φ = Qm − m²
+    b.linear.past_threshold = pyo.Constraint(expr=b.threshold_gap <= 0)  # Q ≥ ν
     b.piece = Disjunction(expr=[b.quadratic, b.linear])
 
 

@@ -7,6 +7,7 @@ from lig_model.solving.job import Job
 from lig_model.solving.outcome import KEEP_BEST_HINT, Outcome
 from lig_model.solving.routes import Answer
 from lig_solvers.interface import Attempt
+from lig_solvers.relaxation import loose_disjuncts
 
 
 def conclude(job: Job, answer: Answer) -> Outcome:
@@ -25,7 +26,7 @@ def conclude(job: Job, answer: Answer) -> Outcome:
     objective, bound, gap = None, attempt.bound, None
     if attempt.solved:
         job.load(attempt := job.without_unpaid_bids(attempt, search.gate))
-        objective = attempt.objective
+        objective, message = attempt.objective, f"{message} {_stray_choice(job, attempt)}".strip()
     if objective is not None and bound is not None:
         bound = search.sign * min(search.sign * bound, search.sign * objective)
         gap = abs(objective - bound) / max(abs(objective), 1e-12)
@@ -42,6 +43,20 @@ def conclude(job: Job, answer: Answer) -> Outcome:
         iterations=sum(each.iterations for each in search.attempts),
         log="".join(each.log for each in search.attempts),
     )
+
+
+def _stray_choice(job: Job, attempt: Attempt) -> str:
+    """A remark on an inner disjunct that counts for something while its outer one is not chosen."""
+    problem = job.problem
+    chosen = set(map(id, problem.chosen_at(attempt.point)))
+    stray = {id(d) for d in problem.disjuncts if id(d) in chosen and not problem.applies(d, chosen)}
+    for disjunct in loose_disjuncts(problem, problem.objective) if stray else ():
+        if id(disjunct) in stray:
+            return (
+                f"{disjunct.name} is chosen, but a disjunct around it is not, so its constraints "
+                "do not apply. Pyomo allows that. To forbid it, add inner.implies(outer)."
+            )
+    return ""
 
 
 def _best_checked(answer: Answer) -> Attempt | None:

@@ -121,10 +121,12 @@ class RelaxedHost:
         lifted = {id(n.block) for n in networks if _is_outside_disjuncts(n.block)}
         host = Problem(model, rules_only=True, without=lifted)
         nonlinear = {id(v) for n in networks for v in n.block.component_data_objects(pyo.Var)}
-        groups = relaxation.alternatives_of(host, nonlinear)
+        objective = sum(model.component_data_objects(pyo.Objective, active=True))
+        loose = relaxation.loose_disjuncts(host, objective)
+        groups = relaxation.alternatives_of(host, nonlinear, loose)
         block = add_uniquely(model, "relaxation", pyo.Block())
         block.indicators = pyo.ConstraintList()
-        for row in relaxation.indicator_rows(host):
+        for row in relaxation.indicator_rows(host, loose):
             block.indicators.add(row)
         stand_ins: list[tuple[DisjunctData, Sequence[VarData]]] = []
         start = Reading(host.completed({}), {})

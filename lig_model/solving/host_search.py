@@ -11,6 +11,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+from pyomo.gdp.disjunct import DisjunctData
+
 from lig_model.solving.choices import PieceChoice
 from lig_model.solving.host_relaxation import MARGIN, RelaxedHost
 from lig_model.solving.job import Job
@@ -66,10 +68,23 @@ class HostSearch(PieceSearch):
             for child in children[1:]:
                 heapq.heappush(waiting, child)
 
+        if self.unfinished() and not self.note:
+            self.note = "The solver failed on some of the choices, which may hold a better design."
         if not self._leaves:
             statuses = [failure.attempt.status for failure in failures]
             return Candidate((), Attempt("limit" if "limit" in statuses else "infeasible"))
         return self._final()
+
+    def unfinished(self) -> list[Attempt]:
+        """The failures that leave a leaf, or a piece of one, unsearched."""
+        ended = (a for s, found in self._leaves.values() for a in (found.attempt, *s.unfinished()))
+        return [attempt for attempt in ended if attempt.status in ("limit", "error")]
+
+    def found_in(self, disjuncts: Sequence[DisjunctData]) -> Attempt | None:
+        wanted, problem = set(map(id, disjuncts)), self.gate.problem
+        solved = (found for _, found in self._leaves.values() if found.attempt.solved)
+        inside = [c for c in solved if set(map(id, problem.chosen_at(c.attempt.point))) == wanted]
+        return self.best(inside).attempt if inside else None
 
     def from_current_values(self) -> Candidate:
         search = self._search_at(self.gate.problem.completed({}))

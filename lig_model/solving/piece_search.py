@@ -78,6 +78,10 @@ class PieceSearch:
         pieces = self.pieces.items()
         return next((a for k, a in pieces if list(map(id, self._disjuncts(k))) == wanted), None)
 
+    def unfinished(self) -> list[Attempt]:
+        """The failures that leave a piece unsearched."""
+        return [a for a in self.pieces.values() if a.status in ("limit", "error")]
+
     def leave_to_solver(self) -> Candidate:
         """One run, in which the solver chooses the disjuncts itself."""
         self.attempts.append(self.adapter.solve(self.free_task()))
@@ -123,7 +127,7 @@ class PieceSearch:
         return found
 
     def improved(self, found: Candidate) -> Candidate:
-        """A solution after every move has been tried, with the whole Qs chosen anew."""
+        """Improve a solution by local search, and then choose the whole Qs again."""
         relaxed = self.best([self._moved(found, {}, {})]) if self.whole else found
         return self._make_whole(self._improve(relaxed), thorough=False)
 

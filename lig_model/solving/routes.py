@@ -108,10 +108,10 @@ def _is_refuted(job: Job, diverged: Attempt, runs: list[Attempt]) -> bool:
 def _by_scip(job: Job) -> Answer:
     """With "branches", several disjunctions go to SCIP as big-M, which is quicker.
 
-    So does one, if a limit may end the search before the last piece has a bound. A few are still
+    A single one does too with `keep_best`, so that a limit still leaves a bound. A few are still
     proved one combination at a time if big-M cannot be made or proves nothing.
     """
-    challenge = cache(lambda: _challenger(job))
+    challenge = cache(lambda: _ipopt_challenge(job))
     if job.formulation != "branches":
         return _prove(job, job.formulation, challenge)
     if not (_has_plain_choices(job) and is_enumerable(job.choices)):
@@ -136,12 +136,19 @@ def _prove(job: Job, formulation: str, challenge: Callable[[], Challenge]) -> An
     search = _search(job, prover, job.gate)
     found, local = _run(search, leave_to_solver=formulation != "branches"), challenge()[1]
     if found.status != "optimal" and local is not None and local.solved and job.assisted:
-        found = _at_least(job, found, local)
+        found = _fall_back_to_ipopt(job, found, local)
     return Answer(found, search, formulation, () if local is None else (local,))
 
 
-def _at_least(job: Job, found: Attempt, local: Attempt) -> Attempt:
+def _fall_back_to_ipopt(job: Job, found: Attempt, local: Attempt) -> Attempt:
     """SCIP's verdict on every piece, unless it denies the point that IPOPT found in one of them."""
+    worse = (
+        found.solved and job.problem.sign * ((found.objective or 0) - (local.objective or 0)) > 0
+    )
+    if worse:
+        holds = job.problem.sign * ((found.bound or 0) - (local.objective or 0)) <= 0
+        bound = found.bound if holds else None
+        return replace(local, status="locally_optimal", message=found.message, bound=bound)
     if found.status in ("infeasible", "error"):
         message = f"Nothing is proved. {found.message}"
         return replace(local, status="locally_optimal", message=message, duals=(), reduced_costs={})
@@ -157,14 +164,14 @@ def _by_other(job: Job, solver: Solver) -> Answer:
     free = job.formulation != "branches" or not _has_plain_choices(job)
     found = _run(search, job.warm_start, leave_to_solver=free)
     if found.bound is not None or found.status == "infeasible":
-        found = _challenged(job, found)
+        found = _verified_by_ipopt(job, found)
     formulation = "bigm" if free and job.formulation == "branches" else job.formulation
     return Answer(found, search, formulation)
 
 
-def _challenged(job: Job, found: Attempt) -> Attempt:
+def _verified_by_ipopt(job: Job, found: Attempt) -> Attempt:
     """Another solver's verdict, unless IPOPT finds a point that contradicts it."""
-    best = _challenger(job)[1]
+    best = _ipopt_challenge(job)[1]
     if best is None or best.objective is None or not best.solved:
         return found
     sign = job.problem.sign
@@ -175,7 +182,7 @@ def _challenged(job: Job, found: Attempt) -> Attempt:
     return Attempt("error", f"The solver's verdict is false: IPOPT finds {point}.")
 
 
-def _challenger(job: Job) -> Challenge:
+def _ipopt_challenge(job: Job) -> Challenge:
     """IPOPT's search and its best attempt, if IPOPT takes the model. It gets half of the time."""
     settings = job.settings.for_helper(job.settings.seconds_left() / 2)
     if job.problem.has(AbsExpression):  # at a kink, IPOPT would run to its limit
@@ -221,7 +228,7 @@ def _run(search: PieceSearch, warm_start: bool = False, leave_to_solver: bool = 
     settings, stopped = search.settings, [a for a in search.attempts if a.status == "limit"]
     if settings.seconds_left() <= 0 and (stopped or not search.enumerable):
         return Attempt("limit", TIME_IS_UP, bound=best.bound)
-    unfinished = [a for a in search.pieces.values() if a.status == "limit"]
+    unfinished = [a for a in search.unfinished() if a.status == "limit"]
     if unfinished and best.solved and settings.limited:
         return Attempt("limit", unfinished[0].message, bound=best.bound)
     return best

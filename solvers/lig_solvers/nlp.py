@@ -45,19 +45,20 @@ class Nlp:
         self.parameters = [parameter for parameter, _ in translator.parameters]
         self._exponents = translator.exponents
         x = _column(list(translator.variables.values()))
-        self._differentiate(x, _column([p for _, p in translator.parameters]), f, g, low, high)
+        p = _column([p for _, p in translator.parameters])
+        self._differentiate(x, p, f, g, _rows_by_disjunct(problem))
+        self.row_bounds = ca.Function("row_bounds", [p], [low, high])
 
     def _differentiate(
-        self, x: ca.SX, p: ca.SX, f: ca.SX, g: ca.SX, low: ca.SX, high: ca.SX
+        self, x: ca.SX, p: ca.SX, f: ca.SX, g: ca.SX, optional: list[list[int]]
     ) -> None:
         weight, multipliers = ca.SX.sym("weight"), ca.SX.sym("multipliers", g.numel())
         jacobian = ca.jacobian(g, x)
-        hessian = ca.tril(ca.hessian(weight * f + ca.dot(multipliers, g), x)[0])
+        hessian = _hessian(x, weight * f, multipliers * g, multipliers, optional)
         gradient = ca.densify(ca.gradient(f, x))
         self.values = ca.Function("values", [x, p], [ca.densify(f), g])
         self.slopes = ca.Function("slopes", [x, p], [gradient, jacobian])
         self.curvature = ca.Function("curvature", [x, p, weight, multipliers], [hessian])
-        self.row_bounds = ca.Function("row_bounds", [p], [low, high])
         self.jacobian_entries = _entries(jacobian)
         self.hessian_entries = _entries(hessian)
         everything = ca.vertcat(g, f)
@@ -90,6 +91,28 @@ def bind(function: ca.Function, *inputs: Array) -> tuple[Callable[[], object], l
         buffer.set_res(k, array.data)
     call.keeps_alive = function, buffer, inputs, outputs  # CasADi holds only their addresses
     return call, outputs
+
+
+def _rows_by_disjunct(problem: Problem) -> list[list[int]]:
+    groups: dict[int, list[int]] = {}
+    for k, row in enumerate(problem.rows):
+        if (disjunct := problem.inside(row.constraint)) is not None:
+            groups.setdefault(id(disjunct), []).append(k)
+    return list(groups.values())
+
+
+def _hessian(
+    x: ca.SX, objective: ca.SX, terms: ca.SX, multipliers: ca.SX, optional: list[list[int]]
+) -> ca.SX:
+    """The Lagrangian's. An unchosen disjunct's rows may be undefined, and 0 × NaN is not 0."""
+    curved = ca.which_depends(terms, x, 2, True) if optional and x.numel() else []
+    groups = [own for rows in optional if (own := [k for k in rows if curved and curved[k]])]
+    always = sorted(set(range(terms.numel())).difference(*groups))
+    total = ca.hessian(objective + (ca.sum1(terms[always]) if always else 0), x)[0]
+    for rows in groups:
+        own = ca.hessian(ca.sum1(terms[rows]), x)[0]
+        total += ca.if_else(ca.norm_1(multipliers[rows]) > 0, own, ca.SX(*own.shape))
+    return ca.tril(total)
 
 
 def _structure(problem: Problem) -> list[object]:

@@ -85,6 +85,8 @@ class Ipopt:
         symbolic_solver_labels: bool = False,
         report_timing: bool = False,
         suffixes: Sequence[str] = (),
+        warmstart: bool = False,
+        file_determinism: int | None = None,
     ) -> SolverResults:
         """Solve, and load the values and the suffixes dual, rc, ipopt_zL_out and ipopt_zU_out.
 

@@ -146,7 +146,8 @@ class Reformulation:
         try:
             transformation.apply_to(self.model, **options)
         except (PyomoException, ArithmeticError, NotImplementedError, ValueError) as error:
-            raise Declined(f"The {name} formulation cannot be made: {error}") from None
+            why = str(error).replace("Sorry, mouse, no cookies here!", "").strip()
+            raise Declined(f"The {name} formulation cannot be made: {why}") from None
 
     def _settle_constant_rows(self) -> None:
         """Rewrite the rows that have no free variable, on which several interfaces fail."""

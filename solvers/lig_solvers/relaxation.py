@@ -8,15 +8,16 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.base.var import VarData
+from pyomo.gdp.disjunct import DisjunctData
 from pyomo.repn import generate_standard_repn
 
-from lig_solvers.expressions import Node
+from lig_solvers.expressions import Fold, Node
 from lig_solvers.inspection import limits
 from lig_solvers.problem import Problem, Row
 
@@ -62,7 +63,39 @@ class Alternatives:
             yield variable <= mean if side == ABOVE else variable >= mean
 
 
-def alternatives_of(problem: Problem, nonlinear: Collection[int]) -> list[Alternatives]:
+def loose_disjuncts(problem: Problem, objective: Node | float) -> list[DisjunctData]:
+    """The nested disjuncts that may need to be chosen although the one around them is not.
+
+    Pyomo allows that, and then ignores their rows. It matters only if the model speaks of them.
+    """
+    nested = [d for d in problem.disjuncts if problem.inside(d) is not None]
+    mentioned: set[int] = set()
+    visit = Fold(lambda _: None, lambda leaf: mentioned.add(id(leaf)), lambda *_: None)
+    rules = [*(row.body for row in problem.rows), *(rule.expr for rule in problem.logic)]
+    for expression in [objective, *rules] if nested else ():
+        visit(expression)
+    mentioned.update(id(v) for rule in problem.sos for v in rule.get_variables())
+    return [
+        d
+        for d in nested
+        if mentioned & {id(d.indicator_var), id(d.binary_indicator_var)}
+        or (d.indicator_var.fixed and d.indicator_var.value)
+    ]
+
+
+def _untied(problem: Problem, loose: Sequence[DisjunctData]) -> set[int]:
+    """The ids of the disjuncts whose being chosen does not show that their rows apply."""
+    ids = set(map(id, loose))
+    for disjunction in problem.disjunctions:
+        members = set(map(id, disjunction.disjuncts))
+        ids |= members if members & ids else set()
+    tied = set(map(id, problem.disjuncts)) - ids
+    return ids | {id(d) for d in problem.disjuncts if not problem.applies(d, tied)}
+
+
+def alternatives_of(
+    problem: Problem, nonlinear: Collection[int], loose: Sequence[DisjunctData]
+) -> list[Alternatives]:
     """The problem's disjunctions and switched rows. It has no logical constraints.
 
     The variables with ids in `nonlinear` are limited only by rows that hold no other variable.
@@ -78,9 +111,11 @@ def alternatives_of(problem: Problem, nonlinear: Collection[int]) -> list[Altern
         found.append(Alternatives(binaries, binaries, exhaustive))
         case_of |= {id(d): (found[-1], k) for k, d in enumerate(d for d in disjuncts if d.active)}
 
-    switched = []
+    switched, untied = [], _untied(problem, loose)
     for row in problem.rows:
         disjunct = problem.inside(row.constraint)
+        if id(disjunct) in untied:
+            continue
         if disjunct is not None:
             group, case = case_of[id(disjunct)]
             _add_disjunct_row(group, case, row, nonlinear)
@@ -89,14 +124,23 @@ def alternatives_of(problem: Problem, nonlinear: Collection[int]) -> list[Altern
     return found + _switches(switched, nonlinear)
 
 
-def indicator_rows(problem: Problem) -> Iterator[Node]:
+def indicator_rows(problem: Problem, loose: Sequence[DisjunctData]) -> Iterator[Node]:
     """What each disjunction asks of its binaries."""
+    untied = _untied(problem, loose)
     for disjunction in problem.disjunctions:
-        binaries = [d.binary_indicator_var for d in disjunction.disjuncts]
-        outer = problem.inside(disjunction)
-        needed = 1 if outer is None else outer.binary_indicator_var
-        if outer is None or not any(y.fixed and y.value for y in binaries):
-            yield sum(binaries) == needed if disjunction.xor else sum(binaries) >= needed
+        count = sum(d.binary_indicator_var for d in disjunction.disjuncts)
+        around, outer = [], problem.inside(disjunction)
+        while outer is not None:
+            around.append(outer.binary_indicator_var)
+            outer = problem.inside(outer)
+        if untied.isdisjoint(map(id, disjunction.disjuncts)):
+            needed = around[0] if around else 1
+            yield count == needed if disjunction.xor else count >= needed
+        else:
+            off = sum(1 - y for y in around)
+            yield count >= 1 - off
+            if disjunction.xor:
+                yield count <= 1 + len(disjunction.disjuncts) * off
 
 
 def _add_disjunct_row(group: Alternatives, case: int, row: Row, nonlinear: Collection[int]) -> None:

@@ -73,7 +73,7 @@ def test_encodings_read_the_same(saved, encoding, name):
         ("", "empty"),
         ("time,price\n", "no rows"),
         (price_text(header=("time", "eur")), "`column`"),
-        (price_text(header=("when", "price")), "`time_column`"),
+        ("when,price\nnoon,1\n", "`time_column`"),
         (price_text().replace("1003.25", "cheap"), "row 5 has 'cheap' in price"),
         (price_text().replace("1003.25", "inf"), "row 5"),
         (price_text().replace("1003.25", "1003,25"), "row 5 has more cells"),

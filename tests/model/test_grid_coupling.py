@@ -78,3 +78,12 @@ def test_prices_by_period_or_by_network(busy, zones, given, expected):
 def test_prices_that_do_not_fit(busy, zones, given, said):
     with pytest.raises(lig.InputError, match=said):
         prices_seen(busy, zones, given)
+
+
+def test_a_profile_of_the_wrong_length_is_not_taken_for_one_price_a_network():
+    host = pyo.ConcreteModel()
+    host.price = pyo.Param(range(48), initialize=0.1)
+    with pytest.raises(lig.InputError, match="48 entries"):
+        host.zone = lig.SwapNetwork(
+            [1, 2], instance="beijing", configuration="decentralized", electricity_price=host.price
+        )

@@ -128,3 +128,49 @@ def test_a_benchmark_gives_scip_no_start(monkeypatch):
     assert starts == []
     lig.solve(case("scale-5"), "centralized", "scip", formulation="bigm")
     assert len(starts) == 1
+
+
+@pytest.mark.parametrize("solver", ["ipopt", "scip"])
+@pytest.mark.parametrize(("tied", "best"), [(False, 1), (True, 6)])
+def test_nested_indicators_mean_what_they_do_in_pyomo(solver, tied, best):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 10))
+    m.outer = Disjunction(expr=[[m.x >= 5], [m.x >= 1]])
+    first = m.outer.disjuncts[0]
+    first.inner = Disjunction(expr=[[m.x >= 6], [m.x >= 7]])
+    either = pyo.lor(*(d.indicator_var for d in first.inner.disjuncts))
+    m.needed = pyo.LogicalConstraint(expr=either)
+    if tied:
+        m.tie = pyo.LogicalConstraint(expr=either.implies(first.indicator_var))
+    m.cost = pyo.Objective(expr=m.x)
+    outcome = lig.solve_model(m, solver)
+    assert outcome.objective == pytest.approx(best)
+    assert ("a disjunct around it is not" in outcome.message) != tied
+
+
+def test_an_unchosen_disjunct_may_be_undefined():
+    m = pyo.ConcreteModel()
+    m.x, m.c, m.y = pyo.Var(bounds=(0, 5)), pyo.Var(bounds=(0, 50)), pyo.Var(domain=pyo.Binary)
+    m.d = Disjunction(expr=[[m.x >= 3, m.c >= 4 + (m.x - 2) ** 1.5], [m.x <= 1, m.c >= 1 + m.x**2]])
+    m.cost = pyo.Objective(expr=m.c + m.y)
+    assert lig.solve_model(m).objective == pytest.approx(1)
+
+
+def test_a_leaf_cut_short_is_a_limit():
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(bounds=(0, 9)), pyo.Var(domain=pyo.Binary)
+    m.link = pyo.Constraint(expr=m.x <= 9 * m.y)
+    m.cost = pyo.Objective(expr=(m.x - 3) ** 4 + m.y)
+    assert lig.solve_model(m, iteration_limit=6).status == "limit"
+
+
+def test_scip_is_never_worse_than_ipopt():
+    m = pyo.ConcreteModel()
+    m.x, m.y, m.z = (
+        pyo.Var(bounds=(0, None)),
+        pyo.Var(domain=pyo.Binary),
+        pyo.Var(domain=pyo.Binary),
+    )
+    m.link, m.cover = pyo.Constraint(expr=m.x <= 1e7 * m.y), pyo.Constraint(expr=m.x + m.z >= 1)
+    m.cost = pyo.Objective(expr=m.x + 10 * m.y + 20 * m.z)
+    assert lig.solve_model(m, "scip").objective == pytest.approx(11)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import groupby
 from typing import Any
 
 import numpy as np
+from scipy.special.cython_special import gammainc, gammaincinv  # quick on one number
 
 from lig_model.equations.inputs import Array
 from lig_model.errors import one_of
@@ -15,6 +16,7 @@ from lig_model.files.dates import DAY, HOUR
 from lig_model.files.options import SeriesOptions
 from lig_model.files.table import TableLike
 from lig_model.instance.demand import read_swaps
+from lig_model.service.counts import LEAST_RATIO
 
 Stream = Callable[[int], list[Array]]  # days → each station's arrivals, from 0, over the next days
 
@@ -23,9 +25,10 @@ Stream = Callable[[int], list[Array]]  # days → each station's arrivals, from 
 class Renewal:
     """Gaps between swaps are gamma, so that counts have each period's mean and variance.
 
-    Time is measured in expected swaps, so a change of rate needs no restart. A change in the ratio
-    of variance to mean does, and the process then restarts in its steady state. With a ratio of 1
-    it is exactly Poisson.
+    Time is measured in expected swaps, so a change of rate changes nothing else. Where the ratio of
+    variance to mean changes, the gap under way keeps its rank among such gaps, and the part of it
+    that has passed. So each period is in its steady state, and a small change has a small effect.
+    With a ratio of 1 the process is exactly Poisson.
     """
 
     mean: Array  # swaps per hour, by period
@@ -38,9 +41,10 @@ class Renewal:
     def stream(self, rng: np.random.Generator, stations: int) -> Stream:
         periods, busy = len(self.mean), np.flatnonzero(self.mean > 0)
         expected = np.append(0, np.cumsum(self.mean[busy] * 24 / periods))  # at each one's start
-        ratios = np.round(self.variance[busy] / self.mean[busy], 9)
-        runs = [list(run) for _, run in groupby(range(len(busy)), key=ratios.__getitem__)]
-        ahead = _first_gaps(rng, ratios[0], stations)
+        ratios = np.maximum(np.round(self.variance[busy] / self.mean[busy], 12), LEAST_RATIO)
+        changes = np.flatnonzero(np.diff(ratios, prepend=-1))
+        edges = np.append(expected[changes], expected[-1])
+        process = _Gaps(rng, ratios[changes].tolist(), np.diff(edges).tolist(), stations)
 
         def clock(swaps: Array) -> Array:
             day, rest = np.divmod(swaps, expected[-1])
@@ -49,39 +53,58 @@ class Renewal:
                 24 * (day + busy[k] / periods) + (rest - expected[k]) / self.mean[busy[k]]
             )
 
-        def station_days(station: int, days: int) -> Array:
-            if len(runs) == 1:
-                length = days * expected[-1]
-                points = _renewals(rng, ratios[0], ahead[[station]], length)[0]
-                count = points.searchsorted(length)
-                ahead[station] = points[count] - length
-                return clock(points[:count])
-            parts = []
-            for run in runs:
-                start, length = expected[run[0]], expected[run[-1] + 1] - expected[run[0]]
-                ratio = ratios[run[0]]
-                points = _renewals(rng, ratio, _first_gaps(rng, ratio, days), length)
-                parts.append(
-                    (points + start + expected[-1] * np.arange(days)[:, None])[points < length]
-                )
-            return clock(np.sort(np.concatenate(parts)))
-
-        return lambda days: [station_days(station, days) for station in range(stations)]
+        return lambda days: list(map(clock, process.next_days(days)))
 
 
-def _first_gaps(rng: np.random.Generator, ratio: float, count: int) -> Array:
-    """The wait for the first swap in the steady state: a uniform part of a length-biased gap."""
-    return np.asarray(rng.random(count) * (rng.gamma(1 / ratio + 1, ratio, count) if ratio else 1))
+class _Gaps:
+    """Each station's swaps, through stretches of the day that have one ratio each."""
 
+    def __init__(
+        self, rng: np.random.Generator, ratios: list[float], lengths: list[float], stations: int
+    ) -> None:
+        self._rng, self._ratios, self._lengths = rng, ratios, lengths
+        # The gap that covers an instant is length-biased, and a uniform part of it is to come.
+        gaps = rng.gamma(1 / ratios[-1] + 1, ratios[-1], stations)
+        self._under_way = list(zip(gaps.tolist(), rng.random(stations).tolist(), strict=True))
 
-def _renewals(rng: np.random.Generator, ratio: float, first: Array, length: float) -> Array:
-    """For each first point, a row of points that are 1 apart on average, and run past `length`."""
-    points = first[:, None]
-    while (short := length - points[:, -1].min()) >= 0:
-        shape = len(first), int(short + 3 * np.sqrt(ratio * short)) + 4
-        gaps = rng.gamma(1 / ratio, ratio, shape) if ratio else np.ones(shape)
-        points = np.hstack([points, points[:, -1:] + gaps.cumsum(axis=1)])
-    return points
+    def next_days(self, days: int) -> list[Array]:
+        """Each station's swaps, as the expected swaps since the first of these days began."""
+        stretches = list(zip(self._ratios, self._lengths, strict=True))
+        if len(stretches) == 1:
+            stretches, days = [(self._ratios[0], days * self._lengths[0])], 1
+        return [self._station(k, stretches, days) for k in range(len(self._under_way))]
+
+    def _station(self, station: int, stretches: list[tuple[float, float]], days: int) -> Array:
+        (gap, to_come), before, start = self._under_way[station], self._ratios[-1], 0.0
+        sums = [[0.0] for _ in stretches]  # of fresh gaps, for each stretch
+        used = [0] * len(stretches)
+        points: list[float] = []
+        shifts, counts = [], []
+        for day in range(days):
+            for k, (ratio, length) in enumerate(stretches):
+                if ratio != before:
+                    rank = min(max(gammainc(1 / before + 1, gap / before), 1e-15), 1 - 1e-15)
+                    gap, before = ratio * gammaincinv(1 / ratio + 1, rank), ratio
+                wait, own, first = gap * to_come, sums[k], used[k]
+                if wait >= length:
+                    to_come = (wait - length) / gap
+                else:
+                    end = own[first] + length - wait
+                    while own[-1] <= end:
+                        wanted = length * (days - day)
+                        fresh = self._rng.gamma(
+                            1 / ratio, ratio, int(1.1 * wanted + ratio**0.5) + 8
+                        )
+                        own += (own[-1] + fresh.cumsum()).tolist()
+                    used[k] = last = bisect_right(own, end, first)
+                    points += own[first:last]
+                    shifts.append(start + wait - own[first])
+                    counts.append(last - first)
+                    gap = own[last] - own[last - 1]
+                    to_come = (own[last] - end) / gap
+                start += length
+        self._under_way[station] = gap, to_come
+        return np.asarray(np.array(points) + np.repeat(shifts, np.array(counts, dtype=int)))
 
 
 @dataclass(frozen=True)

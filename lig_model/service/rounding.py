@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from lig_model.equations import formulas as eq
 from lig_model.equations.configuration import Configuration
 from lig_model.equations.evaluator import Centralized, Decentralized, cheapest_piece, piece_variance
-from lig_model.equations.inputs import Array
+from lig_model.equations.inputs import Array, Inputs
 from lig_model.equations.limits import why_infeasible
 from lig_model.equations.shortage import expected_shortage
 from lig_model.errors import InputError, check_number
@@ -27,11 +28,19 @@ class NoDesign(InputError):
 
 
 def whole_design(
-    instance: Instance, config: Configuration, hub_density: float | None, quantity: float | None
+    instance: Instance,
+    config: Configuration,
+    hub_density: float | None,
+    quantity: float | None,
+    matched: bool = True,
 ) -> Centralized | Decentralized:
-    """The given or else the best design, with whole stations for each hub and a whole Q."""
+    """The given or else the best design, with whole stations for each hub and a whole Q.
+
+    Where the stocks will be given, there is no need for εBS to be `matched`.
+    """
     try:
-        p = matched_inputs(instance, config)
+        p = matched_inputs(instance, config) if matched else Inputs.of(instance, config)
+        p = p if matched or np.isfinite(p.onsite_stockout) else p.with_onsite_stockout(0.5)
     except NothingToMatch as error:
         raise NoDesign(str(error)) from None
     if not config.centralized:
@@ -88,27 +97,42 @@ def _layout(
     check_number("station_stock", station_stock, size - 1, whole=True, optional=True)
     check_number("hub_stock", hub_stock, size, whole=True, optional=True)
     at_hub, reorder_point, _ = design.stocks
-    # The diamond's area within distance x of its centre is 2x². Each station takes the mean
-    # distance of one ring of equal area.
-    radii = np.sqrt(np.arange(stations + 1) / p.station_density / 2)
-    distances = 2 / 3 * np.diff(radii**3) / np.diff(radii**2)
     return Layout(
         max(_up(reorder_point), -1) + size if station_stock is None else int(station_stock),
         size,
         max(_up(stations * at_hub), size) if hub_stock is None else int(hub_stock),
-        tuple((distances / p.truck_speed).tolist()),
+        tuple(ring_trips(p, np.arange(stations + 1)).tolist()),
         eq.hub_charge_time(p),
     )
 
 
-def targets(instance: Instance, design: Centralized | Decentralized) -> dict[str, float]:
-    """What the instance promises, by the measure that it applies to."""
+def ring_trips(p: Inputs, edges: NDArray[np.int64]) -> Array:
+    """The mean trip in hours to each ring of a district, whose `edges` count the stations within.
+
+    The diamond's area within distance x of its centre is 2x². An empty ring's trip is 0.
+    """
+    radii = np.sqrt(edges / p.station_density / 2)
+    distances = 2 / 3 * np.diff(radii**3) / np.maximum(np.diff(radii**2), 1e-300)
+    return np.asarray(eq.travel_time(p, distances))
+
+
+def targets(
+    instance: Instance, config: Configuration, p: Inputs, drivers: float | None = None
+) -> dict[str, float]:
+    """What the instance promises, by measure. A share of `drivers` replaces the stations'."""
     service = instance.service
-    if isinstance(design, Centralized):
-        found = {"cycle_stockout": service.station_stockout, "hub_shortage": service.hub_stockout}
+    if drivers is not None:
+        check_number("target", drivers, 1e-12)
+        if drivers >= 1:
+            raise InputError(f"target must be a share below 1, such as 0.03, not {drivers!r}.")
+        found = {"stockout": drivers}
+    elif config.centralized:
+        found = {"cycle_stockout": service.station_stockout}
     else:
-        found = {"stockout": float(design.p.onsite_stockout)}
-    if design.regulation:
+        found = {"stockout": float(p.onsite_stockout)}
+    if config.centralized:
+        found["hub_shortage"] = service.hub_stockout
+    if config.regulation:
         found["power_shortfall"] = service.regulation_shortfall or 0.0
     return found
 

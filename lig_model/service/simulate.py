@@ -14,16 +14,17 @@ import pandas as pd
 
 from lig_model import parallel
 from lig_model.equations.configuration import Configuration
-from lig_model.equations.inputs import Array
+from lig_model.equations.inputs import Array, Inputs
 from lig_model.errors import DataWarning, InputError, check_number
 from lig_model.files.output import Record, plain, records
 from lig_model.files.profile import Sources
 from lig_model.files.table import TableLike
-from lig_model.instance import InstanceLike, load
+from lig_model.instance import Instance, InstanceLike, load
 from lig_model.instance.schema import source_records
 from lig_model.parallel import Workers
 from lig_model.service import calibration, estimates
 from lig_model.service.arrivals import Logged, Renewal
+from lig_model.service.design import Design
 from lig_model.service.district import Layout
 from lig_model.service.estimates import Ratio
 from lig_model.service.replication import Experiment, replicate
@@ -89,6 +90,7 @@ def simulate(
     replications: int = 20,
     seed: int = 0,
     warmup_days: int | None = None,
+    design: Design | None = None,
     hub_density: float | None = None,
     order_quantity: float | None = None,
     station_stock: int | None = None,
@@ -104,6 +106,7 @@ def simulate(
 
     Args:
         days: Measured days in each replication, after the warm-up.
+        design: What `lig.design` gave, with its bids and targets, in place of the paper's design.
         hub_density, order_quantity: Decisions to simulate in place of the best ones.
         station_stock, hub_stock: Whole batteries in place of the model's. A station's is r + Q.
         log: A table with a row for each swap, to draw the arrivals from.
@@ -117,10 +120,22 @@ def simulate(
     check_number("seed", seed, 0, whole=True)
     check_number("warmup_days", warmup_days, 0, whole=True, optional=True, most=MOST_DAYS)
     instance, config = load(instance), Configuration.named(configuration)
-    design = whole_design(instance, config, hub_density, order_quantity)
-    p, layout = design.p, layout_of(design, station_stock, hub_stock)
-    goals = _with_target(targets(instance, design), target)
-    area, bids = layout.stations / p.station_density, design.bids if config.regulation else None
+    if design is not None:
+        if (hub_density, order_quantity, station_stock, hub_stock) != (None,) * 4:
+            raise InputError("Give a design, or its decisions and stocks, but not both.")
+        _check_design(design, instance, config)
+        station_stock, hub_stock = design.station_stock, design.hub_stock
+        if order_quantity := design.order_quantity:
+            hub_density = Inputs.of(instance, config).station_density / design.stations
+    paper = whole_design(instance, config, hub_density, order_quantity, matched=design is None)
+    p, layout = paper.p, layout_of(paper, station_stock, hub_stock)
+    area, bids = layout.stations / p.station_density, paper.bids if config.regulation else None
+    if design is None or target is not None:
+        goals = targets(instance, config, p, target)
+    else:
+        goals = dict(design.targets)
+    if design is not None and config.regulation:
+        bids = np.array(design.bids)
     renewal = Renewal(p.demand_scale * p.demand_mean, p.demand_scale * p.demand_std**2)
     if warmup_days is None:
         warmup_days = math.ceil(4 * (2 * max(layout.trip_hours) + layout.charge_hours) / 24)
@@ -157,7 +172,10 @@ def simulate(
         _check_resolution(found, goals, confirmed)
         report = _calibration_report(start, layout, measure(start, stream), found, goals)
         report["confirmed"] = confirmed
-    overall, by_period = _tables(found, predictions(design, layout))
+    predicted = predictions(paper, layout)
+    if design is not None and config.regulation:  # the normal model's are for its own bids
+        del predicted["cost_density"], predicted["power_shortfall"]
+    overall, by_period = _tables(found, predicted)
     return Simulation(
         configuration=config.name,
         stations=layout.stations,
@@ -180,15 +198,16 @@ def simulate(
     )
 
 
-def _with_target(goals: dict[str, float], target: float | None) -> dict[str, float]:
-    if target is None:
-        return goals
-    check_number("target", target, 1e-12)
-    if target >= 1:
-        raise InputError(f"target must be a share below 1, such as 0.03, not {target!r}.")
-    return {name: goal for name, goal in goals.items() if name != "cycle_stockout"} | {
-        "stockout": target
-    }
+def _check_design(design: Design, instance: Instance, config: Configuration) -> None:
+    if not isinstance(design, Design):
+        raise InputError(f"design must come from lig.design, not be a {type(design).__name__}.")
+    if design.configuration != config.name:
+        raise InputError(f"The design is {design.configuration}. Simulate that configuration.")
+    if design.bids and len(design.bids) != instance.periods:
+        raise InputError(
+            f"The design has bids for {len(design.bids)} periods, and the instance has "
+            f"{instance.periods}. Design for this instance."
+        )
 
 
 def _check_load(experiment: Experiment, warn: bool) -> None:

@@ -1,0 +1,246 @@
+"""Bounds on the stocks, and so on the cost, of many pairs of stations per hub and Q at once.
+
+Without regulation a battery is a cost, and lower bounds serve. With it a battery may earn more than
+it costs, so the stocks need upper bounds too, and the trucks on the road a lower one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from lig_model.equations import formulas as eq
+from lig_model.equations.inputs import Array, Inputs, Value
+from lig_model.service import district_costs
+from lig_model.service.counts import Counts, Demand, OrderLaw, Whole, order_law
+from lig_model.service.hub_queue import Stations
+from lig_model.service.rounding import ring_trips
+
+_RINGS = 8  # kinds of station in a district; a larger one has several stations to a ring
+
+
+def rings(p: Inputs, stations: Value) -> Stations:
+    """The stations of a district, or of an array of them, by ring. Some rings may be empty."""
+    edges = np.asarray(stations)[..., None] * np.arange(_RINGS + 1) // _RINGS
+    trips = ring_trips(p, edges)
+    return Stations(trips, np.ones_like(trips), np.diff(edges))
+
+
+@dataclass(frozen=True)
+class Brief:
+    """What a design must meet, and the stocks that the user has fixed."""
+
+    p: Inputs
+    demand: Demand
+    targets: Mapping[str, float]
+    station_stock: int | None
+    hub_stock: int | None
+
+    @property
+    def regulation(self) -> bool:
+        return "power_shortfall" in self.targets
+
+    @property
+    def counts_drivers(self) -> bool:
+        return "stockout" in self.targets
+
+    @property
+    def station_target(self) -> float:
+        return self.targets["stockout" if self.counts_drivers else "cycle_stockout"]
+
+    def cost(self, n: Value, q: Value, station: Value, hub: Value, on_road: Value) -> Value:
+        """`on_road` is the batteries that the bids allow for, as a mean weighted by earnings."""
+        cost = sum(district_costs.cost_terms(self.p, n, q, station, hub).values())
+        rate = district_costs.earnings(self.p).sum() if self.regulation else 0
+        return cost - rate * district_costs.power(self.p, n, station, hub - on_road)
+
+    def least_cost(
+        self,
+        n: Value,
+        q: Value,
+        reorder: tuple[Value, Value],
+        orders: tuple[Value, Value],
+        on_road: Value,
+    ) -> Array:
+        """The least cost with r and k in these ranges; inf if a fixed stock is below its range."""
+        stations, hubs = [r + q for r in reorder], [k * q for k in orders]
+        possible = np.ones(np.broadcast(n, q).shape, dtype=bool)
+        for stock, ends in ((self.station_stock, stations), (self.hub_stock, hubs)):
+            if stock is not None:
+                possible &= stock >= ends[0]
+                ends[:] = [stock]
+        if not self.regulation:
+            stations, hubs = stations[:1], hubs[:1]
+        corners = [self.cost(n, q, s, h, np.minimum(on_road, h)) for s in stations for h in hubs]
+        corners += [
+            self.cost(n, q, s, np.clip(on_road, hubs[0], hubs[-1]), on_road)
+            for s in stations
+            if self.regulation
+        ]
+        return np.where(possible, np.min(np.broadcast_arrays(*corners), axis=0), np.inf)
+
+
+class Bounds:
+    """Bounds for districts of each size in `sizes`. Their methods take indices into it."""
+
+    def __init__(self, brief: Brief, sizes: Whole) -> None:
+        self._brief, self._sizes, self._rings = brief, sizes, rings(brief.p, sizes)
+        demand, charge = brief.demand, eq.hub_charge_time(brief.p)
+        self._loops = 2 * self._rings.trip_hours + charge
+        self._hub_instants = demand.instants(min(charge, 1))
+        self._trip_instants = demand.instants(min(charge, 1) / 2)
+        self._ratio = float(demand.ratio.max())
+        self._hub = self._windows(self._hub_instants, self._loops)
+        self._trip = self._windows(self._trip_instants, self._rings.trip_hours)
+        self._road = self._windows(self._trip_instants, 2 * self._rings.trip_hours)
+        earnings = district_costs.earnings(brief.p)
+        self._earnings = earnings / (earnings.sum() or 1)
+
+    def _windows(self, instants: tuple[Array, Array], hours: Array) -> _Windows:
+        demand, (times, weights) = self._brief.demand, instants
+        mean, variance = np.zeros((2, len(hours), *times.shape))
+        for ring in range(_RINGS):
+            one = demand.moments(times, hours[:, ring, None, None])
+            count = self._rings.count[:, ring, None, None]
+            mean, variance = mean + count * one[0], variance + count * one[1]
+        level = mean @ weights
+        spread = variance @ weights + (mean - level[..., None]) ** 2 @ weights
+        risk = np.where(demand.mean > 0, (mean + 2 * np.sqrt(variance)).max(axis=2) + level, -1)
+        return _Windows(
+            level, spread, mean.max(axis=(1, 2)), variance.max(axis=(1, 2)), risk.argmax(axis=1)
+        )
+
+    def rough(self, which: Whole, q: Whole) -> Array:
+        """From means and variances alone: Cantelli's inequality below, and Bernstein's above."""
+        brief, n = self._brief, self._sizes[which]
+        noise = np.sqrt(n * (q**2 + 1) / 4) + q + self._ratio  # of rounding to whole orders
+
+        mean, spread = self._hub.busiest(which)
+        margin = _cantelli(brief.targets["hub_shortage"]) * (np.sqrt(spread) + noise)
+        orders = np.maximum(np.ceil((mean - 1 - margin) / q), 1)
+
+        # A driver's share is at least that of the first √ε of a batch, times √ε.
+        share = brief.station_target ** (0.5 if brief.counts_drivers else 1)
+        mean, spread = self._trip.busiest(which)
+        margin = _cantelli(share) * (np.sqrt(spread) / np.sqrt(n) + mean / n + 1 + self._ratio)
+        first = np.ceil(share * q) if brief.counts_drivers else 1
+        reorder = np.maximum(np.ceil(mean / n - margin - first), -1)
+        if not brief.regulation:
+            return brief.least_cost(n, q, (reorder, reorder), (orders, orders), 0)
+
+        mean, spread = (x @ self._earnings for x in (self._road.mean, np.sqrt(self._road.spread)))
+        margin = _cantelli(brief.targets["power_shortfall"]) * (spread[which] + noise)
+        most = self._most_orders(which, q, self._hub_level())
+        top = self.most_reorder(which, q, orders)
+        on_road = np.maximum(mean[which] - margin, 0)
+        return brief.least_cost(n, q, (reorder, top), (orders, most), on_road)
+
+    def close(self, which: Whole, q: Whole) -> Array:
+        """From the exact laws in one busy period, had no order waited."""
+        brief, n = self._brief, self._sizes[which]
+        count, shares = self._rings.count[which], self._rings.shares[which]
+
+        times, weights = self._hub_instants
+        counts = brief.demand.over(
+            times[self._hub.period[which], :, None], self._loops[which, None]
+        )
+        law = self._law(counts, count, q, True)
+        target = brief.targets["hub_shortage"]
+        orders = np.maximum(_least_orders(law, weights, shares, target), 1)
+        reorder = self._least_reorder(which, q)
+        if not brief.regulation:
+            return brief.least_cost(n, q, (reorder, reorder), (orders, orders), 0)
+
+        times, weights = self._trip_instants
+        on_road = np.zeros(len(q))
+        for z in np.flatnonzero(self._earnings):
+            counts = brief.demand.over(times[z, :, None], 2 * self._rings.trip_hours[which, None])
+            law, target = self._law(counts, count, q, False), brief.targets["power_shortfall"]
+            beyond = _least_orders(law, weights, np.ones((len(q), 1)), target)
+            on_road += self._earnings[z] * q * (beyond - 1)
+        most = self._most_orders(which, q, self._hub_level())
+        top = self.most_reorder(which, q, orders)
+        return brief.least_cost(n, q, (reorder, top), (orders, most), on_road)
+
+    def most_reorder(self, which: Value, q: Value, orders: Value) -> Array:
+        """A reorder point that covers the longest trip, and the wait with so many `orders`."""
+        demand, level = self._brief.demand, self._brief.station_target / 2
+        missing = np.maximum(self._most_orders(which, q, level) - orders, 0)
+        longest = self._rings.trip_hours.max(axis=1)[which]
+        hours = longest + self._loops.max(axis=1)[which] * missing / orders
+        mean, variance = hours * demand.mean.max(), hours * (demand.mean * demand.ratio).max()
+        return np.ceil(self._bernstein(mean, variance, level))
+
+    def _hub_level(self) -> float:
+        """A chance of waiting that is sure to be small enough, even for a fixed station stock."""
+        return self._brief.targets["hub_shortage"] if self._brief.station_stock is None else 1e-11
+
+    def _most_orders(self, which: Value, q: Value, level: float) -> Array:
+        n, mean, variance = (
+            self._sizes[which],
+            self._hub.peak[which],
+            self._hub.peak_variance[which],
+        )
+        level /= 2  # for the longer chains of waiting orders
+        by_variance = self._bernstein(mean, variance + (n - 1) * q**2 / 4, level)
+        by_range = self._bernstein(mean, variance, level) + (n - 1) * q
+        return np.asarray(np.minimum(by_variance, by_range) // q + 1)
+
+    def _bernstein(self, mean: Value, variance: Value, level: float) -> Value:
+        log = -np.log(level)
+        return mean + np.sqrt(2 * log * variance) + self._ratio * (log + 1) * 2 / 3
+
+    def _least_reorder(self, which: Whole, q: Whole) -> Array:
+        brief, (times, weights) = self._brief, self._trip_instants
+        sizes, place = np.unique(which, return_inverse=True)
+        hours = self._rings.trip_hours[sizes, None]
+        counts = brief.demand.over(times[self._trip.period[sizes], :, None], hours)
+        stride = int(counts.most().max()) // 200 + 1  # rounding a count up only lowers its chance
+        swaps = np.arange(0, counts.most().max() + stride, stride)
+        chances = counts.before_swap(swaps[:, None, None, None])
+        tail = np.einsum("jsik,i,sk->sj", chances, weights, self._rings.shares[sizes])
+        tail = np.repeat(tail, stride, axis=1)[:, stride - 1 :]
+        sums = np.pad(tail.cumsum(axis=1), ((0, 0), (1, 0)))[place]
+        batch = (q if brief.counts_drivers else np.ones_like(q))[:, None]
+        ends = np.minimum(np.arange(tail.shape[1]) + batch, tail.shape[1])
+        share = (np.take_along_axis(sums, ends, axis=1) - sums[:, :-1]) / batch
+        return np.asarray((share > brief.station_target * (1 + 1e-9)).sum(axis=1) - 1)
+
+    def _law(self, counts: Counts, stations: Whole, q: Whole, from_order: bool) -> OrderLaw:
+        """The law for each pair's each instant, in that order."""
+        instants = counts.mean.shape[1]
+        flat = Counts(*(x.reshape(-1, _RINGS) for x in vars(counts).values()))
+        return order_law(flat, stations.repeat(instants, axis=0), q.repeat(instants), from_order)
+
+
+@dataclass(frozen=True)
+class _Windows:
+    """A district's swaps in some windows, for each of its sizes."""
+
+    mean: Array  # by period
+    spread: Array  # their variance within each period
+    peak: Array  # the greatest mean at any instant
+    peak_variance: Array
+    period: Whole  # the one that is likely to need the most stock
+
+    def busiest(self, which: Whole) -> tuple[Array, Array]:
+        return self.mean[which, self.period[which]], self.spread[which, self.period[which]]
+
+
+def _cantelli(share: float) -> float:
+    """How many deviations below the mean a level can be, if it is passed at most this often."""
+    return float(np.sqrt(share / (1 - share)))
+
+
+def _least_orders(law: OrderLaw, weights: Array, shares: Array, target: float) -> Whole:
+    """For each pair, the least count that is reached with at most the chance `target`."""
+    first = law.first.reshape(-1, len(weights))
+    low, high = first.min(axis=1), first.max(axis=1) + law.tail.shape[-1]
+    while (low < high).any():
+        middle = (low + high) // 2
+        chance = law.at_least(middle.repeat(len(weights))).reshape(len(low), len(weights), -1)
+        enough = np.einsum("pik,i,pk->p", chance, weights, shares) <= target * (1 + 1e-6)
+        low, high = np.where(enough, low, middle + 1), np.where(enough, middle, high)
+    return np.asarray(high)

@@ -1,0 +1,147 @@
+"""The cheapest stations per hub, Q and stocks that meet the targets, by best-first search."""
+
+from __future__ import annotations
+
+import bisect
+import heapq
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from lig_model.equations import formulas as eq
+from lig_model.equations.inputs import Array
+from lig_model.errors import InputError
+from lig_model.service import district_costs
+from lig_model.service.counts import Whole
+from lig_model.service.design_bounds import Bounds, Brief, rings
+from lig_model.service.district import MOST_BATTERIES
+from lig_model.service.hub_queue import Stations
+from lig_model.service.measures import HubService, Trips
+
+_BATCH = 64  # pairs that get a close bound at a time
+
+
+class Found(NamedTuple):
+    cost: float
+    stations: int
+    quantity: int
+    station_stock: int
+    hub_stock: int
+
+
+def trips_of(brief: Brief, stations: int) -> Trips:
+    ring = rings(brief.p, stations)
+    filled = Stations(*(values[ring.count > 0] for values in vars(ring).values()))
+    return Trips(brief.demand, filled, eq.hub_charge_time(brief.p))
+
+
+def cheapest(brief: Brief, sizes: Whole, quantities: Whole) -> Found | None:
+    """The best of every pair. A pair is passed over only if its bound is no less than that best."""
+    bounds = Bounds(brief, sizes)
+    which, q = (x.ravel() for x in np.meshgrid(np.arange(len(sizes)), quantities, indexing="ij"))
+    rough = bounds.rough(which, q)
+    order, taken = np.argsort(rough, kind="stable"), 0
+    trips = lru_cache(64)(lambda stations: trips_of(brief, stations))
+    waiting: list[tuple[float, int]] = []
+    best, least = None, math.inf
+    while True:
+        unseen = rough[order[taken]] if taken < len(order) else math.inf
+        if min(unseen, waiting[0][0] if waiting else math.inf) >= least:
+            return best
+        if not waiting or (unseen < waiting[0][0] and best is not None):
+            batch, taken = order[taken : taken + _BATCH], taken + _BATCH
+            batch = batch[rough[batch] < least]
+            for size in np.unique(np.log2(q[batch]).astype(int)):  # small Qs have long laws
+                some = batch[np.log2(q[batch]).astype(int) == size]
+                close = np.maximum(bounds.close(which[some], q[some]), rough[some])
+                for pair in zip(close.tolist(), some.tolist(), strict=True):
+                    heapq.heappush(waiting, pair)
+            continue
+        bound, k = heapq.heappop(waiting)
+        if bound < least:
+            pair = _Pair(brief, trips(int(sizes[which[k]])), int(q[k]))
+            found = pair.stocked(least, lambda orders: bounds.most_reorder(which[k], q[k], orders))  # noqa: B023
+            if found is not None and found.cost < least:
+                best, least = found, found.cost
+
+
+def stocked(brief: Brief, stations: int, quantity: int) -> Found | None:
+    """The least stocks for one pair, found without any bound."""
+    return _Pair(brief, trips_of(brief, stations), quantity).stocked(math.inf, None)
+
+
+class _Pair:
+    def __init__(self, brief: Brief, trips: Trips, quantity: int) -> None:
+        self.brief, self.service = brief, HubService(trips, quantity)
+        self.n, self.q = int(trips.stations.count.sum()), quantity
+
+    def stocked(self, to_beat: float, most_reorder: Callable[[int], Array] | None) -> Found | None:
+        """The hub's least stock, then the stations'. None if that cannot cost under `to_beat`."""
+        brief, n, q = self.brief, self.n, self.q
+        if brief.hub_stock is None:
+            orders = self._least_orders()
+        elif not self._hub_meets(orders := brief.hub_stock // q):
+            return None
+        floor = least_count(lambda r: self._stations_meet(r, None), -1)
+        if brief.station_stock is not None:
+            if (reorder := brief.station_stock - q) < floor:
+                return None
+            if brief.hub_stock is None:
+                orders = least_count(lambda k: self._stations_meet(reorder, k), orders)
+            return self._found(reorder, orders) if self._stations_meet(reorder, orders) else None
+        top = max(most_reorder(orders), floor) if most_reorder and brief.regulation else floor
+        if brief.least_cost(n, q, (floor, top), (orders, orders), self._on_road(orders)) >= to_beat:
+            return None
+
+        best = None
+        while True:  # without regulation, another order at the hub may save more at the stations
+            reorder = least_count(lambda r: self._stations_meet(r, orders), floor)  # noqa: B023
+            found = self._found(reorder, orders)
+            best, orders = min(best or found, found), orders + 1
+            if brief.regulation or brief.hub_stock is not None:
+                return best
+            if self._found(floor, orders).cost >= min(best.cost, to_beat):
+                return best
+
+    def _least_orders(self) -> int:
+        """The chains of waiting orders only add to the shortage, so the search starts without."""
+        start = least_count(
+            lambda k: self._holds(self.service.plain_shortage(k), "hub_shortage"), 1
+        )
+        return least_count(self._hub_meets, start)
+
+    def _hub_meets(self, orders: int) -> bool:
+        return orders > 0 and self._holds(self.service.hub_shortage(orders), "hub_shortage")
+
+    def _stations_meet(self, reorder: int, orders: int | None) -> bool:
+        drivers = self.brief.counts_drivers
+        share = self.service.stockout(reorder, orders, drivers)
+        return self._holds(share, "stockout" if drivers else "cycle_stockout")
+
+    def _holds(self, shares: Array, measure: str) -> bool:
+        return bool((shares[self.brief.demand.mean > 0] <= self.brief.targets[measure]).all())
+
+    def _on_road(self, orders: int) -> float:
+        brief, earnings = self.brief, district_costs.earnings(self.brief.p)
+        if not (brief.regulation and earnings.any()):
+            return 0.0
+        trucks = self.service.most_trucks(brief.targets["power_shortfall"], orders)
+        return float(self.q * trucks @ earnings / earnings.sum())
+
+    def _found(self, reorder: int, orders: int) -> Found:
+        stocks = reorder + self.q, self.brief.hub_stock or orders * self.q
+        cost = self.brief.cost(self.n, self.q, *stocks, self._on_road(orders))
+        return Found(float(cost), self.n, self.q, *stocks)
+
+
+def least_count(meets: Callable[[int], bool], start: int) -> int:
+    """The least count from `start` at which `meets` holds, given that it then holds above too."""
+    low, step = start, 1
+    while not meets(high := low + step - 1):
+        low, step = high + 1, step * (1 if high == start else 2)
+        if high > MOST_BATTERIES:
+            raise InputError("No stock of under ten million meets the targets. Relax them.")
+    return low + bisect.bisect(range(low, high), False, key=meets)

@@ -1,0 +1,118 @@
+"""A district's real service in each period, by formula. docs/design.md has the method."""
+
+from __future__ import annotations
+
+from functools import cache, cached_property
+
+import numpy as np
+
+from lig_model.equations.inputs import Array
+from lig_model.service.counts import Counts, Demand, OrderLaw, Whole, order_law
+from lig_model.service.hub_queue import HubQueue, Stations
+
+
+def onsite_stockout(demand: Demand, charge_hours: float, stock: int) -> Array:
+    """The share of drivers who find none of a station's batteries charged."""
+    times, weights = demand.instants(min(charge_hours, 1) / 2)
+    return np.asarray(demand.over(times, charge_hours).before_swap(stock) @ weights)
+
+
+class Trips:
+    """What depends on a hub's stations, and not on the order quantity."""
+
+    def __init__(self, demand: Demand, stations: Stations, charge_hours: float) -> None:
+        self.demand, self.stations, self.charge_hours = demand, stations, charge_hours
+        self.times, self.weights = demand.instants(min(charge_hours, 1) / 2)
+        self.runs_out = cache(self._runs_out)
+
+    def counts(self, legs: int) -> Counts:
+        """Each kind's swaps over so many one-way trips, before each instant."""
+        hours, factor = legs * self.stations.trip_hours, self.stations.demand_factor
+        return self.demand.over(self.times.reshape(-1, 1), hours, factor)
+
+    @cached_property
+    def _one_way(self) -> Counts:
+        return self.counts(1)
+
+    def _runs_out(self, swaps: int) -> Array:
+        """By period, the chance of so many swaps within one trip."""
+        if swaps > self._one_way.most().max():
+            return np.zeros(self.demand.periods)
+        chance = self._one_way.before_swap(swaps) @ self.stations.shares
+        return np.asarray(chance.reshape(self.times.shape) @ self.weights)
+
+
+class HubService:
+    """The measures for one order quantity. The hub holds `orders` whole orders."""
+
+    def __init__(self, trips: Trips, quantity: int) -> None:
+        self._trips, self._quantity, self._shares = trips, quantity, trips.stations.shares
+        self._times, self._weights = trips.demand.instants(min(trips.charge_hours, 1))
+        self.queue = HubQueue(
+            trips.demand, trips.stations, trips.charge_hours, quantity, self._times.ravel()
+        )
+        self._delays: dict[int, _Delays] = {}
+
+    def hub_shortage(self, orders: int) -> Array:
+        return self._by_period(self.queue.waiting(orders))
+
+    def plain_shortage(self, orders: int) -> Array:
+        """A quick lower bound on the shortage, which leaves out orders that waited themselves."""
+        return self._by_period(self.queue.on_loop.at_least(orders))
+
+    def stockout(self, reorder_point: int, orders: int | None, drivers: bool) -> Array:
+        """The share of drivers, or else of cycles, that run out. With no `orders`, none waits."""
+        swaps = range(reorder_point + 1, reorder_point + 1 + (self._quantity if drivers else 1))
+        share = sum(map(self._trips.runs_out, swaps), np.zeros(len(self._times))) / len(swaps)
+        if orders is None:
+            return np.asarray(share)
+        if orders <= self.queue.load:  # the queue grows without end
+            return np.ones_like(share)
+        if orders not in self._delays:
+            self._delays = {orders: _Delays(self._trips, self._times, *self.queue.waits(orders))}
+        return np.asarray(np.minimum(share + self._by_period(self._delays[orders].late(swaps)), 1))
+
+    def trucks_beyond(self, trucks: Whole, orders: int) -> Array:
+        """The share of each period with more than its number of `trucks` on the road."""
+        times, weights = self._trips.times, self._trips.weights
+        chance = self._on_road.at_least(np.repeat(trucks + 1, len(weights))).reshape(times.shape)
+        return np.where(trucks < 0, 1, np.where(trucks >= orders, 0, chance @ weights))
+
+    def most_trucks(self, share: float, orders: int) -> Whole:
+        """For each period, the least number of trucks that is exceeded at most `share` of it."""
+        low = np.zeros(len(self._times), dtype=np.int64)
+        high = low + orders
+        while (low < high).any():
+            middle = (low + high) // 2
+            enough = self.trucks_beyond(middle, orders) <= share
+            low, high = np.where(enough, low, middle + 1), np.where(enough, middle, high)
+        return high
+
+    @cached_property
+    def _on_road(self) -> OrderLaw:
+        trips = self._trips
+        return order_law(trips.counts(2), trips.stations.count, self._quantity, from_order=False)
+
+    def _by_period(self, chances: Array) -> Array:
+        return np.asarray((chances @ self._shares).reshape(self._times.shape) @ self._weights)
+
+
+class _Delays:
+    """The stockouts that come only of an order's wait at the hub."""
+
+    def __init__(self, trips: Trips, times: Array, waits: Array, longer: Array) -> None:
+        hours = trips.stations.trip_hours + waits[:, None, None]
+        self._counts = trips.demand.over(times.reshape(-1, 1), hours, trips.stations.demand_factor)
+        self._longer, self._most = np.maximum(longer, 1e-100), self._counts.most().max()
+        self._before_swap = cache(self._counts.before_swap)
+
+    def late(self, swaps: range) -> Array:
+        """∫ P(wait > w) dG(trip + w), with both taken as exponential between the known waits."""
+        likely = (self._before_swap(count) for count in swaps if count <= self._most)
+        within = np.maximum(sum(likely, 0 * self._longer) / len(swaps), 1e-100)
+        within = np.maximum.accumulate(within)
+        rise, fall = np.diff(np.log(within), axis=0), np.diff(np.log(self._longer), axis=0)
+        both, net = self._longer * within, rise + fall
+        level = abs(net) < 1e-6
+        mean = np.where(level, both[:-1], np.diff(both, axis=0) / np.where(level, 1, net))
+        return np.asarray((rise * mean).sum(axis=0))

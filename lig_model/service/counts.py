@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,7 +34,8 @@ class Counts:
         """G: the chance of `count` or more earlier swaps, looking back from a swap."""
         core = self.variance / self.ratio
         shape = (count - (self.mean - core) - self.lead) / self.ratio
-        chance = gammainc(np.maximum(shape, 1e-300), core / self.ratio)
+        likely = (count > 0) & (count <= self.most)
+        chance = _gamma_where(likely, np.maximum(shape, 1e-300), core / self.ratio)
         return np.asarray(np.where(count <= 0, 1.0, chance))
 
     def excess(self, count: Value) -> Array:
@@ -41,12 +43,21 @@ class Counts:
         core = self.variance / self.ratio
         rest = count - (self.mean - core)
         shape, x = np.maximum(rest, 1e-300) / self.ratio, core / self.ratio
-        beyond = core * gammainc(shape, x) - rest * gammainc(shape + 1, x)
-        return np.asarray(np.where(rest <= 0, core - rest, beyond))
+        likely = (count > 0) & (count <= self.most)
+        beyond = core * _gamma_where(likely, shape, x) - rest * _gamma_where(likely, shape + 1, x)
+        return np.asarray(np.where((rest <= 0) | (count <= 0), core - rest, beyond))
 
+    @cached_property
     def most(self) -> Array:
         """A count that is passed under once in a hundred million times."""
         return np.asarray(self.mean + 6 * np.sqrt(self.variance) + 15 * self.ratio + 2)
+
+
+def _gamma_where(wanted: NDArray[np.bool_], shape: Array, x: Array) -> Array:
+    """The regularized lower incomplete gamma function, or 0 where it is not wanted."""
+    values = np.zeros(shape.shape)
+    values[wanted] = gammainc(shape[wanted], np.broadcast_to(x, shape.shape)[wanted])
+    return values
 
 
 class Demand:
@@ -117,7 +128,7 @@ def order_law(counts: Counts, stations: Whole, quantity: Value, from_order: bool
     """
     size = np.reshape(quantity, (-1, 1))
     lowest = np.maximum(counts.mean - 7 * np.sqrt(counts.variance) - 2, 0) // size
-    width = int((counts.most() // size - lowest).max()) + 2
+    width = int((counts.most // size - lowest).max()) + 2
     swaps = (lowest + np.arange(width + 1)[:, None, None]) * size
 
     # The sum wraps around a circle that is long enough for all of it that matters.
@@ -128,21 +139,33 @@ def order_law(counts: Counts, stations: Whole, quantity: Value, from_order: bool
     most = np.minimum(mean + 7 * spread + width, least + width * stations.sum(axis=-1))
     length = fft.next_fast_len(max(int((most - first).max()), width) + 2, real=True)
 
-    def spectrum(tail: Array) -> NDArray[np.complex128]:
-        chances = -np.diff(tail.clip(0, 1), axis=0, prepend=1, append=0)
-        return np.asarray(fft.rfft(np.moveaxis(chances, 0, -1), length))
+    chances = _chances(-np.diff(counts.excess(swaps), axis=0) / size)
+    # Many stations make the law smooth, and then only its low frequencies are above rounding.
+    overlap = (chances[..., 1:] * chances[..., :-1]).sum(axis=-1)
+    smoothness = max(((stations * overlap).sum(axis=1) - 1).min(), 0)
+    angles = 2 * np.pi * fft.rfftfreq(length)
+    angles = angles[smoothness * (1 - np.cos(angles)) < 35]
+    waves = np.exp(-1j * np.arange(width + 1)[:, None] * angles)
 
-    one = spectrum(-np.diff(counts.excess(swaps), axis=0) / size)
+    def spectrum(chances: Array) -> NDArray[np.complex128]:
+        return np.asarray((chances.reshape(-1, width + 1) @ waves).reshape(*chances.shape[:2], -1))
+
+    one = spectrum(chances)
     many = stations[..., None]
     rest = one ** np.maximum(many - 1, 0) if (many > 1).any() else np.ones_like(one)
     kinds = np.where(many > 0, rest * one, 1)
     if from_order:
-        others = rest * spectrum(counts.before_swap(swaps[1:]))
+        others = rest * spectrum(_chances(counts.before_swap(swaps[1:])))
         others[:, 1:] *= kinds[:, :-1].cumprod(axis=1)
         others[:, :-1] *= kinds[:, :0:-1].cumprod(axis=1)[:, ::-1]
     else:
         others = kinds.prod(axis=1, keepdims=True)
-    turn = np.exp(2j * np.pi * ((first - least) % length)[:, None] * fft.rfftfreq(length))
+    turn = np.exp(1j * ((first - least) % length)[:, None] * angles)
     tail = fft.irfft(others * turn[:, None], length)[..., ::-1].cumsum(axis=-1)[..., ::-1]
     tail[..., -1] = 0
     return OrderLaw(first, np.where(tail < 1e-11, 0, tail.clip(0, 1)))
+
+
+def _chances(tail: Array) -> Array:
+    """From the chances of 1, 2, … or more on the first axis, to those of 0, 1, … on the last."""
+    return np.moveaxis(-np.diff(tail.clip(0, 1), axis=0, prepend=1, append=0), 0, -1)

@@ -122,7 +122,7 @@ def _brief(
         if share < LEAST_TARGET:
             raise InputError(f"The target for {name} is {share:g}. Give {LEAST_TARGET:g} or more.")
     demand = Demand(p.demand_scale * p.demand_mean, p.demand_scale * p.demand_std**2)
-    if (busiest := demand.over(np.arange(24.0), 24.0).most().max()) > MOST_BATTERIES / 10:
+    if (busiest := demand.over(np.arange(24.0), 24.0).most.max()) > MOST_BATTERIES / 10:
         raise InputError(f"A station may have {busiest:.3g} swaps a day. Lower its demand or std.")
     return Brief(p, demand, targets, station_stock, hub_stock)
 

@@ -7,14 +7,15 @@ it costs, so the stocks need upper bounds too, and the trucks on the road a lowe
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
+from scipy.special import ndtri
 
 from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array, Inputs, Value
 from lig_model.service import district_costs
-from lig_model.service.counts import Counts, Demand, OrderLaw, Whole, order_law
+from lig_model.service.counts import LEAST_RATIO, Counts, Demand, OrderLaw, Whole, order_law
 from lig_model.service.hub_queue import Stations
 from lig_model.service.rounding import ring_trips
 
@@ -92,6 +93,7 @@ class Bounds:
         self._hub_instants = demand.instants(min(charge, 1))
         self._trip_instants = demand.instants(min(charge, 1) / 2)
         self._ratio = float(demand.ratio.max())
+        self._peak = demand.mean.max(), (demand.mean * demand.ratio).max()  # mean and variance
         self._hub = self._windows(self._hub_instants, self._loops)
         self._trip = self._windows(self._trip_instants, self._rings.trip_hours)
         self._road = self._windows(self._trip_instants, 2 * self._rings.trip_hours)
@@ -105,14 +107,23 @@ class Bounds:
             one = demand.moments(times, hours[:, ring, None, None])
             count = self._rings.count[:, ring, None, None]
             mean, variance = mean + count * one[0], variance + count * one[1]
-        level = mean @ weights
-        spread = variance @ weights + (mean - level[..., None]) ** 2 @ weights
-        risk = np.where(demand.mean > 0, (mean + 2 * np.sqrt(variance)).max(axis=2) + level, -1)
+        level, high = mean @ weights, mean + 2 * np.sqrt(variance)
+        order = np.argsort(-high, axis=2, kind="stable")
+        above = weights[order].cumsum(axis=2)
+        place = (above < 0.6).sum(axis=2, keepdims=True)
+        typical = np.take_along_axis(order, place, axis=2)
+        as_high = high >= np.take_along_axis(high, typical, axis=2) * (1 - 1e-9)
         return _Windows(
-            level, spread, mean.max(axis=(1, 2)), variance.max(axis=(1, 2)), risk.argmax(axis=1)
+            mean=level,
+            spread=variance @ weights + (mean - level[..., None]) ** 2 @ weights,
+            peak=mean.max(axis=(1, 2)),
+            peak_variance=variance.max(axis=(1, 2)),
+            period=np.where(demand.mean > 0, high.max(axis=2) + level, -1).argmax(axis=1),
+            typical_time=times[np.arange(len(times)), typical[..., 0]],
+            as_busy=as_high @ weights,
         )
 
-    def rough(self, which: Whole, q: Whole) -> Array:
+    def rough(self, which: Whole, q: Whole, by_period: bool = False) -> Array:
         """From means and variances alone: Cantelli's inequality below, and Bernstein's above."""
         brief, n = self._brief, self._sizes[which]
         noise = np.sqrt(n * (q**2 + 1) / 4) + q + self._ratio  # of rounding to whole orders
@@ -130,48 +141,94 @@ class Bounds:
         if not brief.regulation:
             return brief.least_cost(n, q, (reorder, reorder), (orders, orders), 0)
 
-        mean, spread = (x @ self._earnings for x in (self._road.mean, np.sqrt(self._road.spread)))
-        margin = _cantelli(brief.targets["power_shortfall"]) * (spread[which] + noise)
-        most = self._most_orders(which, q, self._hub_level())
-        top = self.most_reorder(which, q, orders)
-        on_road = np.maximum(mean[which] - margin, 0)
+        most, level = self._most_orders(which, q, self._hub_level()), brief.station_target / 2
+        missing = self._most_orders(which, q, level) - orders
+        hours = self._rings.trip_hours.max(axis=1)[which] + self._wait(which, missing, orders)
+        mean, variance = (hours * rate for rate in self._peak)
+        if brief.counts_drivers:  # a cycle that runs out turns away only some of its Q drivers
+            level = np.clip(level * q / (np.sqrt(variance) + 2 * self._ratio + 1), level, 0.5)
+        top = np.ceil(self._bernstein(mean, variance, level))
+        if by_period:
+            on_road = self._fewest_on_road(which, q)
+        else:
+            mean, spread = (x @ self._earnings for x in (self._road.mean, self._road.spread**0.5))
+            margin = _cantelli(brief.targets["power_shortfall"]) * (spread[which] + noise)
+            on_road = np.maximum(mean[which] - margin, 0)
         return brief.least_cost(n, q, (reorder, top), (orders, most), on_road)
 
-    def close(self, which: Whole, q: Whole) -> Array:
-        """From the exact laws in one busy period, had no order waited."""
+    def _fewest_on_road(self, which: Whole, q: Whole) -> Array:
+        """A normal quantile in each period, less the most that skew and rounding can take off."""
+        sizes, place = np.unique(which, return_inverse=True)
+        hours = 2 * self._rings.trip_hours[sizes, None]
+        swaps = self._brief.demand.moments(self._road.typical_time[sizes, :, None], hours)[0]
+        orders, count = swaps[place] / q[:, None, None], self._rings.count[which, None]
+        part = orders % 1  # a whole number with that mean has a variance of part(1 − part) or more
+        deviation = np.sqrt((count * part * (1 - part)).sum(axis=2))
+        share = self._brief.targets["power_shortfall"] / self._road.as_busy[which]
+        z = np.minimum(-ndtri(share.clip(max=0.5)), 2 * deviation)
+        trucks = (
+            (count * orders).sum(axis=2) + z * deviation - z**2 / 4 - 1 - self._ratio / q[:, None]
+        )
+        return np.asarray(q * (np.where(share < 0.25, trucks.clip(0), 0) @ self._earnings))
+
+    def close(self, which: Whole, q: Whole, to_beat: float = np.inf) -> Array:
+        """From the exact laws at a few telling instants, had no order waited.
+
+        A pair that already cannot cost under `to_beat` keeps a looser bound.
+        """
         brief, n = self._brief, self._sizes[which]
         count, shares = self._rings.count[which], self._rings.shares[which]
+        sizes, place = np.unique(which, return_inverse=True)
+        trips = self._rings.trip_hours[sizes, None]
 
         times, weights = self._hub_instants
         counts = brief.demand.over(
-            times[self._hub.period[which], :, None], self._loops[which, None]
+            times[self._hub.period[sizes], :, None], self._loops[sizes, None]
         )
-        law = self._law(counts, count, q, True)
-        target = brief.targets["hub_shortage"]
-        orders = np.maximum(_least_orders(law, weights, shares, target), 1)
-        reorder = self._least_reorder(which, q)
+        law = _law(counts, place, count, q, True)
+        orders = _least_orders(law, weights, shares, brief.targets["hub_shortage"]).clip(1)
+        times, weights = self._trip_instants
+        counts = brief.demand.over(times[self._trip.period[sizes], :, None], trips)
+        reorder = self._least_reorder(counts, weights, place, which, q, brief.station_target)
         if not brief.regulation:
             return brief.least_cost(n, q, (reorder, reorder), (orders, orders), 0)
 
-        times, weights = self._trip_instants
-        on_road = np.zeros(len(q))
-        for z in np.flatnonzero(self._earnings):
-            counts = brief.demand.over(times[z, :, None], 2 * self._rings.trip_hours[which, None])
-            law, target = self._law(counts, count, q, False), brief.targets["power_shortfall"]
-            beyond = _least_orders(law, weights, np.ones((len(q), 1)), target)
-            on_road += self._earnings[z] * q * (beyond - 1)
-        most = self._most_orders(which, q, self._hub_level())
-        top = self.most_reorder(which, q, orders)
-        return brief.least_cost(n, q, (reorder, top), (orders, most), on_road)
+        ranges = (
+            (reorder, self.most_reorder(which, q, orders)),
+            (orders, np.maximum(self._peak_orders(which, q, self._hub_level()), orders)),
+        )
+        on_road, paid = self._fewest_on_road(which, q), np.flatnonzero(self._earnings)
+        left = brief.least_cost(n, q, *ranges, on_road) < to_beat
+        if len(paid) and left.any():
+            counts = brief.demand.over(self._road.typical_time[sizes][:, paid, None], 2 * trips)
+            as_busy = self._road.as_busy[which[left]][:, paid].ravel()
+            law = _law(counts, place[left], count[left], q[left], False)
+            target = brief.targets["power_shortfall"] / as_busy
+            trucks = _least_orders(law, np.ones(1), np.ones((len(target), 1)), target) - 1
+            on_road[left] = q[left] * (trucks.clip(0).reshape(-1, len(paid)) @ self._earnings[paid])
+        return brief.least_cost(n, q, *ranges, on_road)
 
-    def most_reorder(self, which: Value, q: Value, orders: Value) -> Array:
-        """A reorder point that covers the longest trip, and the wait with so many `orders`."""
-        demand, level = self._brief.demand, self._brief.station_target / 2
-        missing = np.maximum(self._most_orders(which, q, level) - orders, 0)
-        longest = self._rings.trip_hours.max(axis=1)[which]
-        hours = longest + self._loops.max(axis=1)[which] * missing / orders
-        mean, variance = hours * demand.mean.max(), hours * (demand.mean * demand.ratio).max()
-        return np.ceil(self._bernstein(mean, variance, level))
+    def most_reorder(self, which: Whole, q: Whole, orders: Value) -> Array:
+        """A reorder point that covers the trip at the peak, and the wait with so many `orders`."""
+        level = self._brief.station_target / 2
+        wait = self._wait(which, self._peak_orders(which, q, level) - orders, orders)
+        counts = _steady(
+            *(rate * (self._rings.trip_hours[which] + wait[:, None]) for rate in self._peak)
+        )
+        return self._least_reorder(counts, np.ones(1), np.arange(len(q)), which, q, level)
+
+    def _wait(self, which: Whole, missing: Value, orders: Value) -> Array:
+        """The hours in which a hub ships as many orders as it is `missing`."""
+        return np.asarray(self._loops.max(axis=1)[which] * np.maximum(missing, 0) / orders)
+
+    def _peak_orders(self, which: Whole, q: Whole, level: float) -> Whole:
+        """Orders enough for a day that is all peak."""
+        sizes, place = np.unique(which, return_inverse=True)
+        times = self._hub_instants[0].reshape(-1, 1, 1)
+        mean, variance = self._brief.demand.moments(times, self._loops[sizes])
+        counts = _steady(mean.max(axis=0), variance.max(axis=0))
+        law = _law(counts, place, self._rings.count[which], q, True)
+        return _least_orders(law, np.ones(1), self._rings.shares[which], _unchained(level)).clip(1)
 
     def _hub_level(self) -> float:
         """A chance of waiting that is sure to be small enough, even for a fixed station stock."""
@@ -183,36 +240,28 @@ class Bounds:
             self._hub.peak[which],
             self._hub.peak_variance[which],
         )
-        level /= 2  # for the longer chains of waiting orders
+        level = _unchained(level)
         by_variance = self._bernstein(mean, variance + (n - 1) * q**2 / 4, level)
         by_range = self._bernstein(mean, variance, level) + (n - 1) * q
         return np.asarray(np.minimum(by_variance, by_range) // q + 1)
 
-    def _bernstein(self, mean: Value, variance: Value, level: float) -> Value:
+    def _bernstein(self, mean: Value, variance: Value, level: Value) -> Value:
         log = -np.log(level)
         return mean + np.sqrt(2 * log * variance) + self._ratio * (log + 1) * 2 / 3
 
-    def _least_reorder(self, which: Whole, q: Whole) -> Array:
-        brief, (times, weights) = self._brief, self._trip_instants
-        sizes, place = np.unique(which, return_inverse=True)
-        hours = self._rings.trip_hours[sizes, None]
-        counts = brief.demand.over(times[self._trip.period[sizes], :, None], hours)
-        stride = int(counts.most().max()) // 200 + 1  # rounding a count up only lowers its chance
-        swaps = np.arange(0, counts.most().max() + stride, stride)
+    def _least_reorder(
+        self, counts: Counts, weights: Array, place: Whole, which: Whole, q: Whole, target: float
+    ) -> Array:
+        """`counts` are by case, instant and ring, and `place` is each pair's case."""
+        brief, sizes = self._brief, which[np.unique(place, return_index=True)[1]]
+        swaps = np.arange(counts.most.max() + 2)
         chances = counts.before_swap(swaps[:, None, None, None])
         tail = np.einsum("jsik,i,sk->sj", chances, weights, self._rings.shares[sizes])
-        tail = np.repeat(tail, stride, axis=1)[:, stride - 1 :]
         sums = np.pad(tail.cumsum(axis=1), ((0, 0), (1, 0)))[place]
         batch = (q if brief.counts_drivers else np.ones_like(q))[:, None]
         ends = np.minimum(np.arange(tail.shape[1]) + batch, tail.shape[1])
         share = (np.take_along_axis(sums, ends, axis=1) - sums[:, :-1]) / batch
-        return np.asarray((share > brief.station_target * (1 + 1e-9)).sum(axis=1) - 1)
-
-    def _law(self, counts: Counts, stations: Whole, q: Whole, from_order: bool) -> OrderLaw:
-        """The law for each pair's each instant, in that order."""
-        instants = counts.mean.shape[1]
-        flat = Counts(*(x.reshape(-1, _RINGS) for x in vars(counts).values()))
-        return order_law(flat, stations.repeat(instants, axis=0), q.repeat(instants), from_order)
+        return np.asarray((share > target * (1 + 1e-9)).sum(axis=1) - 1)
 
 
 @dataclass(frozen=True)
@@ -224,9 +273,29 @@ class _Windows:
     peak: Array  # the greatest mean at any instant
     peak_variance: Array
     period: Whole  # the one that is likely to need the most stock
+    typical_time: Array  # an instant of each period
+    as_busy: Array  # the share of the period that is at least as busy as that instant
 
     def busiest(self, which: Whole) -> tuple[Array, Array]:
         return self.mean[which, self.period[which]], self.spread[which, self.period[which]]
+
+
+def _steady(mean: Array, variance: Array) -> Counts:
+    """Counts by case and ring, as of one instant."""
+    mean, variance = mean[:, None], variance[:, None]
+    return Counts(mean, variance, (variance / mean.clip(1e-300)).clip(LEAST_RATIO), 0 * mean)
+
+
+def _law(counts: Counts, place: Whole, stations: Whole, q: Whole, from_order: bool) -> OrderLaw:
+    """The law at each instant of each pair. `place` is each pair's case in `counts`."""
+    instants = counts.mean.shape[1]
+    flat = Counts(*(getattr(counts, f.name)[place].reshape(-1, _RINGS) for f in fields(Counts)))
+    return order_law(flat, stations.repeat(instants, axis=0), q.repeat(instants), from_order)
+
+
+def _unchained(level: float) -> float:
+    """A chance of the shortest chain at which all chains together stay under `level`."""
+    return min(level, 0.1) / 2
 
 
 def _cantelli(share: float) -> float:
@@ -234,7 +303,7 @@ def _cantelli(share: float) -> float:
     return float(np.sqrt(share / (1 - share)))
 
 
-def _least_orders(law: OrderLaw, weights: Array, shares: Array, target: float) -> Whole:
+def _least_orders(law: OrderLaw, weights: Array, shares: Array, target: Value) -> Whole:
     """For each pair, the least count that is reached with at most the chance `target`."""
     first = law.first.reshape(-1, len(weights))
     low, high = first.min(axis=1), first.max(axis=1) + law.tail.shape[-1]

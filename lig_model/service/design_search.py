@@ -6,7 +6,7 @@ import bisect
 import heapq
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ from lig_model.service.district import MOST_BATTERIES
 from lig_model.service.hub_queue import Stations
 from lig_model.service.measures import HubService, Trips
 
-_BATCH = 64  # pairs that get a close bound at a time
+_BATCH = 128  # pairs that get a close bound at a time
 
 
 class Found(NamedTuple):
@@ -51,19 +51,18 @@ def cheapest(brief: Brief, sizes: Whole, quantities: Whole) -> Found | None:
         unseen = rough[order[taken]] if taken < len(order) else math.inf
         if min(unseen, waiting[0][0] if waiting else math.inf) >= least:
             return best
-        if not waiting or (unseen < waiting[0][0] and best is not None):
+        if unseen < least and (not waiting or unseen < waiting[0][0]):
             batch, taken = order[taken : taken + _BATCH], taken + _BATCH
-            batch = batch[rough[batch] < least]
+            batch = batch[bounds.rough(which[batch], q[batch], by_period=True) < least]
             for size in np.unique(np.log2(q[batch]).astype(int)):  # small Qs have long laws
                 some = batch[np.log2(q[batch]).astype(int) == size]
-                close = np.maximum(bounds.close(which[some], q[some]), rough[some])
-                for pair in zip(close.tolist(), some.tolist(), strict=True):
-                    heapq.heappush(waiting, pair)
-            continue
-        bound, k = heapq.heappop(waiting)
-        if bound < least:
+                close = np.maximum(bounds.close(which[some], q[some], least), rough[some])
+                for entry in zip(close.tolist(), some.tolist(), strict=True):
+                    heapq.heappush(waiting, entry)
+        if waiting and waiting[0][0] < least:  # one pair after each batch, for an early design
+            k = heapq.heappop(waiting)[1]
             pair = _Pair(brief, trips(int(sizes[which[k]])), int(q[k]))
-            found = pair.stocked(least, lambda orders: bounds.most_reorder(which[k], q[k], orders))  # noqa: B023
+            found = pair.stocked(least, partial(bounds.most_reorder, which[[k]], q[[k]]))
             if found is not None and found.cost < least:
                 best, least = found, found.cost
 
@@ -92,7 +91,7 @@ class _Pair:
             if brief.hub_stock is None:
                 orders = least_count(lambda k: self._stations_meet(reorder, k), orders)
             return self._found(reorder, orders) if self._stations_meet(reorder, orders) else None
-        top = max(most_reorder(orders), floor) if most_reorder and brief.regulation else floor
+        top = max(most_reorder(orders)[0], floor) if most_reorder and brief.regulation else floor
         if brief.least_cost(n, q, (floor, top), (orders, orders), self._on_road(orders)) >= to_beat:
             return None
 

@@ -36,7 +36,7 @@ class Trips:
 
     def _runs_out(self, swaps: int) -> Array:
         """By period, the chance of so many swaps within one trip."""
-        if swaps > self._one_way.most().max():
+        if swaps > self._one_way.most.max():
             return np.zeros(self.demand.periods)
         chance = self._one_way.before_swap(swaps) @ self.stations.shares
         return np.asarray(chance.reshape(self.times.shape) @ self.weights)
@@ -103,7 +103,7 @@ class _Delays:
     def __init__(self, trips: Trips, times: Array, waits: Array, longer: Array) -> None:
         hours = trips.stations.trip_hours + waits[:, None, None]
         self._counts = trips.demand.over(times.reshape(-1, 1), hours, trips.stations.demand_factor)
-        self._longer, self._most = np.maximum(longer, 1e-100), self._counts.most().max()
+        self._longer, self._most = np.maximum(longer, 1e-100), self._counts.most.max()
         self._before_swap = cache(self._counts.before_swap)
 
     def late(self, swaps: range) -> Array:

@@ -1,10 +1,8 @@
-"""Beijing's promised and simulated service, and its costs at equal service: docs/simulation.md."""
+"""Beijing's promised and simulated service: docs/simulation.md."""
 
-import numpy as np
 
 import lig_model as lig
 
-TARGET = 0.01  # of drivers with no battery, in every period
 RUN = {"days": 50, "replications": 40}
 
 
@@ -26,21 +24,3 @@ for scale in (1, 5):
                 f"| {100 * getattr(found, measure).mean:.1f} | {worst(found, measure):.1f} "
                 f"| {100 * found.stockout.mean:.2f} | {power} |"
             )
-
-print("| scale | configuration | model's cost | extra batteries | calibrated cost | bidding them |")
-for scale in (1, 5):
-    instance = beijing.replace({"demand.scale": scale})
-    for name in lig.CONFIGURATIONS:
-        found = lig.simulate(instance, name, calibrate=True, target=TARGET, **RUN)
-        assert found.calibration and found.calibration["confirmed"]
-        extra, cost = found.calibration["extra_batteries"], found.cost_density
-        rebid = ""
-        if name == "decentralized-regulation":  # on site, every extra battery could be bid in full
-            income = np.mean(np.divide(instance.regulation.price, instance.regulation.eta)) / 1000
-            power = extra / found.area_km2 * instance.charging.onsite_power_kw
-            rebid = f"{cost.mean - power * income:.2f}"
-        print(
-            f"| {scale} | {name} | {lig.solve(instance, name).cost_density:.2f} "
-            f"| {extra:+} on {found.batteries - extra} "
-            f"| {cost.mean:.2f} ± {cost.high - cost.mean:.2f} | {rebid} |"
-        )

@@ -15,23 +15,12 @@ from lig_model.files.layers import Layer
 from lig_model.files.options import MapOptions, SharedWhere
 from lig_model.files.output import Record
 from lig_model.files.sheets import key_of
-from lig_model.files.table import Table, TableLike
+from lig_model.files.table import TOTALS, Table, TableLike
 from lig_model.files.time_columns import says
 from lig_model.files.units import square_kilometres
 from lig_model.instance.rules import Rule, at_least, positive
 
 _NAMES = ("zone", "zone id", "zone name", "name", "id")
-_TOTALS = {
-    "total",
-    "totals",
-    "subtotal",
-    "summe",
-    "gesamt",
-    "insgesamt",
-    "合计",
-    "总计",
-    "全市",
-}
 _WHOLES = {
     "all",
     "sum",
@@ -155,13 +144,13 @@ def _leave_out_totals(table: Table, column: int, amounts: Callable[[], list[Arra
     total = np.zeros(len(table), dtype=bool)
     if cells.dtype.kind not in "iu":
         names = cells.fillna("").astype(str)
-        suspects = names.str.contains("|".join(_TOTALS), case=False).to_numpy(dtype=bool) | adds_up
+        suspects = names.str.contains("|".join(TOTALS), case=False).to_numpy(dtype=bool) | adds_up
         for k in np.flatnonzero(suspects):
             name = names.iloc[k].strip()
-            whole = not name or says(name, _TOTALS) or key_of(name) in _WHOLES
-            called = key_of(name).removeprefix("grand") in _TOTALS
+            whole = not name or says(name, TOTALS) or key_of(name) in _WHOLES
+            called = key_of(name).removeprefix("grand") in TOTALS
             total[k] = (whole and adds_up[k]) or called
-            if not total[k] and says(name, _TOTALS):
+            if not total[k] and says(name, TOTALS):
                 table.note(f"{name!r} counts as a zone. If it is a total, delete it.")
     if len(table) > 3 and (kept := np.flatnonzero(adds_up & ~total)).size:
         table.note(

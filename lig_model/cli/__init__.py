@@ -7,7 +7,18 @@ from concurrent.futures import BrokenExecutor
 
 import typer
 
-from lig_model.cli import benchmark, export, init, market, plan, replicate, simulate, solve, sweep
+from lig_model.cli import (
+    benchmark,
+    design,
+    export,
+    init,
+    market,
+    plan,
+    replicate,
+    simulate,
+    solve,
+    sweep,
+)
 from lig_model.cli.console import BAD_INPUT, NO_SOLUTION, say, saying_readings, warn
 from lig_model.errors import DataWarning, InputError
 
@@ -29,6 +40,7 @@ for command in (
     plan.plan,
     benchmark.benchmark,
     simulate.simulate,
+    design.design,
     export.export,
 ):
     app.command()(command)

@@ -34,6 +34,7 @@ _SPAN = re.compile(  # what follows the start, in "1.6.2024 00:00 (CET) - 1.6.20
     r"(?<=:\d\d)(\s*[AaPp][Mm]|Z|[+-]\d\d:\d\d)?(?:\s*\([A-Z]+\))?"
     r"(?:\s+(?:-|to|bis)\s+|\s*[–—~/]\s*).*\d:\d\d.*"
 )
+_DATE_AND_HOUR = re.compile(r"(\d+[-/.]\d+[-/.]\d+)[ T]([01]?\d|2[0-4])\*?")
 _EXCEL_1970 = 25_569
 
 NUMBERED_HOUR = re.compile(r"(?i)(?:he?|hour)?\s*(\d{1,3})\s*(?:[abxh*]|\(.*\))?")  # 2, HE02, 02X
@@ -177,6 +178,8 @@ def _split_head(head: str, clocked: bool) -> tuple[str, int]:
         if found := _HOUR_ONLY.fullmatch(head):
             date, hour = _split_head(found[1], True)
             return date, hour % 12 + 12 * (found[2].upper() == "PM")
+        if found := _DATE_AND_HOUR.fullmatch(head):
+            return found[1], int(found[2])
         return head, 0 if head else -1
     found = _HEAD.fullmatch(head)
     return (found[1] or "", int(found[2])) if found and int(found[2]) <= 24 else ("", -1)

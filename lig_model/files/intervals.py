@@ -84,6 +84,9 @@ def numbered_starts(
     if not interval and numbers.min() == 1 and not ending and len(short) == len(np.unique(days)):
         ending = all(_changing_zone(day, 23, timezone) for day in short)
     step = DAY // per_day
+    timezone = timezone or (
+        "Europe/London" if per_day == 48 and "settlement" in header.lower() else None
+    )
     clock = np.round((numbers - ending) * step).astype(np.int64)
     if ending:
         for day in short + np.unique(days[daily_most > per_day]).tolist():

@@ -76,7 +76,9 @@ def conditions(where: WhereLike) -> dict[str, list[object]]:
     found: dict[str, list[object]] = {}
     for text in where if isinstance(where, list | tuple) else [] if where is None else [where]:
         name, equals, value = str(text).partition("=")
-        if not (equals and name.strip()):
-            raise InputError(f"`where` has {text!r}. Write it as COLUMN=VALUE.")
+        if not (equals and name.strip()) or name.strip()[-1] in "!<>~^":
+            raise InputError(
+                f"`where` has {text!r}. Write it as COLUMN=VALUE, once for each value."
+            )
         found.setdefault(name.strip(), []).append(value)
     return found

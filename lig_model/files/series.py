@@ -20,6 +20,7 @@ from lig_model.files.output import Record
 from lig_model.files.profile import clock
 from lig_model.files.sheets import as_text
 from lig_model.files.table import Table
+from lig_model.files.time_columns import says
 from lig_model.files.times import Times
 
 Floats = NDArray[np.float64]
@@ -147,6 +148,8 @@ def _how_to_choose(table: Table, pair: list[int], times: Times) -> str:
     if not apart:
         return start + "Keep one zone's or product's rows."
     name, example = table.header[apart[0]], as_text(table.peek(apart[0]).iloc[pair[0]])
+    if says(name, {"interval", "quarter", "minute", "minutes"}):
+        return f"They differ in {name}, a part of the hour. Put the whole time in one column."
     return (
         f"{start}They differ in {name}, which has {table.values_of(apart[0])}. "
         f"Choose rows with `where`, as in {name}={example}."

@@ -34,6 +34,7 @@ class Sheet:
     name: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
+    title: str = ""  # the text above the header
 
 
 def key_of(name: object) -> str:
@@ -94,8 +95,12 @@ def _read_csv(
         raise InputError(f"{path}: this is not a CSV table ({error}). Save it as CSV.") from None
     top = _header_row(path, rows, known)
     header = [name.strip() for name in rows[top]]
+    unclear = None  # with semicolons, a point often groups thousands
     if decimal is None and delimiter != ",":
         marks = decimal_marks(cell for row in rows[top + 1 :] for cell in row[:12])
+        cells_seen = (cell.strip() for row in rows[top + 1 :] for cell in row[:12])
+        if delimiter == ";" and not marks:
+            unclear = next((c for c in cells_seen if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", c)), None)
         decimal = marks.pop() if len(marks) == 1 else None
 
     width = max(map(len, rows[top:]))
@@ -110,7 +115,9 @@ def _read_csv(
                 header=None,
                 names=range(width),
                 decimal=decimal if decimal and delimiter != "," else ".",
-                dtype={k: object for k, name in enumerate(header) if key_of(name) in text},
+                dtype={
+                    k: object for k, name in enumerate(header) if key_of(name) in text or unclear
+                },
                 keep_default_na=False,
                 na_values=[""],
                 skip_blank_lines=False,
@@ -131,7 +138,8 @@ def _read_csv(
             f"{path}: row {spilled.idxmax()} has more cells than the header. "
             f"Put quotes around a value that holds {delimiter!r}."
         )
-    return Sheet(header, cells.iloc[:, : len(header)], None, delimiter, decimal)
+    title = " ".join(cell for row in rows[:top] for cell in row)
+    return Sheet(header, cells.iloc[:, : len(header)], None, delimiter, decimal, title)
 
 
 def _fit(lines: list[str], delimiter: str) -> tuple[int, bool, int]:
@@ -171,7 +179,12 @@ def _read_workbook(
     header = [as_text(cell).strip() for cell in rows[top]]
     cells = pd.DataFrame(rows[top + 1 :], columns=range(len(header)), dtype=object)
     cells.index = pd.RangeIndex(top + 2, len(rows) + 1)
-    return Sheet(header, cells.mask(cells == "").infer_objects(), name)
+    return Sheet(
+        header,
+        cells.mask(cells == "").infer_objects(),
+        name,
+        title=" ".join(as_text(cell) for row in rows[:top] for cell in row),
+    )
 
 
 def as_text(cell: object) -> str:

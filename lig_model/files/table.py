@@ -23,6 +23,7 @@ from lig_model.files.units import is_unit
 
 TableLike: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
+TOTALS = {"total", "totals", "subtotal", "summe", "gesamt", "insgesamt", "合计", "总计", "全市"}
 READINGS = logging.getLogger("lig_model.files")  # says how each file was read
 
 
@@ -58,6 +59,7 @@ class Table:
             raise InputError(f"A table is a path or a DataFrame, not a {type(source).__name__}.")
         self.header, self.sheet, self.delimiter = found.header, found.name, found.delimiter
         self._cells, self._decimal = found.cells, decimal or found.decimal
+        self.title = found.title
         self.used: list[str] = []
         self.notes: list[str] = []
         self.left_out = 0
@@ -239,11 +241,13 @@ class Table:
         if marks or self.delimiter == ",":  # there, a lone "1,234" has a thousands separator
             return "," if marks == {","} else "."
         for text in texts:
-            if "," in text and parse_number(text, ".") is not None:
+            point = self.delimiter == ";" and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text.strip())
+            if point or ("," in text and parse_number(text, ".") is not None):
+                mark = "point" if point else "comma"
                 self.refuse(
                     (self.column(column) == text).to_numpy(dtype=bool),
                     column,
-                    'whose comma may mark decimals or thousands. Set `decimal` to "," or ".".',
+                    f'whose {mark} may mark decimals or thousands. Set `decimal` to "," or ".".',
                 )
         return "."
 

@@ -73,9 +73,8 @@ def decode(data: bytes, path: Path) -> str:
         text = data.decode(detect_encoding(data))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{path}: line {line} is not {error.encoding} text. Save it as UTF-8."
-        ) from None
+        tried = error.encoding.replace("charmap", "Windows-1252")
+        raise InputError(f"{path}: line {line} is not {tried} text. Save it as UTF-8.") from None
     if "\0" in text:
         raise InputError(f"{path}: this is not text in a known encoding. Save it as UTF-8.")
     return text

@@ -32,6 +32,8 @@ _PERIODS = {"period", "periodo", "période", "sp"}
 _DATES = {"date", "day", "datum", "tag", "jour", "fecha", "data", "dt", "日期"}
 _DATE_PARTS = (("year", "jahr", "yyyy", "年"), ("month", "monat", "月"), ("day", "tag", "日"))
 _DURATIONS = {"duration", "dauer", "durée", "elapsed", "total", "length", "时长"}
+_ACTIVITIES = {"charge", "charging", "connected", "parking", "idle", "dwell", "wait", "waiting"}
+_ACTIVITIES |= {"session", "service", "usage", "ladezeit", "standzeit", "充电"}
 _SAMPLE = 200
 
 
@@ -61,7 +63,8 @@ def stated_interval(header: str) -> str | None:
     """ "start" or "end", if the header says which end of an interval its times mark."""
     glued = re.search(r"(?:interval|hour|period|time|date)(start|begin|end)", key_of(header))
     start = says(header, _STARTS) or bool(glued and glued[1] != "end")
-    end = says(header, _ENDS) or bool(glued and glued[1] == "end")
+    end = header == "SETTLEMENTDATE"  # AEMO's, whose trading day runs from 04:05 to 04:00
+    end = end or says(header, _ENDS) or bool(glued and glued[1] == "end")
     return "start" if start else "end" if end else None
 
 
@@ -85,6 +88,7 @@ def choose(table: Table, options: SeriesOptions) -> TimeColumns:
     if kind(time) is Kind.DATE and date in (None, time):
         partner = table.header[time]
         for found in (having(Kind.CLOCK), having(Kind.HOUR), having(Kind.STAMP)):
+            found = [k for k in found if not _may_be_duration(table, k)]
             if found and (options.time_column is None or kind(found[0]) is not Kind.STAMP):
                 date, time = time, _one_of(table, found, "time", "time_column", partner)
                 if kind(time) is Kind.STAMP and options.date_column is None:
@@ -103,6 +107,12 @@ def choose(table: Table, options: SeriesOptions) -> TimeColumns:
     if len(parts) < 3 and (date := table.find(["date", "day", "日期"])) not in (None, time):
         parts = [date]  # its cells are no dates, and the error will name the first
     return TimeColumns(time, tuple(parts) if len(parts) == 3 or date is not None else (), numbered)
+
+
+def _may_be_duration(table: Table, column: int) -> bool:
+    """Whether a header such as "Charging Time" times an activity, and not one end of it."""
+    header = table.header[column]
+    return says(header, _ACTIVITIES) and stated_interval(header) is None
 
 
 def _named(table: Table, name: str | None, option: str) -> int | None:

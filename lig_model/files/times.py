@@ -71,11 +71,12 @@ def read_times(table: Table, options: SeriesOptions, of_intervals: bool) -> Time
         clock = times.local % DAY if times.dated else times.local
         times = replace(times, local=days * DAY + clock, dated=True)
     if times.offset is None:
-        times = replace(times, offset=_offsets(table, header, times, pjm))
+        times = replace(times, offset=_offsets(table, header, times, pjm, options.timezone))
 
     spans = dates.is_span(as_text(table.peek(columns.time).iloc[0]))
     if not (columns.numbered or spans) and (of_intervals or options.interval):
         interval = options.interval or time_columns.stated_interval(header)
+        interval = interval if (times.local % DAY).any() else options.interval  # dates alone
         if interval == "end" or (
             interval is None
             and (closes_day or intervals.look_like_ends(table, times.local, times.offset))
@@ -101,7 +102,9 @@ def _days(
     return days
 
 
-def _offsets(table: Table, header: str, times: Times, pjm: bool) -> Integers | None:
+def _offsets(
+    table: Table, header: str, times: Times, pjm: bool, timezone: str | None
+) -> Integers | None:
     """The offsets from UTC that the header or another column gives."""
     if stated := re.search(r"(?i)(?:utc|gmt)\s*([+-])(\d\d?):?(\d\d)?", header):
         size = int(stated[2]) * HOUR + int(stated[3] or 0) * MINUTE
@@ -110,10 +113,20 @@ def _offsets(table: Table, header: str, times: Times, pjm: bool) -> Integers | N
         return np.zeros_like(times.local)
     if pjm and (column := table.find([PJM_UTC])) is not None:
         return _offsets_from_utc(table, column, times)
-    if (column := table.find(["time zone"])) is not None:
+    stated = re.search(r"\b(EST|EDT|CDT|MST|MDT|PST|PDT|CET|MEZ)\b(?!\s*/)", header)
+    if stated and timezone is not None:  # such a header may also mean the local clock
+        table.note(f"its times are taken to be {stated[1]} all year. If not, leave out `timezone`.")
+        return np.full_like(times.local, dates.zone_offset(stated[1].replace("MEZ", "CET")))
+    own = (f"{header} time zone", f"{header} zone", "time zone", "start time zone", "tz")
+    if (column := table.find(own)) is not None:
         codes, names = pd.factorize(table.texts(column))
         offset = np.array([dates.zone_offset(name) for name in names])[codes]
-        return None if (offset == NO_OFFSET).any() else offset
+        if not (offset == NO_OFFSET).any():
+            return np.asarray(offset)
+        if timezone is not None and set(names) != {timezone}:
+            table.note(
+                f"the time zones in {table.header[column]} are unknown, so no time was moved."
+            )
     return None
 
 
@@ -139,6 +152,7 @@ def read_column(table: Table, column: int, dayfirst: bool | None, american: bool
         times = Times(local, np.zeros_like(local) if utc else None, dated=dated)
     else:
         texts = cells.tolist()
+        table.refuse(cells.isna().to_numpy(), column, "which is not a time. Fill it in.")
         if set(map(type, texts)) != {str}:
             texts = ["" if pd.isna(cell) else as_text(cell) for cell in texts]
         try:
@@ -194,7 +208,9 @@ def _on_local_clock(table: Table, times: Times, timezone: str | None) -> Times:
     if times.offset is None or not times.dated:
         return replace(times, timezone=timezone)
     if timezone is None:
-        if not times.offset.any():
+        if np.ptp(times.offset) > HOUR:
+            table.note("its times are in several time zones. To put them on one, give `timezone`.")
+        elif not times.offset.any():
             table.note("its times are UTC, and are used so. For a local clock, give `timezone`.")
         return times
     utc = pd.Series(pd.to_datetime(times.local - times.offset, unit="ms", utc=True))

@@ -17,11 +17,28 @@ _CURRENCIES = {code: code.upper() for code in _CODES.split()} | {
     **dict.fromkeys(("元", "yuan", "分"), "CNY"),
     **dict.fromkeys(("kr", "øre", "öre", "ore"), "kr"),
     **{"¥": "¥", "円": "JPY", "yen": "JPY", "₹": "INR", "rs": "INR", "₩": "KRW", "zł": "PLN"},
-    **{"rp": "CHF", "rappen": "CHF", "snt": "EUR", "paise": "INR"},
+    **{
+        "rp": "CHF",
+        "rappen": "CHF",
+        "gr": "PLN",
+        "grosz": "PLN",
+        "mills": "$",
+        "snt": "EUR",
+        "paise": "INR",
+    },
 }
 _HUNDREDTHS = {"¢", "c", "ct", "cts", "cent", "cents", "eurocent", "eurocents", "p", "pence"}
-_HUNDREDTHS |= {"øre", "öre", "ore", "分", "rp", "rappen", "snt", "paise"}
-_SHORT = {"c", "p", "rp", "rs", "ore", "分"}  # these are money only just before a unit of power
+_HUNDREDTHS |= {"gr", "grosz", "øre", "öre", "ore", "分", "rp", "rappen", "snt", "paise"}
+_SHORT = {
+    "gr",
+    "mills",
+    "c",
+    "p",
+    "rp",
+    "rs",
+    "ore",
+    "分",
+}  # these are money only just before a unit of power
 _KILOWATTS = {"kw": 1.0, "mw": 1e3, "gw": 1e6}
 _HOURS = {
     "h": 1,
@@ -42,7 +59,9 @@ _KM2 = (
     (r"\bm ?2|sq ?m\b|square met|平方米", 1e-6),
     (r"\bha\b|hectare|hektar|公顷", 0.01),
     (r"\bacres?\b", 0.0040468564224),
+    (r"亩", 1 / 1500),
 )
+_MULTIPLES = ((r"万", 1e4), (r"million|\bmio\b", 1e6), (r"\b1[, ]?000\b|thousand|\btsd\b", 1e3))
 
 
 @dataclass(frozen=True)
@@ -50,7 +69,7 @@ class PriceUnit:
     """What a text says of a price's unit. None stands for what it does not say."""
 
     currency: str | None = None
-    hundredths: bool = False
+    parts: float = 1  # of the currency: 100 for cents
     kilowatts: float | None = None
     hours: float | None = None
     per_block: bool = False  # the price is for the whole of its row's interval
@@ -82,22 +101,25 @@ def price_unit(text: str) -> PriceUnit:
         if dollars
         else next((_CURRENCIES[w] for w in money if w in _CODES.split()), currency)
     )
-    hundredths = any(word in _HUNDREDTHS for word in money)
+    cents = any(word in _HUNDREDTHS for word in money) or re.search(r"\bc\s?[€$]|[€$]\s?c\b", text)
+    parts = 100 if cents else 1000 if "mills" in money else 1
     if power is None:
-        return PriceUnit(currency, hundredths)
+        return PriceUnit(currency, parts)
     count, after = 1, [*words[at + 1 :], "", ""]
     if after[0].isdigit():
         count = int(after.pop(0))
     hours = 1.0 if power[3] else count * _HOURS[after[0]] if after[0] in _HOURS else None
     block = not hours and after[0] in ("block", "interval", "period", "product", "isp")
-    return PriceUnit(currency, hundredths, _KILOWATTS[power[2]], hours or None, block)
+    return PriceUnit(currency, parts, _KILOWATTS[power[2]], hours or None, block)
 
 
 def square_kilometres(header: str) -> float | None:
     """The size of the unit of area that a header states."""
     text = unicodedata.normalize("NFKC", header).lower().replace("^", "")
     text = re.sub(r"[_.]+ ?", " ", text)
-    return next((size for pattern, size in _KM2 if re.search(pattern, text)), None)
+    size = next((size for pattern, size in _KM2 if re.search(pattern, text)), None)
+    times = next((n for pattern, n in _MULTIPLES if re.search(pattern, text)), 1)
+    return size and size * times
 
 
 def is_unit(text: str) -> bool:

@@ -10,7 +10,7 @@ from lig_model.files.dates import DAY, MINUTE, Integers
 from lig_model.files.options import DateLike, SeriesOptions, WhereLike
 from lig_model.files.profile import Profile
 from lig_model.files.sheets import key_of
-from lig_model.files.table import Table, TableLike
+from lig_model.files.table import TOTALS, Table, TableLike
 from lig_model.files.time_columns import TIME_COLUMNS
 from lig_model.files.times import Times, read_times
 from lig_model.instance import demand_checks as checks
@@ -121,6 +121,10 @@ def read_swaps(
         fix = "Name it with `station_column`."
         named = table.require("station", _STATION_COLUMNS, station_column, fix)
         table.leave_out(table.texts(named) == "", "names no station")
+        codes, names = pd.factorize(table.texts(named))
+        total = np.array([key_of(name).removeprefix("grand") in TOTALS for name in names])
+        if not total.all():
+            table.leave_out(total[codes], "is a total of other stations")
         station, names = pd.factorize(table.texts(named), sort=True)
         alike = names[pd.Index(map(key_of, names)).duplicated(keep=False)]
         if len(alike):

@@ -57,7 +57,8 @@ def check_is_log(table: Table, times: Times, may_count: bool) -> None:
             f"its times have no dates, so all {len(table):,} rows are taken for one day. "
             "If they span more, demand comes out too high: name the dates with `date_column`."
         )
-    if others and not (times.local % (5 * MINUTE)).any():
+    phases = times.local % (5 * MINUTE)
+    if others and (not phases.any() or (len(phases) >= 48 and not np.ptp(phases))):
         names = ", ".join(table.header[k] for k in others)
         fix = "name it with `column`" if may_count else "give a row for each swap instead"
         table.note(
@@ -111,22 +112,30 @@ def check_open_throughout(
     counts: Floats | None,
     days: Integers,
 ) -> None:
-    """Warn of stations that seem to open late or close early, as those days count as no demand."""
+    """Warn of stations that seem to be closed for some days, as those days count as no demand."""
     rows = pd.DataFrame({"day": day, "swaps": 1.0 if counts is None else counts}, index=station)
     by_station = rows[rows["swaps"] > 0].groupby(level=0)
     swaps, first, last = by_station["swaps"].sum(), by_station["day"].min(), by_station["day"].max()
-    for side, gap in (("first", first - first.min()), ("last", last.max() - last)):
-        odd = gap[(gap >= 2) & (gap * swaps / (len(days) - gap) >= _UNLIKELY_GAP)]
+    longest = rows[rows["swaps"] > 0].sort_values("day").groupby(level=0)["day"].diff()
+    gaps = {
+        "its first {} days": first - first.min(),
+        "its last {} days": last.max() - last,
+        "{} days in a row": (longest.groupby(level=0).max().fillna(1) - 1).astype(int),
+    }
+    for side, gap in gaps.items():
+        unlikely = _UNLIKELY_GAP * (3 if "row" in side else 1)  # there are many places for a gap
+        odd = gap[
+            (gap >= (7 if "row" in side else 2)) & (gap * swaps / (len(days) - gap) >= unlikely)
+        ]
         if len(odd):
             worst = odd.sort_values(ascending=False, kind="stable")[:3]
             listed = "; ".join(
-                f"{names[k]} has no {'rows' if counts is None else 'swaps'} on its {side} {n} days"
+                f"{names[k]} has no {'rows' if counts is None else 'swaps'} on {side.format(n)}"
                 for k, n in worst.items()
             )
             more = f"; and so for {len(odd) - 3} more" if len(odd) > 3 else ""
-            fate = "opened late" if side == "first" else "closed early"
             table.note(
-                f"{listed}{more}. Those days count as zero demand. If a station {fate}, "
+                f"{listed}{more}. Those days count as zero demand. If a station was not open, "
                 "choose the days with `date`, or the stations with `where`."
             )
 

@@ -1,5 +1,6 @@
 """From a file's prices to prices per kW or MW for an hour. Currencies are never converted."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -38,7 +39,7 @@ def converted(
         )
 
     power = {1: "kW", 1e3: "MW", 1e6: "GW"}[unit.kilowatts or KILOWATTS[per]]
-    money = f"hundredths of {currency}" if unit.hundredths else currency
+    money = currency if unit.parts == 1 else f"{1 / unit.parts:g} {currency}"
     hours: Floats | float = unit.hours or 1.0
     span = "h" if hours == 1 else f" for {hours:g} h"
     no_time = unit.kilowatts is not None and unit.hours is None
@@ -70,7 +71,7 @@ def converted(
 
 
 def _size(unit: PriceUnit, per: str) -> float:
-    return KILOWATTS[per] / (unit.kilowatts or KILOWATTS[per]) / (100 if unit.hundredths else 1)
+    return KILOWATTS[per] / (unit.kilowatts or KILOWATTS[per]) / unit.parts
 
 
 def _stated(table: Table, column: int) -> str:
@@ -87,4 +88,13 @@ def _stated(table: Table, column: int) -> str:
                     "Choose one with `where`."
                 )
             texts += found[:1]
-    return " ; ".join(texts)
+    own_words = " ; ".join(texts)
+    return (
+        own_words if price_unit(own_words).kilowatts else f"{own_words} ; {_unit_in(table.title)}"
+    )
+
+
+def _unit_in(title: str) -> str:
+    """The unit in a title such as "Prices in ct/kWh", if it has just one."""
+    found = set(re.findall(r"(?i)\S+\s?(?:/|\bper )\s?[kmg]w\S*", title))
+    return found.pop() if len(found) == 1 else ""

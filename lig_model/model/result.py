@@ -129,5 +129,6 @@ def _warnings(found: Record, periods: int) -> tuple[str, ...]:
     return (
         f"From {clock(found['worst_period'], periods)} a station's stockout probability is "
         f"{100 * worst:.3g} %, against a target of {100 * target:.3g} %. "
-        'demand.sizing = "peak" sizes the stock for the busiest period.',
+        'demand.sizing = "peak" sizes the stock for the busiest period, '
+        "and `lig design` finds stocks that really meet the targets.",
     )

@@ -1,5 +1,6 @@
 from .decisions import plot_surface as plot_surface
 from .decisions import plot_tornado as plot_tornado
+from .design import plot_design as plot_design
 from .maps import plot_map as plot_map
 from .market import plot_profile as plot_profile
 from .performance import plot_performance as plot_performance

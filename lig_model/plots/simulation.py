@@ -9,7 +9,7 @@ from lig_model.plots.market import over_the_day
 from lig_model.plots.style import COLOURS, PALETTE, axes_or_new, new_figure
 from lig_model.service.simulate import Simulation
 
-_SHARES = {
+SHARES = {
     "stockout": "Drivers who find no battery (%)",
     "cycle_stockout": "Cycles with a stockout (%)",
     "hub_shortage": "Orders that wait at the hub (%)",
@@ -19,13 +19,12 @@ _SHARES = {
 
 def plot_service(simulation: Simulation, measure: str = "stockout", ax: Axes | None = None) -> Axes:
     """A share by period, with its 95 % interval, the model's prediction and any target."""
-    one_of("measure", measure, [name for name in _SHARES if getattr(simulation, name)])
+    one_of("measure", measure, [name for name in SHARES if getattr(simulation, name)])
     ax, colour = axes_or_new(ax), COLOURS[simulation.configuration]
     rows = simulation.by_period[simulation.by_period["measure"] == measure]
-    mean, low, high, model = (100 * rows[k].to_numpy() for k in ("mean", "low", "high", "model"))
+    mean, model = (100 * rows[k].to_numpy() for k in ("mean", "model"))
     edges = np.linspace(0, 24, len(rows) + 1)
-    band = [np.append(side, side[-1]) for side in (low, high)]
-    ax.fill_between(edges, band[0], band[1], step="post", color=colour, alpha=0.3, linewidth=0)
+    draw_interval(ax, simulation, measure)
     ax.stairs(mean, edges, baseline=None, color=colour, linewidth=1.8, label="simulated (95 %)")
     ax.stairs(model, edges, baseline=None, color="black", linestyle="--", label="normal model")
     if measure in simulation.targets:
@@ -33,7 +32,14 @@ def plot_service(simulation: Simulation, measure: str = "stockout", ax: Axes | N
     top = 1.3 * ax.get_ylim()[1]  # room for the legend
     ax.set_ylim(-0.02 * top, top)
     ax.legend(fontsize="small", ncols=3, loc="upper center", columnspacing=1)
-    return over_the_day(ax, _SHARES[measure])
+    return over_the_day(ax, SHARES[measure])
+
+
+def draw_interval(ax: Axes, simulation: Simulation, measure: str, label: str = "") -> None:
+    rows = simulation.by_period[simulation.by_period["measure"] == measure]
+    low, high = (100 * np.append(rows[k], rows[k].iloc[-1]) for k in ("low", "high"))
+    edges, colour = np.linspace(0, 24, len(low)), COLOURS[simulation.configuration]
+    ax.fill_between(edges, low, high, step="post", color=colour, alpha=0.3, lw=0, label=label)
 
 
 def plot_stock(simulation: Simulation, ax: Axes | None = None) -> Axes:

@@ -96,3 +96,21 @@ def test_a_log_with_no_dates_or_with_two():
     with pytest.raises(lig.InputError, match="`date_column`"):
         lig.read_demand(log)
     assert lig.read_demand(log, date_column="used").mean[9] == 1
+
+
+@pytest.mark.parametrize("column", ["Start Time Zone", "Time Zone"])
+def test_a_stated_time_zone_is_converted(column):
+    log = pd.DataFrame({"station": ["a", "b"], "Start Date": f"{DAY} 16:07:48", column: "UTC"})
+    assert lig.read_demand(log, timezone="America/Los_Angeles").mean[9] == 1
+
+
+def test_a_duration_is_no_time_of_day():
+    log = pd.DataFrame({"station": ["a", "b"], "Date": DAY, "Charging Time (hh:mm:ss)": "01:15:00"})
+    with pytest.raises(lig.InputError, match="no time of day"):
+        lig.read_demand(log)
+
+
+def test_a_trading_day_that_starts_at_four():
+    ends = pd.date_range("2024-06-14 04:05", periods=576, freq="5min")
+    table = pd.DataFrame({"SETTLEMENTDATE": ends, "price": (ends - pd.Timedelta("5min")).hour + 10})
+    assert list(lig.read_prices(table, date=DAY)) == pytest.approx(RAMP)

@@ -16,6 +16,8 @@ TIMES = pd.date_range("2024-06-15", periods=24, freq="h")
         ("Price (cents per kWh)", 0.3),
         ("Unit rate (p/kWh)", 0.3),
         ("øre/kWh", 0.3),
+        ("c€/kWh", 0.3),
+        ("mills/kWh", 0.03),
         ("price_eur_mwh", 0.03),
         ("PriceUSDperMWh", 0.03),
         ("LBMP ($/MWHr)", 0.03),
@@ -65,3 +67,29 @@ def test_areas_are_converted_or_refused():
         assert lig.plan("beijing", zones, "decentralized").totals["area_km2"] == pytest.approx(5)
     with pytest.raises(lig.InputError, match="implausible"):
         lig.plan("beijing", zones.rename(columns={"area (m²)": "a"}), area_column="a")
+
+
+def test_what_could_be_taken_for_something_else(saved):
+    with pytest.raises(lig.InputError, match="COLUMN=VALUE"):
+        lig.read_prices(pd.DataFrame({"time": TIMES, "price": 1, "zone": "B"}), where="zone!=B")
+    with pytest.raises(lig.InputError, match="point may mark decimals or thousands"):
+        lig.plan("beijing", saved("zone;area_km2;stations\nN;40;1.200\nS;60;5\n"))
+    titled = "Prices in ct/kWh\n" + pd.DataFrame({"time": TIMES, "price": 1.5}).to_csv(index=False)
+    with pytest.warns(lig.DataWarning, match="converted"):
+        assert lig.read_prices(saved(titled), per="kW")[0] == 0.015
+    counts = (
+        pd.DataFrame({"station": s, "time": TIMES, "swaps": n})
+        for s, n in (("a", 1), ("b", 1), ("Total", 2))
+    )
+    with pytest.warns(lig.DataWarning, match="is a total"):
+        assert lig.read_demand(pd.concat(counts)).mean[0] == 1
+
+
+def test_a_station_that_closes_for_a_while():
+    times = pd.date_range("2024-06-01 00:07", periods=30 * 12, freq="2h")
+    logs = [
+        pd.DataFrame({"station": s, "time": t})
+        for s, t in (("a", times), ("b", times.delete(slice(12, -12))))
+    ]
+    with pytest.warns(lig.DataWarning, match="b has no rows on 28 days in a row"):
+        lig.read_demand(pd.concat(logs))

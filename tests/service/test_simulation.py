@@ -231,3 +231,13 @@ def test_simulate_command(cli, tmp_path):
     assert cli(*arguments, "--set", "truck.speed_kmh=0.1").code == 3
     for bad in (("--replications", 1), ("--hub-stock", 5), ("--order-quantity", 9), ("--seed", -1)):
         assert cli(*arguments, *bad).code == 2
+
+
+def test_results_are_continuous_in_the_ratio_of_variance_to_mean(beijing):
+    def stockout(std):
+        instance = beijing.replace({"demand.mean": 3, "demand.std": std})
+        return lig.simulate(instance, "decentralized", station_stock=20, days=200).stockout
+
+    steady, nudged = stockout([1] * 24), stockout([1, 1 + 1e-6] * 12)
+    assert 0.02 < steady.mean < 0.5
+    assert nudged.low < steady.high and steady.low < nudged.high

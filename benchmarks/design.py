@@ -13,9 +13,7 @@ def timed(function, *arguments, **options):
 
 
 lig.design("beijing", "decentralized")  # so that no timing includes the imports
-print(
-    "| scale | configuration | stations, Q | stocks | batteries | mean bid | cost | paper's | time |"
-)
+print("| scale | configuration | stations, Q | stocks | batteries | bid | cost | paper's | time |")
 for scale in (1, 5):
     instance = lig.load("beijing").replace({"demand.scale": scale})
     for name in lig.CONFIGURATIONS:

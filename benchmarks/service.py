@@ -1,6 +1,5 @@
 """Beijing's promised and simulated service: docs/simulation.md."""
 
-
 import lig_model as lig
 
 RUN = {"days": 50, "replications": 40}

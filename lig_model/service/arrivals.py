@@ -41,10 +41,14 @@ class Renewal:
     def stream(self, rng: np.random.Generator, stations: int) -> Stream:
         periods, busy = len(self.mean), np.flatnonzero(self.mean > 0)
         expected = np.append(0, np.cumsum(self.mean[busy] * 24 / periods))  # at each one's start
-        ratios = np.maximum(np.round(self.variance[busy] / self.mean[busy], 12), LEAST_RATIO)
+        ratios = np.maximum(np.round(self.variance[busy] / self.mean[busy], 9), LEAST_RATIO)
         changes = np.flatnonzero(np.diff(ratios, prepend=-1))
         edges = np.append(expected[changes], expected[-1])
-        process = _Gaps(rng, ratios[changes].tolist(), np.diff(edges).tolist(), stations)
+        process: _OneRatio | _Gaps
+        if len(changes) == 1:
+            process = _OneRatio(rng, ratios[0], expected[-1], stations)
+        else:
+            process = _Gaps(rng, ratios[changes].tolist(), np.diff(edges).tolist(), stations)
 
         def clock(swaps: Array) -> Array:
             day, rest = np.divmod(swaps, expected[-1])
@@ -54,6 +58,26 @@ class Renewal:
             )
 
         return lambda days: list(map(clock, process.next_days(days)))
+
+
+class _OneRatio:
+    """Each station's swaps, where one ratio holds all day and so many are expected `daily`."""
+
+    def __init__(self, rng: np.random.Generator, ratio: float, daily: float, stations: int) -> None:
+        self._rng, self._ratio, self._daily = rng, ratio, daily
+        self._ahead = rng.random(stations) * rng.gamma(1 / ratio + 1, ratio, stations)
+
+    def next_days(self, days: int) -> list[Array]:
+        return [self._station(k, days * self._daily) for k in range(len(self._ahead))]
+
+    def _station(self, station: int, length: float) -> Array:
+        points, ratio = self._ahead[[station]], self._ratio
+        while (short := length - points[-1]) >= 0:
+            gaps = self._rng.gamma(1 / ratio, ratio, int(short + 3 * np.sqrt(ratio * short)) + 4)
+            points = np.append(points, points[-1] + gaps.cumsum())
+        count = points.searchsorted(length)
+        self._ahead[station] = points[count] - length
+        return np.asarray(points[:count])
 
 
 class _Gaps:
@@ -70,8 +94,6 @@ class _Gaps:
     def next_days(self, days: int) -> list[Array]:
         """Each station's swaps, as the expected swaps since the first of these days began."""
         stretches = list(zip(self._ratios, self._lengths, strict=True))
-        if len(stretches) == 1:
-            stretches, days = [(self._ratios[0], days * self._lengths[0])], 1
         return [self._station(k, stretches, days) for k in range(len(self._under_way))]
 
     def _station(self, station: int, stretches: list[tuple[float, float]], days: int) -> Array:

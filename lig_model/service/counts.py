@@ -30,6 +30,9 @@ class Counts:
     ratio: Array
     lead: Array  # what a swap at the window's end adds to the count, beyond its ratio's share
 
+    def take(self, which: Whole) -> Counts:
+        return Counts(self.mean[which], self.variance[which], self.ratio[which], self.lead[which])
+
     def before_swap(self, count: Value) -> Array:
         """G: the chance of `count` or more earlier swaps, looking back from a swap."""
         core = self.variance / self.ratio
@@ -126,7 +129,17 @@ def order_law(counts: Counts, stations: Whole, quantity: Value, from_order: bool
     `counts` are by case and kind of station, and `stations` says how many are of each kind. With
     `from_order`, there is a view from an order of each kind; otherwise one, from any instant.
     """
-    size = np.reshape(quantity, (-1, 1))
+    cases = len(counts.mean)
+    stations, size = np.broadcast_to(stations, counts.mean.shape), np.resize(quantity, (cases, 1))
+    # Many instants of a day look back on the same demand, and are worked out once.
+    keys = np.hstack([counts.mean, counts.variance, counts.lead, stations, size]).round(10) + 0.0
+    rows = keys.view(np.dtype((np.void, keys.shape[1] * keys.itemsize))).ravel()
+    _, distinct, place = np.unique(rows, return_index=True, return_inverse=True)
+    law = _summed(counts.take(distinct), stations[distinct], size[distinct], from_order)
+    return OrderLaw(law.first[place], law.tail[place])
+
+
+def _summed(counts: Counts, stations: Whole, size: Whole, from_order: bool) -> OrderLaw:
     lowest = np.maximum(counts.mean - 7 * np.sqrt(counts.variance) - 2, 0) // size
     width = int((counts.most // size - lowest).max()) + 2
     swaps = (lowest + np.arange(width + 1)[:, None, None]) * size

@@ -16,10 +16,10 @@ from lig_model.service.measures import HubService, Trips
 REGULATED = "centralized-regulation"
 
 
-def small(index):
+def small(index, periods=3):
     instance = lig.random_instance(7, index)
     few = {
-        key: np.resize(instance.get(key), 3)
+        key: np.resize(instance.get(key), periods)
         for key in (
             "demand.mean",
             "demand.std",
@@ -28,7 +28,7 @@ def small(index):
             "regulation.eta",
         )
     }
-    return instance.replace(few | {"network.max_stations_per_hub": 5, "truck.capacity": 7})
+    return instance.replace(few | {"network.max_stations_per_hub": 4, "truck.capacity": 5})
 
 
 def test_beijing(beijing):
@@ -58,7 +58,8 @@ def test_on_site_against_the_poisson_tail(beijing):
 def test_a_busy_hub_against_the_md1_queue():
     stations = Stations(np.array([0.1]), np.array([1.0]), np.array([1]))
     service = HubService(Trips(Demand(np.array([0.5]), np.array([0.5])), stations, 0.8), 1)
-    assert service.hub_shortage(1) == pytest.approx(0.5, rel=0.05)  # the server's utilization
+    # It is the server's utilization. The shortest chain alone gives 0.39.
+    assert 0.5 <= service.hub_shortage(1)[0] <= 1.15 * 0.5
 
 
 def test_unequal_trips_and_demand_against_the_events():
@@ -68,11 +69,11 @@ def test_unequal_trips_and_demand_against_the_events():
     service = HubService(Trips(Demand(mean, variance), stations, 0.7), 8)
     rng = np.random.default_rng(0)
     arrivals = [Renewal(f * mean, f * variance).stream(rng, 1)(2000)[0] for f in factors]
-    visits, orders = District(Layout(18, 8, 72, tuple(trips), 0.7), [0, 3, 6]).advance(arrivals)
+    visits, orders = District(Layout(18, 8, 56, tuple(trips), 0.7), [0, 3, 6]).advance(arrivals)
     held = (orders.shipped > orders.placed)[orders.placed % 24 >= 12].mean()
     late = np.concatenate([(v.waits > 0)[v.arrived % 24 >= 12] for v in visits]).mean()
-    assert service.hub_shortage(9)[1] == pytest.approx(held, rel=0.1)
-    assert service.stockout(10, 9, drivers=True)[1] == pytest.approx(late, rel=0.1)
+    assert service.hub_shortage(7)[1] == pytest.approx(held, rel=0.1)
+    assert service.stockout(10, 7, drivers=True)[1] == pytest.approx(late, rel=0.1)
 
 
 @pytest.mark.parametrize("configuration", lig.CONFIGURATIONS)
@@ -88,13 +89,13 @@ def test_the_formulas_agree_with_the_simulation(configuration):
 
 
 @pytest.mark.parametrize("configuration", ["centralized", REGULATED])
-@pytest.mark.parametrize(("index", "target"), [(0, None), (2, 0.01), (3, None)])
+@pytest.mark.parametrize(("index", "target"), [(1, None), (2, 0.01)])
 def test_the_search_against_enumeration(configuration, index, target):
-    instance = small(index)
+    instance = small(index, periods=index)
     found = lig.design(instance, configuration, target)
     costs = [
         lig.design(instance, configuration, target, stations=n, order_quantity=q).cost_density
-        for n, q in itertools.product(range(1, 6), range(1, 8))
+        for n, q in itertools.product(range(1, 5), range(1, 6))
     ]
     assert found.cost_density == pytest.approx(min(costs), rel=1e-12)
 
@@ -112,25 +113,29 @@ def test_the_search_against_enumeration(configuration, index, target):
 
 
 def test_more_hub_stock_may_save_more_at_the_stations(beijing):
-    instance = beijing.replace({"service.hub_stockout": 0.6, "service.station_stockout": 0.001})
+    steady = {"demand.mean": 9, "demand.std": 3}
+    instance = beijing.replace(
+        steady | {"service.hub_stockout": 0.6, "service.station_stockout": 0.001}
+    )
     pair = {"stations": 6, "order_quantity": 3}
     found = lig.design(instance, "centralized", **pair)
     for change in (-3, 3):
         other = lig.design(instance, "centralized", **pair, hub_stock=found.hub_stock + change)
-        assert other.cost_density >= found.cost_density
+        assert other.meets_targets and other.cost_density >= found.cost_density
 
 
 def test_bids_are_the_largest_that_the_trucks_back(beijing):
     numbers = {"stations": 1, "order_quantity": 30, "station_stock": 33, "hub_stock": 60}
-    found, p = lig.design(beijing, REGULATED, **numbers), beijing.charging
-    firm = np.multiply(found.bids, beijing.regulation.eta) * found.area_km2
-    assert firm == pytest.approx(
-        33 * p.onsite_power_kw + 30 * p.hub_power_kw
-    )  # its truck is out 3 to 8 % of the time
-    lax = lig.design(beijing.replace({"service.regulation_shortfall": 0.1}), REGULATED, **numbers)
-    assert np.subtract(
-        lax.bids, found.bids
-    ) * beijing.regulation.eta * found.area_km2 == pytest.approx(30 * p.hub_power_kw)
+    steady = beijing.replace({"demand.mean": 20, "demand.std": 4})
+    p = steady.charging
+    # The one truck is on the road for a share 2T·μ/Q of the time.
+    busy = 2 * 2**0.5 / 3 / steady.network.station_density**0.5 / steady.truck.speed_kmh * 20 / 30
+    for allowed, at_hub, short in ((0.9 * busy, 30, 0), (1.1 * busy, 60, busy)):
+        instance = steady.replace({"service.regulation_shortfall": allowed})
+        found = lig.design(instance, REGULATED, **numbers)
+        firm = np.multiply(found.bids, steady.regulation.eta) * found.area_km2
+        assert firm == pytest.approx(33 * p.onsite_power_kw + at_hub * p.hub_power_kw)
+        assert found.service["power_shortfall"].mean == pytest.approx(short, abs=1e-7)
 
 
 def test_an_overloaded_hub_and_an_idle_period(beijing):

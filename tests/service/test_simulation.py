@@ -236,7 +236,7 @@ def test_simulate_command(cli, tmp_path):
 def test_results_are_continuous_in_the_ratio_of_variance_to_mean(beijing):
     def stockout(std):
         instance = beijing.replace({"demand.mean": 3, "demand.std": std})
-        return lig.simulate(instance, "decentralized", station_stock=20, days=200).stockout
+        return lig.simulate(instance, "decentralized", station_stock=18, days=200).stockout
 
     steady, nudged = stockout([1] * 24), stockout([1, 1 + 1e-6] * 12)
     assert 0.02 < steady.mean < 0.5

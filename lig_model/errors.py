@@ -46,6 +46,7 @@ def check_number(
         return
     kind = numbers.Integral if whole else numbers.Real
     numeric = isinstance(value, kind) and not isinstance(value, bool)
+    value = value.item() if numeric and hasattr(value, "item") else value  # NumPy's may be narrow
     if numeric and most < value < math.inf:
         limit = f"{most:,.0f}" if most < 1e15 else f"{most:g}"
         raise InputError(f"{name} is over the limit of {limit}. Give a smaller number.")

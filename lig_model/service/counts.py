@@ -120,7 +120,7 @@ class OrderLaw:
     def at_least(self, orders: Value) -> Array:
         """By case and view, for a number of orders, or one for each case."""
         place = np.clip(orders - self.first, 0, self.tail.shape[-1] - 1)
-        return np.asarray(self.tail[np.arange(len(place)), :, place])
+        return np.asarray(self.tail[np.arange(len(self.first)), :, place])
 
 
 def order_law(counts: Counts, stations: Whole, quantity: Value, from_order: bool) -> OrderLaw:

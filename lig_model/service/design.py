@@ -207,11 +207,11 @@ def _with_hub(
         full = district_costs.power(p, stations, station_stock, hub_stock)
         per_truck = district_costs.power(p, stations, 0, quantity)
         if bids is None:
-            trucks = service.most_trucks(brief.targets["power_shortfall"], orders)
+            trucks = service.trucks(orders).most(brief.targets["power_shortfall"])
             bids = _bids(p, full - per_truck * trucks)
         backed = np.floor((full - p.eta * bids * (1 - 1e-9)) / per_truck).clip(-1, orders)
         backed = np.where(bids > 0, backed, orders).astype(np.int64)
-        shares["power_shortfall"] = service.trucks_beyond(backed, orders)
+        shares["power_shortfall"] = service.trucks(orders).beyond(backed)
     return _described(config, brief, (stations, quantity, station_stock, hub_stock), shares, bids)
 
 

@@ -127,7 +127,7 @@ class _Pair:
         brief, earnings = self.brief, district_costs.earnings(self.brief.p)
         if not (brief.regulation and earnings.any()):
             return 0.0
-        trucks = self.service.most_trucks(brief.targets["power_shortfall"], orders)
+        trucks = self.service.trucks(orders).most(brief.targets["power_shortfall"])
         return float(self.q * trucks @ earnings / earnings.sum())
 
     def _found(self, reorder: int, orders: int) -> Found:

@@ -41,11 +41,11 @@ class HubQueue:
     def __init__(
         self, demand: Demand, stations: Stations, charge_hours: float, quantity: int, times: Array
     ) -> None:
-        self._demand, self._stations, self._quantity = demand, stations, quantity
+        self._demand, self._stations, self.quantity = demand, stations, quantity
         self._times, self._loops = times, 2 * stations.trip_hours + charge_hours
-        self._loop = float(stations.shares @ self._loops)
+        self.loop = float(stations.shares @ self._loops)
         rate = demand.mean.mean() * (stations.demand_factor @ stations.count) / quantity
-        self.load = float(rate * self._loop)  # orders on their loop, on average
+        self.load = float(rate * self.loop)  # orders on their loop, on average
 
     @cached_property
     def on_loop(self) -> OrderLaw:
@@ -63,7 +63,7 @@ class HubQueue:
         """Some waits w, and the chance that an order whose battery is due now waited over each."""
         trip = float(self._stations.shares @ self._stations.trip_hours)
         mean, variance = (x.max() for x in self._moments(self._times, self._loops))
-        step = 0.3 * self._loop * min(np.sqrt(variance) / max(mean, 1e-300), 0.7)
+        step = 0.3 * self.loop * min(np.sqrt(variance) / max(mean, 1e-300), 0.7)
         waits, chances, floor = [0.0], [], 0.0
         while True:
             placed = self._times - trip - waits[-1]
@@ -74,12 +74,21 @@ class HubQueue:
                 return np.array(waits), np.minimum.accumulate(chances)
             waits.append(waits[-1] + step * 1.25 ** (len(waits) - 1))
 
+    def chains(self, orders: int, times: Array, least: float) -> list[tuple[int, Array, Array]]:
+        """Each m for which m loops may hold m·k orders, with its windows and their mean orders."""
+        hours = self._loops + (_CHAINS[:, None, None] - 1) * self.loop
+        mean, variance = self._moments(times, hours)
+        rough = _rough_chances(mean, variance, orders).max(axis=1)
+        likely = np.flatnonzero(rough > max(least, _NEGLIGIBLE * rough[0]))
+        return [(int(_CHAINS[m]), hours[m, 0], mean[m]) for m in likely]
+
     def _beyond(self, orders: int, times: Array, wait: float, first: Array, floor: float) -> Array:
         """The chance of a longer wait, by a chain of any length. `first` is by the shortest."""
-        hours = self._loops + (_CHAINS[:, None, None] - 1) * self._loop - wait
+        hours = self._loops + (_CHAINS[:, None, None] - 1) * self.loop - wait
         mean, variance = self._moments(times, hours)
-        rough = ndtr((mean - _CHAINS[:, None] * orders + 0.5) / np.sqrt(variance + 1e-12) + 0.3)
-        chains = np.flatnonzero(rough.max(axis=1) > max(floor, 1e-9))
+        chains = np.flatnonzero(
+            _rough_chances(mean, variance, orders).max(axis=1) > max(floor, 1e-9)
+        )
         served, before, last = 1 - first, first, 0
         for m in chains[chains > 0]:
             chance = self._law(times, hours[m]).at_least(_CHAINS[m] * orders)
@@ -92,16 +101,23 @@ class HubQueue:
 
     def _law(self, times: Array, hours: Array) -> OrderLaw:
         counts = self._demand.over(times[:, None], hours, self._stations.demand_factor)
-        return order_law(counts, self._stations.count, self._quantity, from_order=True)
+        return order_law(counts, self._stations.count, self.quantity, from_order=True)
 
     def _moments(self, times: Array, hours: Array) -> tuple[Array, Array]:
         """The mean and nearly the variance of the orders in some windows."""
         factor, count = self._stations.demand_factor, self._stations.count
         mean, variance = self._demand.moments(times.reshape(len(times), -1), hours)
-        mean, variance = factor * mean / self._quantity, factor * variance / self._quantity**2
+        mean, variance = factor * mean / self.quantity, factor * variance / self.quantity**2
         part = mean % 1  # rounding to whole orders adds part(1 − part), which noise evens out
         rounding = 1 / 6 + (part * (1 - part) - 1 / 6) * np.exp(-2 * np.pi**2 * variance)
         return mean @ count, (variance + rounding) @ count
+
+
+def _rough_chances(mean: Array, variance: Array, orders: int) -> Array:
+    """A generous normal estimate of each chain's chance, to tell which are worth working out."""
+    return np.asarray(
+        ndtr((mean - _CHAINS[:, None] * orders + 0.5) / np.sqrt(variance + 1e-12) + 0.3)
+    )
 
 
 def _given_not(earlier: Array, later: Array, correlation: Array) -> Array:

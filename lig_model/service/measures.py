@@ -7,8 +7,9 @@ from functools import cache, cached_property
 import numpy as np
 
 from lig_model.equations.inputs import Array
-from lig_model.service.counts import Counts, Demand, OrderLaw, Whole, order_law
+from lig_model.service.counts import Counts, Demand
 from lig_model.service.hub_queue import HubQueue, Stations
+from lig_model.service.trucks import Trucks
 
 
 def onsite_stockout(demand: Demand, charge_hours: float, stock: int) -> Array:
@@ -25,14 +26,10 @@ class Trips:
         self.times, self.weights = demand.instants(min(charge_hours, 1) / 2)
         self.runs_out = cache(self._runs_out)
 
-    def counts(self, legs: int) -> Counts:
-        """Each kind's swaps over so many one-way trips, before each instant."""
-        hours, factor = legs * self.stations.trip_hours, self.stations.demand_factor
-        return self.demand.over(self.times.reshape(-1, 1), hours, factor)
-
     @cached_property
     def _one_way(self) -> Counts:
-        return self.counts(1)
+        hours, factor = self.stations.trip_hours, self.stations.demand_factor
+        return self.demand.over(self.times.reshape(-1, 1), hours, factor)
 
     def _runs_out(self, swaps: int) -> Array:
         """By period, the chance of so many swaps within one trip."""
@@ -51,6 +48,7 @@ class HubService:
         self.queue = HubQueue(
             trips.demand, trips.stations, trips.charge_hours, quantity, self._times.ravel()
         )
+        self.trucks = cache(self._trucks)
         self._delays: dict[int, _Delays] = {}
 
     def hub_shortage(self, orders: int) -> Array:
@@ -72,26 +70,11 @@ class HubService:
             self._delays = {orders: _Delays(self._trips, self._times, *self.queue.waits(orders))}
         return np.asarray(np.minimum(share + self._by_period(self._delays[orders].late(swaps)), 1))
 
-    def trucks_beyond(self, trucks: Whole, orders: int) -> Array:
-        """The share of each period with more than its number of `trucks` on the road."""
-        times, weights = self._trips.times, self._trips.weights
-        chance = self._on_road.at_least(np.repeat(trucks + 1, len(weights))).reshape(times.shape)
-        return np.where(trucks < 0, 1, np.where(trucks >= orders, 0, chance @ weights))
-
-    def most_trucks(self, share: float, orders: int) -> Whole:
-        """For each period, the least number of trucks that is exceeded at most `share` of it."""
-        low = np.zeros(len(self._times), dtype=np.int64)
-        high = low + orders
-        while (low < high).any():
-            middle = (low + high) // 2
-            enough = self.trucks_beyond(middle, orders) <= share
-            low, high = np.where(enough, low, middle + 1), np.where(enough, middle, high)
-        return high
-
-    @cached_property
-    def _on_road(self) -> OrderLaw:
+    def _trucks(self, orders: int) -> Trucks:
         trips = self._trips
-        return order_law(trips.counts(2), trips.stations.count, self._quantity, from_order=False)
+        return Trucks(
+            trips.demand, trips.stations, self.queue, (trips.times, trips.weights), orders
+        )
 
     def _by_period(self, chances: Array) -> Array:
         return np.asarray((chances @ self._shares).reshape(self._times.shape) @ self._weights)

@@ -125,7 +125,7 @@ def targets(
         check_number("target", drivers, 1e-12)
         if drivers >= 1:
             raise InputError(f"target must be a share below 1, such as 0.03, not {drivers!r}.")
-        found = {"stockout": drivers}
+        found = {"stockout": float(drivers)}
     elif config.centralized:
         found = {"cycle_stockout": service.station_stockout}
     else:

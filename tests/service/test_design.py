@@ -156,3 +156,11 @@ def test_the_command(cli, tmp_path):
     assert (tmp_path / "service.png").stat().st_size
     assert cli(*one, "--hub-stock", 3).code == 3
     assert "--order-quantity can be at most" in cli(*one, "--order-quantity", 99).err
+
+
+def test_trucks_that_leave_late_after_a_peak(beijing):
+    spike = {"demand.mean": [0] * 12 + [40] + [0] * 11, "demand.std": [0] * 12 + [6] + [0] * 11}
+    instance = beijing.replace(spike | {"charging.hub_power_kw": 20})
+    found = lig.design(instance, REGULATED, stations=6, order_quantity=5)
+    run = lig.simulate(instance, REGULATED, design=found, days=100, replications=6)
+    assert run.by_period.query("measure == 'power_shortfall'")["low"].max() <= 0.033

@@ -16,8 +16,8 @@ from .instance.signal import read_signal as read_signal
 from .model.block import SwapNetwork as SwapNetwork
 from .model.block import build_model as build_model
 from .model.result import Result as Result
-from .service.design import Design as Design
 from .service.design import design as design
+from .service.evaluation import Design as Design
 from .service.simulate import Simulation as Simulation
 from .service.simulate import simulate as simulate
 from .solving.evaluate import evaluate as evaluate

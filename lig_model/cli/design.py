@@ -12,7 +12,7 @@ from lig_model.cli.console import NO_SOLUTION, say, show, show_json, show_table,
 from lig_model.errors import InputError
 
 if TYPE_CHECKING:
-    from lig_model.service.design import Design
+    from lig_model.service.evaluation import Design
     from lig_model.service.simulate import Simulation
 
 _COMMON_TARGET = 0.01

@@ -232,7 +232,7 @@ def _choose(name: str, kinds: dict[str, str], wanted: Wanted, chosen: str | None
     likely = [layer for layer, kind in kinds.items() if wanted in kind] or list(kinds)
     if chosen in kinds and (wanted == "Polygon" or "Polygon" not in kinds[chosen]):
         return chosen
-    if chosen is not None and (len(likely) > 1 or wanted == "Polygon"):
+    if chosen is not None and (len(likely) > 1 or (wanted == "Polygon" and len(kinds) > 1)):
         raise InputError(f"{name}: there is no layer {chosen!r}. {suggest(chosen, kinds)}")
     if len(likely) > 1:
         raise InputError(f"{name}: choose one of its layers with `sheet`: {', '.join(likely)}.")

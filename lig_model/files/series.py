@@ -212,10 +212,9 @@ def source_of(table: Table, days: Integers, dated: bool, **settings: float) -> R
     record = {
         "file": table.name,
         "sheet": table.sheet,
-        "columns": [name for name in table.used if name],
+        "columns": [name for name in (*table.used, *table.picked) if name],
         "dates": [iso(day) for day in np.unique(days)] if dated else [],
         "rows_left_out": table.left_out,
         "notes": table.notes,
-        "where": table.picked or None,
     }
     return {key: value for key, value in (record | settings).items() if value is not None}

@@ -85,7 +85,6 @@ class Source(BaseModel):
     dates: tuple[str, ...] = ()
     rows_left_out: int = 0
     notes: tuple[str, ...] = ()
-    where: tuple[str, ...] | None = None
     theta: float | None = None
     quantile: float | None = None
     stations: int | None = None

@@ -26,7 +26,7 @@ from lig_model.model.network import NetworkData
 
 
 def declare_model(b: BlockData, p: Inputs, config: Configuration) -> None:
-    """Nothing here uses a Pyomo rule, so a model can be pickled."""
+    """Declare the variables, constraints and costs. With no Pyomo rule, they can be pickled."""
     if config.centralized:
         _decisions(b, p)
         _deficit_variance(b, p)

@@ -22,7 +22,7 @@ from lig_model.search.matching import matched_inputs
 
 
 class Builder:
-    """It is an object, and not a closure, so that it can be pickled."""
+    """Builds one network's block. It is a class so that a model can be pickled."""
 
     def __init__(
         self, declare_model: Callable[[BlockData, Inputs, Configuration], None], **arguments: Any

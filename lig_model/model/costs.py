@@ -13,7 +13,7 @@ class Costs(IndexedExpression):
         if term not in self:
             super().__setitem__(term, value)
             self.parent_block().cost_density += self[term]
-        elif value is not self[term]:  # which it is after +=
+        elif value is not self[term]:  # += has already changed it in place
             # In costs[t] = 2 * costs[t], the right side means the old value, and not itself.
             old = {id(self[term]): self[term].expr}
             keep_names = {

@@ -104,7 +104,7 @@ class NetworkHandle:
 
     @classmethod
     def _from_old_pickle(cls, block: BlockData) -> NetworkHandle:
-        """Release 0.1 kept this state on the block, and wrote its derived bounds as numbers."""
+        """Older pickles keep this state on the block, and their derived bounds as numbers."""
         state = vars(block)
         kept = (state[name] for name in ("_config", "_integer", "_instance", "_numbers"))
         handle = cls.attach(block, *kept)

@@ -30,7 +30,7 @@ def declare_residuals(b: BlockData, m: Value, v: Value) -> None:
     phi, quantity = b.deficit_variance, b.order_quantity
     _define(b, "quadratic_residual", phi - eq.quadratic_variance(v, quantity))
     _define(b, "linear_residual", phi - eq.linear_variance(m, quantity))
-    _define(b, "approach_gap", eq.closest_approach(m) - quantity)
+    _define(b, "approach_gap", eq.closest_approach(m) - quantity)  # 3m − Q
     b.blend = pyo.Var(bounds=(0, 1))
     between_pieces = b.linear_residual - b.quadratic_residual
     _define(b, "threshold_gap", b.blend * b.approach_gap + (1 - b.blend) * between_pieces)

@@ -10,7 +10,7 @@ from lig_model.errors import one_of
 from lig_model.plots.market import over_the_day
 from lig_model.plots.simulation import SHARES, draw_interval
 from lig_model.plots.style import COLOURS, axes_or_new, new_figure
-from lig_model.service.design import Design
+from lig_model.service.evaluation import Design
 from lig_model.service.simulate import Simulation
 
 

@@ -24,7 +24,7 @@ Monomial = tuple[tuple[str, float], ...]  # each symbol and its power, sorted
 class Polynomial:
     """A sum of monomials with any real powers. A coefficient is a number, or one per instance."""
 
-    __array_ufunc__ = None  # so that array * terms comes here
+    __array_ufunc__ = None  # so that array * Polynomial comes here
 
     def __init__(self, coefficients: dict[Monomial, Value]) -> None:
         self.coefficients = coefficients

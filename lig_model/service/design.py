@@ -3,69 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
 from lig_model.equations import formulas as eq
 from lig_model.equations.configuration import Configuration
-from lig_model.equations.inputs import Array, Inputs
+from lig_model.equations.inputs import Inputs
 from lig_model.errors import InputError, check_number
-from lig_model.files.output import Record, plain
-from lig_model.files.profile import Sources
 from lig_model.instance import Instance, InstanceLike, load
 from lig_model.instance.schema import source_records
 from lig_model.search.matching import NothingToMatch, matched_inputs
-from lig_model.service import design_search, district_costs, rounding
+from lig_model.service import design_search, rounding
+from lig_model.service.brief import Brief
 from lig_model.service.counts import Demand
-from lig_model.service.design_bounds import Brief
 from lig_model.service.district import MOST_BATTERIES
-from lig_model.service.measures import HubService, onsite_stockout
+from lig_model.service.evaluation import Design, on_site, with_hub
+from lig_model.service.measures import onsite_stockout
 from lig_model.service.rounding import NoDesign
 
 LEAST_TARGET = 1e-7  # the laws are cut off not far below this
 MOST_STATIONS = 10_000
 MOST_PAIRS = 2_000_000
-
-
-@dataclass(frozen=True)
-class Measure:
-    """A share over the day, and in each period. It is NaN in a period with nothing to count."""
-
-    mean: float
-    by_period: tuple[float, ...] = field(repr=False)
-
-    @property
-    def worst(self) -> float:
-        return float(np.nanmax(self.by_period))
-
-
-@dataclass(frozen=True, kw_only=True)
-class Design:
-    """A district in whole numbers, with its real service. docs/design.md describes the fields."""
-
-    configuration: str
-    stations: int
-    order_quantity: int | None
-    reorder_point: int | None
-    station_stock: int
-    hub_stock: int | None
-    batteries: int
-    area_km2: float
-    battery_density: float
-    cost_density: float
-    costs: Mapping[str, float] = field(repr=False)
-    bids: tuple[float, ...] | None = field(repr=False)
-    targets: Mapping[str, float]
-    service: Mapping[str, Measure]
-    meets_targets: bool
-    paper: Design | None = field(default=None, repr=False)
-    sources: Sources = field(default_factory=dict, repr=False)
-
-    def to_dict(self) -> Record:
-        """Every field, in JSON's own types."""
-        return dict(plain(asdict(self)))
 
 
 def design(
@@ -98,11 +57,11 @@ def design(
     ]
     brief = _brief(instance, config, target, *given[2:])
     if config.centralized:
-        found = _with_hub(config, brief, *_decisions(brief, *given[:2]))
+        found = with_hub(config, brief, *_decisions(brief, *given[:2]))
     elif (order_quantity, hub_stock) != (None, None) or stations not in (None, 1):
         raise InputError(f"{config.name} has no hubs or orders. Give only `station_stock`.")
     else:
-        found = _on_site(config, brief, _onsite_stock(brief))
+        found = on_site(config, brief, _onsite_stock(brief))
     return replace(found, paper=_papers(instance, config, brief), sources=source_records(instance))
 
 
@@ -175,85 +134,6 @@ def _decisions(brief: Brief, stations: int | None, quantity: int | None) -> tupl
     return found[1:]
 
 
-def _on_site(config: Configuration, brief: Brief, stock: int, bids: Array | None = None) -> Design:
-    p = brief.p
-    late = onsite_stockout(brief.demand, eq.onsite_charge_time(p), stock)
-    shares = {"stockout": late, "cycle_stockout": late}
-    if config.regulation:
-        power = district_costs.power(p, 1, stock, 0)
-        bids = _bids(p, power) if bids is None else bids
-        shares["power_shortfall"] = 1.0 * (power < p.eta * bids * (1 - 1e-9))
-    return _described(config, brief, (1, None, stock, None), shares, bids)
-
-
-def _with_hub(
-    config: Configuration,
-    brief: Brief,
-    stations: int,
-    quantity: int,
-    station_stock: int,
-    hub_stock: int,
-    *,
-    bids: Array | None = None,
-) -> Design:
-    p, orders, reorder = brief.p, hub_stock // quantity, station_stock - quantity
-    service = HubService(design_search.trips_of(brief, stations), quantity)
-    shares = {
-        "stockout": service.stockout(reorder, orders, drivers=True),
-        "cycle_stockout": service.stockout(reorder, orders, drivers=False),
-        "hub_shortage": service.hub_shortage(orders),
-    }
-    if config.regulation:
-        full = district_costs.power(p, stations, station_stock, hub_stock)
-        per_truck = district_costs.power(p, stations, 0, quantity)
-        if bids is None:
-            trucks = service.trucks(orders).most(brief.targets["power_shortfall"])
-            bids = _bids(p, full - per_truck * trucks)
-        backed = np.floor((full - p.eta * bids * (1 - 1e-9)) / per_truck).clip(-1, orders)
-        backed = np.where(bids > 0, backed, orders).astype(np.int64)
-        shares["power_shortfall"] = service.trucks(orders).beyond(backed)
-    return _described(config, brief, (stations, quantity, station_stock, hub_stock), shares, bids)
-
-
-def _bids(p: Inputs, firm: Array | float) -> Array:
-    return np.where(p.regulation_price > 0, eq.bid_limit(np.maximum(firm, 0), p.eta), 0.0)
-
-
-def _described(
-    config: Configuration,
-    brief: Brief,
-    numbers: tuple[int, int | None, int, int | None],
-    shares: Mapping[str, Array],
-    bids: Array | None,
-) -> Design:
-    p, (stations, quantity, station_stock, hub_stock) = brief.p, numbers
-    costs = district_costs.cost_terms(p, stations, quantity, station_stock, hub_stock or 0)
-    costs["regulation"] = 0.0 if bids is None else eq.bid_cost(p, p.regulation_price, bids).sum()
-    service = {}
-    for name, share in shares.items():
-        weights = np.ones(len(share)) if name == "power_shortfall" else brief.demand.mean
-        by_period = tuple(np.where(weights > 0, share, np.nan).tolist())
-        service[name] = Measure(float(np.average(share, weights=weights)), by_period)
-    batteries, area = stations * station_stock + (hub_stock or 0), stations / p.station_density
-    return Design(
-        configuration=config.name,
-        stations=stations,
-        order_quantity=quantity,
-        reorder_point=None if quantity is None else station_stock - quantity,
-        station_stock=station_stock,
-        hub_stock=hub_stock,
-        batteries=batteries,
-        area_km2=area,
-        battery_density=batteries / area,
-        cost_density=float(sum(costs.values())),
-        costs={term: float(cost) for term, cost in costs.items()},
-        bids=None if bids is None else tuple(bids.tolist()),
-        targets=brief.targets,
-        service=service,
-        meets_targets=all(service[name].worst <= goal for name, goal in brief.targets.items()),
-    )
-
-
 def _papers(instance: Instance, config: Configuration, brief: Brief) -> Design | None:
     """The paper's best design in whole numbers, as `simulate` plays it, with its own promises."""
     try:
@@ -264,6 +144,6 @@ def _papers(instance: Instance, config: Configuration, brief: Brief) -> Design |
     brief = replace(brief, targets=rounding.targets(instance, config, best.p))
     bids = np.asarray(best.bids) if config.regulation else None
     if layout.hub_stock is None:
-        return _on_site(config, brief, layout.station_stock, bids)
+        return on_site(config, brief, layout.station_stock, bids)
     numbers = layout.stations, layout.quantity, layout.station_stock, layout.hub_stock
-    return _with_hub(config, brief, *numbers, bids=bids)
+    return with_hub(config, brief, *numbers, bids=bids)

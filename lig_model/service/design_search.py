@@ -15,8 +15,9 @@ from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array
 from lig_model.errors import InputError
 from lig_model.service import district_costs
+from lig_model.service.brief import Brief
 from lig_model.service.counts import Whole
-from lig_model.service.design_bounds import Bounds, Brief, rings
+from lig_model.service.design_bounds import Bounds, rings
 from lig_model.service.district import MOST_BATTERIES
 from lig_model.service.hub_queue import Stations
 from lig_model.service.measures import HubService, Trips

@@ -24,9 +24,9 @@ from lig_model.instance.schema import source_records
 from lig_model.parallel import Workers
 from lig_model.service import calibration, estimates
 from lig_model.service.arrivals import Logged, Renewal
-from lig_model.service.design import Design
 from lig_model.service.district import Layout
 from lig_model.service.estimates import Ratio
+from lig_model.service.evaluation import Design
 from lig_model.service.replication import Experiment, replicate
 from lig_model.service.rounding import layout_of, predictions, targets, whole_design
 

@@ -27,7 +27,7 @@ from lig_model.solving.solve import solve
 from lig_model.solving.solve_model import checked_settings, solve_model
 from lig_solvers.interface import Solver
 
-MOST_ROWS = 5_000_000  # of points × configurations, which take about 2 GB
+MOST_ROWS = 5_000_000  # of points × configurations
 MOST_SOLVES = 1_000_000  # where each row takes a solve of its own
 
 

@@ -28,7 +28,7 @@ def _descriptor(stream: TextIO) -> int:
 
 
 class _Echo(io.TextIOBase):
-    """A stream that outlives its reader. If Pyomo's copying thread died, the solver would hang."""
+    """Ignores a closed output. If Pyomo's copying thread died of it, the solver would hang."""
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream

@@ -35,7 +35,7 @@ _DEFAULTS: Options = {
 }
 # For a start that the caller chose: a weak barrier, so that the search stays in its basin.
 _NEAR_START = {"mu_init": 1e-4, "bound_push": 1e-4, "bound_frac": 1e-4, "max_iter": 300}
-# For a second run from a start that led nowhere, which tells if the cause is the problem's.
+# Options for a retry after a failure, to tell a bad start from a bad problem.
 _DIAGNOSIS: Options = {
     **_NEAR_START,
     "expect_infeasible_problem": "yes",

@@ -14,7 +14,7 @@ from lig_solvers.scip import CAUTIOUS, ScipAdapter
 # These are shares of the objective's size: how much one variable moves it.
 PROVEN = 1e-5  # the widest gap of an answer that is called optimal
 _NOISE = 1e-6  # by how much a bound may pass a feasible point before it counts as false
-OWN_GAP = 1e-4  # the same as PROVEN, of the objective's value, for a user who sets a gap
+OWN_GAP = 1e-4  # the widest relative gap that is called optimal, if the user sets a gap
 _EXACT = 1e-11  # a point with no larger violation gains nothing from SCIP's tolerances
 BRIEF = {"limits/totalnodes": 2000, "limits/time": 20.0}  # for a search that may never end
 

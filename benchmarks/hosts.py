@@ -14,19 +14,19 @@ import lig_model as lig
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from planning_hosts import choose_configurations, choose_zones, zones
 
-SAMPLE = 8
+SAMPLE, PERIODS = 4, 2
 
 
 def seconds(model, **arguments):
-    began = time.perf_counter()
+    began = time.process_time()
     outcome = lig.solve_model(model, **arguments)
-    return time.perf_counter() - began, outcome
+    return time.process_time() - began, outcome
 
 
 for build, options in ((choose_zones, 2), (choose_configurations, 4)):
     times = {}
     for count in (10, 20, 50):
-        host, best = build(zones(count))
+        host, best = build(zones(count, PERIODS))
         times[count], outcome = seconds(host)
         error = abs(outcome.objective / best - 1)
         growth = times[count] / times[10]
@@ -36,7 +36,7 @@ for build, options in ((choose_zones, 2), (choose_configurations, 4)):
         )
         print(f"{error:.0e} from the optimum. {outcome.message}", flush=True)
 
-    host, rng, sample = build(zones(10))[0], np.random.default_rng(0), []
+    host, rng, sample = build(zones(10, PERIODS))[0], np.random.default_rng(0), []
     host.budget.deactivate()
     for _ in range(SAMPLE):
         host.fix_choices(rng.integers(options, size=10))

@@ -34,6 +34,12 @@ class Brief:
     def station_target(self) -> float:
         return self.targets["stockout" if self.counts_drivers else "cycle_stockout"]
 
+    @property
+    def earns(self) -> tuple[bool, bool]:
+        """Whether a battery earns more than it costs: at a station, and at the hub."""
+        p, rate = self.p, district_costs.earnings(self.p).sum() * self.regulation
+        return rate * p.onsite_power > p.battery_cost, rate * p.hub_power > p.battery_cost
+
     def cost(self, n: Value, q: Value, station: Value, hub: Value, on_road: Value) -> Value:
         """`on_road` is the batteries that the bids allow for, as a mean weighted by earnings."""
         cost = sum(district_costs.cost_terms(self.p, n, q, station, hub).values())

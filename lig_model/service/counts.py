@@ -37,9 +37,9 @@ class Counts:
         """G: the chance of `count` or more earlier swaps, looking back from a swap."""
         core = self.variance / self.ratio
         shape = (count - (self.mean - core) - self.lead) / self.ratio
-        likely = (count > 0) & (count <= self.most)
-        chance = _gamma_where(likely, np.maximum(shape, 1e-300), core / self.ratio)
-        return np.asarray(np.where(count <= 0, 1.0, chance))
+        sure = count <= np.maximum(self.mean - 7 * np.sqrt(self.variance) - 2, 0)
+        unsure = ~sure & (count <= self.most)
+        return np.asarray(sure + _gamma_where(unsure, np.maximum(shape, 1e-300), core / self.ratio))
 
     def excess(self, count: Value) -> Array:
         """H: the expected swaps beyond `count`, looking back from any instant."""

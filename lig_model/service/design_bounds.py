@@ -7,6 +7,7 @@ it costs, so the stocks need upper bounds too, and the trucks on the road a lowe
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
+from functools import cache
 
 import numpy as np
 from scipy.special import ndtri
@@ -40,6 +41,7 @@ class Bounds:
         self._trip_instants = demand.instants(min(charge, 1) / 2)
         self._ratio = float(demand.ratio.max())
         self._peak = demand.mean.max(), (demand.mean * demand.ratio).max()  # mean and variance
+        self._trip_tail = cache(self._find_trip_tail)
         self._hub = self._windows(self._hub_instants, self._loops)
         self._trip = self._windows(self._trip_instants, self._rings.trip_hours)
         self._road = self._windows(self._trip_instants, 2 * self._rings.trip_hours)
@@ -55,8 +57,12 @@ class Bounds:
             mean, variance = mean + count * one[0], variance + count * one[1]
         level, high = mean @ weights, mean + 2 * np.sqrt(variance)
         order = np.argsort(-high, axis=2, kind="stable")
-        above = weights[order].cumsum(axis=2)
-        place = (above < 0.6).sum(axis=2, keepdims=True)
+        # A busier instant bounds the trucks on the road better, but speaks for less of its period.
+        share = self._brief.targets.get("power_shortfall", 0.01) / weights[order].cumsum(axis=2)
+        rounding = self._sizes[:, None, None] * self._brief.p.truck_capacity**2 / 12
+        level_at, spread_at = (np.take_along_axis(x, order, axis=2) for x in (mean, variance))
+        telling = level_at - ndtri(share.clip(max=0.5)) * np.sqrt(spread_at + rounding)
+        place = np.where(share < 0.25, telling, -share).argmax(axis=2, keepdims=True)
         typical = np.take_along_axis(order, place, axis=2)
         as_high = high >= np.take_along_axis(high, typical, axis=2) * (1 - 1e-9)
         return _Windows(
@@ -133,16 +139,18 @@ class Bounds:
         )
         law = _law(counts, place, count, q, True)
         orders = _least_orders(law, weights, shares, brief.targets["hub_shortage"]).clip(1)
-        times, weights = self._trip_instants
-        counts = brief.demand.over(times[self._trip.period[sizes], :, None], trips)
-        reorder = self._least_reorder(counts, weights, place, which, q, brief.station_target)
+        stations_earn, hub_earns = brief.earns
+        reorder = np.full(len(q), -1.0)
+        if not stations_earn or brief.station_stock is not None:
+            tails = [self._trip_tail(size) for size in sizes.tolist()]
+            tail = np.array([np.pad(t, (0, max(map(len, tails)) - len(t))) for t in tails])
+            reorder = self._least_reorder(tail[place], q, brief.station_target)
         if not brief.regulation:
             return brief.least_cost(n, q, (reorder, reorder), (orders, orders), 0)
 
-        ranges = (
-            (reorder, self.most_reorder(which, q, orders)),
-            (orders, np.maximum(self._peak_orders(which, q, self._hub_level()), orders)),
-        )
+        top = self.most_reorder(which, q, orders) if stations_earn else reorder
+        most = self._peak_orders(which, q, self._hub_level()) if hub_earns else orders
+        ranges = (reorder, top), (orders, np.maximum(most, orders))
         on_road, paid = self._fewest_on_road(which, q), np.flatnonzero(self._earnings)
         left = brief.least_cost(n, q, *ranges, on_road) < to_beat
         if len(paid) and left.any():
@@ -161,7 +169,7 @@ class Bounds:
         counts = _steady(
             *(rate * (self._rings.trip_hours[which] + wait[:, None]) for rate in self._peak)
         )
-        return self._least_reorder(counts, np.ones(1), np.arange(len(q)), which, q, level)
+        return self._least_reorder(_tail(counts, np.ones(1), self._rings.shares[which]), q, level)
 
     def _wait(self, which: Whole, missing: Value, orders: Value) -> Array:
         """The hours in which a hub ships as many orders as it is `missing`."""
@@ -195,16 +203,15 @@ class Bounds:
         log = -np.log(level)
         return mean + np.sqrt(2 * log * variance) + self._ratio * (log + 1) * 2 / 3
 
-    def _least_reorder(
-        self, counts: Counts, weights: Array, place: Whole, which: Whole, q: Whole, target: float
-    ) -> Array:
-        """`counts` are by case, instant and ring, and `place` is each pair's case."""
-        brief, sizes = self._brief, which[np.unique(place, return_index=True)[1]]
-        swaps = np.arange(counts.most.max() + 2)
-        chances = counts.before_swap(swaps[:, None, None, None])
-        tail = np.einsum("jsik,i,sk->sj", chances, weights, self._rings.shares[sizes])
-        sums = np.pad(tail.cumsum(axis=1), ((0, 0), (1, 0)))[place]
-        batch = (q if brief.counts_drivers else np.ones_like(q))[:, None]
+    def _find_trip_tail(self, size: int) -> Array:
+        times, weights = self._trip_instants
+        hours = self._rings.trip_hours[[size], None]
+        counts = self._brief.demand.over(times[self._trip.period[[size]], :, None], hours)
+        return np.asarray(_tail(counts, weights, self._rings.shares[[size]])[0])
+
+    def _least_reorder(self, tail: Array, q: Whole, target: float) -> Array:
+        sums = np.pad(tail.cumsum(axis=1), ((0, 0), (1, 0)))
+        batch = (q if self._brief.counts_drivers else np.ones_like(q))[:, None]
         ends = np.minimum(np.arange(tail.shape[1]) + batch, tail.shape[1])
         share = (np.take_along_axis(sums, ends, axis=1) - sums[:, :-1]) / batch
         return np.asarray((share > target * (1 + 1e-9)).sum(axis=1) - 1)
@@ -224,6 +231,12 @@ class _Windows:
 
     def busiest(self, which: Whole) -> tuple[Array, Array]:
         return self.mean[which, self.period[which]], self.spread[which, self.period[which]]
+
+
+def _tail(counts: Counts, weights: Array, shares: Array) -> Array:
+    """For each case, the chances of 0, 1, … or more swaps, over its instants and rings."""
+    chances = counts.before_swap(np.arange(counts.most.max() + 2)[:, None, None, None])
+    return np.asarray(np.einsum("jsik,i,sk->sj", chances, weights, shares))
 
 
 def _steady(mean: Array, variance: Array) -> Counts:

@@ -92,7 +92,7 @@ class _Pair:
             if brief.hub_stock is None:
                 orders = least_count(lambda k: self._stations_meet(reorder, k), orders)
             return self._found(reorder, orders) if self._stations_meet(reorder, orders) else None
-        top = max(most_reorder(orders)[0], floor) if most_reorder and brief.regulation else floor
+        top = max(most_reorder(orders)[0], floor) if most_reorder and brief.earns[0] else floor
         if brief.least_cost(n, q, (floor, top), (orders, orders), self._on_road(orders)) >= to_beat:
             return None
 

@@ -106,7 +106,7 @@ def parse_toml(text: str) -> dict[str, Any]:
 def check_plain(value: object, place: str, largest: int = 2**63, depth: int = 0) -> None:
     """Refuse parsed content that is nested too deeply, or has an integer too large to use."""
     if depth > _DEEPEST:
-        raise InputError(f"{place:.80} is nested over {_DEEPEST} deep. Use plain keys and lists.")
+        raise InputError(f"{place} is nested over {_DEEPEST} deep. Use plain keys and lists.")
     if isinstance(value, int) and abs(value) > largest:
         raise InputError(f"{place} has a whole number over {largest:.0e}. Give a smaller one.")
     if isinstance(value, dict):

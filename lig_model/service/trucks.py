@@ -25,6 +25,7 @@ class _Backlog(NamedTuple):
     ordered: OrderLaw
     served: int
     left: OrderLaw
+    usual: OrderLaw  # what leaves then on any day
 
 
 class Trucks:
@@ -54,19 +55,22 @@ class Trucks:
                 # If there is a backlog, those loops were busier than usual.
                 crowding = np.clip(loops * orders / mean.clip(1e-300), 1, _MOST_CROWDING)
                 left = law(times - loops * queue.loop, trips, crowding[:, None])
-                self._backlogs.append(_Backlog(ordered, loops * orders, left))
+                usual = law(times - loops * queue.loop, trips)
+                self._backlogs.append(_Backlog(ordered, loops * orders, left, usual))
 
     def beyond(self, trucks: Whole) -> Array:
         """The share of each period with more than its number of `trucks` on the road."""
         most = np.repeat(trucks, len(self._weights))
         new = self._new.at_least(most + 1)
         late = np.zeros_like(new)
-        for ordered, served, left in self._backlogs:
+        for ordered, served, left, usual in self._backlogs:
             longest = min((ordered.first + ordered.tail.shape[-1]).max() - served, most.max() + 1)
             waiting = np.arange(1, longest + 1)[:, None]
             room = self._new.at_least(most + 1 - waiting) - self._new.at_least(most + 2 - waiting)
             filled = (room * ordered.at_least(served + waiting)).sum(axis=0)
-            late = np.maximum(late, filled * left.at_least(most + 1))
+            # While demand holds, waiting keeps as many trucks off the road as it adds.
+            fallen = (1 - new / usual.at_least(most + 1).clip(1e-300)).clip(0)
+            late = np.maximum(late, fallen * filled * left.at_least(most + 1))
         share = (new + late).reshape(self._shape) @ self._weights
         return np.where(
             trucks >= self._orders, 0, np.where(self._overloaded | (trucks < 0), 1, share)

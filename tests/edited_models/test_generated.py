@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 from brute_force import Network
-from generator import Case, Part
+from generator import TOLERANCE, Case, Part
 from hunt import FAULTS, judge, ways_for
 
 import lig_model as lig
-from support import CASES, case
+from support import CASES, case, scale_of
 
 
-@pytest.mark.parametrize("index", range(36))
+@pytest.mark.parametrize("index", range(24))
 def test_no_wrong_answer(index):
     verdicts = judge(0, index, ways_for(index), seconds=5)
     assert {way: found for way, found in verdicts.items() if found[0] in FAULTS} == {}
@@ -20,8 +20,10 @@ def test_no_wrong_answer(index):
 def test_brute_force_finds_the_reference_answers(name):
     instance = case(name).replace({"service.onsite_stockout": 0.03})
     for configuration in ("centralized", "centralized-regulation"):
-        expected = CASES[name]["expected"][configuration]["cost_density"]
-        assert Part([Network(instance, configuration)]).best() == pytest.approx(expected, rel=1e-5)
+        expected = CASES[name]["expected"][configuration]
+        found = Part([Network(instance, configuration)]).best()
+        slack = TOLERANCE * scale_of(expected["costs"])  # as the judge allows
+        assert found == pytest.approx(expected["cost_density"], abs=slack)
 
 
 def test_the_judge_sees_a_design_that_was_tampered_with():

@@ -147,7 +147,7 @@ def minimum(score, hub_range, order_range, whole, root=None):
     least = np.inf
     for value, point in seeds:
         for reach in 2.5 ** -np.arange(11.0):
-            corners = (np.clip(point + side * 2 * reach * step, *box.T) for side in (-1, 1))
+            corners = (np.clip(point + side * 5 * reach * step, *box.T) for side in (-1, 1))
             value, point = min([(value, point), *best_in(*corners, 15)[:1]], key=lambda x: x[0])
         least = min(least, value)
     return least

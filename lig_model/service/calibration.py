@@ -50,7 +50,7 @@ def _search(
             found = measure(at(count))
             return not any((found[k].interval()[0] > targets[k]).any() for k in names)
 
-        return at(_least(meets, max((getattr(layout, stock) - floor) // step, 1)))
+        return at(least_count(meets, 0, max((getattr(layout, stock) - floor) // step, 1)))
 
     size = layout.quantity
     if layout.hub_stock is None:
@@ -65,14 +65,17 @@ def _search(
     return layout
 
 
-def _least(meets: Callable[[int], bool], guess: int) -> int:
-    """The least count from 0 at which `meets` holds, given that it then holds above too."""
-    low, high = 0, guess
+def least_count(meets: Callable[[int], bool], start: int, guess: int = 0) -> int:
+    """The least count from `start` at which `meets` holds, given that it then holds above too.
+
+    The first count tried is `guess` above the start.
+    """
+    low, high = start, start + guess
     while not meets(high):
-        low, high = high + 1, 2 * high
+        low, high = high + 1, start + max(2 * (high - start), 1)
         if high > MOST_BATTERIES:
             raise InputError("No stock of under ten million meets the targets. Relax them.")
-    return bisect.bisect(range(high), False, low, key=meets)
+    return low + bisect.bisect(range(low, high), False, key=meets)
 
 
 def worst(ratio: Ratio) -> float:

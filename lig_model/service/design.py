@@ -16,6 +16,7 @@ from lig_model.instance.schema import source_records
 from lig_model.search.matching import NothingToMatch, matched_inputs
 from lig_model.service import design_search, rounding
 from lig_model.service.brief import Brief
+from lig_model.service.calibration import least_count
 from lig_model.service.counts import Demand
 from lig_model.service.district import MOST_BATTERIES
 from lig_model.service.evaluation import Design, on_site, with_hub
@@ -91,9 +92,7 @@ def _onsite_stock(brief: Brief) -> int:
         shares = onsite_stockout(brief.demand, eq.onsite_charge_time(brief.p), stock)
         return bool((shares[brief.demand.mean > 0] <= brief.station_target).all())
 
-    return (
-        design_search.least_count(meets, 0) if brief.station_stock is None else brief.station_stock
-    )
+    return least_count(meets, 0) if brief.station_stock is None else brief.station_stock
 
 
 def _decisions(brief: Brief, stations: int | None, quantity: int | None) -> tuple[int, ...]:

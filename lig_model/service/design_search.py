@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import bisect
 import heapq
 import math
 from collections.abc import Callable
@@ -13,12 +12,11 @@ import numpy as np
 
 from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array
-from lig_model.errors import InputError
 from lig_model.service import district_costs
 from lig_model.service.brief import Brief
+from lig_model.service.calibration import least_count
 from lig_model.service.counts import Whole
 from lig_model.service.design_bounds import Bounds, rings
-from lig_model.service.district import MOST_BATTERIES
 from lig_model.service.hub_queue import Stations
 from lig_model.service.measures import HubService, Trips
 
@@ -135,13 +133,3 @@ class _Pair:
         stocks = reorder + self.q, self.brief.hub_stock or orders * self.q
         cost = self.brief.cost(self.n, self.q, *stocks, self._on_road(orders))
         return Found(float(cost), self.n, self.q, *stocks)
-
-
-def least_count(meets: Callable[[int], bool], start: int) -> int:
-    """The least count from `start` at which `meets` holds, given that it then holds above too."""
-    low, step = start, 1
-    while not meets(high := low + step - 1):
-        low, step = high + 1, step * (1 if high == start else 2)
-        if high > MOST_BATTERIES:
-            raise InputError("No stock of under ten million meets the targets. Relax them.")
-    return low + bisect.bisect(range(low, high), False, key=meets)

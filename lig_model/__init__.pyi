@@ -5,6 +5,9 @@ from .benchmarking.run import benchmark as benchmark
 from .city.plan import Plan as Plan
 from .city.plan import city_model as city_model
 from .city.plan import plan as plan
+from .city.siting.model import site_model as site_model
+from .city.siting.result import Siting as Siting
+from .city.siting.site import site as site
 from .equations.configuration import CONFIGURATIONS as CONFIGURATIONS
 from .errors import DataWarning as DataWarning
 from .errors import InputError as InputError

@@ -80,6 +80,19 @@ def announce(text: str) -> None:
     Console(stderr=True).print(text, markup=False, highlight=False)
 
 
+def now_and_then(seconds: float = 3.0) -> Callable[[str], None]:
+    """A function that announces a text, unless it did so, or began, in the last `seconds`."""
+    told = time.monotonic()
+
+    def tell(text: str) -> None:
+        nonlocal told
+        if time.monotonic() > told + seconds:
+            announce(text)
+            told = time.monotonic()
+
+    return tell
+
+
 def finished(
     function: Callable[[Task], Answer],
     tasks: Sequence[Task],
@@ -96,7 +109,7 @@ def finished(
     in_lines = label is not None and hidden and (long or len(tasks) >= _MANY_TASKS)
     if in_lines:
         announce(f"{label}: 0 of {len(tasks):,} done")
-    told = time.monotonic()
+    tell = now_and_then(10)
     with Progress(console=console, transient=True, disable=hidden, redirect_stdout=False) as bar:
         counter = bar.add_task(label or "", total=len(tasks))
         if executor is None:
@@ -105,9 +118,8 @@ def finished(
             answers = _distributed(function, tasks, executor)
         for done, pair in enumerate(answers, 1):
             bar.advance(counter)
-            if in_lines and time.monotonic() > told + 10:
-                announce(f"{label}: {done:,} of {len(tasks):,} done")
-                told = time.monotonic()
+            if in_lines:
+                tell(f"{label}: {done:,} of {len(tasks):,} done")
             yield pair
 
 

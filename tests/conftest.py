@@ -1,4 +1,5 @@
 import json
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -55,3 +56,23 @@ def saved(tmp_path):
         return path
 
     return save
+
+
+@pytest.fixture
+def browser():
+    """A page in headless Chromium. Its `problems` are script errors and requests to a network."""
+    paths = map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))
+    if not (path := next(filter(None, paths), None)):
+        pytest.skip("no Chromium is installed")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=path)
+        page = chromium.new_context(
+            offline=True, viewport={"width": 1200, "height": 700}
+        ).new_page()
+        page.problems = []
+        page.on("pageerror", lambda error: page.problems.append(str(error)))
+        page.on("request", lambda r: r.url.startswith("http") and page.problems.append(r.url))
+        yield page
+        chromium.close()

@@ -12,6 +12,11 @@ def cities() -> dict[str, Path]:
     return {name: ROOT / f"{name}.csv", f"{name}.geojson": ROOT / f"{name}.geojson"}
 
 
+def stations() -> dict[str, Path]:
+    """The example city's stations, which are made up too."""
+    return {"synthetic-city": ROOT / "synthetic-city-stations.csv"}
+
+
 def bundled() -> dict[str, Path]:
     """Each bundled instance's name and TOML file."""
     return {path.stem: path for path in sorted(ROOT.glob("*.toml"))}

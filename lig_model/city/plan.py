@@ -52,6 +52,7 @@ class Plan:
     totals: Mapping[str, Any]
     zones: pd.DataFrame = field(repr=False)
     stations_outside: int = 0
+    small_zones: int = 0  # those that get a hub density, but less than one hub
     limits: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     bound: float | None = None
     gap: float | None = None
@@ -260,6 +261,7 @@ def _summed(city: Zones, name: str, table: pd.DataFrame, bids: Array | None) -> 
         totals=totals,
         zones=table,
         stations_outside=city.stations_outside,
+        small_zones=int(table["hubs"].between(0, 1 - 1e-6, inclusive="neither").sum()),
         geometries=city.geometries,
         zone_inputs=city.own_values,
         sources=source_records(city.instance),

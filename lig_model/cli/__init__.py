@@ -16,6 +16,7 @@ from lig_model.cli import (
     plan,
     replicate,
     simulate,
+    site,
     solve,
     sweep,
 )
@@ -38,6 +39,7 @@ for command in (
     sweep.sweep,
     replicate.replicate,
     plan.plan,
+    site.site,
     benchmark.benchmark,
     simulate.simulate,
     design.design,

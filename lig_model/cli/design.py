@@ -106,8 +106,10 @@ def design(
 
 def _missed(run: Simulation) -> list[str]:
     """The targets that some period's whole interval exceeds by over a tenth."""
+    from lig_model.service.estimates import misses
+
     lowest = run.by_period.groupby("measure")["low"].max()
-    return [name for name, goal in run.targets.items() if lowest[name] > 1.1 * goal]
+    return [name for name, goal in run.targets.items() if misses(lowest[name], goal)]
 
 
 def _show(title: str, designs: Mapping[str, Design], runs: Mapping[str, Simulation]) -> None:

@@ -108,8 +108,21 @@ def plan(
     for each in (*found.configurations.values(), found):
         if each.message:
             warn(f"{each.configuration} ({each.status}): {each.message}")
+    _warn_of_small_zones(found)
     if not found.status.endswith("optimal"):
         raise typer.Exit(NO_SOLUTION)
+
+
+def _warn_of_small_zones(found: Plan) -> None:
+    """A density of hubs presumes many districts in a zone."""
+    with_hubs = (p for p in (found, *found.configurations.values()) if p.small_zones)
+    if plan := max(with_hubs, key=lambda p: p.small_zones, default=None):
+        served = int((plan.zones["stations"] > 0).sum())
+        warn(
+            f"{plan.configuration}: {plan.small_zones:,} of {served:,} zones with stations are "
+            "smaller than one hub's district, so their hubs are fractions and their costs are "
+            "rough. For hubs that can be built, use `lig site`."
+        )
 
 
 def _write(found: Plan, path: Path) -> None:

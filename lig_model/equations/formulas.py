@@ -20,6 +20,8 @@ PIECES = ("quadratic", "linear")
 
 def positive_part(x: Value) -> Value:
     """max(0, x). Pyomo has no max, and its SCIP interface takes no abs."""
+    if hasattr(x, "positive_part"):  # an interval
+        return x.positive_part()
     return np.maximum(x, 0) if isinstance(x, float | np.ndarray) else (x + (x**2) ** 0.5) / 2
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,19 +46,46 @@ def shapes_of(layer: Layer, table: Table) -> Shapes:
 
 
 def read_places(source: TableLike, options: MapOptions) -> Places:
-    chosen = options.longitude_column, options.latitude_column
-    layer = layers.read_layer(source, "Point", options.sheet) if layers.is_map(source) else None
-    if layer:
-        table = table_of(layer, options)
-    else:
-        known = (*_LONGITUDES, *_LATITUDES, *chosen, options.station_column)
-        text = [options.station_column]
-        table = Table(source, known, text, None, options.sheet, options.decimal, options.where)
+    """The places of a table or a map. Rows that share a name in `station_column` count once."""
+    table, layer = open_places(source, options, text=[options.station_column])
     if options.station_column is not None:
         column = table.require("", (), options.station_column, "Name one with `station_column`.")
         names = pd.Series(table.texts(column))
         table.leave_out((names.duplicated() & (names != "")).to_numpy(), "repeats a station")
+    found = located(table, layer, options)
+    table.say_read(len(table))
+    return found
 
+
+def open_places(
+    source: TableLike,
+    options: MapOptions,
+    known: Sequence[str] = (),
+    text: Sequence[str | None] = (),
+    usual_sheet: str | None = None,
+) -> tuple[Table, Layer | None]:
+    """The table, and the map if it is one. `known` and `text` are other columns, as in a Table."""
+    if layers.is_map(source):
+        layer = layers.read_layer(source, "Point", options.sheet)
+        return table_of(layer, options), layer
+    names = *_LONGITUDES, *_LATITUDES, options.longitude_column, options.latitude_column
+    sheets = options.sheet, usual_sheet
+    return Table(
+        source, (*names, *known, *text), text, *sheets, options.decimal, options.where
+    ), None
+
+
+def has_positions(table: Table, layer: Layer | None, options: MapOptions) -> bool:
+    """Whether anything in the file or the options says where the places are."""
+    if layer or options.longitude_column or options.latitude_column:
+        return True
+    columns = (table.find(names) for names in (_LONGITUDES, _LATITUDES))
+    return any(k is not None and table.peek(k).notna().any() for k in columns)
+
+
+def located(table: Table, layer: Layer | None, options: MapOptions) -> Places:
+    """The positions of the table's rows. A map's features that have no point are left out."""
+    chosen = options.longitude_column, options.latitude_column
     if layer and chosen == (None, None):
         longitude, latitude = _points(layer, table)
     else:
@@ -66,10 +94,10 @@ def read_places(source: TableLike, options: MapOptions) -> Places:
         columns = [table.require(names[0], names, name, fix) for names, name in pairs]
         longitude, latitude = map(table.numbers, columns)
         for column, values in zip(columns, (longitude, latitude), strict=True):
-            table.refuse(np.isnan(values), column, "so the station has no place. Fill it in.")
+            table.refuse(np.isnan(values), column, "so it has no place. Fill it in.")
         layers.check_degrees(table.name, longitude, latitude)
     converted = f"converted from {layer.system}" if layer and layer.system else "in degrees"
-    table.say_read(len(table), f"points {converted}")
+    table.details.append(f"points {converted}")
     return Places(table, longitude, latitude)
 
 

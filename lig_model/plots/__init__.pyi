@@ -3,8 +3,10 @@ from .decisions import plot_tornado as plot_tornado
 from .design import plot_design as plot_design
 from .maps import plot_map as plot_map
 from .market import plot_profile as plot_profile
+from .page import site_page as site_page
 from .performance import plot_performance as plot_performance
 from .simulation import plot_service as plot_service
 from .simulation import plot_stock as plot_stock
+from .sites import plot_sites as plot_sites
 from .sweeps import plot_radar as plot_radar
 from .sweeps import plot_sweep as plot_sweep

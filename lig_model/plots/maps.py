@@ -12,7 +12,7 @@ from matplotlib.path import Path
 from lig_model.city.plan import Plan
 from lig_model.errors import InputError, one_of
 from lig_model.files.output import Record
-from lig_model.plots.style import COLOURS, axes_or_new, literal
+from lig_model.plots.style import COLOURS, axes_or_new, degree_axes, literal
 from lig_model.plots.sweeps import label_of
 
 _EMPTY, _FAILED = "#E6E6E6", "#000000"
@@ -65,9 +65,7 @@ def plot_map(plan: Plan, column: str = "cost_density", ax: Axes | None = None) -
     corners = np.concatenate([path.vertices for path in paths])
     ax.update_datalim(corners)
     ax.autoscale_view()
-    ax.set_aspect(1 / np.cos(np.radians(corners[:, 1].mean())), anchor="C")
-    ax.ticklabel_format(useOffset=False)
-    ax.set(xlabel="Longitude (°)", ylabel="Latitude (°)")
+    degree_axes(ax, corners[:, 1].mean())
     return ax
 
 

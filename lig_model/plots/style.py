@@ -1,5 +1,6 @@
 """What all figures share."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,13 @@ def axes_or_new(ax: Axes | None, **subplot: Any) -> Axes:
     from matplotlib import pyplot
 
     return pyplot.figure(layout="constrained").add_subplot(**subplot)
+
+
+def degree_axes(ax: Axes, latitude: float) -> None:
+    """Label a map's axes, and give a km the same length on both."""
+    ax.set_aspect(1 / math.cos(math.radians(latitude)), anchor="C")
+    ax.ticklabel_format(useOffset=False)
+    ax.set(xlabel="Longitude (°)", ylabel="Latitude (°)")
 
 
 def literal(text: object) -> str:

@@ -60,6 +60,31 @@ class Renewal:
         return lambda days: list(map(clock, process.next_days(days)))
 
 
+@dataclass(frozen=True)
+class Unequal:
+    """Stations that each have their own factor on the mean and variance of one demand."""
+
+    demand: Renewal
+    factors: tuple[float, ...]
+
+    @property
+    def swaps_per_day(self) -> float:
+        return self.demand.swaps_per_day * float(np.mean(self.factors))
+
+    def stream(self, rng: np.random.Generator, stations: int) -> Stream:
+        factors, kind, counts = np.unique(self.factors, return_inverse=True, return_counts=True)
+        streams = [
+            Renewal(factor * self.demand.mean, factor * self.demand.variance).stream(rng, count)
+            for factor, count in zip(factors, counts.tolist(), strict=True)
+        ]
+
+        def next_days(days: int) -> list[Array]:
+            by_kind = [iter(stream(days)) for stream in streams]
+            return [next(by_kind[k]) for k in kind]
+
+        return next_days
+
+
 class _OneRatio:
     """Each station's swaps, where one ratio holds all day and so many are expected `daily`."""
 

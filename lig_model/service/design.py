@@ -56,7 +56,7 @@ def design(
     given = [
         x if x is None else int(x) for x in (stations, order_quantity, station_stock, hub_stock)
     ]
-    brief = _brief(instance, config, target, *given[2:])
+    brief = brief_of(instance, config, target, *given[2:])
     if config.centralized:
         found = with_hub(config, brief, *_decisions(brief, *given[:2]))
     elif (order_quantity, hub_stock) != (None, None) or stations not in (None, 1):
@@ -66,13 +66,14 @@ def design(
     return replace(found, paper=_papers(instance, config, brief), sources=source_records(instance))
 
 
-def _brief(
+def brief_of(
     instance: Instance,
     config: Configuration,
     target: float | None,
-    station_stock: int | None,
-    hub_stock: int | None,
+    station_stock: int | None = None,
+    hub_stock: int | None = None,
 ) -> Brief:
+    """The targets and the demand, once they are known to be within what the formulas take."""
     try:
         p = matched_inputs(instance, config) if target is None else Inputs.of(instance, config)
     except NothingToMatch as error:

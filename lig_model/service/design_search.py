@@ -80,7 +80,7 @@ class _Pair:
         """The hub's least stock, then the stations'. None if that cannot cost under `to_beat`."""
         brief, n, q = self.brief, self.n, self.q
         if brief.hub_stock is None:
-            orders = self._least_orders()
+            orders = self.service.least_orders(brief.targets["hub_shortage"])
         elif not self._hub_meets(orders := brief.hub_stock // q):
             return None
         floor = least_count(lambda r: self._stations_meet(r, None), -1)
@@ -103,13 +103,6 @@ class _Pair:
                 return best
             if self._found(floor, orders).cost >= min(best.cost, to_beat):
                 return best
-
-    def _least_orders(self) -> int:
-        """The chains of waiting orders only add to the shortage, so the search starts without."""
-        start = least_count(
-            lambda k: self._holds(self.service.plain_shortage(k), "hub_shortage"), 1
-        )
-        return least_count(self._hub_meets, start)
 
     def _hub_meets(self, orders: int) -> bool:
         return orders > 0 and self._holds(self.service.hub_shortage(orders), "hub_shortage")

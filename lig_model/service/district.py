@@ -8,6 +8,7 @@ leaves when the hub has Q charged batteries, and the truck brings Q empty ones b
 from __future__ import annotations
 
 import heapq
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -28,14 +29,24 @@ class Layout:
     hub_stock: int | None
     trip_hours: tuple[float, ...]  # one way, to each station
     charge_hours: float
+    extra_stock: tuple[int, ...] = ()  # what each station has beyond `station_stock`, if any has
 
     @property
     def stations(self) -> int:
         return len(self.trip_hours)
 
     @property
+    def warmup_days(self) -> int:
+        """Enough for four of the longest loops."""
+        return math.ceil(4 * (2 * max(self.trip_hours) + self.charge_hours) / 24)
+
+    @property
+    def station_stocks(self) -> list[int]:
+        return [self.station_stock + extra for extra in self.extra_stock or [0] * self.stations]
+
+    @property
     def batteries(self) -> int:
-        return self.stations * self.station_stock + (self.hub_stock or 0)
+        return sum(self.station_stocks) + (self.hub_stock or 0)
 
 
 @dataclass(frozen=True)
@@ -71,7 +82,9 @@ class District:
 
     def __init__(self, layout: Layout, emptied: Sequence[int]) -> None:
         self.layout, self._emptied = layout, list(emptied)
-        self._supply = [np.full(layout.station_stock - e, -np.inf) for e in emptied]
+        self._supply = [
+            np.full(full, -np.inf) for full in np.subtract(layout.station_stocks, emptied)
+        ]
         self._batches = [-np.inf] * ((layout.hub_stock or 0) // layout.quantity)
 
     def advance(self, arrivals: Sequence[Array]) -> tuple[list[Visits], Orders]:

@@ -46,6 +46,21 @@ class Ratio:
         return np.array([mean, np.maximum(mean - half, self.least), high])
 
 
+def shares(replications: Sequence[Replication]) -> dict[str, Ratio]:
+    """The measures that are shares, of those that apply."""
+    sums = _sums(replications)
+    return {name: Ratio(sums[a], sums[b], True) for name, (a, b) in SHARES.items() if b in sums}
+
+
+def misses(low: float, target: float) -> bool:
+    """Whether an interval that starts at `low` refutes a target: it is above by over a tenth."""
+    return low > 1.1 * target
+
+
+def _sums(replications: Sequence[Replication]) -> dict[str, Array]:
+    return {k: np.array([r.sums[k] for r in replications]) for k in replications[0].sums}
+
+
 def measures(
     replications: Sequence[Replication],
     experiment: Experiment,
@@ -53,8 +68,7 @@ def measures(
     bids: Array | None,
 ) -> dict[str, Ratio]:
     """Every measure that applies. `bids` are in kW per km²."""
-    sums = {k: np.array([r.sums[k] for r in replications]) for k in replications[0].sums}
-    found = {name: Ratio(sums[a], sums[b], True) for name, (a, b) in SHARES.items() if b in sums}
+    sums, found = _sums(replications), shares(replications)
     found["wait_minutes"] = Ratio(60 * sums["wait"], sums["late"])
     if "samples" in sums:  # around each period's mean, pooled so that short runs are not biased
         mean = sums["deficit"].sum(axis=0) / sums["samples"].sum(axis=0)

@@ -62,7 +62,7 @@ def on_site(config: Configuration, brief: Brief, stock: int, bids: Array | None 
     shares = {"stockout": late, "cycle_stockout": late}
     if config.regulation:
         power = district_costs.power(p, 1, stock, 0)
-        bids = _bids(p, power) if bids is None else bids
+        bids = best_bids(p, power) if bids is None else bids
         shares["power_shortfall"] = 1.0 * (power < p.eta * bids * (1 - 1e-9))
     return _described(config, brief, (1, None, stock, None), shares, bids)
 
@@ -89,14 +89,15 @@ def with_hub(
         per_truck = district_costs.power(p, stations, 0, quantity)
         if bids is None:
             trucks = service.trucks(orders).most(brief.targets["power_shortfall"])
-            bids = _bids(p, full - per_truck * trucks)
+            bids = best_bids(p, full - per_truck * trucks)
         backed = np.floor((full - p.eta * bids * (1 - 1e-9)) / per_truck).clip(-1, orders)
         backed = np.where(bids > 0, backed, orders).astype(np.int64)
         shares["power_shortfall"] = service.trucks(orders).beyond(backed)
     return _described(config, brief, (stations, quantity, station_stock, hub_stock), shares, bids)
 
 
-def _bids(p: Inputs, firm: Array | float) -> Array:
+def best_bids(p: Inputs, firm: Array | float) -> Array:
+    """All that `firm` power backs, in each period whose price is positive."""
     return np.where(p.regulation_price > 0, eq.bid_limit(np.maximum(firm, 0), p.eta), 0.0)
 
 

@@ -7,7 +7,8 @@ from functools import cache, cached_property
 import numpy as np
 
 from lig_model.equations.inputs import Array
-from lig_model.service.counts import Counts, Demand
+from lig_model.service.calibration import least_count
+from lig_model.service.counts import Counts, Demand, Whole
 from lig_model.service.hub_queue import HubQueue, Stations
 from lig_model.service.trucks import Trucks
 
@@ -27,15 +28,15 @@ class Trips:
         self.runs_out = cache(self._runs_out)
 
     @cached_property
-    def _one_way(self) -> Counts:
+    def one_way(self) -> Counts:
         hours, factor = self.stations.trip_hours, self.stations.demand_factor
         return self.demand.over(self.times.reshape(-1, 1), hours, factor)
 
     def _runs_out(self, swaps: int) -> Array:
         """By period, the chance of so many swaps within one trip."""
-        if swaps > self._one_way.most.max():
+        if swaps > self.one_way.most.max():
             return np.zeros(self.demand.periods)
-        chance = self._one_way.before_swap(swaps) @ self.stations.shares
+        chance = self.one_way.before_swap(swaps) @ self.stations.shares
         return np.asarray(chance.reshape(self.times.shape) @ self.weights)
 
 
@@ -44,7 +45,8 @@ class HubService:
 
     def __init__(self, trips: Trips, quantity: int) -> None:
         self._trips, self._quantity, self._shares = trips, quantity, trips.stations.shares
-        self._times, self._weights = trips.demand.instants(min(trips.charge_hours, 1))
+        self.instants = trips.demand.instants(min(trips.charge_hours, 1))
+        self._times, self._weights = self.instants
         self.queue = HubQueue(
             trips.demand, trips.stations, trips.charge_hours, quantity, self._times.ravel()
         )
@@ -57,6 +59,13 @@ class HubService:
     def plain_shortage(self, orders: int) -> Array:
         """A quick lower bound on the shortage, which leaves out orders that waited themselves."""
         return self._by_period(self.queue.on_loop.at_least(orders))
+
+    def least_orders(self, target: float) -> int:
+        """The fewest orders that keep the hub's shortage within a target in every period."""
+        busy = self._trips.demand.mean > 0
+        # The chains of waiting orders only add to the shortage, so the search starts without.
+        start = least_count(lambda k: bool((self.plain_shortage(k)[busy] <= target).all()), 1)
+        return least_count(lambda k: bool((self.hub_shortage(k)[busy] <= target).all()), start)
 
     def stockout(self, reorder_point: int, orders: int | None, drivers: bool) -> Array:
         """The share of drivers, or else of cycles, that run out. With no `orders`, none waits."""
@@ -80,20 +89,54 @@ class HubService:
         return np.asarray((chances @ self._shares).reshape(self._times.shape) @ self._weights)
 
 
+class StationStockouts:
+    """Each station's own stockouts, where it waits at the hub as does its `kind` in `service`."""
+
+    def __init__(self, trips: Trips, service: HubService, kind: Whole, orders: int | None) -> None:
+        self._trips, self._quantity, self._delays = trips, service.queue.quantity, None
+        self._times, self._weights = service.instants
+        if orders is not None:
+            waits, longer = _finer_at_first(*service.queue.waits(orders))
+            self._delays = _Delays(trips, self._times, waits, longer[..., kind])
+
+    def share(self, reorder_points: Whole, drivers: bool) -> Array:
+        """By period and station, the share of drivers, or else of cycles, that run out."""
+        trips, count = self._trips, self._quantity if drivers else 1
+        swaps = [reorder_points + 1 + k for k in range(count)]
+        chance = np.mean([trips.one_way.before_swap(x) for x in swaps], axis=0)
+        share = trips.weights @ chance.reshape(*trips.times.shape, -1)
+        if self._delays:
+            within = np.mean([self._delays.counts.before_swap(x) for x in swaps], axis=0)
+            share += self._weights @ self._delays.added(within).reshape(*self._times.shape, -1)
+        return np.asarray(np.minimum(share, 1))
+
+
+def _finer_at_first(waits: Array, longer: Array) -> tuple[Array, Array]:
+    """More short waits. Next to its hub, a station has so little stock that they decide."""
+    if len(waits) == 1:
+        return waits, longer
+    parts = np.array([0.01, 0.04, 0.12, 0.3, 0.6])
+    weight = parts[:, None, None]
+    between = longer[0] ** (1 - weight) * longer[1] ** weight
+    return np.insert(waits, 1, parts * waits[1]), np.concatenate([longer[:1], between, longer[1:]])
+
+
 class _Delays:
     """The stockouts that come only of an order's wait at the hub."""
 
     def __init__(self, trips: Trips, times: Array, waits: Array, longer: Array) -> None:
         hours = trips.stations.trip_hours + waits[:, None, None]
-        self._counts = trips.demand.over(times.reshape(-1, 1), hours, trips.stations.demand_factor)
-        self._longer, self._most = np.maximum(longer, 1e-100), self._counts.most.max()
-        self._before_swap = cache(self._counts.before_swap)
+        self.counts = trips.demand.over(times.reshape(-1, 1), hours, trips.stations.demand_factor)
+        self._longer, self._most = np.maximum(longer, 1e-100), self.counts.most.max()
+        self._before_swap = cache(self.counts.before_swap)
 
     def late(self, swaps: range) -> Array:
-        """∫ P(wait > w) dG(trip + w), with both taken as exponential between the known waits."""
         likely = (self._before_swap(count) for count in swaps if count <= self._most)
-        within = np.maximum(sum(likely, 0 * self._longer) / len(swaps), 1e-100)
-        within = np.maximum.accumulate(within)
+        return self.added(sum(likely, 0 * self._longer) / len(swaps))
+
+    def added(self, within: Array) -> Array:
+        """∫ P(wait > w) dG(trip + w), with both taken as exponential between the known waits."""
+        within = np.maximum.accumulate(np.maximum(within, 1e-100))
         rise, fall = np.diff(np.log(within), axis=0), np.diff(np.log(self._longer), axis=0)
         both, net = self._longer * within, rise + fall
         level = abs(net) < 1e-6

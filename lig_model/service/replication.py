@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lig_model.equations.inputs import Array
-from lig_model.service.arrivals import Logged, Renewal
+from lig_model.service.arrivals import Logged, Renewal, Unequal
 from lig_model.service.district import District, Layout, Orders, Visits
 
 _SWAPS_AT_ONCE = 200_000
@@ -23,7 +23,7 @@ class Experiment:
     """`needed_kw` is the power that each period's bid needs on hand; None with no regulation."""
 
     layout: Layout
-    demand: Renewal | Logged
+    demand: Renewal | Unequal | Logged
     periods: int
     hub_kw: float
     station_kw: float
@@ -130,7 +130,7 @@ class _Tally:
 
     def _add_power(self, orders: Orders, samples: Array) -> None:
         e, layout = self.experiment, self.experiment.layout
-        power = np.full(len(samples), e.station_kw * layout.stations * layout.station_stock)
+        power = np.full(len(samples), e.station_kw * sum(layout.station_stocks))
         if layout.hub_stock is not None:
             driving = self._driving.count(orders.shipped, orders.returned, samples)
             power += e.hub_kw * (layout.hub_stock - layout.quantity * driving)

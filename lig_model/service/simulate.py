@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
@@ -115,9 +114,7 @@ def simulate(
             those, with fresh seeds.
         target: The share of drivers that may find no battery, in place of the stations' target.
     """
-    check_number("days", days, 1, whole=True, most=MOST_DAYS)
-    check_number("replications", replications, 2, whole=True, most=MOST_REPLICATIONS)
-    check_number("seed", seed, 0, whole=True)
+    check_length(days, replications, seed)
     check_number("warmup_days", warmup_days, 0, whole=True, optional=True, most=MOST_DAYS)
     instance, config = load(instance), Configuration.named(configuration)
     if design is not None:
@@ -138,7 +135,7 @@ def simulate(
         bids = np.array(design.bids)
     renewal = Renewal(p.demand_scale * p.demand_mean, p.demand_scale * p.demand_std**2)
     if warmup_days is None:
-        warmup_days = math.ceil(4 * (2 * max(layout.trip_hours) + layout.charge_hours) / 24)
+        warmup_days = layout.warmup_days
         if warmup_days > 365:
             raise InputError(f"Trips this long need {warmup_days:,} `warmup_days`. Set that.")
     experiment = Experiment(
@@ -196,6 +193,13 @@ def simulate(
         sources=source_records(instance),
         **overall,
     )
+
+
+def check_length(days: int, replications: int, seed: int) -> None:
+    """Refuse a run's length or seed."""
+    check_number("days", days, 1, whole=True, most=MOST_DAYS)
+    check_number("replications", replications, 2, whole=True, most=MOST_REPLICATIONS)
+    check_number("seed", seed, 0, whole=True)
 
 
 def _check_design(design: Design, instance: Instance, config: Configuration) -> None:

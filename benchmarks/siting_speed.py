@@ -1,0 +1,80 @@
+"""Siting against SCIP on the direct formulation, and its growth with the city.
+
+python benchmarks/siting_speed.py [scip | growth]
+"""
+
+import resource
+import sys
+import time
+
+import numpy as np
+import pyscipopt
+from cities import uniform
+
+import lig_model as lig
+from lig_model.city.siting.result import origin_of
+
+SCIP_SECONDS = 300
+
+
+def direct(problem):
+    """Binaries for each site and Q, and for each station with them; the root is a cone."""
+    model, quantities = pyscipopt.Model(), problem.quantities
+    shares = [[] for _ in problem.stations]
+    for site in problem.sites:
+        km = problem.distances.between(problem.stations, np.array([site]))
+        a, phi = problem.terms(problem.stations, km, quantities[:, None])
+        opened = [model.addVar(vtype="B", obj=problem.hub_cost[site]) for _ in quantities]
+        model.addCons(pyscipopt.quicksum(opened) <= 1)
+        for q, hub in enumerate(opened):
+            serves = [model.addVar(vtype="B", obj=each) for each in a[q]]
+            for station, share in enumerate(serves):
+                model.addCons(share <= hub)
+                shares[station].append(share)
+            root = model.addVar(obj=problem.root_cost)
+            variance = pyscipopt.quicksum(x * y * y for x, y in zip(phi[q], serves, strict=True))
+            model.addCons(variance <= root * root)
+    for own in shares:
+        model.addCons(pyscipopt.quicksum(own) == 1)
+    return model
+
+
+def against_scip():
+    print("| stations | SCIP | SCIP, s | siting, s | ratio | difference in cost |")
+    for count in (5, 8, 10, 12, 15, 20, 25, 30, 40, 60):
+        stations, start = uniform(count), time.perf_counter()
+        sited = lig.site("beijing", stations, real_stocks=False)
+        ours = time.perf_counter() - start
+        model = direct(origin_of(sited)[0].city.problem)
+        model.hideOutput()
+        model.setParams({"limits/time": SCIP_SECONDS, "limits/gap": 1e-7})
+        model.optimize()
+        theirs, status = model.getSolvingTime(), model.getStatus()
+        print(
+            f"| {count} | {status} | {theirs:.1f} | {ours:.2f} ({sited.status}) | "
+            f"{theirs / ours:.0f} | {model.getPrimalbound() - sited.decision_cost:.1e} |",
+            flush=True,
+        )
+        if status == "timelimit":
+            return
+
+
+def growth():
+    for configuration in ("centralized", "centralized-regulation"):
+        seconds = {}
+        for count, seeds in ((1000, range(5)), (10_000, range(1))):
+            runs = [
+                lig.site("beijing", uniform(count, seed), configuration, real_stocks=False)
+                for seed in seeds
+            ]
+            seconds[count] = np.mean([sited.seconds for sited in runs])
+            gap = max(sited.gap for sited in runs)
+            print(f"{configuration}, {count:,} stations: {seconds[count]:.1f} s, gap {gap:.4%}")
+        memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+        print(f"  ratio {seconds[10_000] / seconds[1000]:.1f}; peak memory {memory:.2f} GB")
+
+
+if __name__ == "__main__":
+    for name, run in {"growth": growth, "scip": against_scip}.items():
+        if sys.argv[1:] in ([], [name]):
+            run()

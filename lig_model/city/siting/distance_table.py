@@ -1,0 +1,67 @@
+"""The user's table of distances, with a row for each pair of station and site."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from lig_model.city.siting.distances import Index
+from lig_model.equations.inputs import Array
+from lig_model.files.options import MapOptions
+from lig_model.files.sheets import key_of
+from lig_model.files.table import Table, TableLike
+
+Names = NDArray[np.object_]
+
+_STATION, _SITE = ("station", "station id"), ("site", "site id", "hub")
+
+
+class Pairs:
+    """The rows of a table of distances."""
+
+    def __init__(self, source: TableLike, options: MapOptions) -> None:
+        known = *_STATION, *_SITE, "distance_km"
+        table = Table(source, known, known[:-1], None, "distances", options.decimal, options.where)
+        self.table, fix = table, "Give the columns station, site and distance_km, a row a pair."
+        in_km = [x for x in table.header if key_of(x) == "distance" and "km" in x.lower()]
+        self._station = table.require("station", _STATION, None, fix)
+        self._site = table.require("site", _SITE, None, fix)
+        column = table.require("distance_km", ["distance_km", "km", *in_km], None, fix)
+        if table.units[column].strip("[]() ").lower() not in ("", "km"):
+            raise table.error(f"its distances are in {table.units[column]}. Convert them to km.")
+        table.leave_out(np.isnan(table.numbers(column)), "has no distance")
+        self.km = table.numbers(column)
+        table.refuse((self.km < 0) | (self.km > 4e4), column, "which must be from 0 to 40,000.")
+        self.stations, self.sites = table.texts(self._station), table.texts(self._site)
+        table.refuse(self.sites == "", self._site, "so the site has no name. Give it one.")
+
+    def indexed(self, stations: Names, sites: Names, picked: bool) -> tuple[Index, Index, Array]:
+        """Each pair's station, site and km. If rows were `picked`, other names are no mistake."""
+        table, count = self.table, len(sites)
+        i = pd.Index(stations).get_indexer(self.stations)
+        j = pd.Index(sites).get_indexer(self.sites)
+        if not picked:
+            table.refuse(i < 0, self._station, "which is not among the stations. Mend it.")
+            among = "stations. Mend it, or give `candidates`" if sites is stations else "candidates"
+            table.refuse(j < 0, self._site, f"which is not among the {among}.")
+        rows = pd.DataFrame({"i": i, "j": j, "km": self.km})
+        used = (i >= 0) & (j >= 0) & ~rows.duplicated().to_numpy()
+        twice = used & rows[["i", "j"]].duplicated().to_numpy()
+        table.refuse(twice, self._site, "a pair that an earlier row gives another distance.")
+        i, j, km = i[used], j[used], self.km[used]
+        table.say_read(len(table), f"{len(km):,} of {len(stations) * count:,} pairs")
+        if sites is stations:
+            apart = i != j
+            if apart.any() and not np.isin(j * count + i, i * count + j)[apart].any():
+                table.note("no pair is listed both ways, and a distance is not used in reverse.")
+            if apart.all():
+                own = np.intersect1d(i, j)
+                table.note("it has no distance from a station to its own site. That is taken as 0.")
+                i, j, km = np.append(i, own), np.append(j, own), np.append(km, 0.0 * own)
+        if len(unused := np.setdiff1d(np.arange(count), j)):
+            name = sites[unused[0]]
+            table.note(
+                f"{len(unused):,} site(s) have no distance and serve no one, such as {name!r}."
+            )
+        return i, j, km

@@ -1,0 +1,221 @@
+"""`lig site`."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from lig_model.cli import options as opt
+from lig_model.cli.console import (
+    NO_SOLUTION,
+    output_as_remarks,
+    show,
+    show_frame,
+    show_json,
+    show_table,
+    warn,
+)
+from lig_model.errors import InputError
+from lig_model.files.output import Record, plain, records, to_json, write_csv, write_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from lig_model.city.siting.result import Siting
+
+_TABLES = ("hubs", "stations", "bids", "simulation")
+_PICTURES = (".png", ".svg", ".pdf", ".jpg")
+_HUB_HEADINGS = {
+    "hub": "hub",
+    "stations": "stations",
+    "order_quantity": "Q",
+    "hub_stock": "hub stock",
+    "real_hub_stock": "real",
+    "batteries": "all batteries",
+    "real_batteries": "real",
+    "mean_bid_kw": "mean bid, kW",
+    "real_mean_bid_kw": "real",
+}
+
+
+def site(
+    context: typer.Context,
+    instance: opt.InstanceName,
+    stations: Annotated[
+        str, typer.Option(metavar="FILE", help="A table or map of stations; or synthetic-city.")
+    ],
+    config: Annotated[
+        str, typer.Option(help="centralized or centralized-regulation.")
+    ] = "centralized",
+    candidates: Annotated[
+        Path | None, typer.Option(help="The sites that may hold a hub. By default, the stations.")
+    ] = None,
+    distances: Annotated[
+        Path | None, typer.Option(help="A table of station, site and distance_km.")
+    ] = None,
+    max_hubs: Annotated[int | None, typer.Option(help="The most hubs.")] = None,
+    max_trip_km: Annotated[float | None, typer.Option(help="The longest trip, one way.")] = None,
+    must_open: Annotated[
+        list[str] | None, typer.Option(metavar="SITE", help="Keep a hub here. Repeatable.")
+    ] = None,
+    time_limit: Annotated[float | None, typer.Option(help="Seconds for the search.")] = None,
+    seed: opt.Seed = 0,
+    real_stocks: Annotated[
+        bool, typer.Option(help="Also find the whole stocks that really meet the targets.")
+    ] = True,
+    target: Annotated[
+        float | None, typer.Option(help="For those, the share of drivers who may find no battery.")
+    ] = None,
+    simulate: Annotated[bool, typer.Option("--simulate", help="Play out every district.")] = False,
+    days: Annotated[int, typer.Option(help="Days in each replication.")] = 10,
+    replications: Annotated[int, typer.Option(help="Independent runs of each district.")] = 10,
+    out: Annotated[
+        list[Path] | None,
+        typer.Option(
+            help="Write .geojson, .json, .html or .png. NAME.csv writes NAME-hubs.csv, "
+            "NAME-stations.csv and so on. Repeatable."
+        ),
+    ] = None,
+    picture: Annotated[
+        list[Path] | None,
+        typer.Option("--map", help="Draw .png, .svg or .pdf, or a page as .html. Repeatable."),
+    ] = None,
+    station_column: Annotated[str | None, typer.Option(help="The stations' names.")] = None,
+    site_column: Annotated[str | None, typer.Option(help="The candidates' names.")] = None,
+    longitude_column: Annotated[str | None, typer.Option(help="The longitudes.")] = None,
+    latitude_column: Annotated[str | None, typer.Option(help="The latitudes.")] = None,
+    where: opt.Where = None,
+    sheet: Annotated[str | None, typer.Option(help="The stations' sheet, or map layer.")] = None,
+    decimal: opt.Decimal = None,
+    workers: opt.Workers = 1,
+    scheduler: opt.Scheduler = None,
+    overrides: opt.Overrides = None,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Site hubs for real stations, with a proven gap."""
+    loaded, paths = opt.load_instance(instance, overrides), [*(out or ()), *(picture or ())]
+    for path in paths:
+        drawn = (".html", *_PICTURES)
+        endings = drawn if path in (picture or ()) else (".csv", ".geojson", ".json", *drawn)
+        if path.suffix.lower() not in endings:
+            raise InputError(f"{path}: end the name in one of {', '.join(endings)}.")
+        for written in _table_paths(path).values() if path.suffix.lower() == ".csv" else [path]:
+            opt.check_not_input(written, instance, stations, candidates, distances)
+    if simulate and not real_stocks:
+        raise InputError("--simulate plays out the real stocks. Leave out --no-real-stocks.")
+    import lig_model as lig
+    from lig_model import parallel
+    from lig_model.service.simulate import check_length
+
+    check_length(days, replications, seed)
+    with (
+        opt.naming_flags(context),
+        output_as_remarks(),
+        parallel.executor_for(workers, scheduler) as executor,
+    ):
+        sited = lig.site(
+            loaded,
+            stations,
+            config,
+            candidates,
+            distances,
+            max_hubs,
+            max_trip_km=max_trip_km,
+            must_open=must_open or (),
+            time_limit=time_limit,
+            seed=seed,
+            real_stocks=real_stocks,
+            target=target,
+            station_column=station_column,
+            site_column=site_column,
+            longitude_column=longitude_column,
+            latitude_column=latitude_column,
+            where=where,
+            sheet=sheet,
+            decimal=decimal,
+            executor=executor,
+            progress=True,
+        )
+        found, runs, record = sited.total_cost is not None, None, sited.to_dict()
+        if simulate and found:
+            runs = sited.simulate(
+                days=days, replications=replications, seed=seed, executor=executor, progress=True
+            )
+            record |= {
+                "simulation": plain(records(runs)),
+                "confirmed": bool(runs["confirmed"].all()),
+            }
+    if as_json:
+        show_json(record)
+    elif found:
+        _show(sited, runs)
+    if sited.message:
+        warn(f"{config} ({sited.status}): {sited.message}")
+    if not found:
+        raise typer.Exit(NO_SOLUTION)
+    if runs is not None and len(missed := runs["hub"][~runs["confirmed"]].unique()):
+        warn(
+            f"The simulation is above a target at {len(missed):,} hub(s), such as {missed[0]!r}. "
+            "Among many hubs, chance can do that; more --days will tell."
+        )
+    for path in sorted(paths, key=lambda path: path.suffix.lower() in (".html", *_PICTURES)):
+        _write(path, sited, runs, record)  # maps come last, as they fail without coordinates
+
+
+def _table_paths(path: Path) -> dict[str, Path]:
+    return {name: path.with_stem(f"{path.stem}-{name}") for name in _TABLES}
+
+
+def _write(path: Path, sited: Siting, runs: pd.DataFrame | None, record: Record) -> None:
+    ending = path.suffix.lower()
+    if ending == ".csv":
+        tables = sited.hubs, sited.stations, sited.bids, runs
+        for written, table in zip(_table_paths(path).values(), tables, strict=True):
+            if table is not None:
+                write_csv(written, table)
+    elif ending == ".geojson":
+        write_text(path, json.dumps(sited.to_geojson(), allow_nan=False))
+    elif ending == ".json":
+        write_text(path, to_json(record))
+    elif ending == ".html":
+        from lig_model.plots import site_page
+
+        write_text(path, site_page(sited))
+    else:
+        from lig_model.plots import plot_sites
+        from lig_model.plots.sites import figure_size
+        from lig_model.plots.style import new_figure, save
+
+        figure = new_figure(*figure_size(sited))
+        plot_sites(sited, figure.subplots())
+        save(figure, path)
+
+
+def _show(sited: Siting, runs: pd.DataFrame | None) -> None:
+    headings = {name: text for name, text in _HUB_HEADINGS.items() if name in sited.hubs}
+    show_frame("Hubs", sited.hubs, headings, most=15)
+    columns = {"model": (sited.costs, sited.decision_cost, sited.total_cost)}
+    if sited.real_costs:
+        columns["real stocks"] = sited.real_costs, sited.real_decision_cost, sited.real_total_cost
+    figures = [[*(costs or {}).values(), *sums] for costs, *sums in columns.values()]
+    labels = [term.replace("_", " ") for term in (*(sited.costs or {}), "decision cost", "total")]
+    show()
+    show_table(
+        f"{sited.configuration}: {len(sited.hubs):,} hubs for {len(sited.stations):,} stations",
+        ["cost, $/h", *columns],
+        zip(labels, *([f"{x:,.2f}" for x in column] for column in figures), strict=True),
+    )
+    show(f"Lower bound: {sited.bound:,.2f} $/h; gap {sited.gap:.4%} ({sited.status})")
+    if runs is not None:
+        by_measure = runs.groupby("measure", sort=False)
+        means = 100 * by_measure[["target", "formula", "mean"]].mean()
+        confirmed = by_measure["confirmed"].agg(lambda x: f"{x.sum():,} of {len(x):,}")
+        show()
+        show_table(
+            "Simulated service with the real stocks, as a mean over the hubs",
+            ["", "target, %", "formula, %", "simulated, %", "hubs confirmed"],
+            means.round(3).assign(confirmed=confirmed).itertuples(),
+        )

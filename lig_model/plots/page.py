@@ -1,0 +1,23 @@
+"""A siting as one web page, which needs no network."""
+
+import jinja2
+
+from lig_model.city.siting.result import Siting
+from lig_model.files.output import plain, records
+from lig_model.plots.sites import hub_colours, positions
+from lig_model.plots.style import PALETTE
+
+
+def site_page(sited: Siting) -> str:
+    """The HTML of a map to pan and zoom, on which a hub shows its stations and their stocks."""
+    hub_places, station_places, own = positions(sited)
+    colours = [PALETTE[k] for k in hub_colours(hub_places)]
+    hubs = sited.hubs.assign(longitude=hub_places[:, 0], colour=colours)
+    stations = sited.stations.assign(longitude=station_places[:, 0], hub=own)
+    data = {"hubs": records(hubs.round(6)), "stations": records(stations.round(6))}
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("lig_model.plots", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    return environment.get_template("page.html").render(sited=sited, data=plain(data))

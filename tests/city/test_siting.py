@@ -165,7 +165,7 @@ def test_a_time_limit_gives_the_best_plan_so_far_and_a_seed_the_same_plan():
     assert hurried.bound <= first.total_cost <= hurried.total_cost
 
 
-@pytest.mark.parametrize(("configuration", "gap"), zip(CENTRALIZED, (1e-3, 1e-2), strict=True))
+@pytest.mark.parametrize(("configuration", "gap"), [(CENTRALIZED[0], 1e-3), (CENTRALIZED[1], 1e-2)])
 def test_shenzhen(real_data, configuration, gap):
     sited = lig.site(
         "beijing", real_data / "shenzhen-stations.csv", configuration, real_stocks=False

@@ -120,7 +120,7 @@ def ascend(
         share = _shares(problem, value, _SOFTNESS * shrink * width + 1e-100)
         weights = np.repeat(share[sets.site], sets.size)
         unserved = 1 - np.bincount(sets.members, weights, len(prices))
-        direction = _MOMENTUM * direction + (1 - _MOMENTUM) * unserved.clip(-2)
+        direction = _MOMENTUM * direction + (1 - _MOMENTUM) * unserved
         prices = (prices + _STEP * shrink * margin * direction).clip(
             start - 3 * margin, start + margin
         )

@@ -12,8 +12,8 @@ from lig_model.city.siting.distances import Index
 from lig_model.city.siting.dual import Bound, Sets
 from lig_model.city.siting.problem import Districts, Problem
 
-_REGION = 300  # stations that one MILP plans, so that the time grows in step with a city
-_MOST_NODES = 300
+_MOST_NODES = 100
+_CHOICES = 6  # the districts that a region's MILP may choose from, per station
 
 
 class Pool:
@@ -81,13 +81,11 @@ def partition(
     return options.take(np.flatnonzero(solved.x > 0.5)), float(least)
 
 
-def is_one_region(problem: Problem) -> bool:
-    return len(problem.stations) <= 1.5 * _REGION
-
-
-def regions(problem: Problem, plan: Districts, rng: np.random.Generator) -> Iterator[Index]:
-    """Sets of neighbouring stations, which together cover the city."""
-    if is_one_region(problem):
+def regions(
+    problem: Problem, plan: Districts, size: int, rng: np.random.Generator
+) -> Iterator[Index]:
+    """Sets of about `size` neighbouring stations, which together cover the city."""
+    if len(problem.stations) <= 1.5 * size:
         yield problem.stations
         return
     own = np.empty(len(problem.stations), dtype=np.intp)
@@ -102,7 +100,7 @@ def regions(problem: Problem, plan: Districts, rng: np.random.Generator) -> Iter
     for centre in rng.permutation(len(plan)):
         if not covered[centre]:
             order = sparse.csgraph.breadth_first_order(graph, centre, return_predecessors=False)
-            order = order[: max(plan.size[order].cumsum().searchsorted(_REGION) + 1, 8)]
+            order = order[: max(plan.size[order].cumsum().searchsorted(size) + 1, 8)]
             covered[order[: -(-3 * len(order) // 4)]] = True
             yield plan.take(order).members
 
@@ -120,7 +118,7 @@ def replanned(
     fits = (pool.summed(inside[pool.members]) == pool.size) & ~np.isin(pool.site, kept.site)
     options = pool.take(np.flatnonzero(fits))
     reduced = bound.reduced_costs(options)
-    best = np.argsort(reduced, kind="stable")[: 6 * _REGION]
+    best = np.argsort(reduced, kind="stable")[: max(_CHOICES * len(region), 400)]
     options = Districts.joined(freed, options.take(best))
     chosen = partition(problem, bound, options, problem.most_hubs - len(kept), seconds)[0]
     if chosen is None or chosen.cost.sum() >= freed.cost.sum():

@@ -23,8 +23,9 @@ PROVED = 1e-7  # the gap at which a plan is called optimal
 _MOST_ROUNDS = 30
 _CLOSE, _STALLED = 0.05, 3e-6  # gains of a round, as gaps: for rounding to begin, and to stop
 _SOMETIMES = 0.02  # the share of the steps for which a site must be open to matter
+_HARD = 0.5  # a gap, in stations' worth of cost, that a MILP is slow to close
 _NARROWING = 0.5  # of the margin, from round to round
-_MOST_LISTED = 20_000  # districts, for the proof by enumeration
+_MOST_LISTED, _FEW_LISTED = 20_000, 1500  # districts, for the proof by enumeration
 
 
 class _TimeUp(Exception):
@@ -124,28 +125,34 @@ class Search:
 
     def _finish(self) -> None:
         """Choose among the districts with small reduced costs, which may prove the optimum."""
-        count = len(self.problem.stations)
-        whole_city = partition.is_one_region(self.problem)
+        problem, count = self.problem, len(self.problem.stations)
         self._recombine()
         if self.gap <= PROVED:
             return
         wanted = self.cost - self.bound.value
-        if not whole_city and self.plan is not None:
-            wanted = min(wanted, 0.2 * self._scale / count)
+        provable = self.plan is None or count <= 1.5 * self._region
+        if not provable:
+            wanted = min(wanted, 0.3 * self._scale / count)
         wanted, most = wanted + 1e-10 * self._scale, max(_MOST_LISTED, 6 * count)
-        sets, limit = districts_within(
-            self.problem, self.reach, self.bound, wanted, most, self._tick
-        )
+        sets, limit = districts_within(problem, self.reach, self.bound, wanted, most, self._tick)
         self.pool.add(sets)
         self._recombine()
-        if self.gap > PROVED and (whole_city or self.bound.value + limit >= self.cost):
+        complete = self.bound.value + limit >= self.cost
+        if self.gap > PROVED and (provable or (complete and self.gap * count < _HARD)):
             self._prove(limit)
+
+    @property
+    def _region(self) -> int:
+        """The stations that one MILP plans. A wide gap makes a MILP slow, so it gets fewer."""
+        return int(np.clip(_HARD / max(self.gap, PROVED), 30, 300))
 
     def _prove(self, limit: float) -> None:
         """A plan has only districts under the `limit`, or else costs that much over the bound."""
         problem, pool = self.problem, self.pool.districts
-        needed = min(limit, self.cost - self.bound.value) + 1e-10 * self._scale
-        options = pool.take(np.flatnonzero(self.bound.reduced_costs(pool) <= needed))
+        needed, reduced = self.cost - self.bound.value, self.bound.reduced_costs(pool)
+        if limit < needed:  # no proof is in reach, so a small MILP serves to raise the bound
+            needed = min(limit, np.append(np.sort(reduced), np.inf)[min(_FEW_LISTED, len(pool))])
+        options = pool.take(np.flatnonzero(reduced <= needed + 1e-10 * self._scale))
         chosen, least = None, math.inf
         if np.isin(problem.stations, options.members).all() and (
             np.isin(problem.sites[problem.required], options.site).all()
@@ -162,7 +169,7 @@ class Search:
 
     def _recombine(self) -> None:
         if self.plan is not None and self.gap > PROVED:
-            for region in partition.regions(self.problem, self.plan, self._rng):
+            for region in partition.regions(self.problem, self.plan, self._region, self._rng):
                 self._tick()
                 self._offer(
                     partition.replanned(

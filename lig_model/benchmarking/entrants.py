@@ -98,10 +98,14 @@ def _only_network(model: BlockData) -> NetworkHandle:
     return networks[0]
 
 
-def _line_search(model: BlockData, time_limit: float) -> Outcome:
+def _unedited(solver: str, model: BlockData, time_limit: float) -> Outcome:
     network = _only_network(model)
     design, outcome = unedited.solve_inputs(
-        network.instance_inputs, network.config, network.integer, Settings(time_limit=time_limit)
+        solver,
+        network.instance_inputs,
+        network.config,
+        network.integer,
+        Settings(time_limit=time_limit),
     )
     if design is not None:
         network.place(design)
@@ -136,4 +140,7 @@ def _slsqp(model: BlockData, time_limit: float) -> str:
     return "locally_optimal"
 
 
-_DIRECT: dict[str, Callable[..., Outcome | str]] = {"line-search": _line_search, "scipy": _slsqp}
+_DIRECT: dict[str, Callable[..., Outcome | str]] = {
+    **{name: partial(_unedited, name) for name in unedited.NAMES},
+    "scipy": _slsqp,
+}

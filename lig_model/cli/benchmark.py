@@ -19,8 +19,8 @@ _HEADINGS = {
     "shifted_mean_seconds": "shifted mean\ntime, s",
 }
 _SOLVERS = (
-    "ipopt, ipopt-single, ipopt-lbfgs, ipopt-single-lbfgs, line-search, scip, scipy, or any "
-    "Pyomo solver's name."
+    "ipopt, ipopt-single, ipopt-lbfgs, ipopt-single-lbfgs, line-search, interval, scip, scipy, "
+    "or any Pyomo solver's name."
 )
 
 

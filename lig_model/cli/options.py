@@ -36,7 +36,7 @@ Configs = Annotated[
     list[str] | None,
     typer.Option("--config", help=f"{CONFIGURATIONS_HELP}. Repeatable; by default, all."),
 ]
-Solver = Annotated[str, typer.Option(help="ipopt, line-search or scip.")]
+Solver = Annotated[str, typer.Option(help="ipopt, line-search, interval or scip.")]
 Formulation = Annotated[str, typer.Option(help="branches, bigm or hull.")]
 Integer = Annotated[bool, typer.Option("--integer", help="Order whole batteries.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it: .png, .svg or .pdf.")]

@@ -9,6 +9,7 @@ from scipy.special import ndtr
 
 from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array, Inputs, Value, by_period
+from lig_model.equations.interval import either
 
 TOLERANCE = 1e-6  # the relative violation up to which a design counts as feasible
 CURVED_LIMITS = ("piece_threshold", "transit_limit", "firm_power")  # the others are bounds
@@ -105,7 +106,7 @@ class Centralized(Design):
 
     @cached_property
     def root_variance(self) -> Value:
-        return np.sqrt(np.maximum(self.deficit_variance, 0))
+        return eq.positive_part(self.deficit_variance) ** 0.5
 
     @cached_property
     def stocks(self) -> tuple[Value, Value, Value]:
@@ -134,7 +135,7 @@ class Centralized(Design):
         """Firm power per station, for each demand level in `mean`."""
         mean = by_period(mean, np.ndim(self.installed_power))
         headroom = eq.transit_headroom(self.p, self.travel_time, self.quantity, mean)
-        root = np.sqrt(np.maximum(headroom, 0))
+        root = eq.positive_part(headroom) ** 0.5
         return eq.firm_power(self.p, self.installed_power, self.travel_time, mean, root)
 
     @cached_property
@@ -142,7 +143,7 @@ class Centralized(Design):
         return self.p.station_density * self.firm_power_at(self.p.demand_mean)
 
     @cached_property
-    def _firm_by_level(self) -> Array:
+    def firm_by_level(self) -> Array:
         return self.firm_power_at(self.p.demand_levels[0])
 
     @cached_property
@@ -154,8 +155,8 @@ class Centralized(Design):
             "transport": eq.transport_cost(p, self.distance, self.quantity),
         }
         if self.regulation:
-            prices = by_period(p.demand_levels[1], self._firm_by_level.ndim - 1)
-            by_level = eq.bid_cost(p, prices, self._firm_by_level)
+            prices = by_period(p.demand_levels[1], self.firm_by_level.ndim - 1)
+            by_level = eq.bid_cost(p, prices, self.firm_by_level)
             costs["regulation"] = p.station_density * by_level.sum(axis=0)
         return costs
 
@@ -163,7 +164,7 @@ class Centralized(Design):
     def firm_slack(self) -> Value:
         """The least firm power of the day, relative to the power of one batch."""
         batch = (self.p.hub_power + self.p.onsite_power) * self.quantity
-        return self._firm_by_level.min(axis=0) / batch
+        return self.firm_by_level.min(axis=0) / batch
 
     @cached_property
     def slacks(self) -> dict[str, Value]:
@@ -234,7 +235,7 @@ class Decentralized(Design):
 def piece_variance(m: Value, v: Value, quantity: Value, linear: Value) -> Value:
     """φ in the given piece, or in each of an array of pieces."""
     if np.ndim(linear):
-        return np.where(linear, eq.linear_variance(m, quantity), eq.quadratic_variance(v, quantity))
+        return either(linear, eq.linear_variance(m, quantity), eq.quadratic_variance(v, quantity))
     return eq.linear_variance(m, quantity) if linear else eq.quadratic_variance(v, quantity)
 
 
@@ -254,14 +255,18 @@ def least_quantity(p: Inputs, regulation: bool, width: Value) -> Value:
     return np.maximum(transit_quantity(p, width), 1.0) if regulation else np.ones_like(width)
 
 
-def quantity_range(p: Inputs, regulation: bool, width: Value, linear: bool) -> tuple[Value, Value]:
+def quantity_range(p: Inputs, regulation: bool, width: Value, linear: Value) -> tuple[Value, Value]:
     """The least and the greatest Q of a piece at a width. They are reversed where it is empty."""
     least, nu = least_quantity(p, regulation, width), threshold_at(p, width)
     return piece_range(least, nu, p.truck_capacity, linear)
 
 
-def piece_range(least: Value, nu: Value, most: Value, linear: bool) -> tuple[Value, Value]:
-    """The part of [least, most] on one piece's side of ν."""
+def piece_range(least: Value, nu: Value, most: Value, linear: Value) -> tuple[Value, Value]:
+    """The part of [least, most] on one piece's side of ν, or on each of an array of pieces'."""
+    if np.ndim(linear):
+        return np.where(linear, np.maximum(least, nu), least), np.where(
+            linear, most, np.minimum(most, nu)
+        )
     return (np.maximum(least, nu), most) if linear else (least, np.minimum(most, nu))
 
 

@@ -151,11 +151,11 @@ class Inputs:
 
     def varying(self) -> dict[str, Array]:
         """The fields that differ between the instances of an array."""
-        return {
-            name: value
-            for name in NAMES
-            if getattr(value := getattr(self, name), "ndim", 0) > (name in PER_PERIOD)
-        }
+        return {name: getattr(self, name) for name in self._varying_names}
+
+    @cached_property
+    def _varying_names(self) -> list[str]:
+        return [x for x in NAMES if getattr(getattr(self, x), "ndim", 0) > (x in PER_PERIOD)]
 
     @property
     def count(self) -> int:
@@ -169,6 +169,7 @@ class Inputs:
             return self
         taken = copy(self)
         vars(taken).update(chosen)
+        del vars(taken)["_varying_names"]
         if not chosen.keys().isdisjoint(PER_PERIOD):
             vars(taken).pop("demand_levels", None)
         return taken

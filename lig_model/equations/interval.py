@@ -10,6 +10,8 @@ import numpy as np
 
 from lig_model.equations.inputs import Value
 
+_STEP = 2.0**-52  # times a number, it is at least the step to the next, from 1e-292 up
+
 
 class Interval:
     """The numbers from `low` to `high`, or an array of such ranges."""
@@ -19,6 +21,10 @@ class Interval:
 
     def __init__(self, low: Value, high: Value) -> None:
         self.low, self.high = low, high
+
+    @property
+    def ndim(self) -> int:
+        return int(np.ndim(self.low))
 
     def __getitem__(self, which: Value) -> Interval:
         return Interval(self.low[which], self.high[which])
@@ -86,10 +92,118 @@ class Interval:
     def positive_part(self) -> Interval:
         return Interval(np.maximum(self.low, 0.0), np.maximum(self.high, 0.0))
 
+    def sum(self, axis: int) -> Interval:
+        """Summing n numbers errs by under n roundings of the sum of their sizes."""
+        error = self.low.shape[axis] * _STEP
+        low, high = (end.sum(axis) for end in (self.low, self.high))
+        return _outward(
+            low - error * abs(self.low).sum(axis), high + error * abs(self.high).sum(axis)
+        )
+
+
+class Differentiated:
+    """A function on some boxes, by forward differentiation in intervals.
+
+    Arrays end in two rows, and a column for each box. The rows of `values` hold the function over
+    the box and at its centre. Those of `gradient` hold its two derivatives over the box.
+    """
+
+    __slots__ = ("gradient", "values")
+    __array_ufunc__ = None
+
+    def __init__(self, values: Interval, gradient: Interval) -> None:
+        self.values, self.gradient = values, gradient
+
+    @property
+    def ndim(self) -> int:
+        return self.values.ndim
+
+    @property
+    def over_box(self) -> Interval:
+        return self.values[..., :1, :]
+
+    def __getitem__(self, which: Value) -> Differentiated:
+        return Differentiated(self.values[which], self.gradient[which])
+
+    def __neg__(self) -> Differentiated:
+        return Differentiated(-self.values, -self.gradient)
+
+    def __add__(self, other: Value) -> Differentiated:
+        if isinstance(other, Differentiated):
+            return Differentiated(self.values + other.values, self.gradient + other.gradient)
+        return Differentiated(self.values + other, self.gradient)
+
+    def __sub__(self, other: Value) -> Differentiated:
+        return self + -other
+
+    def __rsub__(self, other: Value) -> Differentiated:
+        return -self + other
+
+    def __mul__(self, other: Value) -> Differentiated:
+        if isinstance(other, Differentiated):
+            gradient = self.gradient * other.over_box + other.gradient * self.over_box
+            return Differentiated(self.values * other.values, gradient)
+        return Differentiated(self.values * other, self.gradient * other)
+
+    def __truediv__(self, other: Value) -> Differentiated:
+        if isinstance(other, Differentiated | Interval):
+            return self * other.reciprocal()
+        return self * Interval(other, other).reciprocal()
+
+    def __rtruediv__(self, other: Value) -> Differentiated:
+        return self.reciprocal() * other
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __pow__(self, power: float) -> Differentiated:
+        """A root that comes near 0 is too steep to help. It is taken as an unknown constant."""
+        values = self.values**power
+        if power == 2:
+            return Differentiated(values, self.gradient * (2 * self.over_box))
+        root = values[..., :1, :]
+        gradient, steep = self.gradient * (0.5 / root), ~(3 * root.low > root.high)
+        if steep.any():
+            values, gradient = either(steep, root, values), either(steep, Interval(0, 0), gradient)
+        return Differentiated(values, gradient)
+
+    def reciprocal(self) -> Differentiated:
+        values = self.values.reciprocal()
+        return Differentiated(values, self.gradient * -(values[..., :1, :] ** 2))
+
+    def positive_part(self) -> Differentiated:
+        """Where the sign is unsure, the gradient may be its own or 0."""
+        whole = self.over_box
+        if (whole.low > 0).all():
+            return self
+        slope = Interval(1.0 * (whole.low > 0), 1.0 * ~(whole.high <= 0))
+        return Differentiated(self.values.positive_part(), self.gradient * slope)
+
+    def sum(self, axis: int) -> Differentiated:
+        return Differentiated(self.values.sum(axis), self.gradient.sum(axis))
+
+    def mean_value(self, offset: Interval) -> Interval:
+        """The mean value form, for boxes that reach by `offset` from their centres."""
+        change = self.gradient * offset
+        return self.values[1] + change[0] + change[1]
+
+
+def either(choice: Value, first: Value, second: Value) -> Value:
+    """`np.where`, for intervals too."""
+    if isinstance(first, Differentiated):
+        values = either(choice, first.values, second.values)
+        return Differentiated(values, either(choice, first.gradient, second.gradient))
+    if isinstance(first, Interval):
+        low = np.where(choice, first.low, second.low)
+        return Interval(low, np.where(choice, first.high, second.high))
+    return np.where(choice, first, second)
+
 
 def _plain(value: object) -> bool:
     return isinstance(value, float | int | np.ndarray | np.number)
 
 
 def _outward(low: Value, high: Value) -> Interval:
+    if isinstance(low, np.ndarray) and low.size > 300:  # a product is quicker than nextafter
+        down, up = 1 - _STEP, 1 + _STEP
+        return Interval(np.minimum(low * down, low * up), np.maximum(high * down, high * up))
     return Interval(np.nextafter(low, -np.inf), np.nextafter(high, np.inf))

@@ -6,8 +6,7 @@ advance together as arrays.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import reduce
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +16,7 @@ from lig_model.equations.inputs import Array, Inputs, Value
 
 Indices = NDArray[np.intp]
 Lines = Callable[[Array, Indices], Array]  # (positions in [0, 1] by line, which lines) → scores
+Rule = Callable[["_AtWidths", Indices], tuple[Array, Array]]  # (widths, which lines) → Q, score
 
 INFEASIBLE = 1e200  # an infeasible point scores this much, or more the further out it lies
 _OUTER_SCAN, _INNER_SCAN = 65, 33
@@ -54,101 +54,154 @@ class BestPoints:
 
 def search(p: Inputs, regulation: bool, integer: bool = False) -> BestPoints:
     """The optimum of each instance."""
-    quadratic, linear = (search_piece(p, regulation, k, integer) for k in (False, True))
+    quadratic, linear = search_pieces(p, regulation, integer)
     return quadratic.where_better(linear)
 
 
-def search_piece(p: Inputs, regulation: bool, linear: bool, integer: bool = False) -> BestPoints:
-    """The optimum of each instance within one piece of φ."""
+def search_pieces(p: Inputs, regulation: bool, integer: bool = False) -> list[BestPoints]:
+    """The optimum of each instance within each piece of φ."""
     if integer:
-        return _search_whole(p, regulation, linear)
-    # The cost is often least on an edge of Q's range, in a basin too narrow for the outer search to
-    # see through the inner one. So each edge also gets an outer search of its own.
-    rules = [_inner_search, _bottom, _top, *([_transit] if regulation else [])]
-    return reduce(BestPoints.where_better, (_outer_search(p, regulation, linear, r) for r in rules))
+        return [_search_whole(p, regulation, linear) for linear in (False, True)]
+    count = p.count
+    both = _Pieces(p.take(np.tile(np.arange(count), 2)), regulation, np.arange(2 * count) >= count)
+    # The limit on firm power seldom binds. Without it the cost is smooth off the edges of Q's
+    # range, so a few steps and a parabola find each minimum there.
+    best = both.optimum()
+    if regulation:
+        broken = np.isfinite(best.cost) & (best.design(both.p, True).firm_slack < -_ROUNDING)
+        if len(which := np.flatnonzero(broken)):
+            for name, values in vars(replace(both.take(which), firm=True).optimum()).items():
+                getattr(best, name)[which] = values
+    return [best.take(slice(count)), best.take(slice(count, None))]
 
 
-def minimize_lines(score: Lines, count: int, scan: int) -> tuple[Array, Array]:
-    """The best position on each of `count` lines, and its score."""
-    grid = np.linspace(0, 1, scan)
+def minimize_lines(
+    score: Lines, count: int, scan: int, steps: int = ZOOM_STEPS
+) -> tuple[Array, Array]:
+    """The best position on each of `count` lines, and its score.
+
+    After fewer than the usual `steps`, the vertex of a parabola is tried too.
+    """
+    grid = np.arange(scan) / (scan - 1)
     values = score(np.repeat(grid[:, None], count, axis=1), np.arange(count))
-    walled = np.pad(values, ((1, 1), (0, 0)), constant_values=np.inf)
-    minima = np.where((values < walled[:-2]) & (values <= walled[2:]), values, np.inf)
+    minima = values.copy()
+    minima[1:][values[1:] >= values[:-1]] = minima[:-1][values[:-1] > values[1:]] = np.inf
     lowest = np.argsort(minima, axis=0)[:_MINIMA]
-    rank, line = np.nonzero(np.isfinite(np.take_along_axis(minima, lowest, axis=0)))
+    rank, line = np.nonzero(minima[lowest, np.arange(count)] < np.inf)
 
     centre, reach, each = grid[lowest[rank, line]], grid[1], np.arange(len(line))
-    for _ in range(ZOOM_STEPS):
-        positions = np.clip(centre + reach * _ZOOM, 0, 1)
-        values = score(positions, line)
+    for _ in range(steps):
+        positions = np.minimum(np.maximum(centre, reach), 1 - reach) + reach * _ZOOM
+        values = score(positions.clip(0, 1), line)
         best = values.argmin(axis=0)
-        centre, reach = positions[best, each], reach / 8
+        centre, reach = positions[best, each].clip(0, 1), reach / 8
+    found = values[best, each]
+    if steps < ZOOM_STEPS:
+        middle = best.clip(1, len(_ZOOM) - 2)
+        before, at, after = values[middle + np.array([[-1], [0], [1]]), each]
+        shift = (before - after) / np.maximum(
+            2 * (before - at + after - at), abs(before - after) + 1e-300
+        )
+        vertex = (positions[middle, each] + reach * shift).clip(0, 1)
+        there = score(vertex[None], line)[0]
+        centre, found = np.where(there < found, vertex, centre), np.minimum(there, found)
 
     position, value = np.zeros((_MINIMA, count)), np.full((_MINIMA, count), np.inf)
-    position[rank, line], value[rank, line] = centre, values[best, each]
+    position[rank, line], value[rank, line] = centre, found
     winner = value.argmin(axis=0), np.arange(count)
     return position[winner], value[winner]
 
 
-def _score(design: Centralized, outside: Value) -> Array:
+def _score(design: Centralized, outside: Value, firm: bool) -> Array:
     """The cost where feasible. Elsewhere it grows with the violation, to guide the search."""
-    violation = np.maximum(outside, -design.firm_slack) if design.regulation else outside
+    violation = np.maximum(outside, -design.firm_slack) if firm else outside
     return np.where(violation > _ROUNDING, INFEASIBLE * (1 + violation), design.decision_cost)
 
 
-class _QuantityRanges:
-    """Q's range within a piece, for each of some widths. `p` has an instance for each width."""
+@dataclass(frozen=True)
+class _Pieces:
+    """One piece of each of some instances, with or without the limit on `firm` power."""
 
-    def __init__(self, p: Inputs, regulation: bool, linear: bool, width: Array) -> None:
-        self.p, self.regulation, self.linear, self.width = p, regulation, linear, width
-        self.low, high = quantity_range(p, regulation, width, linear)
-        self.high = np.broadcast_to(np.maximum(high, _ROUNDING), width.shape)
+    p: Inputs
+    regulation: bool
+    linear: NDArray[np.bool_]
+    firm: bool = False
+
+    def take(self, which: Indices) -> "_Pieces":
+        return _Pieces(self.p.take(which), self.regulation, self.linear[which], self.firm)
+
+    def optimum(self) -> BestPoints:
+        # The cost is often least on an edge of Q's range, in a basin too narrow for the outer
+        # search to see through the inner one. So each edge also gets an outer search of its own.
+        count, edges = len(self.linear), 3 if self.regulation else 2
+        edge, lines = np.divmod(np.arange(edges * count), count)
+        on_edges = self.take(lines).outer_search(lambda at, k: at.edge(edge[k]), _OUTER_SCAN)
+        best = on_edges.cost.reshape(edges, count).argmin(axis=0) * count + np.arange(count)
+        scan, steps = (_OUTER_SCAN, ZOOM_STEPS) if self.firm else (_INNER_SCAN, 2)
+        inside = self.outer_search(lambda at, _: at.inner_search(), scan, steps)
+        return on_edges.take(best).where_better(inside)
+
+    def outer_search(self, rule: Rule, scan: int, steps: int = ZOOM_STEPS) -> BestPoints:
+        """The best width, where `rule` gives Q and its score for each."""
+        count = len(self.linear)
+        greatest = np.broadcast_to(widest(self.p, self.regulation, self.p.truck_capacity), count)
+
+        def score(t: Array, line: Indices) -> Array:
+            lines = np.resize(line, t.size)
+            at = _AtWidths.of(self.take(lines), (greatest[line] ** t).ravel())
+            return rule(at, lines)[1].reshape(t.shape)
+
+        width = greatest ** minimize_lines(score, count, scan, steps)[0]
+        quantity, cost = rule(_AtWidths.of(self, width), np.arange(count))
+        return _found(width, quantity, self.linear, cost)
+
+
+@dataclass(frozen=True)
+class _AtWidths:
+    """Pieces, each at one width, with the range of Q there."""
+
+    pieces: _Pieces
+    width: Array
+    low: Array
+    high: Array
+
+    @staticmethod
+    def of(pieces: _Pieces, width: Array) -> "_AtWidths":
+        low, high = quantity_range(pieces.p, pieces.regulation, width, pieces.linear)
+        return _AtWidths(pieces, width, low, np.maximum(high, _ROUNDING))
 
     def score(self, quantity: Array) -> Array:
-        outside = np.maximum(self.low / quantity, quantity / self.high) - 1
-        design = Centralized(self.p, self.regulation, self.width, quantity, self.linear)
-        return _score(design, outside)
+        own, outside = self.pieces, np.maximum(self.low / quantity, quantity / self.high) - 1
+        design = Centralized(own.p, own.regulation, self.width, quantity, own.linear)
+        return _score(design, outside, own.firm)
 
     def quantity(self, t: Array) -> Array:
         """Q at position t of its range. Points are dense at the low end, for the cost's cusp."""
-        return np.asarray(self.low * (self.high / self.low) ** t**2)
+        return np.minimum(self.low * (self.high / self.low) ** t**2, self.high)
 
+    def edge(self, edge: Indices) -> tuple[Array, Array]:
+        """Q and its score at the bottom of the range (0), the top (1), or the transit limit (2)."""
+        quantity = np.choose(
+            edge, [self.low, self.high, transit_quantity(self.pieces.p, self.width)]
+        )
+        return quantity, self.score(quantity)
 
-def _bottom(columns: _QuantityRanges) -> Array:
-    return np.asarray(columns.low)
+    def inner_search(self) -> tuple[Array, Array]:
+        """The best Q at each width, and its score."""
+        quantity, cost = self.high.copy(), INFEASIBLE * np.maximum(self.low / self.high, 1)
+        if len(roomy := np.flatnonzero(self.low <= self.high * (1 + _ROUNDING))):
 
+            def score(t: Array, line: Indices) -> Array:
+                some = self._take(roomy[line])
+                return some.score(some.quantity(t))
 
-def _top(columns: _QuantityRanges) -> Array:
-    return columns.high
+            effort = (_INNER_SCAN, ZOOM_STEPS) if self.pieces.firm else (len(_ZOOM), 1)
+            t, cost[roomy] = minimize_lines(score, len(roomy), *effort)
+            quantity[roomy] = self._take(roomy).quantity(t)
+        return quantity, cost
 
-
-def _transit(columns: _QuantityRanges) -> Array:
-    return np.asarray(transit_quantity(columns.p, columns.width))
-
-
-def _inner_search(c: _QuantityRanges) -> Array:
-    def score(t: Array, line: Indices) -> Array:
-        some = _QuantityRanges(c.p.take(line), c.regulation, c.linear, c.width[line])
-        return some.score(some.quantity(t))
-
-    return np.minimum(c.quantity(minimize_lines(score, len(c.width), _INNER_SCAN)[0]), c.high)
-
-
-def _outer_search(
-    p: Inputs, regulation: bool, linear: bool, rule: Callable[[_QuantityRanges], Array]
-) -> BestPoints:
-    """The best width, where `rule` chooses Q for each."""
-    greatest = np.broadcast_to(widest(p, regulation, p.truck_capacity), p.count)
-
-    def score(t: Array, line: Indices) -> Array:
-        width, instance = (greatest[line] ** t).ravel(), np.tile(line, len(t))
-        columns = _QuantityRanges(p.take(instance), regulation, linear, width)
-        return columns.score(rule(columns)).reshape(t.shape)
-
-    width = greatest ** minimize_lines(score, p.count, _OUTER_SCAN)[0]
-    columns = _QuantityRanges(p, regulation, linear, width)
-    quantity = rule(columns)
-    return _found(width, quantity, linear, columns.score(quantity))
+    def _take(self, k: Indices) -> "_AtWidths":
+        return _AtWidths(self.pieces.take(k), self.width[k], self.low[k], self.high[k])
 
 
 def _search_whole(p: Inputs, regulation: bool, linear: bool) -> BestPoints:
@@ -158,7 +211,7 @@ def _search_whole(p: Inputs, regulation: bool, linear: bool) -> BestPoints:
         np.arange(1, min(capacity.max(), _WHOLE_QUANTITIES) + 1)[:, None], capacity
     )
     if capacity.max() > _WHOLE_QUANTITIES:  # beyond them, those around the continuous optimum
-        near = np.round(search_piece(p, regulation, linear).quantity) + np.arange(-5, 6)[:, None]
+        near = np.round(search_pieces(p, regulation)[linear].quantity) + np.arange(-5, 6)[:, None]
         quantities = np.vstack([quantities, np.clip(near, 1, capacity), capacity])
     quantity, instance = quantities.ravel(), np.tile(np.arange(p.count), len(quantities))
     greatest = np.broadcast_to(widest(p.take(instance), regulation, quantity), quantity.shape)
@@ -169,13 +222,13 @@ def _search_whole(p: Inputs, regulation: bool, linear: bool) -> BestPoints:
         outside = (design.threshold / quantity[line] - 1) * (1 if linear else -1)
         if regulation:
             outside = np.maximum(outside, transit_quantity(q, width) / quantity[line] - 1)
-        return _score(design, outside)
+        return _score(design, outside, regulation)
 
     t, value = minimize_lines(score, len(quantity), 4 * _OUTER_SCAN)
     best = value.reshape(quantities.shape).argmin(axis=0) * p.count + np.arange(p.count)
     return _found((greatest**t)[best], quantity[best], linear, value[best])
 
 
-def _found(width: Array, quantity: Array, linear: bool, score: Array) -> BestPoints:
+def _found(width: Array, quantity: Array, linear: Value, score: Array) -> BestPoints:
     cost = np.where(score < INFEASIBLE, score, np.inf)
     return BestPoints(width, quantity, np.full(len(width), linear), cost)

@@ -45,9 +45,9 @@ def solve(
     instance, config = load(instance), Configuration.named(configuration)
     settings = checked_settings(solver, formulation, options, time_limit, iteration_limit, tee)
     try:
-        if solver == unedited.NAME:
+        if isinstance(solver, str) and solver in unedited.NAMES:
             p = matched_inputs(instance, config, integer)
-            design, outcome = unedited.solve_inputs(p, config, integer, settings, keep_best)
+            design, outcome = unedited.solve_inputs(solver, p, config, integer, settings, keep_best)
         else:
             with LOCK:  # Pyomo's constructors keep global state too
                 model = build_model(instance, configuration, integer=integer)

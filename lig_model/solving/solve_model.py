@@ -19,7 +19,7 @@ from lig_solvers import Ipopt, scip
 from lig_solvers.interface import LOCK, OptionError, OptionValue, Settings, Solver
 from lig_solvers.snapshot import Snapshot
 
-SOLVERS = ("ipopt", "line-search", "scip")
+SOLVERS = ("ipopt", "line-search", "interval", "scip")
 FORMULATIONS = ("branches", "bigm", "hull")
 
 
@@ -40,12 +40,12 @@ def solve_model(
     """Solve a Pyomo model. A solution goes into its variables and `model.dual`; nothing else does.
 
     Args:
-        solver: "ipopt", "line-search", "scip", or a Pyomo solver object.
+        solver: "ipopt", "line-search", "interval", "scip", or a Pyomo solver object.
         formulation: "branches", "bigm" or "hull". The model itself is never transformed.
         integer: Keep every network's Q whole.
         options: The solver's own options.
         time_limit: Seconds for the whole solve.
-        iteration_limit: Iterations for each run of IPOPT, or nodes for SCIP.
+        iteration_limit: Iterations for each run of IPOPT, nodes for SCIP, or boxes for "interval".
         tee: Print the solver's log, and keep it in the outcome's `log`.
         starts: The most starts in each piece, for a local solver. By default, all of them.
         warm_start: Run one local solve from the variables' values, in their present pieces.
@@ -80,7 +80,7 @@ def solve_with(
     solver, settings = _built_in(solver, settings)
     with LOCK:
         networks = networks_in(model)
-        plain_nlp = solver in ("ipopt", "line-search") and formulation == "branches"
+        plain_nlp = solver in ("ipopt", *unedited.NAMES) and formulation == "branches"
         with holding_bounds((network.block for network in networks), by_period=not plain_nlp):
             job = Job(
                 model,
@@ -95,8 +95,8 @@ def solve_with(
             )
             try:
                 outcome = (
-                    unedited.solve_unedited(job)
-                    if solver == "line-search"
+                    unedited.solve_unedited(job, solver)
+                    if isinstance(solver, str) and solver in unedited.NAMES
                     else conclude(job, routes.answer_of(job, solver))
                 )
             except OptionError as error:

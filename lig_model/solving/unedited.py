@@ -1,5 +1,6 @@
-"""Runs the line search for `solve` and `solve_model`. It declines a model that was edited."""
+"""Runs the line search and the interval proof, which decline a model that was edited."""
 
+import math
 import time
 from dataclasses import replace
 
@@ -20,7 +21,8 @@ from lig_model.model.block import SwapNetwork
 from lig_model.model.derived_params import holding_bounds
 from lig_model.model.handle import NetworkHandle
 from lig_model.model.implied_bounds import HELPERS
-from lig_model.search import line_search
+from lig_model.search import interval_proof, line_search
+from lig_model.search.line_search import BestPoints
 from lig_model.solving.job import Job
 from lig_model.solving.outcome import KEEP_BEST_HINT, Outcome
 from lig_solvers import Declined
@@ -28,61 +30,112 @@ from lig_solvers.gate import Gate
 from lig_solvers.inspection import active, objective_of
 from lig_solvers.interface import TIME_IS_UP, Attempt, Settings
 
-NAME = "line-search"
+NAMES = {"line-search": "The line search", "interval": "The interval solver"}
+
+Design = Centralized | Decentralized
 
 
 def solve_inputs(
-    p: Inputs, config: Configuration, integer: bool, settings: Settings, keep_best: bool = False
-) -> tuple[Centralized | Decentralized | None, Outcome]:
+    solver: str,
+    p: Inputs,
+    config: Configuration,
+    integer: bool,
+    settings: Settings,
+    keep_best: bool = False,
+) -> tuple[Design | None, Outcome]:
     """The best design of one instance, if there is one, and how the search ended."""
-    if settings.options or settings.iteration_limit is not None:
+    if solver == "line-search" and (settings.options or settings.iteration_limit is not None):
         raise InputError("The line search takes no options and no iteration limit. Leave them out.")
-    centralized, regulation = config.centralized, config.regulation
+    if settings.options:
+        raise InputError("The interval solver takes no options. Leave them out.")
     began = time.perf_counter()
-    design: Centralized | Decentralized | None = None
-    pieces: dict[str, Record] = {}
-    if centralized:
-        designs = []
-        for linear, name in enumerate(eq.PIECES):
-            found = line_search.search_piece(p, regulation, bool(linear), integer)
-            pieces[name] = {"status": "infeasible", "objective": None, "message": "It is empty."}
-            if np.isfinite(found.cost[0]):
-                designs.append(
-                    Centralized(p, regulation, found.width[0], found.quantity[0], linear)
-                )
-                cost = float(designs[-1].cost_density)
-                pieces[name] = {"status": "locally_optimal", "objective": cost, "message": ""}
-        design = min(designs, key=lambda d: d.decision_cost, default=None)
+    design: Design | None
+    if config.centralized:
+        pieces = line_search.search_pieces(p, config.regulation, integer)
+        run = _proved if solver == "interval" else _searched
+        design, fields = run(p, config.regulation, integer, pieces, settings)
     else:
-        design = Decentralized(p, regulation)
+        design = Decentralized(p, config.regulation)
+        fields = {"status": "optimal", "iterations": 0}
+        if solver == "interval":
+            fields |= {"bound": float(design.cost_density), "gap": 0.0}
 
-    fields: Record = {"status": "locally_optimal" if centralized else "optimal"}
-    if settings.seconds_left() <= 0 and keep_best and design is not None:
-        fields = {"status": "feasible", "message": TIME_IS_UP}
-    elif settings.seconds_left() <= 0 and not keep_best:
-        design, fields = None, {"status": "limit", "message": f"{TIME_IS_UP} {KEEP_BEST_HINT}"}
+    if (settings.seconds_left() <= 0 and fields.get("gap") is None) or fields["status"] == "limit":
+        why = fields.get("message", TIME_IS_UP)
+        if keep_best and design is not None:
+            fields |= {"status": "feasible", "message": why}
+        else:
+            message = f"{why} {'' if keep_best else KEEP_BEST_HINT}".strip()
+            design, fields = None, fields | {"status": "limit", "message": message, "gap": None}
     elif design is None:
-        fields = {"status": "infeasible", "message": why_infeasible(p, integer)}
+        fields |= {"status": "infeasible", "message": why_infeasible(p, integer)}
     return design, Outcome(
-        solver=NAME,
+        solver=solver,
         objective=float(design.cost_density) if design else None,
-        pieces=pieces,
         solver_seconds=time.perf_counter() - began,
-        iterations=len(pieces) * line_search.ZOOM_STEPS,
         **fields,
     )
 
 
-def solve_unedited(job: Job) -> Outcome:
+def _design(p: Inputs, regulation: bool, found: BestPoints) -> Centralized | None:
+    if np.isinf(found.cost[0]):
+        return None
+    return Centralized(p, regulation, found.width[0], found.quantity[0], bool(found.linear[0]))
+
+
+def _searched(
+    p: Inputs, regulation: bool, _: bool, pieces: list[BestPoints], __: Settings
+) -> tuple[Centralized | None, Record]:
+    reports: dict[str, Record] = {}
+    for name, found in zip(eq.PIECES, pieces, strict=True):
+        reports[name] = {"status": "infeasible", "objective": None, "message": "It is empty."}
+        if design := _design(p, regulation, found):
+            cost = float(design.cost_density)
+            reports[name] = {"status": "locally_optimal", "objective": cost, "message": ""}
+    fields = {
+        "status": "locally_optimal",
+        "pieces": reports,
+        "iterations": 2 * line_search.ZOOM_STEPS,
+    }
+    return _design(p, regulation, pieces[0].where_better(pieces[1])), fields
+
+
+def _proved(
+    p: Inputs, regulation: bool, integer: bool, pieces: list[BestPoints], settings: Settings
+) -> tuple[Centralized | None, Record]:
+    most = math.inf if settings.iteration_limit is None else settings.iteration_limit
+    proof = interval_proof.prove(
+        p,
+        regulation,
+        integer,
+        pieces[0].where_better(pieces[1]),
+        lambda boxes: boxes < most and settings.seconds_left() > 0,
+    )
+    design = _design(p, regulation, proof.best)
+    fields: Record = {"status": "optimal", "iterations": proof.boxes}
+    if design is not None and math.isfinite(proof.bound):
+        excess = max(float(design.decision_cost) - proof.bound, 0.0)
+        fields |= {"bound": float(design.cost_density) - excess}
+        fields |= {"gap": excess / (float(design.cost_scale) or 1.0)}
+    if not proof.finished:
+        why = "The proof was not finished within its limit on boxes."
+        fields |= {
+            "status": "limit",
+            "message": TIME_IS_UP if settings.seconds_left() <= 0 else why,
+        }
+    return design, fields
+
+
+def solve_unedited(job: Job, solver: str) -> Outcome:
     """Solve a model that is as `build_model` makes it, and load the solution."""
     if edit := _edit(job.model, job.networks):
         raise Declined(
-            f"The line search works on the unedited equations, and {edit}. "
+            f"{NAMES[solver]} works on the unedited equations, and {edit}. "
             'Use solver="ipopt" or "scip".'
         )
     network = job.networks[0]
     p, integer = job.inputs[network], job.integer or network.integer
-    design, outcome = solve_inputs(p, network.config, integer, job.settings, job.keep_best)
+    design, outcome = solve_inputs(solver, p, network.config, integer, job.settings, job.keep_best)
     if design is None:
         return outcome
     point = {id(variable): float(x) for variable, x in network.values_at(design)}

@@ -1,17 +1,40 @@
-"""The share of `update` and a re-solve that is spent outside cyipopt's solve call."""
+"""The time of a sweep by IPOPT, and of `update` and a re-solve, against the time inside cyipopt."""
 
 import time
 
-import lig_model as lig
+import numpy as np
 
-beijing = lig.load("beijing")
-instances = [beijing.replace({"demand.scale": 1 + k / 4}) for k in range(30)]
+import lig_model as lig
+from lig_solvers.engines import Cyipopt
+
+BEIJING, SCALES = lig.load("beijing"), np.linspace(1, 10, 100)
+inside, run_ipopt = [], Cyipopt.__call__
+
+
+def timed(*arguments):
+    run = run_ipopt(*arguments)
+    inside.append(run.seconds)
+    return run
+
+
+def sweep(name):
+    lig.sweep(BEIJING, {"demand.scale": SCALES}, name)
+
+
+def update(name):
+    model = lig.build_model(BEIJING, name)
+    for scale in SCALES:
+        model.network.update(BEIJING.replace({"demand.scale": scale}))
+        lig.solve_model(model)
+
+
+Cyipopt.__call__ = timed
+lig.compare(BEIJING)  # imports
 for name in ("centralized", "centralized-regulation"):
-    model = lig.build_model(beijing, name)
-    lig.solve_model(model)
-    inside, began = 0.0, time.perf_counter()
-    for instance in instances:
-        model.network.update(instance)
-        inside += lig.solve_model(model).solver_seconds
-    whole = time.perf_counter() - began
-    print(f"{name}: {1000 * whole / len(instances):.0f} ms, {1 - inside / whole:.0%} of it outside")
+    for job in (sweep, update):
+        inside.clear()
+        began = time.perf_counter()
+        job(name)
+        whole = time.perf_counter() - began
+        each = 1000 * whole / len(SCALES)
+        print(f"{name}, {job.__name__}: {each:.0f} ms a point, {whole / sum(inside):.2f} times")

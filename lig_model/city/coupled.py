@@ -1,4 +1,4 @@
-"""A city whose zones share limits, as one Pyomo model."""
+"""A city whose zones share limits: its plan, and its Pyomo model."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
 from lig_model.city.lagrangian import BATTERIES, BIDS, HUBS, LagrangianDual
+from lig_model.city.priced_plan import PricedSearch
 from lig_model.city.zones import Zones
 from lig_model.equations import formulas as eq
 from lig_model.equations.configuration import Configuration
@@ -27,6 +28,7 @@ from lig_model.search.line_search import BestPoints
 from lig_model.solving.solve_model import solve_model
 
 _GOOD_GAP = 1e-6
+_FEW_ZONES = 40
 _ROUNDS = 3  # of solving, and pricing the zones again at the solution's duals
 
 
@@ -95,9 +97,15 @@ class City:
             return self._report(self.free.designs, None, self.prices(), self.free.priced_cost)
         if unmet := self._unmet_limit():
             return unmet
-        prices = self.prices()
-        model, bound = self.build(prices), dual.bound(prices)[0]
-        best, cost = None, np.inf
+        best, cost, bound = None, np.inf, -np.inf
+        if priced := PricedSearch(dual, self.cost_scale).run(self.free.designs):
+            cost, bound = priced.cost, priced.bound
+            best = self._report(priced.designs, priced.bids, priced.prices, bound)
+            if cost - bound <= _GOOD_GAP * self.cost_scale or len(self.names) > _FEW_ZONES:
+                return best
+        # One zone of a few can leave a wide gap, which IPOPT may narrow.
+        prices = priced.prices if priced else self.prices()
+        model, bound = self.build(prices), max(bound, dual.bound(prices)[0])
         for _ in range(_ROUNDS):
             outcome = solve_model(model, warm_start=True)
             if outcome.objective is None and best is None:

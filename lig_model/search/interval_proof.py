@@ -23,6 +23,7 @@ from lig_model.search.line_search import BestPoints, Indices
 GAP = 2e-7  # at which a box is closed, relative to the cost that the decisions affect
 
 _ROUNDING = 1e-12  # a design may break a limit by this much, relatively
+_UNDERFLOW = 1e-280  # so that a cost of exactly 0 can be proved
 _SMALLEST = 1e-14  # a box's relative width, below which it is not split
 _MOST_BOXES = 2_000_000
 _ONE_ROUND = 20_000  # boxes × levels of demand
@@ -136,7 +137,7 @@ def _closing_cost(p: Inputs, regulation: bool, best: BestPoints) -> float:
     """A box whose bound is this or more holds nothing worth finding."""
     if np.isinf(best.cost[0]):
         return np.inf
-    return float(best.cost[0] - GAP * best.design(p, regulation).cost_scale[0])
+    return float(best.cost[0] - GAP * best.design(p, regulation).cost_scale[0] - _UNDERFLOW)
 
 
 def _bounded(p: Inputs, regulation: bool, boxes: Boxes) -> Boxes:

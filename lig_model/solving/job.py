@@ -27,20 +27,21 @@ class Job:
 
     model: BlockData
     networks: list[NetworkHandle]
-    integer: bool
     settings: Settings
-    formulation: str
-    starts: int | None
-    warm_start: bool
-    assisted: bool
-    keep_best: bool
+    integer: bool = False
+    formulation: str = "branches"
+    starts: int | None = None
+    warm_start: bool = False
+    assisted: bool = False
+    keep_best: bool = False
+    known: Problem | None = None  # the model as it was read before, if it cannot have changed
 
     def __post_init__(self) -> None:
         for network in self.networks:
             network.require(pyo.Var, pyo.Param)
         self.centralized = [network for network in self.networks if network.config.centralized]
         whole = [q for network in self.centralized for q in _whole_quantity(network, self.integer)]
-        self.problem = Problem(self.model, whole)
+        self.problem = self.known or Problem(self.model, whole)
         if not self.problem.objectives:
             raise Declined("The model needs exactly one active Objective, and has none.")
         used = set(map(id, self.problem.variables))

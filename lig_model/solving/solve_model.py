@@ -85,8 +85,8 @@ def solve_with(
             job = Job(
                 model,
                 networks,
-                integer,
                 settings,
+                integer,
                 formulation,
                 starts,
                 warm_start,

@@ -23,12 +23,14 @@ from lig_model.model.result import Result, ResultStatus, row_of
 from lig_model.parallel import Workers
 from lig_model.search.batch import Columns, solve_batch
 from lig_model.search.matching import NothingToMatch
+from lig_model.solving.repeated import solve_again
 from lig_model.solving.solve import solve
 from lig_model.solving.solve_model import checked_settings, solve_model
 from lig_solvers.interface import Solver
 
 MOST_ROWS = 5_000_000  # of points × configurations
 MOST_SOLVES = 1_000_000  # where each row takes a solve of its own
+_REUSABLE = {"integer", "options", "time_limit", "iteration_limit"}  # arguments, with one model
 
 
 def sweep(
@@ -67,6 +69,8 @@ def sweep(
     values = {key: _values(instance, key, given, key in own) for key, given in vary.items()}
     first = instance.replace({key: values[key][0] for key in vary if key not in own})
     names = chosen(first, configurations)
+    if arguments.get("formulation") == "branches":  # which is the default
+        del arguments["formulation"]
     label = "Sweeping" if progress else None
     plain = arguments.keys() <= {"formulation", "integer"} and not arguments.get("integer")
     in_arrays = solver == "line-search" and edit is None and plain
@@ -108,6 +112,8 @@ class _Job:
         point, name = task
         try:
             instance = self.instance.replace({k: v for k, v in point.items() if k not in self.own})
+            if self.edit is None and self.solver == "ipopt" and self.arguments.keys() <= _REUSABLE:
+                return row_of(solve_again(instance, name, **self.arguments))
             if self.edit is None:
                 return row_of(solve(instance, name, self.solver, **self.arguments))
             model = build_model(instance, name, integer=self.arguments.get("integer", False))

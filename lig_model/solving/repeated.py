@@ -1,0 +1,77 @@
+"""IPOPT on many unedited instances in turn, with one model and one set of derivatives."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import pyomo.environ as pyo
+
+from lig_model.equations.configuration import Configuration
+from lig_model.equations.evaluator import Decentralized
+from lig_model.equations.inputs import Inputs
+from lig_model.instance import Instance
+from lig_model.model import parameters
+from lig_model.model.block import build_model
+from lig_model.model.derived_params import holding_bounds
+from lig_model.model.handle import NetworkHandle
+from lig_model.model.result import Result, result_of
+from lig_model.search.matching import NothingToMatch, matched_inputs
+from lig_model.solving import routes
+from lig_model.solving.conclusion import conclude
+from lig_model.solving.job import Job
+from lig_model.solving.solve import scored, solve
+from lig_model.solving.solve_model import checked_settings
+from lig_solvers.interface import LOCK, SOLVED, OptionError
+from lig_solvers.problem import Problem
+
+
+def solve_again(
+    instance: Instance, configuration: str, integer: bool = False, **limits: Any
+) -> Result:
+    """What `solve` gives by IPOPT. Anything but a clean solution is left to `solve` itself."""
+    config, settings = (
+        Configuration.named(configuration),
+        checked_settings("ipopt", "branches", **limits),
+    )
+    try:
+        p = matched_inputs(instance, config, integer)
+        with LOCK:
+            kept = _kept_model(configuration, instance.periods, integer)
+            network = kept.updated(instance, p)
+            with holding_bounds([network.block], by_period=False):
+                job = Job(kept.model, [network], settings, known=kept.problem)
+                kept.problem = job.problem
+                design, outcome = scored(network, conclude(job, routes.answer_of(job, "ipopt")))
+        if outcome.status in SOLVED and not outcome.message:
+            outcome = replace(outcome, seconds=time.perf_counter() - settings.started)
+            return result_of(instance, config, design, **outcome.for_result())
+    except (NothingToMatch, OptionError):
+        pass
+    return solve(instance, configuration, integer=integer, **limits)
+
+
+class _KeptModel:
+    """A model that nothing else can reach, so that its structure is read only once."""
+
+    def __init__(self, configuration: str, integer: bool) -> None:
+        self._configuration, self._integer = configuration, integer
+        self.model: pyo.ConcreteModel = None
+        self.problem: Problem | None = None
+
+    def updated(self, instance: Instance, p: Inputs) -> NetworkHandle:
+        if self.model is None:
+            self.model = build_model(instance, self._configuration, integer=self._integer)
+        network = NetworkHandle.of(self.model.network)
+        network.instance, network.instance_inputs = instance, p
+        parameters.set_values(network.block, network.config, instance, p)
+        if not network.config.centralized:  # so that no answer depends on the one before
+            network.place(Decentralized(p, network.config.regulation))
+        return network
+
+
+@lru_cache(16)
+def _kept_model(configuration: str, periods: int, integer: bool) -> _KeptModel:
+    return _KeptModel(configuration, integer)

@@ -36,7 +36,8 @@ def plot_sites(sited: Siting, ax: Axes | None = None) -> Axes:
     for name, place in (
         zip(sited.hubs["hub"], hubs, strict=True) if len(hubs) <= _MOST_NAMES else ()
     ):
-        ax.annotate(literal(name)[:24], place, (4, 4), textcoords="offset points", fontsize=7)
+        if max(map(ord, name)) < 0x530:  # Matplotlib's font has Latin, Greek and Cyrillic
+            ax.annotate(literal(name)[:24], place, (4, 4), textcoords="offset points", fontsize=7)
     ax.set_adjustable("datalim")  # stations along one road would leave the axes no height
     degree_axes(ax, stations[:, 1].mean())
     ax.set_title(literal(f"{sited.configuration}: {sited.total_cost:,.0f} $/h"))

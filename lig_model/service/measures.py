@@ -97,7 +97,15 @@ class StationStockouts:
         self._times, self._weights = service.instants
         if orders is not None:
             waits, longer = _finer_at_first(*service.queue.waits(orders))
-            self._delays = _Delays(trips, self._times, waits, longer[..., kind])
+            # The queue's figures are for an order placed one mean trip earlier, not one's own.
+            own, times = trips.stations, self._times.ravel()
+            leads = own.shares @ own.trip_hours - own.trip_hours
+            logs = np.log(np.maximum(longer, 1e-12))
+            shifted = [
+                [np.interp(times + lead, times, at[:, k], period=24) for at in logs]
+                for k, lead in zip(kind, leads, strict=True)
+            ]
+            self._delays = _Delays(trips, self._times, waits, np.exp(shifted).transpose(1, 2, 0))
 
     def share(self, reorder_points: Whole, drivers: bool) -> Array:
         """By period and station, the share of drivers, or else of cycles, that run out."""

@@ -133,7 +133,7 @@ def test_stations_at_one_spot_and_a_cap_on_each_hub(beijing):
     sited = lig.site(instance, stations, real_stocks=False)
     assert len(sited.hubs) == 5
     assert sited.hubs["stations"].max() == 7
-    assert sited.gap < 0.1
+    assert sited.gap < 0.03
 
 
 def test_tight_caps_are_met(beijing):
@@ -232,6 +232,9 @@ def test_the_model_takes_a_constraint_and_is_read_back(solver):
     assert outcome.objective == pytest.approx(direct.total_cost)
     assert edited.total_cost == pytest.approx(direct.total_cost)
     assert (edited.status, edited.bound) == ("feasible", pytest.approx(sited.bound))
+    model.max_hubs = 0
+    with pytest.raises(lig.InputError, match="breaks hubs_cap"):
+        lig.Siting.from_model(model)
     model.choose[0].value = 0.5
     with pytest.raises(lig.InputError, match="holds no plan"):
         lig.Siting.from_model(model)

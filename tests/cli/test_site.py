@@ -107,6 +107,9 @@ def test_a_station_that_no_site_serves_is_named(cli, files):
         ({"stations": "lon,lat,demand_facter\n1,2,3\n"}, [], "Did you mean 'demand_factor'"),
         ({"stations": "lon,lat,demand_factor\n1,2,0\n"}, [], "row 2 has '0' in demand_factor"),
         ({"stations": "lon,lat,must_open\n1,2,maybe\n"}, [], "must be yes or no"),
+        ({"stations": "lon,lat,hub_cost ($/day)\n1,2,240\n"}, [], "is in $/day. Convert"),
+        ({"stations": "lon,lat,demand_factor (%)\n1,2,120\n"}, [], "is in %. Convert"),
+        ({"stations": "lon,lat,hub_cost\n1,2,#N/A\n1,2,4\n"}, [], "which is no number"),
         ({"stations": "station\na\n"}, [], "no longitude column"),
         ({"distances": "station,site,distance (m)\n007,007,4\n"}, [], "no distance_km column"),
         ({"distances": "station,site,distance_km\n7,007,4\n"}, [], "not among the stations"),
@@ -135,3 +138,21 @@ def test_a_plan_of_small_zones_points_here(cli, saved):
     assert "1 of 2 zones" in cli("plan", "beijing", "--zones", small, "--config", "centralized").err
     assert "lig site" in cli("plan", "beijing", "--zones", small).err
     assert lig.plan("beijing", small, "decentralized").small_zones == 0
+
+
+@pytest.mark.parametrize(
+    ("tables", "said"),
+    [
+        ({"stations": "lon,lat,hub_cost_per_hour\n1,2,500\n"}, "If it is the hub_cost, rename"),
+        ({"stations": "lon,lat\n114,22\n114.1,22\n0,0\n"}, "'3' is 14,"),
+        ({"distances": "station,site,distance_km\na,b,1\nb,a,inf\n"}, "infinite distance"),
+        ({"distances": "station,site,distance_km\na,a,0\nb,a,1\na,b,1\n"}, "'b', have no distance"),
+        ({"distances": "station,site,distance_km\na,a,3\nb,a,1\n"}, "give --candidates"),
+        ({"distances": "station,site,distance_km\na,A,3\nb,A,1\n"}, "($/h) is not used"),
+    ],
+)
+def test_what_may_be_a_mistake_is_said(cli, files, tables, said):
+    given = files(**{"stations": "station,hub_cost ($/h)\na,5\nb,6\n"} | tables)
+    run = cli("site", "beijing", *given, "--no-real-stocks")
+    assert run.code == 0
+    assert said in run.err

@@ -38,7 +38,7 @@ def rounded(problem: Problem, sets: Sets, usage: Array) -> Index | None:
     open_sites(_STILL_FREE, problem.most_hubs)
     if (sets.size >= problem.most_stations).any():
         # Full hubs leave stations over, so as many open as the relaxation has.
-        needed = max(round(usage.sum()), -(-len(hub_of) // problem.most_stations))
+        needed = max(round(usage.sum()), problem.fewest_hubs)
         for share in (0.5, 0.3, 0.01, 0.0):
             open_sites(share, min(needed, problem.most_hubs))
         if (plan := nearest_assignment(problem, np.flatnonzero(opened))) is not None:

@@ -37,7 +37,7 @@ class Bound:
 
     value: float
     prices: Array
-    site_price: Array  # what a district at each site must make up for, with the cap on hubs
+    site_price: Array  # what a district at each site must make up for, with the price of a hub
 
     def reduced_costs(self, districts: Districts) -> Array:
         """A plan with one of these districts costs at least so much more than the bound."""
@@ -83,7 +83,7 @@ def survey(
         tick()
         r, sites = offers.cost - prices[offers.station], offers.site[::count]
         hub = problem.hub_cost[offers.site]
-        enough = np.where(problem.required[offers.site], 0.0, -hub)
+        enough = _enough(problem, offers.site)
         found = cheapest_sets(
             r, offers.variance, problem.root_cost, problem.most_stations, _SURVEY_EFFORT, enough
         )
@@ -140,7 +140,7 @@ def best_sets(problem: Problem, shortlist: list[Offers], prices: Array) -> tuple
             problem.root_cost,
             problem.most_stations,
             _ASCENT_EFFORT,
-            np.where(problem.required[x.site], 0.0, -problem.hub_cost[x.site]),
+            _enough(problem, x.site),
         )
         for x in shortlist
     ]
@@ -162,29 +162,38 @@ def best_sets(problem: Problem, shortlist: list[Offers], prices: Array) -> tuple
 
 
 def _opened(problem: Problem, value: Array) -> tuple[Index, float]:
-    """The sites that open, and the price that the cap puts on a hub."""
-    free = np.flatnonzero(~problem.required & (value < 0))
-    room, price = problem.most_hubs - int(problem.required.sum()), 0.0
-    if len(free) > room:
-        free = free[np.argpartition(value[free], room)]
-        free, price = free[:room], -float(value[free[room]])
-    return np.append(np.flatnonzero(problem.required), free), price
+    """The sites that open, and a hub's price: positive at the cap, and negative at the fewest."""
+    required, free = np.flatnonzero(problem.required), np.flatnonzero(~problem.required)
+    free, earning = free[np.argsort(value[free], kind="stable")], int((value[free] < 0).sum())
+    count = int(np.clip(len(required) + earning, problem.fewest_hubs, problem.most_hubs))
+    count -= len(required)
+    price = 0.0 if count == earning else -float(value[free[count - (count > earning)]])
+    return np.append(required, free[:count]), price
 
 
 def _shares(problem: Problem, value: Array, softness: Array) -> Array:
-    """How far each site is open, within the cap on hubs."""
+    """How far each site is open, within the limits on the number of hubs."""
 
     def at(price: float) -> Array:
         return np.where(problem.required, 1.0, expit(-(value + price) / softness))
 
-    if (shares := at(0.0)).sum() <= problem.most_hubs:
-        return shares
+    hubs = (shares := at(0.0)).sum()
+    wanted = np.clip(hubs, problem.fewest_hubs, problem.most_hubs)
     middle, spread = _opened(problem, value)[1], 12 * softness.max()
-    low, high = max(middle - spread, 0.0), middle + spread
+    if hubs == wanted or np.isinf(middle):  # then the shortlist has too few sites
+        return shares if hubs == wanted else 1.0 * np.isfinite(value)
+    low, high = middle - spread, middle + spread
     for _ in range(14):
         middle = (low + high) / 2
-        low, high = (middle, high) if at(middle).sum() > problem.most_hubs else (low, middle)
+        low, high = (middle, high) if at(middle).sum() > wanted else (low, middle)
     return at(middle)
+
+
+def _enough(problem: Problem, site: Index) -> Array:
+    """A site whose districts gain less than this stays shut, so its bound need be no closer."""
+    return np.where(
+        problem.required[site] | (problem.fewest_hubs > 1), 0.0, -problem.hub_cost[site]
+    )
 
 
 def _may_join(problem: Problem, r: Array, phi: Array, best: Cheapest) -> np.ndarray:

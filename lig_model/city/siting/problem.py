@@ -88,6 +88,10 @@ class Problem:
         return int(min(self.p.max_stations_per_hub, len(self.factor)))
 
     @cached_property
+    def fewest_hubs(self) -> int:
+        return -(-len(self.factor) // self.most_stations)
+
+    @cached_property
     def quantities(self) -> Array:
         return np.arange(1.0, int(self.p.truck_capacity) + 1)
 

@@ -22,6 +22,8 @@ from lig_model.model.result import ResultStatus
 from lig_model.parallel import Workers
 from lig_model.service.brief import Brief
 from lig_model.service.evaluation import best_bids
+from lig_solvers.gate import Gate, Reading
+from lig_solvers.problem import Problem as ModelProblem
 
 _HUB_COLUMNS = ["hub", "stations", "order_quantity", "hub_stock"]
 _STATION_COLUMNS = ["station", "hub", "distance_km", "station_stock"]
@@ -102,6 +104,13 @@ class Siting:
             and len(set(plan.site)) == len(plan)
         ):
             raise InputError("The model holds no plan. Solve it with a MILP solver, such as SCIP.")
+        gate = Gate(ModelProblem(model, rules_only=True), {})
+        point = gate.problem.completed({})
+        if faults := gate.faults(Reading(point, {}), point):
+            raise InputError(
+                f"The plan in the model breaks {faults[0].name}. Solve the model, and check the "
+                "status: among these districts, your constraints may allow no plan."
+            )
         allowed = problem.allows(plan) and np.isin(problem.sites[problem.required], plan.site).all()
         return described(found, plan, executor, bounded=bool(allowed))
 
@@ -120,6 +129,8 @@ class Siting:
             A row for each hub and target: the simulated `mean` with its 95 % interval, the
             `formula`'s figure, the `worst_period`'s, and whether the target is `confirmed`.
         """
+        if self.total_cost is None:
+            raise InputError(f"There is no plan to simulate. {self.message}")
         if self._stocks is None:
             raise InputError("There are no real stocks to simulate. Site with `real_stocks` on.")
         names = self.hubs["hub"].tolist()
@@ -210,7 +221,7 @@ def described(
     periods = len(p.demand_mean)
     index = {"hub": np.repeat(hubs["hub"], periods), "period": np.tile(range(periods), len(plan))}
 
-    total, open_gap = sum(costs.values()), max(decision_cost - found.search.least, 0.0)
+    total, open_gap = sum(costs.values()), max(decision_cost - float(found.search.least), 0.0)
     gap = open_gap / problem.cost_scale(plan)
     return Siting(
         configuration=found.configuration,

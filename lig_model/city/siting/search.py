@@ -69,7 +69,8 @@ class Search:
             pool.add(dual.Sets(site, 1 + 0 * site, problem.stations))  # each station alone
         limit = 4 * self._scale / len(problem.stations)
         pool.add(districts_within(problem, self.reach, self.bound, limit, 4000, self._tick)[0])
-        return pool.districts
+        closed, none = problem.sites[~problem.required], problem.sites[:0]
+        return Districts.joined(pool.districts, problem.districts(closed, 0 * closed, none))
 
     def _first_plan(self) -> Districts:
         """A plan to take the first prices from. A time limit waits until one is allowed."""

@@ -160,7 +160,7 @@ def _check_possible(city: City, max_trip_km: float | None) -> None:
         raise NoPlan(
             f"{required:,} sites must stay open, but the cap is {problem.most_hubs:,} hubs."
         )
-    if problem.most_hubs * problem.most_stations < len(km):
+    if problem.most_hubs < problem.fewest_hubs:
         raise NoPlan(
             f"{problem.most_hubs:,} hub(s) cannot serve {len(km):,} stations, as "
             f"network.max_stations_per_hub is {problem.most_stations:,}."

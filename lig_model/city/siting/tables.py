@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import difflib
+import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 import lig_instances
-from lig_model.city.siting.distance_table import Names, Pairs
+from lig_model.city.siting.distance_table import Names, Pairs, naming_sheet
 from lig_model.city.siting.distances import Distances, Listed, Manhattan
 from lig_model.city.siting.problem import Flags, Problem
 from lig_model.equations import formulas as eq
@@ -24,11 +26,12 @@ from lig_model.files.table import Table, TableLike
 
 _FACTOR, _HUB_COST, _MUST_OPEN = ("demand_factor",), ("hub_cost", "costs.hub"), ("must_open",)
 _OPTIONAL = (*_FACTOR, *_HUB_COST, *_MUST_OPEN)
-_LOOKS_LIKE = {  # columns that would be a surprise if they were ignored
-    "demand_factor": ("demand", "factor", "weight"),
-    "hub_cost": ("cost", "fixedcost", "sitecost"),
-    "must_open": ("open", "required", "existing", "fixed", "muststayopen", "keepopen"),
+_LOOKS_LIKE = {  # a column whose name holds one of these words is not ignored in silence
+    "demand_factor": "demand|factor|weight",
+    "hub_cost": "cost|rent",
+    "must_open": "open|required|existing|fixed",
 }
+_HOURLY = re.compile(r"(us ?\$|\$|usd)? ?((/|per) ?(h|hr|hour))?")  # the units of a hub's cost
 _YES, _NO = ("1", "true", "yes", "y", "x"), ("0", "false", "no", "n", "")
 _SUSPECT_KM = 500  # from a station to its nearest site
 
@@ -83,12 +86,12 @@ def read_city(
     if candidates is not None:
         options = replace(options, station_column=site_column, sheet=None)
         site_table, sites = _points(candidates, "site", options, listed)
-        if (column := table.find([*_HUB_COST, *_MUST_OPEN])) is not None:
-            table.note(f"{table.header[column]} is not used. It belongs to the candidates.")
     elif site_column is not None:
         raise InputError("`site_column` names a column of `candidates`. Give that table.")
     elif pairs and not np.isin(named := pd.unique(pairs.sites), stations.names).any():
         site_table, sites = None, Points(named, np.full((len(named), 2), np.nan))
+    if site_table is not table and (column := table.find([*_HUB_COST, *_MUST_OPEN])) is not None:
+        table.note(f"{table.header[column]} is not used, as the sites are not the stations.")
     hub_cost, required = np.full(len(sites.names), p.hub_cost), _named(sites, rules.must_open)
     if site_table:
         hub_cost = _numbers(site_table, _HUB_COST, p.hub_cost, 0.0, 1e12)
@@ -119,7 +122,8 @@ def _points(
     own = [kind, f"{kind} id", f"{kind} name"] + ["hub", "candidate", "station"] * (kind == "site")
     chosen, sheet = options.station_column, "stations" if kind == "station" else "candidates"
     text = [*own, "station id", "name", "id", chosen, *_MUST_OPEN]
-    table, layer = places.open_places(source, options, _OPTIONAL, text, sheet)
+    with naming_sheet(sheet) if kind == "site" else nullcontext():
+        table, layer = places.open_places(source, options, _OPTIONAL, text, sheet)
     if kind == "site" and table.find([options.longitude_column or ""]) is None:
         options = replace(options, longitude_column=None, latitude_column=None)
     if listed and not places.has_positions(table, layer, options):
@@ -155,9 +159,10 @@ def _points(
 
 def _numbered(source: TableLike, table: Table, problem: str, listed: bool) -> pd.Series:
     """A DataFrame's index, or else numbers from 1."""
-    if isinstance(source, pd.DataFrame) and source.index.is_unique:
+    if isinstance(source, pd.DataFrame):
         rows = table.rows - (getattr(source, "active_geometry_name", None) is not None)
-        return pd.Series([as_text(label) for label in source.index[rows]])
+        if (labels := pd.Series([as_text(label) for label in source.index[rows]])).is_unique:
+            return labels
     if listed:
         raise table.error(problem)
     return pd.Series(np.arange(1, len(table) + 1).astype(str))
@@ -172,7 +177,7 @@ def _check_columns(table: Table) -> None:
         if near := difflib.get_close_matches(key, keys, n=1, cutoff=0.85):
             raise table.error(f"the column {name!r} is unknown. Did you mean {keys[near[0]]!r}?")
         for meant, hints in _LOOKS_LIKE.items():
-            if key in hints and table.find([meant]) is None:
+            if re.search(hints, key) and table.find([meant]) is None:
                 table.note(f"its column {name!r} is not used. If it is the {meant}, rename it.")
 
 
@@ -180,7 +185,15 @@ def _numbers(table: Table, names: Iterable[str], default: float, low: float, hig
     """An optional column, in which an empty cell takes the default."""
     if (column := table.find(names)) is None:
         return np.full(len(table), default)
-    values = table.numbers(column)
+    name, values = table.header[column], table.numbers(column)
+    for unit in (*re.findall(r"[(\[](.*?)[)\]]", name), table.units[column].strip("[]()")):
+        if not (_HOURLY.fullmatch(unit.strip().lower()) if names is _HUB_COST else unit in "-"):
+            usual = "$ per hour" if names is _HUB_COST else "a plain factor, such as 1.2"
+            raise table.error(f"{name!r} is in {unit}. Convert it to {usual}, and drop the unit.")
+    marked = np.isnan(values) & (table.texts(column) != "")
+    table.refuse(
+        marked, column, f"which is no number. Give one, or leave it empty for {default:g}."
+    )
     wanted = f"which must be from {low:g} to {high:g}. Mend it, or delete the row."
     table.refuse((values < low) | (values > high), column, wanted)
     return np.where(np.isnan(values), default, values)
@@ -195,6 +208,8 @@ def _flags(table: Table, names: Iterable[str]) -> Flags:
 
 
 def _named(sites: Points, must_open: Iterable[object]) -> Flags:
+    if isinstance(must_open, Mapping):
+        must_open = [name for name, wanted in must_open.items() if wanted]
     single = isinstance(must_open, str) or not isinstance(must_open, Iterable)
     names = [as_text(name).strip() for name in ([must_open] if single else must_open)]
     for name in set(names) - set(sites.names):
@@ -209,10 +224,11 @@ def _hint(name: str, names: Names) -> str:
 def _check_one_city(stations: Points, sites: Points) -> None:
     anywhere = np.full(len(stations.names), np.inf)
     between = Manhattan(stations.position, sites.position, anywhere)
-    km = between.nearest(np.arange(len(anywhere)), np.arange(len(sites.names)), 1)[1][:, 0]
+    count = 2 if sites is stations else 1  # its own site aside
+    km = between.nearest(np.arange(len(anywhere)), np.arange(len(sites.names)), count)[1][:, -1]
     if km.max() > _SUSPECT_KM:
         message = (
-            f"Station {stations.names[km.argmax()]!r} is {km.max():,.0f} km from the nearest site. "
+            f"Station {stations.names[km.argmax()]!r} is {km.max():,.0f} km from any other site. "
             "Check its coordinates, and that longitude and latitude are not swapped."
         )
         warnings.warn(message, DataWarning, stacklevel=5)

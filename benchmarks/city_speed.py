@@ -67,15 +67,19 @@ def a_million() -> None:
 
 def coupled() -> None:
     for name in CENTRALIZED:
-        times = []
-        for zones in (city(100), city(1000)):
-            cap = 0.9 * lig.plan(BEIJING, zones, name).totals["batteries"]
-            times.append(
-                best_seconds(partial(lig.plan, BEIJING, zones, name, max_batteries=cap), 1)
-            )
-        print(
-            f"{name}: 1,000 coupled zones in {times[1]:.0f} s, {times[1] / times[0]:.1f} times 100"
-        )
+        for limit, total in (("max_batteries", "batteries"), ("max_bid_mw", "mean_bid_mw")):
+            if limit == "max_bid_mw" and name == "centralized":
+                continue
+            times = []
+            for zones in (city(1000), city(10_000)):
+                free = best_seconds(partial(lig.plan, BEIJING, zones, name), 5)
+                cap = {limit: 0.9 * lig.plan(BEIJING, zones, name).totals[total]}
+                times.append(best_seconds(partial(lig.plan, BEIJING, zones, name, **cap), 2))
+                print(
+                    f"{name}, {limit}, {len(zones):,} zones: {times[-1]:.2f} s, "
+                    f"{times[-1] / free:.0f} times the free plan, {times[-1] / times[0]:.1f} times "
+                    f"1,000 zones; gap {lig.plan(BEIJING, zones, name, **cap).gap:.0e}"
+                )
 
 
 for part in (against_a_loop, a_million, coupled):

@@ -33,3 +33,5 @@ from .solving.solve_model import solve_model as solve_model
 from .studies.flexibility import flexibility as flexibility
 from .studies.sensitivity import sensitivity as sensitivity
 from .studies.sweep import sweep as sweep
+
+__version__: str

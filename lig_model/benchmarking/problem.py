@@ -23,7 +23,8 @@ from lig_model.model.block import build_model
 from lig_model.model.network import networks_in
 from lig_model.solving.solve_model import solve_model
 
-PROOF_SECONDS = 60  # for each formulation that is tried
+PROOF_SECONDS, _SCIP_SECONDS = 60, 10
+_METHOD = "interval arithmetic"
 _TIGHT = 1e-6  # the gap up to which a bound proves an optimum
 
 
@@ -103,23 +104,35 @@ class Problem:
         return Score(cost, scale or 1.0, violation)
 
     def prove(self) -> Proof:
-        """By SCIP for one network, and by the Lagrangian bound for a city."""
+        """In interval arithmetic for one network, and by the Lagrangian bound for a city."""
         if self.zones is not None:
             zones = pd.DataFrame(self.zones)
             city = plan(self.instance, zones, self.configuration, max_batteries=self.max_batteries)
             proved = city.gap is not None and city.gap <= _TIGHT
             figures = city.total_cost, city.bound, cost_scale(city)
             return Proof("optimal" if proved else "unproved", "Lagrangian bound", *figures)
-        for formulation in ("bigm", "branches"):
-            model = self.build()
-            outcome = solve_model(model, "scip", formulation=formulation, time_limit=PROOF_SECONDS)
-            if outcome.status == "infeasible":
-                return Proof("infeasible", "SCIP")
-            if outcome.status == "optimal" and outcome.bound is not None:
-                score = self.score(model)
-                if max(score.violation, (score.cost - outcome.bound) / score.scale) <= _TIGHT:
-                    return Proof("optimal", "SCIP", score.cost, outcome.bound, score.scale)
-        return Proof("unproved", "SCIP")
+        model = self.build()
+        outcome = solve_model(model, "interval", time_limit=PROOF_SECONDS)
+        if outcome.status == "infeasible":
+            return self._with_second_opinion(Proof("infeasible", _METHOD))
+        if outcome.status != "optimal":
+            return Proof("unproved", _METHOD)
+        score = self.score(model)
+        return self._with_second_opinion(
+            Proof("optimal", _METHOD, score.cost, outcome.bound, score.scale)
+        )
+
+    def _with_second_opinion(self, proof: Proof) -> Proof:
+        """A design of SCIP's that the evaluator scores under the bound would refute the proof."""
+        model = self.build()
+        outcome = solve_model(model, "scip", time_limit=_SCIP_SECONDS, keep_best=True)
+        if outcome.objective is not None and (score := self.score(model)).violation <= _TIGHT:
+            if proof.bound is None or score.cost < proof.bound - _TIGHT * score.scale:
+                return Proof("unproved", f"{_METHOD}, which SCIP refutes")
+            if score.cost > proof.bound + 2 * _TIGHT * score.scale:
+                return proof
+        agrees = outcome.status == proof.status
+        return replace(proof, method=f"{_METHOD}, and SCIP agrees") if agrees else proof
 
 
 def suite() -> list[Problem]:

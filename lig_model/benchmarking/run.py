@@ -26,6 +26,7 @@ from lig_model.benchmarking.trial import Trial, prove
 from lig_model.equations.configuration import CENTRALIZED, Configuration, chosen
 from lig_model.errors import DataWarning, InputError, check_number, one_of
 from lig_model.files.output import Record, plain, records, to_json, write_csv, write_text
+from lig_model.files.summary import Row, Summarized
 from lig_model.instance import InstanceLike, load
 from lig_model.parallel import Workers
 
@@ -43,9 +44,15 @@ _PACKAGES = (
 )
 
 
-@dataclass(frozen=True)
-class Benchmark:
-    """`runs` has a row for each run, `summary` one for each solver, and `setup` the conditions."""
+@dataclass(frozen=True, repr=False)
+class Benchmark(Summarized):
+    """The outcome of `benchmark`.
+
+    Attributes:
+        runs: A row for each solver and problem, with its status, gap and times.
+        summary: A row for each solver, with its success rate and mean time.
+        setup: The versions, options, seed and hardware.
+    """
 
     runs: pd.DataFrame = field(repr=False)
     summary: pd.DataFrame
@@ -54,6 +61,16 @@ class Benchmark:
     def to_dict(self) -> Record:
         tables = {"summary": records(self.summary), "runs": records(self.runs)}
         return dict(plain({"setup": self.setup, **tables}))
+
+    def _summary(self) -> tuple[str, list[Row]]:
+        return f"A benchmark of {self.runs['instance'].nunique():,} instance(s)", [
+            (
+                row.solver + (f", {row.formulation}" if isinstance(row.formulation, str) else ""),
+                f"solved {row.solved} of {row.runs}, declined {row.declined}; "
+                f"mean time {row.shifted_mean_seconds:.3g} s",
+            )
+            for row in self.summary.itertuples()
+        ]
 
 
 def benchmark(

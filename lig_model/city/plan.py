@@ -20,6 +20,7 @@ from lig_model.errors import InputError
 from lig_model.files.options import MapOptions, WhereLike
 from lig_model.files.output import Record, plain, records
 from lig_model.files.profile import Sources
+from lig_model.files.summary import Row, Summarized, proof_rows
 from lig_model.files.table import TableLike
 from lig_model.instance import InstanceLike, load
 from lig_model.instance.schema import source_records
@@ -38,11 +39,28 @@ _AMOUNTS = {  # a zone's amount, the density that it comes from, and that densit
 _DECISIONS = ("order_quantity", "onsite_stockout", "worst_stockout")  # undefined with no station
 
 
-@dataclass(frozen=True, kw_only=True)
-class Plan:
-    """A city's plan. docs/city.md describes the fields.
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Plan(Summarized):
+    """A city's plan by zone. Its totals are NaN, or null in JSON, if some zone is infeasible.
 
-    `total_cost` is in $ per hour. It and the other totals are NaN unless every zone has a design.
+    Attributes:
+        configuration: The one that was planned, or "cheapest" if each zone took its own.
+        status: As in a `Result`.
+        message: Why there is no plan.
+        total_cost: In $ per hour.
+        totals: `area_km2`, `stations`, `hubs`, `batteries`, `mean_bid_mw`, and `bids_mw` by period.
+        zones: A row for each zone, with its `cost`, `hubs`, `batteries` and `mean_bid_mw`, and
+            then the columns of a sweep.
+        stations_outside: How many of the given stations lie in no zone.
+        small_zones: How many zones are planned with hubs, but get less than one.
+        limits: Each shared limit's `cap`, `used` and `shadow_price`; or, if it cannot be met, its
+            `least` possible value.
+        bound: The Lagrangian bound on the total cost, under shared limits.
+        gap: The distance to the bound, over the cost that decisions affect.
+        configurations: A plan for each configuration, if none was named.
+        geometries: The zones' outlines, if they came from a map.
+        sources: The data files behind the instance.
+        zone_inputs: The inputs in which the zones differ from the instance.
     """
 
     configuration: str
@@ -52,7 +70,7 @@ class Plan:
     totals: Mapping[str, Any]
     zones: pd.DataFrame = field(repr=False)
     stations_outside: int = 0
-    small_zones: int = 0  # those that get a hub density, but less than one hub
+    small_zones: int = 0
     limits: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     bound: float | None = None
     gap: float | None = None
@@ -75,6 +93,20 @@ class Plan:
         pairs = zip_longest(rows, outlines)
         features = [{"type": "Feature", "properties": p, "geometry": g} for p, g in pairs]
         return {"type": "FeatureCollection", "features": features}
+
+    def _summary(self) -> tuple[str, list[Row]]:
+        prices = {name: limit.get("shadow_price") for name, limit in self.limits.items()}
+        return f"A plan of {len(self.zones):,} zones, {self.configuration}: {self.status}", [
+            ("Total cost, $/h", self.total_cost),
+            *proof_rows(self.bound, self.gap, ", $/h"),
+            ("Stations", self.totals["stations"]),
+            ("Hubs", self.totals["hubs"]),
+            ("Batteries", self.totals["batteries"]),
+            ("Mean bid, MW", self.totals["mean_bid_mw"] or None),
+            *((f"Shadow price of {name}", price) for name, price in prices.items()),
+            ("Zones smaller than a hub's district", self.small_zones or None),
+            ("Message", self.message),
+        ]
 
 
 def plan(
@@ -101,11 +133,13 @@ def plan(
     """Plan every zone of a city.
 
     Args:
-        zones: A table, a map or "synthetic-city". docs/city.md has the formats and the columns.
+        zones: A table, a map or "synthetic-city", with each zone's name, area and stations.
         configuration: If left out, each zone takes its cheapest, and the plan's `configurations`
             holds a plan for each.
         stations: A table of longitudes and latitudes, or a map of points, to count in the zones.
-        max_batteries, max_hubs, max_bid_mw: Caps that the zones share.
+        max_batteries: A cap on the whole city's batteries.
+        max_hubs: A cap on its hubs.
+        max_bid_mw: A cap on its regulation bid in each period.
         executor: A concurrent.futures executor or a Dask client, for zones that share no cap.
     """
     limits = Limits(max_batteries, max_hubs, max_bid_mw)

@@ -20,7 +20,7 @@ from lig_model.search.line_search import BestPoints, Indices
 Designs = list[BestPoints | None]
 
 _MOST_CUTS = 70
-_CLOSED = 1e-11  # the gap of the cutting planes, relative to the cost that decisions affect
+_CLOSED = 1e-10  # the gap of the cutting planes, relative to the cost that decisions affect
 _MOST_TARIFFS = 12  # distinct profiles of the regulation price, under a cap on bids
 _WIDEST_BOX = 1e7  # on a price, in units of the city's cost per unit of its use
 _BETWEEN = np.linspace(0, 1, 17)[1:-1]

@@ -4,9 +4,11 @@ import io
 import sys
 import warnings
 from concurrent.futures import BrokenExecutor
+from typing import Annotated
 
 import typer
 
+from lig_model import __version__
 from lig_model.cli import (
     benchmark,
     design,
@@ -20,7 +22,7 @@ from lig_model.cli import (
     solve,
     sweep,
 )
-from lig_model.cli.console import BAD_INPUT, NO_SOLUTION, say, saying_readings, warn
+from lig_model.cli.console import BAD_INPUT, NO_SOLUTION, say, saying_readings, show, warn
 from lig_model.errors import DataWarning, InputError
 
 app = typer.Typer(
@@ -31,6 +33,26 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        show(f"lig-model {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    pass
+
+
 for command in (
     solve.compare,
     solve.solve,

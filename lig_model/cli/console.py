@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ctypes
 import logging
-import math
 import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -12,6 +11,7 @@ from contextlib import contextmanager, redirect_stdout, suppress
 from typing import TYPE_CHECKING, TextIO
 
 from lig_model.files.output import printable, to_json
+from lig_model.files.summary import cell
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -101,15 +101,6 @@ def show_frame(
     show_table(title, list(headings.values()), frame[list(headings)][:most].itertuples(index=False))
     if len(frame) > most:
         show(f"… and {len(frame) - most:,} more rows, which --out or --json gives.")
-
-
-def cell(value: object) -> str:
-    """A value as a table shows it: five significant figures, and a dash for none."""
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return "-"
-    if isinstance(value, float):
-        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value + 0.0:.5g}"
-    return printable(value)
 
 
 def _write(stream: TextIO, text: str) -> None:

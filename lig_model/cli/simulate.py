@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from lig_model.cli import options as opt
-from lig_model.cli.console import NO_SOLUTION, cell, say, show, show_json, show_table
+from lig_model.cli.console import NO_SOLUTION, say, show, show_json, show_table
 from lig_model.files.output import check_table_path, write_table
+from lig_model.files.summary import cell
 
 if TYPE_CHECKING:
     from lig_model.service.simulate import Simulation

@@ -10,13 +10,13 @@ import typer
 from lig_model.cli import options as opt
 from lig_model.cli.console import (
     NO_SOLUTION,
-    cell,
     output_as_remarks,
     show,
     show_json,
     show_table,
     warn,
 )
+from lig_model.files.summary import cell, percent
 
 if TYPE_CHECKING:
     from lig_model.model.result import Result
@@ -119,9 +119,6 @@ def _show_results(results: list[Result]) -> None:
 def _rows(results: list[Result]) -> Iterator[list[object]]:
     from lig_model.equations.formulas import COST_TERMS
 
-    def percent(share: float | None) -> float | None:
-        return None if share is None else float(f"{100 * share:.3g}")
-
     yield ["Status", *(result.status.replace("_", "\n") for result in results)]
     yield ["Cost, $/km²/h", *(result.cost_density for result in results)]
     for term in COST_TERMS:
@@ -148,11 +145,24 @@ def _show_details(result: Result) -> None:
         show(f"Proven bound: {result.bound:.8g} $/km²/h; gap {result.gap or 0:.1e}")
 
 
+def _merged_warnings(results: list[Result]) -> dict[str, list[str]]:
+    """Each warning and its configurations. Those on stockouts become one, as the table has them."""
+    from lig_model.model.result import SIZING_ADVICE
+
+    found: dict[str, list[str]] = {}
+    for result in results:
+        for text in result.warnings:
+            if len(results) > 1 and text.endswith(SIZING_ADVICE):
+                text = f"In the worst period, stockouts are over twice the target. {SIZING_ADVICE}"
+            found.setdefault(text, []).append(result.configuration)
+    return found
+
+
 def _close(results: list[Result]) -> None:
     for result in results:
         if result.message:
             warn(f"{result.configuration} ({result.status}): {result.message}")
-        for text in result.warnings:
-            warn(f"{result.configuration}: {text}")
+    for text, names in _merged_warnings(results).items():
+        warn(f"{', '.join(names)}: {text}")
     if all(result.cost_density is None for result in results):
         raise typer.Exit(NO_SOLUTION)

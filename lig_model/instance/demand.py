@@ -58,7 +58,7 @@ def read_demand(
 ) -> DemandProfile:
     """The mean and standard deviation of hourly demand, over all stations and days.
 
-    `column` names the counts, if the rows are not single swaps. See docs/data.md.
+    `column` names the counts, if the rows are not single swaps.
     """
     series.check_periods(periods)
     options = SeriesOptions(

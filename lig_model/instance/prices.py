@@ -39,7 +39,7 @@ def read_prices(
     dayfirst: bool | None = None,
     decimal: str | None = None,
 ) -> Profile:
-    """Each period's mean price, over one date, a range, or all days. See docs/data.md.
+    """Each period's mean price, over one date, a range, or all days.
 
     The result is `per` "MW" or "kW" for an hour. `unit` is the file's own, such as "ct/kWh".
     """

@@ -53,7 +53,7 @@ def read_signal(
 ) -> Profile:
     """Each period's η: the least clipping level that keeps the share `theta` of its mileage.
 
-    Over several days it is their `quantile`. See docs/data.md.
+    Over several days it is their `quantile`.
     """
     series.check_periods(periods)
     _check_share("theta", theta, 0.75)

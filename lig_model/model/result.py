@@ -13,20 +13,58 @@ from lig_model.equations.configuration import Configuration
 from lig_model.equations.evaluator import FIGURES, METRICS, TOLERANCE, Centralized, Decentralized
 from lig_model.files.output import Record, plain
 from lig_model.files.profile import Sources, clock
+from lig_model.files.summary import Row, Summarized, percent, proof_rows
 from lig_model.instance import Instance
 from lig_model.instance.schema import source_records
 from lig_solvers.interface import Status
 
 ResultStatus = Status | Literal["feasible", "inactive"]  # docs/solvers.md explains each
 
+SIZING_ADVICE = (
+    'demand.sizing = "peak" sizes the stock for the busiest period, '
+    "and `lig design` finds stocks that really meet the targets."
+)
 _WELL_ABOVE = 2  # times the target
 
 
-@dataclass(frozen=True, kw_only=True)
-class Result:
-    """A configuration's design and figures. docs/solvers.md lists the fields and their units.
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Result(Summarized):
+    """One configuration's design and its figures. A figure that does not apply is None.
 
-    A figure is None where it does not apply, or where there is no design.
+    Attributes:
+        instance: The instance's name.
+        configuration: The configuration's name.
+        status: How the solve ended, such as "optimal", "locally_optimal" or "infeasible".
+        solver: The solver's name.
+        formulation: "branches", "bigm" or "hull".
+        message: Why there is no design, or what to know about this one.
+        cost_density: The cost, in $/km²/h.
+        battery_density: All batteries, per km².
+        regulation_capacity: The mean power that could follow a regulation signal, in kW/km².
+        costs: The cost by term.
+        hub_density: ρc, in hubs per km².
+        order_quantity: Q, the batteries in one delivery.
+        hub_stock: R, the batteries at hubs, per km².
+        reorder_point: r, in batteries per km².
+        branch: The piece of φ that the design lies in: "quadratic" or "linear".
+        onsite_stockout: εBS, the target that was used when charging on site.
+        bids: The regulation bid in each period, in kW/km².
+        worst_stockout: A station's stockout probability in its worst period, by the normal law.
+        worst_period: That period, counted from 0 at midnight.
+        stockout_target: The probability that the stock was sized for.
+        binding: The limits that bind, among `hub_density_lower`, `hub_density_upper`,
+            `order_quantity_lower`, `truck_limit`, `piece_threshold`, `transit_limit` and
+            `firm_power`.
+        violation: The largest relative violation of a limit.
+        warnings: Cautions about the design.
+        pieces: The `status`, `objective` and `message` of each piece of φ.
+        bound: A proven lower bound on the cost.
+        gap: The distance to the bound. From "interval" it is relative to the cost that decisions
+            affect, and from other solvers to the objective.
+        seconds: The time of the whole solve.
+        iterations: IPOPT's iterations, SCIP's nodes, the interval solver's boxes, or the steps
+            of the line search.
+        sources: The data files behind the instance.
     """
 
     instance: str
@@ -65,6 +103,20 @@ class Result:
     def to_dict(self) -> Record:
         """Every field, in JSON's own types."""
         return dict(plain(asdict(self)))
+
+    def _summary(self) -> tuple[str, list[Row]]:
+        solver = f" by {self.solver}" if self.solver else ""
+        return f"{self.instance}, {self.configuration}: {self.status}{solver}", [
+            ("Cost, $/km²/h", self.cost_density),
+            *proof_rows(self.bound, self.gap, ", $/km²/h"),
+            ("Hubs per km²", self.hub_density),
+            ("Order quantity", self.order_quantity),
+            ("Batteries per km²", self.battery_density),
+            ("Regulation capacity, kW/km²", self.regulation_capacity),
+            ("Stockout target, %", percent(self.stockout_target)),
+            ("Stockout in the worst period, %", percent(self.worst_stockout)),
+            ("Message", self.message),
+        ]
 
 
 def result_of(
@@ -128,7 +180,5 @@ def _warnings(found: Record, periods: int) -> tuple[str, ...]:
         return ()
     return (
         f"From {clock(found['worst_period'], periods)} a station's stockout probability is "
-        f"{100 * worst:.3g} %, against a target of {100 * target:.3g} %. "
-        'demand.sizing = "peak" sizes the stock for the busiest period, '
-        "and `lig design` finds stocks that really meet the targets.",
+        f"{100 * worst:.3g} %, against a target of {100 * target:.3g} %. {SIZING_ADVICE}",
     )

@@ -6,7 +6,8 @@ gives a start for Newton's method inside, and brackets each local minimum of eac
 minimum is discarded once its lower bound exceeds the incumbent.
 
 The limit on firm power is left out, as it seldom binds. An instance whose optimum breaks it goes
-to the thorough `line_search`, which the tests also check this search against.
+to the thorough `line_search`. So does one whose bids may fall short over half of the time, as its
+cost has a narrow basin just off the transit limit.
 """
 
 from dataclasses import dataclass
@@ -26,7 +27,7 @@ _X, _T = np.linspace(0, 1, 8), np.linspace(0, 1, 4)
 _ACCURACY = 2e-8  # of the cost, relative to the cost that the decisions affect
 _STENCIL = 1e-4 * np.array([[0, 1, -1, 0, 0, 1], [0, 0, 0, 1, -1, 1]])[..., None]
 _NEWTON_STEPS = 14
-_THOROUGH_CHUNK = 8
+_THOROUGH_CHUNK = 16
 
 
 def search(p: Inputs, regulation: bool) -> BestPoints:
@@ -46,7 +47,8 @@ def search(p: Inputs, regulation: bool) -> BestPoints:
             _edges(piece, grid, best, scale)
 
     if regulation:
-        broken = np.flatnonzero(np.isfinite(best.cost) & (best.design(p, True).firm_slack < 0))
+        missed = (best.design(p, True).firm_slack < 0) | (p.regulation_z < 0)
+        broken = np.flatnonzero(np.isfinite(best.cost) & missed)
         for start in range(0, len(broken), _THOROUGH_CHUNK):
             which = broken[start : start + _THOROUGH_CHUNK]
             found = line_search.search(p.take(which), regulation)

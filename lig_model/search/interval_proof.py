@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from lig_model.equations import evaluator
 from lig_model.equations import formulas as eq
 from lig_model.equations.evaluator import Centralized
-from lig_model.equations.inputs import NAMES, Array, Inputs
+from lig_model.equations.inputs import NAMES, Array, Inputs, Value
 from lig_model.equations.interval import Differentiated, Interval, either
 from lig_model.search.line_search import BestPoints, Indices
 
@@ -120,7 +120,7 @@ def prove(
             tiny = ~shut & (boxes.widths() <= _SMALLEST).all(axis=0)
             closed, stuck = (
                 min(closed, boxes.bound[shut | tiny].min(initial=np.inf)),
-                stuck or tiny.any(),
+                stuck or bool(tiny.any()),
             )
             boxes = boxes.take(np.flatnonzero(~shut & ~tiny))
     bound = min(closed, boxes.bound.min(initial=np.inf), best.cost[0])
@@ -154,8 +154,9 @@ def _bounded(p: Inputs, regulation: bool, boxes: Boxes) -> Boxes:
     cost, over = design.decision_cost, quantity - design.threshold
     limits = [either(boxes.linear, over, -over)]  # each is 0 or more in a feasible design
     if regulation:  # of firm power's limits, each box takes the one that is nearest to broken
-        level = design.firm_by_level.values.high[:, 1].argmin(axis=0)
-        limits.append(design.firm_by_level[level, [[0], [1]], np.arange(count)])
+        firm: Value = design.firm_by_level
+        level = firm.values.high[:, 1].argmin(axis=0)
+        limits.append(firm[level, [[0], [1]], np.arange(count)])
         limits.append(eq.transit_headroom(p, design.travel_time, quantity, p.peak_mean))
 
     offset, slope = Interval(boxes.low, boxes.high) - middle, cost.gradient

@@ -42,8 +42,10 @@ def design(
 
     Args:
         target: The share of drivers that may find no battery, in place of the stations' target.
-        stations, order_quantity, station_stock, hub_stock: Whole numbers to keep as they are. A
-            station's stock is r + Q. With all of them given, the design is only evaluated.
+        stations: The stations per hub, if they are to be fixed.
+        order_quantity: Q, if it is to be fixed.
+        station_stock: A station's batteries, r + Q, if they are to be fixed.
+        hub_stock: The hub's, likewise. With all four given, the design is only evaluated.
 
     Raises:
         InputError: If no design with the given numbers meets the targets.

@@ -12,6 +12,7 @@ from lig_model.equations.configuration import Configuration
 from lig_model.equations.inputs import Array, Inputs
 from lig_model.files.output import Record, plain
 from lig_model.files.profile import Sources
+from lig_model.files.summary import Row, Summarized, percent
 from lig_model.service import design_search, district_costs
 from lig_model.service.brief import Brief
 from lig_model.service.measures import HubService, onsite_stockout
@@ -29,9 +30,30 @@ class Measure:
         return float(np.nanmax(self.by_period))
 
 
-@dataclass(frozen=True, kw_only=True)
-class Design:
-    """A district in whole numbers, with its real service. docs/design.md describes the fields."""
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Design(Summarized):
+    """A district in whole numbers, with its real service.
+
+    Attributes:
+        configuration: The configuration's name.
+        stations: The stations that one hub serves; 1 when charging on site.
+        order_quantity: Q, the batteries in one delivery.
+        reorder_point: r, for one station.
+        station_stock: A station's batteries: r + Q with a hub.
+        hub_stock: The hub's batteries.
+        batteries: All of the district's batteries.
+        area_km2: The district's area.
+        battery_density: Batteries per km².
+        cost_density: The cost, in $/km²/h.
+        costs: The cost by term.
+        bids: The regulation bid in each period, in kW/km².
+        targets: The share that each measure may reach in any period.
+        service: `stockout`, `cycle_stockout`, `hub_shortage` and `power_shortfall`, where they
+            apply. Each has `mean`, `by_period` and `worst`.
+        meets_targets: Whether every period meets every target.
+        paper: The paper's design, rounded to whole numbers, with its own targets and real service.
+        sources: The data files behind the instance.
+    """
 
     configuration: str
     stations: int
@@ -54,6 +76,23 @@ class Design:
     def to_dict(self) -> Record:
         """Every field, in JSON's own types."""
         return dict(plain(asdict(self)))
+
+    def _summary(self) -> tuple[str, list[Row]]:
+        verdict = "meets" if self.meets_targets else "misses"
+        return f"A district, {self.configuration}, that {verdict} its targets", [
+            ("Cost, $/km²/h", self.cost_density),
+            ("Stations per hub", self.stations if self.hub_stock else None),
+            ("Order quantity", self.order_quantity),
+            ("Stock at a station", self.station_stock),
+            ("Stock at the hub", self.hub_stock),
+            *(
+                (
+                    f"Worst {name}, %",
+                    f"{percent(self.service[name].worst):g} (target {percent(goal):g})",
+                )
+                for name, goal in self.targets.items()
+            ),
+        ]
 
 
 def on_site(config: Configuration, brief: Brief, stock: int, bids: Array | None = None) -> Design:

@@ -17,6 +17,7 @@ from lig_model.equations.inputs import Array, Inputs
 from lig_model.errors import DataWarning, InputError, check_number
 from lig_model.files.output import Record, plain, records
 from lig_model.files.profile import Sources
+from lig_model.files.summary import Row, Summarized, percent
 from lig_model.files.table import TableLike
 from lig_model.instance import Instance, InstanceLike, load
 from lig_model.instance.schema import source_records
@@ -43,9 +44,27 @@ class Estimate:
     model: float
 
 
-@dataclass(frozen=True, kw_only=True)
-class Simulation:
-    """What was simulated, and what it gave. docs/simulation.md describes the fields."""
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Simulation(Summarized):
+    """A simulated district, and the service that it gave.
+
+    The first fields describe the district as in a `Design`. Each measure has a `mean`, `low` and
+    `high` for its 95 % interval, and `model` for the normal law's figure at the same stocks.
+
+    Attributes:
+        stockout: The share of drivers who find no battery.
+        wait_minutes: Those drivers' mean wait.
+        cycle_stockout: The share of deliveries that some driver waited for.
+        hub_shortage: The share of orders that wait at the hub.
+        deficit_variance: The variance, per station, of the batteries that are ordered and not yet
+            recharged. The model's φ stands for it.
+        power_shortfall: The share of the time with less power on hand than the bid needs.
+        cost_density: The cost, in $/km²/h.
+        by_period: Every measure in each period.
+        day: The first day's charged stock, by the minute.
+        calibration: After `calibrate`: `extra_batteries`, `extra_cost_density`, `confirmed`, and
+            the stocks and worst periods before and after.
+    """
 
     configuration: str
     stations: int
@@ -80,6 +99,21 @@ class Simulation:
         del data["day"]
         return dict(plain(data | {"by_period": records(self.by_period)}))
 
+    def _summary(self) -> tuple[str, list[Row]]:
+        rows: list[Row] = [
+            ("Cost, $/km²/h", self.cost_density.mean),
+            ("Stock at a station", self.station_stock),
+            ("Stock at the hub", self.hub_stock),
+        ]
+        for name in estimates.SHARES:
+            if (share := getattr(self, name)) is not None:
+                text = "{:g} ({:g} to {:g})".format(
+                    *map(percent, (share.mean, share.low, share.high))
+                )
+                goal = f", target {percent(self.targets[name]):g}" if name in self.targets else ""
+                rows.append((f"{name}, %", text + goal))
+        return f"{self.replications} simulations of {self.days} days, {self.configuration}", rows
+
 
 def simulate(
     instance: InstanceLike,
@@ -106,8 +140,10 @@ def simulate(
     Args:
         days: Measured days in each replication, after the warm-up.
         design: What `lig.design` gave, with its bids and targets, in place of the paper's design.
-        hub_density, order_quantity: Decisions to simulate in place of the best ones.
-        station_stock, hub_stock: Whole batteries in place of the model's. A station's is r + Q.
+        hub_density: A ρc to simulate in place of the best one.
+        order_quantity: The Q that goes with it.
+        station_stock: A station's whole batteries, r + Q, in place of the model's.
+        hub_stock: The hub's, likewise.
         log: A table with a row for each swap, to draw the arrivals from.
         log_options: `date`, `dayfirst` and the like, as `read_demand` takes them.
         calibrate: Find the least stocks that meet the targets in every period, and report on

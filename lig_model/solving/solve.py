@@ -38,9 +38,14 @@ def solve(
     starts: int | None = None,
     keep_best: bool = False,
 ) -> Result:
-    """The best design of one configuration, as the evaluator scores it.
+    """The best design of one configuration.
 
-    The arguments after `configuration` are those of `solve_model`.
+    The keyword arguments are those of `solve_model`.
+
+    Args:
+        instance: An `Instance`, or whatever `load` takes.
+        configuration: One of `CONFIGURATIONS`.
+        solver: "ipopt", "line-search", "interval", "scip", or a Pyomo solver object.
     """
     instance, config = load(instance), Configuration.named(configuration)
     settings = checked_settings(solver, formulation, options, time_limit, iteration_limit, tee)

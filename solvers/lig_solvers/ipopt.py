@@ -42,6 +42,8 @@ _DIAGNOSIS: Options = {
     "diverging_iterates_tol": 1e10,
     "max_iter": 1000,
 }
+# Options for a retry after an error. Rows such as x² = 0 with x ≥ 0 leave no interior to move in.
+_NO_INTERIOR: Options = {"bound_relax_factor": 1e-9, "honor_original_bounds": "yes"}
 _ACCURATE = 1e-6  # the largest error in the KKT conditions that needs no further run
 _MOST_RESCALINGS = 4
 _DRIFT = 1e3  # a failed run is repeated if a variable's size changed by this factor
@@ -93,6 +95,9 @@ class IpoptAdapter:
         ending = self._run(sub, run, options)
         if task.start and ending.status == "limit" and not self._stopped_by_user():
             ending = self._run(sub, run, _DIAGNOSIS)
+        if ending.status == "error":
+            again = self._run(sub, run, {**options, **_NO_INTERIOR})
+            ending = again if again.solved else ending
         attempt = self._attempt(self._rescaled(self._nudged(ending, options)))
         attempt.iterations = sum(run.iterations for run in self._runs)
         attempt.seconds = sum(run.seconds for run in self._runs)

@@ -236,3 +236,34 @@ def test_shenzhen_with_a_battery_cap(shenzhen, configuration):
     plan = lig.plan("beijing", zones, configuration, max_batteries=cap)
     assert plan.totals["batteries"] <= cap * (1 + 1e-8)
     assert plan.gap < 1e-3
+
+
+@pytest.mark.parametrize("alike", [False, True])
+@pytest.mark.parametrize(
+    "shares",
+    [{"batteries": 0.8}, {"hubs": 0.7, "batteries": 0.9}, {"mean_bid_mw": 0.7, "batteries": 0.7}],
+)
+def test_many_zones_share_limits_with_no_pyomo_model(beijing, monkeypatch, alike, shares):
+    monkeypatch.setattr("lig_model.city.coupled.City.build", None)
+    rng, name = np.random.default_rng(0), "centralized-regulation"
+    zones = pd.DataFrame({"zone": range(300), "area_km2": 50, "stations": 4})
+    if not alike:
+        zones["demand_factor"] = rng.uniform(0.3, 3, 300)
+        zones["regulation.price"] = rng.choice([8, 20, 31], 300)
+    free = lig.plan(beijing, zones, name)
+    caps = {f"max_{k.removeprefix('mean_')}": x * free.totals[k] for k, x in shares.items()}
+    found = lig.plan(beijing, zones, name, **caps)
+    assert all(limit["used"] <= limit["cap"] * (1 + 1e-9) for limit in found.limits.values())
+    assert free.total_cost < found.bound <= found.total_cost + 1e-9
+    assert found.gap < 1e-4
+    zone = found.zones.iloc[7]
+    own = zones.iloc[7].get("demand_factor", 1)
+    changes = {"demand.mean": own * np.array(beijing.demand.mean), "network.station_density": 0.08}
+    instance = beijing.replace(changes | {"demand.std": own**0.5 * np.array(beijing.demand.std)})
+    again = lig.evaluate(
+        instance, name, hub_density=zone.hub_density, order_quantity=zone.order_quantity
+    )
+    assert (again.status, again.battery_density) == (
+        "feasible",
+        pytest.approx(zone.battery_density),
+    )

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import lig_model as lig
-from support import CASES, assert_figures
+from support import CASES, ROOT, assert_figures
 
 SMALL_TRUCK = ("--set", "demand.mean=120", "--set", "truck.capacity=8")
 
@@ -78,3 +78,12 @@ def test_help_imports_nothing_heavy():
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"pyomo", "pandas", "numpy", "matplotlib"}
+
+
+def test_the_version(cli):
+    assert cli("--version").out == f"lig-model {lig.__version__}\n"
+    assert f"\nversion: {lig.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+def test_a_comparison_warns_once(cli):
+    assert cli("compare", "beijing", "--solver", "interval").err.count("Warning") == 1

@@ -116,3 +116,18 @@ def test_sensitivity_against_solves_by_ipopt(configuration):
         )
         <= 0
     )
+
+
+@pytest.mark.parametrize("integer", [False, True])
+def test_a_sweep_by_ipopt_reuses_its_model_and_gives_what_solve_does(beijing, monkeypatch, integer):
+    vary = {"truck.capacity": [3, 60], "regulation.transit_variance": ["printed", "derived"]}
+    names = ["centralized-regulation", "decentralized-regulation"]
+    table = lig.sweep(beijing, vary, names, integer=integer)
+    for row in table.to_dict("records"):
+        instance = beijing.replace({key: row[key] for key in vary})
+        alone = lig.solve(instance, row["configuration"], integer=integer)
+        assert row["status"] == alone.status
+        assert row["cost_density"] == pytest.approx(alone.cost_density or np.nan, nan_ok=True)
+    monkeypatch.setattr("lig_solvers.nlp.Nlp.__init__", None)
+    again = lig.sweep(beijing, {"costs.hub": [5, 50]}, names, integer=integer)
+    assert again["cost_density"].notna().all()

@@ -18,6 +18,7 @@ from lig_model.equations.served import Served, safety_power, safety_stock
 from lig_model.errors import InputError
 from lig_model.files.output import Record, plain, records
 from lig_model.files.profile import Sources
+from lig_model.files.summary import Row, Summarized, proof_rows
 from lig_model.model.result import ResultStatus
 from lig_model.parallel import Workers
 from lig_model.service.brief import Brief
@@ -51,8 +52,8 @@ class Choice:
         return self
 
 
-@dataclass(frozen=True, kw_only=True)
-class Siting:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Siting(Summarized):
     """Hubs for real stations. Costs are in $ per hour, and are None where there is no plan.
 
     Attributes:
@@ -63,11 +64,14 @@ class Siting:
         costs: The total cost by term.
         bound: No plan has a lower total cost.
         gap: The total cost less the bound, over the summed sizes of the four terms.
-        real_total_cost, real_decision_cost, real_costs: The same, with the whole stocks and the
-            bids that really meet the `targets`.
+        real_total_cost: The total cost with the whole stocks and bids that meet the `targets`.
+        real_decision_cost: The decision cost with those.
+        real_costs: That total by term.
+        targets: The share that each measure of service may reach in any period.
         hubs: A row for each hub, with its Q, its stocks and its cost.
         stations: A row for each station, with its hub, its distance and its stocks.
         bids: With regulation, a row for each hub and period, in kW.
+        seconds: The time of the search, without that of the real stocks.
     """
 
     configuration: str
@@ -154,6 +158,20 @@ class Siting:
                 trip = {key: row[key] for key in ("station", "hub", "distance_km")}
                 features.append(_feature("trip", trip, "LineString", ends))
         return {"type": "FeatureCollection", "features": features}
+
+    def _summary(self) -> tuple[str, list[Row]]:
+        plan = (
+            f"{len(self.hubs):,} hubs for {len(self.stations):,} stations"
+            if len(self.hubs)
+            else "No plan"
+        )
+        return f"{plan}, {self.configuration}: {self.status}", [
+            ("Total cost, $/h", self.total_cost),
+            *proof_rows(self.bound, self.gap, ", $/h"),
+            ("Decision cost, $/h", self.decision_cost),
+            ("Total cost with real stocks, $/h", self.real_total_cost),
+            ("Message", self.message),
+        ]
 
 
 def origin_of(sited: Siting) -> tuple[Found, Districts]:

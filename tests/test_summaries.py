@@ -12,7 +12,7 @@ STATION = pd.DataFrame({"longitude": [1.0], "latitude": [2.0]})
 @pytest.mark.parametrize(
     ("make", "shown"),
     [
-        (lambda: lig.solve(ODD, "centralized", "interval"), "2.52"),
+        (lambda: lig.solve(ODD, "centralized", "interval"), "2.5196"),
         (lambda: lig.solve(ODD, "centralized", time_limit=0), "time limit"),
         (lambda: lig.solve_model(lig.build_model(ODD, "decentralized")), "Objective"),
         (lambda: lig.plan(ODD, "synthetic-city", "centralized", max_hubs=20), "Shadow price"),

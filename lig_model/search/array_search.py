@@ -6,8 +6,7 @@ gives a start for Newton's method inside, and brackets each local minimum of eac
 minimum is discarded once its lower bound exceeds the incumbent.
 
 The limit on firm power is left out, as it seldom binds. An instance whose optimum breaks it goes
-to the thorough `line_search`. So does one whose bids may fall short over half of the time, as its
-cost has a narrow basin just off the transit limit.
+to the thorough `line_search`, and so does one whose cost may have a very narrow basin.
 """
 
 from dataclasses import dataclass
@@ -46,15 +45,24 @@ def search(p: Inputs, regulation: bool) -> BestPoints:
         for piece, grid in grids:
             _edges(piece, grid, best, scale)
 
-    if regulation:
-        missed = (best.design(p, True).firm_slack < 0) | (p.regulation_z < 0)
-        broken = np.flatnonzero(np.isfinite(best.cost) & missed)
-        for start in range(0, len(broken), _THOROUGH_CHUNK):
-            which = broken[start : start + _THOROUGH_CHUNK]
-            found = line_search.search(p.take(which), regulation)
-            for name, values in vars(found).items():
-                getattr(best, name)[which] = values
+    doubtful = np.flatnonzero(np.isfinite(best.cost) & _is_doubtful(best.design(p, regulation)))
+    for start in range(0, len(doubtful), _THOROUGH_CHUNK):
+        which = doubtful[start : start + _THOROUGH_CHUNK]
+        for name, values in vars(line_search.search(p.take(which), regulation)).items():
+            getattr(best, name)[which] = values
     return best
+
+
+def _is_doubtful(best: evaluator.Centralized) -> Value:
+    """Whether a design breaks the limit on firm power, or may lie beside a very narrow basin.
+
+    A root that lowers the cost leaves such a basin where its argument is near 0: at the transit
+    limit if zB < 0, and at Q = 1 with nearly certain demand if the hub's safety stock pays.
+    """
+    p, certain = best.p, (best.quantity < 1.05) & (best.v < 0.05)
+    if not best.regulation:
+        return certain & (p.hub_z < 0)
+    return certain | (p.regulation_z < 0) | (best.firm_slack < 0)
 
 
 @dataclass(frozen=True)

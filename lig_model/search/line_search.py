@@ -195,7 +195,7 @@ class _AtWidths:
                 some = self._take(roomy[line])
                 return some.score(some.quantity(t))
 
-            effort = (_INNER_SCAN, ZOOM_STEPS) if self.pieces.firm else (len(_ZOOM), 1)
+            effort = (_INNER_SCAN, ZOOM_STEPS) if self.pieces.firm else (len(_ZOOM), 2)
             t, cost[roomy] = minimize_lines(score, len(roomy), *effort)
             quantity[roomy] = self._take(roomy).quantity(t)
         return quantity, cost

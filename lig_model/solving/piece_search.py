@@ -298,7 +298,9 @@ class PieceSearch:
             values = {id(v): node.attempt.point[id(v)] for v in self.whole}
             key, value = max(values.items(), key=lambda item: abs(item[1] - round(item[1])))
             if abs(value - round(value)) <= _WHOLE * max(1, value):
-                leaves.append(self._rounded(node))
+                # Fixing a Q that is already whole can leave a root's argument no room above 0.
+                fixed = self._rounded(node)
+                leaves.append(node if fixed.attempt.status == "error" else fixed)
                 continue
             low, high = bounds.get(key, (-math.inf, math.inf))
             sides = (low, math.floor(value)), (math.ceil(value), high)

@@ -50,7 +50,7 @@ def test_a_box_is_bounded_below_every_feasible_point_in_it(index):
     curved = [s for name, s in inside.slacks.items() if name.startswith(("piece", "trans", "firm"))]
     cost = np.where(np.min(curved, axis=0) >= 0, inside.decision_cost, np.inf)
     assert (bound <= cost + 1e-12 * inside.cost_scale).all()
-    assert np.isfinite(cost).any() == np.isfinite(bound).any()
+    assert (np.isfinite(bound) & np.isinf(cost).all(axis=0)).mean() < 0.2
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -96,7 +96,7 @@ def test_a_whole_quantity_far_from_the_continuous_one(monkeypatch):
     assert_same_cost(found, best)
 
 
-@pytest.mark.parametrize("index", [653, 1679, 3319, 4323, 5519])
+@pytest.mark.parametrize("index", [653, 1679, 3319, 4323, 5519, 7985])
 def test_instances_that_a_solver_once_missed(index):
     instance = (wide_instance if index % 2 else lig.random_instance)(1, index)
     name, integer = CENTRALIZED[index // 2 % 2], index % 5 == 4

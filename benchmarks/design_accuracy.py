@@ -1,4 +1,4 @@
-"""The service formulas against long simulations, on random instances: docs/design.md.
+"""The service formulas against long simulations, on random instances: docs/service.md.
 
 Usage: python benchmarks/design_accuracy.py [FIRST [LAST]]. The configurations take turns.
 """

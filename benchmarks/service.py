@@ -1,4 +1,4 @@
-"""Beijing's promised and simulated service: docs/simulation.md."""
+"""Beijing's promised and simulated service: docs/service.md."""
 
 import lig_model as lig
 

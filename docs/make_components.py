@@ -22,7 +22,7 @@ INTRODUCTION = """# Components of a network
 `python docs/make_components.py` makes this page from the components' own `doc`. The column "in"
 lists where each one exists: decentralized (D), centralized (C), and each with regulation (DR,
 CR). A star marks those that exist only where the host decides an input. `[z]` is a period.
-[The model](model.md) gives the equations.
+[The model](../model.md) gives the equations.
 """
 
 

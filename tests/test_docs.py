@@ -13,7 +13,7 @@ from support import ROOT
 
 matplotlib.use("Agg")
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def text_of(page):
@@ -22,14 +22,17 @@ def text_of(page):
 
 def test_every_component_is_documented():
     made = runpy.run_path(ROOT / "docs" / "make_components.py")["page"]()
-    assert made == text_of(ROOT / "docs" / "components.md")
+    assert made == text_of(ROOT / "docs" / "reference" / "components.md")
 
 
 def test_every_key_and_public_name_is_documented():
     assert [key for key in KEYS if f"`{key}`" not in text_of(ROOT / "docs" / "instances.md")] == []
-    everything = "".join(map(text_of, PAGES))
-    names = [f"lig.{name}" for name in lig.__all__] + lig.plots.__all__
-    assert [name for name in names if name not in everything] == []
+    reference = text_of(ROOT / "docs" / "reference" / "python.md")
+    names = [
+        *set(lig.__all__) - {"plots", "CONFIGURATIONS"},
+        *(f"plots.{x}" for x in lig.plots.__all__),
+    ]
+    assert [name for name in names if f"::: lig_model.{name}\n" not in reference] == []
     assert all(getattr(lig, name) for name in lig.__all__)
 
 

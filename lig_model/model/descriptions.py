@@ -1,4 +1,4 @@
-"""What each of the block's components is, and its unit. docs/components.md is made from these.
+"""What each of the block's components is, and its unit. the manual is made from these.
 
 The inputs' descriptions are beside their fields, in `equations/inputs.py`.
 """

@@ -67,8 +67,13 @@ def declare_derived_bounds(b: BlockData) -> None:
                 entry.setub(param[index])
 
 
-def values_at(b: BlockData, design: Centralized | Decentralized) -> list[tuple[VarData, Value]]:
-    """Each variable of block `b` and its value in a design, or its values in an array of them."""
+def values_at(
+    b: BlockData, design: Centralized | Decentralized, as_start: bool = True
+) -> list[tuple[VarData, Value]]:
+    """Each variable of block `b` and its value in a design, or its values in an array of them.
+
+    A start keeps `blend` off its bounds, at the cost of feasibility where Q = ν.
+    """
     values = list(zip(b.bid.values(), design.bids, strict=True)) if design.regulation else []
     if isinstance(design, Decentralized):
         return values
@@ -76,7 +81,8 @@ def values_at(b: BlockData, design: Centralized | Decentralized) -> list[tuple[V
     quadratic = eq.quadratic_variance(design.v, quantity)
     linear = eq.linear_variance(design.m, quantity)
     to_approach = eq.closest_approach(design.m) - quantity
-    blend = np.where(to_approach < quadratic - linear, 0.999, 0.001)
+    inset = 0.001 * as_start
+    blend = np.where(to_approach < quadratic - linear, 1 - inset, inset)
     values += [
         (b.hub_density, design.hub_density),
         (b.order_quantity, quantity),

@@ -19,7 +19,7 @@ from lig_solvers.interface import SOLVED
 
 
 class NetworkData(BlockData):
-    """One network. docs/components.md lists its components."""
+    """One network."""
 
     @property
     def instance(self) -> Instance:

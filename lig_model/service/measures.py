@@ -1,4 +1,4 @@
-"""A district's real service in each period, by formula. docs/design.md has the method."""
+"""A district's real service in each period, by formula. docs/service.md has the method."""
 
 from __future__ import annotations
 

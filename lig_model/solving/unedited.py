@@ -17,6 +17,7 @@ from lig_model.equations.inputs import Inputs
 from lig_model.equations.limits import why_infeasible
 from lig_model.errors import InputError
 from lig_model.files.output import Record
+from lig_model.model import helpers
 from lig_model.model.block import SwapNetwork
 from lig_model.model.derived_params import holding_bounds
 from lig_model.model.handle import NetworkHandle
@@ -138,7 +139,8 @@ def solve_unedited(job: Job, solver: str) -> Outcome:
     design, outcome = solve_inputs(solver, p, network.config, integer, job.settings, job.keep_best)
     if design is None:
         return outcome
-    point = {id(variable): float(x) for variable, x in network.values_at(design)}
+    values = helpers.values_at(network.block, design, as_start=False)
+    point = {id(variable): float(x) for variable, x in values}
     if isinstance(design, Centralized):
         point[id(network.block.linear.binary_indicator_var)] = float(design.linear)
         point[id(network.block.quadratic.binary_indicator_var)] = float(not design.linear)

@@ -1,4 +1,4 @@
-"""A quick sample of the generated models. docs/checks.md has the figures of the whole hunt."""
+"""A quick sample of the generated models. docs/solvers.md has the figures of the whole hunt."""
 
 import numpy as np
 import pytest

@@ -77,6 +77,7 @@ def test_the_reference_optima_are_found_and_proved_from_no_start(name, configura
 @pytest.mark.parametrize("problem", NETWORKS, ids=lambda problem: problem.name)
 def test_the_suite(problem):
     result = lig.solve(problem.instance, problem.configuration, "interval", integer=problem.integer)
+    assert result.status == lig.solve_model(problem.build(), "interval").status
     assert result.status == problem.proof.status
     if result.status == "optimal":
         assert result.bound <= problem.proof.optimum <= result.bound + 1e-6 * problem.proof.scale
@@ -96,7 +97,7 @@ def test_a_whole_quantity_far_from_the_continuous_one(monkeypatch):
     assert_same_cost(found, best)
 
 
-@pytest.mark.parametrize("index", [653, 1679, 3319, 4323, 5519, 7985])
+@pytest.mark.parametrize("index", [653, 1679, 3319, 4323, 5519, 7985, 8959, 9309])
 def test_instances_that_a_solver_once_missed(index):
     instance = (wide_instance if index % 2 else lig.random_instance)(1, index)
     name, integer = CENTRALIZED[index // 2 % 2], index % 5 == 4

@@ -1,0 +1,33 @@
+"""What MkDocs adds to the pages: equations as MathML, and the reference of the commands."""
+
+import re
+from collections.abc import Iterator
+
+import typer.main
+from latex2mathml.converter import convert
+
+from lig_model.cli import app
+
+
+def on_page_markdown(markdown: str, **_: object) -> str:
+    """Equations are converted here, so that the built pages need no script and no network."""
+    markdown = re.sub(
+        r"```math\n(.*?)\n```",
+        lambda found: f'<div class="equation">{convert(found[1], display="block")}</div>',
+        markdown,
+        flags=re.DOTALL,
+    )
+    return markdown.replace("<!-- commands -->", "\n".join(_commands()))
+
+
+def _commands() -> Iterator[str]:
+    for name, command in typer.main.get_command(app).commands.items():
+        yield from (f"## lig {name}\n", f"{command.help}\n")
+        yield from ("| argument or flag | meaning | default |", "| --- | --- | --- |")
+        for option in command.params:
+            flags = [*option.opts, *option.secondary_opts]
+            shown = " ".join(f"`{x if x.startswith('-') else x.upper()}`" for x in flags)
+            default = "" if option.default is None or option.default is False else option.default
+            meaning = (option.help or "").replace("|", r"\|")
+            yield f"| {shown} | {meaning} | {'required' if option.required else default} |"
+        yield ""

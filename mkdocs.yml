@@ -1,0 +1,71 @@
+site_name: lig-model
+site_description: The location-inventory-grid model of EV battery swapping, in Pyomo
+use_directory_urls: false # so that the built pages open from a folder
+exclude_docs: |
+  *.py
+  __pycache__
+hooks: [docs/hooks.py]
+
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, navigation.footer, content.code.copy]
+extra_css: [style.css]
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., solvers]
+          options:
+            preload_modules: [lig_solvers]
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            separate_signature: true
+            docstring_section_style: list
+            docstring_options: { warn_missing_types: false }
+
+markdown_extensions:
+  - tables
+  - toc: { permalink: true }
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - pymdownx.snippets: { check_paths: true }
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+nav:
+  - index.md
+  - Tutorials:
+      - tutorials/constraints.md
+      - tutorials/benchmark.md
+      - tutorials/embed.md
+  - The model:
+      - model.md
+      - instances.md
+      - data.md
+      - paper.md
+  - Solving:
+      - solvers.md
+      - extending.md
+      - hosts.md
+      - studies.md
+      - benchmark.md
+  - Planning:
+      - service.md
+      - city.md
+      - siting.md
+  - Reference:
+      - reference/python.md
+      - reference/commands.md
+      - reference/components.md
+      - examples.md
+      - speed.md
+      - development.md

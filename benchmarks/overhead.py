@@ -1,4 +1,4 @@
-"""The time of a sweep by IPOPT, and of `update` and a re-solve, against the time inside cyipopt."""
+"""A sweep by IPOPT, `update` and a re-solve, and fresh solves, against the time inside cyipopt."""
 
 import time
 
@@ -21,6 +21,11 @@ def sweep(name):
     lig.sweep(BEIJING, {"demand.scale": SCALES}, name)
 
 
+def fresh(name):
+    for scale in SCALES:
+        lig.solve(BEIJING.replace({"demand.scale": scale}), name)
+
+
 def update(name):
     model = lig.build_model(BEIJING, name)
     for scale in SCALES:
@@ -31,7 +36,7 @@ def update(name):
 Cyipopt.__call__ = timed
 lig.compare(BEIJING)  # imports
 for name in ("centralized", "centralized-regulation"):
-    for job in (sweep, update):
+    for job in (sweep, update, fresh):
         inside.clear()
         began = time.perf_counter()
         job(name)

@@ -127,7 +127,8 @@ class IpoptAdapter:
         else:
             presolve = self._at.presolve(self.flat.rows_for(task), *self.flat.bounds_for(task))
             sub = Subproblem(self._at, presolve, start, self.flat.sizes)
-            self._last = key, sub, self._engine(sub, self._settings) if len(sub.x0) else None
+            needed = len(sub.x0) and presolve.clash() is None  # IPOPT takes a while to set up
+            self._last = key, sub, self._engine(sub, self._settings) if needed else None
         return self._last[1:]
 
     def _run(self, sub: Subproblem, run: Engine, more: Options) -> _Ending:
@@ -152,10 +153,13 @@ class IpoptAdapter:
         """
         sub, sizes = ending.sub, self.flat.sizes
         stuck = sub.presolve.free & self._at.nlp.curved_columns & ~sizes.hinted
-        stuck &= abs(ending.x - sub.start) <= 1e-12 * sizes.at(sub.start)
+        if stuck.any():
+            stuck &= abs(ending.x - sub.start) <= 1e-12 * sizes.at(sub.start)
+        if not stuck.any():
+            return ending
         steps = 1e-2 * sizes.at(sub.start) * stuck * np.linspace(1, 2, len(stuck))
         for direction in (1, -1):
-            if not stuck.any() or self._stopped_by_user():
+            if self._stopped_by_user():
                 break
             again = self._run_from(sub.presolve, sub.start + direction * steps, False, options)
             if again.solved or again.status == "unbounded":

@@ -24,6 +24,7 @@ plugins:
             show_root_heading: true
             show_root_full_path: false
             show_source: false
+            filters: ["!^_", "!^for_result$"]
             show_bases: false
             separate_signature: true
             docstring_section_style: list
@@ -42,7 +43,7 @@ validation:
   anchors: warn
 
 nav:
-  - index.md
+  - Start here: index.md
   - Tutorials:
       - tutorials/constraints.md
       - tutorials/benchmark.md

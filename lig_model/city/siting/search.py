@@ -24,6 +24,7 @@ _MOST_ROUNDS = 30
 _CLOSE, _STALLED = 0.05, 3e-6  # gains of a round, as gaps: for rounding to begin, and to stop
 _SOMETIMES = 0.02  # the share of the steps for which a site must be open to matter
 _HARD = 0.5  # a gap, in stations' worth of cost, that a MILP is slow to close
+_SMALL = 2e-4  # of the gap
 _NARROWING = 0.5  # of the margin, from round to round
 _MOST_LISTED, _FEW_LISTED = 20_000, 1500  # districts, for the proof by enumeration
 
@@ -132,6 +133,8 @@ class Search:
             return
         wanted = self.cost - self.bound.value
         provable = self.plan is None or count <= 1.5 * self._region
+        if not provable and _HARD / count < self.gap < _SMALL:
+            return  # in so large a city, a proof is out of reach and little is left to gain
         if not provable:
             wanted = min(wanted, 0.3 * self._scale / count)
         wanted, most = wanted + 1e-10 * self._scale, max(_MOST_LISTED, 6 * count)

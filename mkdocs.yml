@@ -35,7 +35,6 @@ markdown_extensions:
   - toc: { permalink: true }
   - pymdownx.highlight
   - pymdownx.superfences
-  - pymdownx.snippets: { check_paths: true }
 
 validation:
   omitted_files: warn

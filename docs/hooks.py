@@ -1,7 +1,8 @@
-"""What MkDocs adds to the pages: equations as MathML, and the reference of the commands."""
+"""What MkDocs adds to the pages: equations as MathML, the examples, and the commands' help."""
 
 import re
 from collections.abc import Iterator
+from pathlib import Path
 
 import typer.main
 from latex2mathml.converter import convert
@@ -17,7 +18,14 @@ def on_page_markdown(markdown: str, **_: object) -> str:
         markdown,
         flags=re.DOTALL,
     )
+    markdown = re.sub(r"^\[(examples/\w+\.py)\]\(.*\)$", _script, markdown, flags=re.MULTILINE)
     return markdown.replace("<!-- commands -->", "\n".join(_commands()))
+
+
+def _script(link: re.Match[str]) -> str:
+    """The whole script, in place of a link to it."""
+    text = (Path(__file__).parents[1] / link[1]).read_text(encoding="utf-8")
+    return f'```python title="{link[1]}"\n{text}```'
 
 
 def _commands() -> Iterator[str]:

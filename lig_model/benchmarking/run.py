@@ -26,7 +26,7 @@ from lig_model.benchmarking.trial import Trial, prove
 from lig_model.equations.configuration import CENTRALIZED, Configuration, chosen
 from lig_model.errors import DataWarning, InputError, check_number, one_of
 from lig_model.files.output import Record, plain, records, to_json, write_csv, write_text
-from lig_model.files.summary import Row, Summarized
+from lig_model.files.summary import Row, Summarized, counted
 from lig_model.instance import InstanceLike, load
 from lig_model.parallel import Workers
 
@@ -63,11 +63,11 @@ class Benchmark(Summarized):
         return dict(plain({"setup": self.setup, **tables}))
 
     def _summary(self) -> tuple[str, list[Row]]:
-        return f"A benchmark of {self.runs['instance'].nunique():,} instance(s)", [
+        return f"A benchmark of {counted(self.runs['instance'].nunique(), 'instance')}", [
             (
                 row.solver + (f", {row.formulation}" if isinstance(row.formulation, str) else ""),
                 f"solved {row.solved} of {row.runs}, declined {row.declined}; "
-                f"mean time {row.shifted_mean_seconds:.3g} s",
+                f"shifted mean time {row.shifted_mean_seconds:.3g} s",
             )
             for row in self.summary.itertuples()
         ]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, Context
 
@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
 from lig_model.city.lagrangian import BATTERIES, BIDS, HUBS, LagrangianDual
-from lig_model.city.priced_plan import PricedSearch
+from lig_model.city.priced_plan import PricedPlan, PricedSearch
 from lig_model.city.zones import Zones
 from lig_model.equations import formulas as eq
 from lig_model.equations.configuration import Configuration
@@ -28,7 +28,7 @@ from lig_model.search.line_search import BestPoints
 from lig_model.solving.solve_model import solve_model
 
 _GOOD_GAP = 1e-6
-_FEW_ZONES = 40
+_FEW_ZONES, _MANY_ZONES = 6, 40
 _ROUNDS = 3  # of solving, and pricing the zones again at the solution's duals
 
 
@@ -97,28 +97,60 @@ class City:
             return self._report(self.free.designs, None, self.prices(), self.free.priced_cost)
         if unmet := self._unmet_limit():
             return unmet
-        best, cost, bound = None, np.inf, -np.inf
-        if priced := PricedSearch(dual, self.cost_scale).run(self.free.designs):
-            cost, bound = priced.cost, priced.bound
-            best = self._report(priced.designs, priced.bids, priced.prices, bound)
-            if cost - bound <= _GOOD_GAP * self.cost_scale or len(self.names) > _FEW_ZONES:
-                return best
-        # One zone of a few can leave a wide gap, which IPOPT may narrow.
+        if not self.config.centralized:
+            return self._in_merit_order()
+        priced = PricedSearch(dual, self.cost_scale).run(self.free.designs)
+        if priced and (
+            priced.cost - priced.bound <= _GOOD_GAP * self.cost_scale
+            or len(self.names) > _MANY_ZONES
+        ):
+            return self._report(priced.designs, priced.bids, priced.prices, priced.bound)
+        return self._by_ipopt(priced)
+
+    def _in_merit_order(self) -> Coupled:
+        """On site only the bids can change, so in each period the best paid ones are made."""
+        dual, offered = self.dual, self.free.use[BIDS]
+        pay = dual.bid_pay()
+        order, each = np.argsort(-pay, axis=1, kind="stable"), np.arange(len(pay))[:, None]
+        wanted = offered[each, order].cumsum(axis=1)
+        sold = np.empty_like(offered)
+        sold[each, order] = np.diff(np.minimum(wanted, dual.caps[BIDS, None]), axis=1, prepend=0)
+        prices = np.zeros(len(dual.caps))
+        prices[BIDS] = (pay[each, order] * (wanted > dual.caps[BIDS, None])).max(axis=1)
+        bids = dual.by_group(1000 * sold / dual.area)
+        return self._report(self.free.designs, bids, prices, dual.bound(prices)[0])
+
+    def _by_ipopt(self, priced: PricedPlan | None) -> Coupled:
+        """The best of IPOPT's plans from several starts. One zone of a few can leave a wide gap."""
+        dual, good = self.dual, _GOOD_GAP * self.cost_scale
         prices = priced.prices if priced else self.prices()
-        model, bound = self.build(prices), max(bound, dual.bound(prices)[0])
-        for _ in range(_ROUNDS):
-            outcome = solve_model(model, warm_start=True)
-            if outcome.objective is None and best is None:
-                outcome = solve_model(model)
-            if outcome.objective is None or outcome.objective > cost - _GOOD_GAP * self.cost_scale:
+        best = (priced.designs, priced.bids, prices) if priced else None
+        cost, bound = (priced.cost, priced.bound) if priced else (np.inf, dual.bound(prices)[0])
+        model = self.build()
+
+        def starts() -> Iterator[list[BestPoints | None] | None]:
+            """None stands for all of IPOPT's own starts."""
+            yield from [priced.designs] if priced else []
+            for _ in range(_ROUNDS):
+                before = cost
+                yield dual.start(prices)
+                if cost > before - good:
+                    break
+            if best is None or len(self.names) <= _FEW_ZONES:
+                yield None
+
+        for start in starts():
+            if start is not None:
+                self._place(model, start)
+            outcome = solve_model(model, warm_start=start is not None)
+            if outcome.objective is not None and outcome.objective < cost - good:
+                cost, prices = outcome.objective, self._prices(model)
+                best, bound = (*self._read(model), prices), max(bound, dual.bound(prices)[0])
+            if cost - bound <= good:
                 break
-            cost, prices = outcome.objective, self._prices(model)
-            bound = max(bound, dual.bound(prices)[0])
-            best = self._report(*self._read(model), prices, min(bound, cost))
-            if cost - bound <= _GOOD_GAP * self.cost_scale:
-                break
-            self._place(model, dual.start(prices))
-        return best or Coupled(outcome.status, outcome.message)
+        if best is None:
+            return Coupled(outcome.status, outcome.message)
+        return self._report(*best, min(bound, cost))
 
     def _unmet_limit(self) -> Coupled | None:
         """The verdict on a limit that no plan can meet, with the least value that one can."""

@@ -9,6 +9,7 @@ from __future__ import annotations
 import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,7 +41,19 @@ class LagrangianDual:
         self, config: Configuration, groups: Sequence[tuple[Inputs, Array]], caps: Array
     ) -> None:
         self.config, self.groups, self.caps = config, groups, caps
-        self.capped = np.isfinite(caps)
+        self.capped, self.area = np.isfinite(caps), np.concatenate([area for _, area in groups])
+
+    def by_group(self, values: NDArray[Any]) -> list[NDArray[Any]]:
+        """An array whose last axis runs over all the zones, split into their groups."""
+        return np.split(values, np.cumsum([len(area) for _, area in self.groups])[:-1], axis=-1)
+
+    def bid_pay(self) -> Array:
+        """The $ per hour that a MW of bid earns, by period and zone."""
+        pays = (
+            -eq.bid_cost(p, by_period(p.regulation_price, 1), np.full(len(area), 1000.0))
+            for p, area in self.groups
+        )
+        return np.hstack(list(pays)).clip(0)
 
     def design(self, p: Inputs, found: BestPoints | None) -> Centralized | Decentralized:
         regulation = self.config.regulation
@@ -82,9 +95,7 @@ class LagrangianDual:
 
     def highest_prices(self) -> Array:
         """For each bid, the price beyond which no zone offers any. The others have no end."""
-        prices = [-eq.bid_cost(p, p.regulation_price, 1000) for p, _ in self.groups]
-        by_zone = np.column_stack(prices)
-        return np.append([np.inf, np.inf], by_zone.max(axis=1, initial=0))
+        return np.append([np.inf, np.inf], self.bid_pay().max(axis=1))
 
     def best_prices(self, free: Response, cost_scale: float) -> Array:
         """Prices that about maximize the bound."""
@@ -125,8 +136,7 @@ class LagrangianDual:
         low, high = respond(factors[k - 1]), respond(factors[k])
         use = low.use.sum(axis=1, keepdims=True) + (high.use - low.use).cumsum(axis=1)
         stays = np.arange(use.shape[1]) > np.append(fits(use), True).argmax()
-        ends = np.cumsum([len(area) for _, area in self.groups])
-        triples = zip(np.split(stays, ends[:-1]), low.designs, high.designs, strict=True)
+        triples = zip(self.by_group(stays), low.designs, high.designs, strict=True)
         return [BestPoints.pick(stay, a, b) if a and b else None for stay, a, b in triples]
 
     def least(self, limit: int) -> float:

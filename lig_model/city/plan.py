@@ -20,7 +20,7 @@ from lig_model.errors import InputError
 from lig_model.files.options import MapOptions, WhereLike
 from lig_model.files.output import Record, plain, records
 from lig_model.files.profile import Sources
-from lig_model.files.summary import Row, Summarized, proof_rows
+from lig_model.files.summary import Row, Summarized, cell, counted, proof_rows
 from lig_model.files.table import TableLike
 from lig_model.instance import InstanceLike, load
 from lig_model.instance.schema import source_records
@@ -29,6 +29,10 @@ from lig_model.parallel import Workers
 from lig_model.search.batch import NUMBERS, Ending, Solved, solve_batch
 
 CHEAPEST = "cheapest"
+_WIDE_GAP = (
+    "The gap is {:.1%}, as is usual for a few zones whose costs are not convex. A better plan may "
+    "exist, and the shadow prices are rough. SCIP can prove the optimum of a small `city_model`."
+)
 
 _AMOUNTS = {  # a zone's amount, the density that it comes from, and that density's unit in it
     "cost": ("cost_density", 1),
@@ -95,15 +99,20 @@ class Plan(Summarized):
         return {"type": "FeatureCollection", "features": features}
 
     def _summary(self) -> tuple[str, list[Row]]:
-        prices = {name: limit.get("shadow_price") for name, limit in self.limits.items()}
-        return f"A plan of {len(self.zones):,} zones, {self.configuration}: {self.status}", [
+        limits = [
+            (name, f"{cell(x['used'])} of {cell(x['cap'])}; shadow price {cell(x['shadow_price'])}")
+            for name, x in self.limits.items()
+            if "used" in x
+        ]
+        what = "each at its cheapest" if self.configuration == CHEAPEST else self.configuration
+        return f"A plan of {counted(len(self.zones), 'zone')}, {what}: {self.status}", [
             ("Total cost, $/h", self.total_cost),
             *proof_rows(self.bound, self.gap, ", $/h"),
             ("Stations", self.totals["stations"]),
             ("Hubs", self.totals["hubs"]),
             ("Batteries", self.totals["batteries"]),
             ("Mean bid, MW", self.totals["mean_bid_mw"] or None),
-            *((f"Shadow price of {name}", price) for name, price in prices.items()),
+            *limits,
             ("Zones smaller than a hub's district", self.small_zones or None),
             ("Message", self.message),
         ]
@@ -214,6 +223,11 @@ def cost_scale(found: Plan) -> float:
     return float(terms @ found.zones["area_km2"])
 
 
+def is_small(zones: pd.DataFrame) -> pd.Series:
+    """Whether each zone is planned with hubs, but gets less than one."""
+    return zones["hubs"].between(0, 1 - 1e-6, inclusive="neither")
+
+
 def _coupled_plan(city: Zones, name: str, limits: Limits) -> Plan:
     try:
         coupled = City(city, Configuration.named(name), limits).solve()
@@ -233,11 +247,13 @@ def _coupled_plan(city: Zones, name: str, limits: Limits) -> Plan:
 
     assert coupled.bound is not None
     used = {**found.totals, "bid_mw": max(found.totals["bids_mw"] or [0])}
+    gap = max(found.total_cost - coupled.bound, 0) / (cost_scale(found) or 1)
     return replace(
         found,
+        message=_WIDE_GAP.format(gap) if gap > 0.01 else "",
         limits={k: {**v, "used": used[k.removeprefix("max_")]} for k, v in coupled.limits.items()},
         bound=coupled.bound,
-        gap=max(found.total_cost - coupled.bound, 0) / (cost_scale(found) or 1),
+        gap=gap,
     )
 
 
@@ -295,7 +311,7 @@ def _summed(city: Zones, name: str, table: pd.DataFrame, bids: Array | None) -> 
         totals=totals,
         zones=table,
         stations_outside=city.stations_outside,
-        small_zones=int(table["hubs"].between(0, 1 - 1e-6, inclusive="neither").sum()),
+        small_zones=int(is_small(table).sum()),
         geometries=city.geometries,
         zone_inputs=city.own_values,
         sources=source_records(city.instance),

@@ -1,4 +1,4 @@
-"""A plan under shared limits, from the zones' answers to prices alone. It builds no Pyomo model.
+"""A plan with hubs under shared limits, from the zones' answers to prices alone. No Pyomo model.
 
 Cutting planes find the best prices, and so the bound. Each zone then takes one of the designs that
 it offered on the way, or one between two of them, so that the caps are filled.
@@ -13,8 +13,7 @@ from scipy.optimize import linprog
 
 from lig_model.city.lagrangian import BATTERIES, BIDS, HUBS, LagrangianDual
 from lig_model.equations import evaluator
-from lig_model.equations import formulas as eq
-from lig_model.equations.inputs import Array, by_period
+from lig_model.equations.inputs import Array
 from lig_model.search.line_search import BestPoints, Indices
 
 Designs = list[BestPoints | None]
@@ -53,16 +52,9 @@ class PricedSearch:
     def __init__(self, dual: LagrangianDual, cost_scale: float) -> None:
         self._dual, self._scale, self._periods = dual, cost_scale, len(dual.caps) - 2
         self._caps_bids = dual.config.regulation and bool(dual.capped[BIDS].any())
-        self._area = np.concatenate([area for _, area in dual.groups])
-        self._ends = np.cumsum([len(area) for _, area in dual.groups])[:-1]
         self._pay, self._tariff = np.zeros((0, self._periods)), np.zeros(0, dtype=np.intp)
         if self._caps_bids:  # $ per hour for a MW, by tariff and period
-            pays = (
-                -eq.bid_cost(p, by_period(p.regulation_price, 1), np.full(len(area), 1000.0))
-                for p, area in dual.groups
-            )
-            by_zone = np.hstack(list(pays)).T.clip(0)
-            self._pay, self._tariff = np.unique(by_zone, axis=0, return_inverse=True)
+            self._pay, self._tariff = np.unique(dual.bid_pay().T, axis=0, return_inverse=True)
 
     def run(self, free: Designs) -> PricedPlan | None:
         """None if this method does not apply, or finds no plan."""
@@ -126,8 +118,9 @@ class PricedSearch:
             repeats = any(np.array_equal(totals[-1], earlier) for earlier in totals[:-1])
             if short and (repeats or (totals[-1][1:3] > self._dual.caps[_HARD]).any()):
                 box *= 4
-            if box > _WIDEST_BOX:
-                return None
+            if box > _WIDEST_BOX:  # as when the cap is the least possible, which no price reaches
+                least = self._dual.respond(np.eye(len(prices))[BATTERIES], 0)
+                return [self._offer(least.designs)], np.ones(1), best, bound
             if repeats and not short:
                 break
         return offers, np.pad(weights, (0, len(offers) - len(weights))), best, bound
@@ -182,11 +175,9 @@ class PricedSearch:
 
     def _filled(self, offers: list[_Offer], weights: Array, prices: Array) -> _Offer:
         """Share the zones among the mixture's offers, and then change one zone at a time."""
-        zones = np.arange(len(self._area))
+        zones = np.arange(len(self._dual.area))
         spread = (zones + 0.5) * (5**0.5 - 1) / 2 % 1  # evenly over 0 to 1, in any run of zones
         choice = (weights.cumsum() / weights.sum())[:-1].searchsorted(spread)
-        if not self._dual.config.centralized:
-            return offers[0]
         first, second = (offers[k] for k in np.argsort(-weights)[[0, min(1, len(offers) - 1)]])
         offers = [*offers, *(self._offer(_between(first, second, x)) for x in _BETWEEN)]
         figures = np.array([offer.figures.T for offer in offers])  # by offer, zone and figure
@@ -198,7 +189,7 @@ class PricedSearch:
         for penalty in (1.02 * prices[_HARD], 2 * prices[_HARD], 1e9 * over, 1e9 * over):
             self._improve(figures, choice, worth, penalty)
         designs: Designs = []
-        for g, own in enumerate(np.split(choice, self._ends)):
+        for g, own in enumerate(self._dual.by_group(choice)):
             fields = zip(*(vars(offer.designs[g]).values() for offer in offers), strict=True)
             designs.append(BestPoints(*(np.array(x)[own, np.arange(len(own))] for x in fields)))
         return self._offer(designs)
@@ -240,7 +231,7 @@ class PricedSearch:
         offered = totals[3:].reshape(self._pay.shape)
         share = (self._sold(totals) / np.maximum(offered, 1e-300))[self._tariff].T
         own = chosen.figures[3:].reshape(*self._pay.shape, -1).sum(axis=0)
-        return np.split(1000 * own * share / self._area, self._ends, axis=1)
+        return self._dual.by_group(1000 * own * share / self._dual.area)
 
 
 def _between(first: _Offer, second: _Offer, share: float) -> Designs:

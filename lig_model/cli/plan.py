@@ -114,15 +114,19 @@ def plan(
 
 
 def _warn_of_small_zones(found: Plan) -> None:
-    """A density of hubs presumes many districts in a zone."""
-    with_hubs = (p for p in (found, *found.configurations.values()) if p.small_zones)
-    if plan := max(with_hubs, key=lambda p: p.small_zones, default=None):
-        served = int((plan.zones["stations"] > 0).sum())
-        warn(
-            f"{plan.configuration}: {plan.small_zones:,} of {served:,} zones with stations are "
-            "smaller than one hub's district, so their hubs are fractions and their costs are "
-            "rough. For hubs that can be built, use `lig site`."
-        )
+    """Warn once if half of the zones, or those with a fifth of the stations, get under one hub."""
+    from lig_model.city.plan import is_small
+
+    for plan in (found, *found.configurations.values()):
+        stations, served = plan.zones["stations"], (plan.zones["stations"] > 0).sum()
+        theirs = stations[is_small(plan.zones)].sum()
+        if plan.small_zones and (2 * plan.small_zones >= served or 5 * theirs >= stations.sum()):
+            warn(
+                f"{plan.configuration}: {plan.small_zones:,} of {served:,} zones with stations are "
+                "smaller than one hub's district, so their hubs are fractions and their costs are "
+                "rough. For hubs that can be built, use `lig site`."
+            )
+            return
 
 
 def _write(found: Plan, path: Path) -> None:

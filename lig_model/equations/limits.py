@@ -38,4 +38,5 @@ def why_infeasible(p: Inputs, integer: bool = False) -> str:
     least = np.ceil(least) if integer else least
     if least <= p.truck_capacity:
         return NO_FIRM_POWER
-    return f"{TRUCK_TOO_SMALL} It needs {least:.4g}, and truck.capacity is {p.truck_capacity:g}."
+    needed = f"Q must be at least {least:.4g}, but truck.capacity is {p.truck_capacity:g}."
+    return f"{TRUCK_TOO_SMALL} {needed}"

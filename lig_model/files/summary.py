@@ -54,5 +54,9 @@ def percent(share: float | None) -> float | None:
     return None if share is None else float(f"{100 * share:.3g}")
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def proof_rows(bound: float | None, gap: float | None, unit: str = "") -> list[Row]:
     return [(f"Bound{unit}", bound), ("Gap", None if gap is None else f"{gap:.2g}")]

@@ -116,6 +116,7 @@ class Result(Summarized):
             ("Stockout target, %", percent(self.stockout_target)),
             ("Stockout in the worst period, %", percent(self.worst_stockout)),
             ("Message", self.message),
+            *(("Warning", text) for text in self.warnings),
         ]
 
 

@@ -85,9 +85,14 @@ class Boxes:
 
         low, high = edge(place), edge(place + 1)
         if integer:
-            count = child.high[1] - child.low[1] + 1
-            low[1] = child.low[1] + count * place[1] // counts[1]
-            high[1] = child.low[1] + count * (place[1] + 1) // counts[1] - 1
+            first, count = child.low[1], counts[1]
+
+            def start(k: Indices) -> Array:
+                inner = np.floor(first * ((child.high[1] + 1) / first) ** (k / count))
+                inner = inner.clip(first + k, child.high[1] + 1 - (count - k))
+                return np.where(k == count, child.high[1] + 1, inner)
+
+            low[1], high[1] = start(place[1]), start(place[1] + 1) - 1
         return replace(child, low=low, high=high)
 
 

@@ -54,6 +54,8 @@ def solve(
             p = matched_inputs(instance, config, integer)
             design, outcome = unedited.solve_inputs(solver, p, config, integer, settings, keep_best)
         else:
+            if config.regulation:  # if this raises inside a block's constructor, Pyomo logs it
+                matched_inputs(instance, config, integer)
             with LOCK:  # Pyomo's constructors keep global state too
                 model = build_model(instance, configuration, integer=integer)
             outcome = solve_model(

@@ -95,10 +95,11 @@ class IpoptAdapter:
         ending = self._run(sub, run, options)
         if task.start and ending.status == "limit" and not self._stopped_by_user():
             ending = self._run(sub, run, _DIAGNOSIS)
+        ending = self._rescaled(self._nudged(ending, options))
         if ending.status == "error":
             again = self._run(sub, run, {**options, **_NO_INTERIOR})
             ending = again if again.solved else ending
-        attempt = self._attempt(self._rescaled(self._nudged(ending, options)))
+        attempt = self._attempt(ending)
         attempt.iterations = sum(run.iterations for run in self._runs)
         attempt.seconds = sum(run.seconds for run in self._runs)
         attempt.log = "".join(run.log for run in self._runs)

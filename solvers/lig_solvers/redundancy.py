@@ -12,8 +12,8 @@ _MOST_ENTRIES = 20_000_000  # of a dense matrix to factorize
 
 def dependent_rows(
     entries: tuple[Indices, Indices], slopes: Array, equal: NDArray[np.bool_], variables: int
-) -> Indices:
-    """The `equal` rows to set aside, so that the others are independent and leave some freedom.
+) -> tuple[Indices, Indices]:
+    """The `equal` rows that follow from others, and any more that leave the variables no freedom.
 
     `slopes` are the values of a scaled Jacobian at its `entries`.
     """
@@ -37,4 +37,4 @@ def dependent_rows(
         triangle, order = qr(dense, mode="r", pivoting=True)
         dependent = rows[order[np.count_nonzero(abs(triangle.diagonal()) > 1e-9) :]]
     others = np.setdiff1d(np.flatnonzero(equal), dependent)
-    return np.append(dependent, others[max(variables - 1, 0) :])
+    return dependent, others[max(variables - 1, 0) :]

@@ -50,9 +50,16 @@ class Subproblem:
         # IPOPT needs independent equalities, and fewer than it has variables: with as many, it
         # ignores the objective. As a narrow range, a dependent one is still enforced.
         slopes = finite(self._jacobian.of(at.jacobian))
-        opened = dependent_rows(self._jacobian.entries, slopes, self.low == self.high, len(self.x0))
-        self.low[opened] -= _BAND
-        self.high[opened] += _BAND
+        equal = self.low == self.high
+        dependent, surplus = dependent_rows(self._jacobian.entries, slopes, equal, len(self.x0))
+        band = np.zeros(len(equal))
+        band[dependent] = band[surplus] = _BAND
+        # A narrow range can take a huge multiplier. Among linear equalities that already hold, a
+        # dependent one cannot be broken, so its range may be wide.
+        met = abs(at.excess()[self.rows] * self.g_scale)[equal] <= 1e-6
+        if settled and met.all() and at.nlp.linear_rows[self.rows][equal].all():
+            band[dependent] = 1.0
+        self.low, self.high = self.low - band, self.high + band
 
     def restart(self, start: Array) -> None:
         """Take another start, and keep the first one's scaling."""

@@ -267,3 +267,43 @@ def test_many_zones_share_limits_with_no_pyomo_model(beijing, monkeypatch, alike
         "feasible",
         pytest.approx(zone.battery_density),
     )
+
+
+@pytest.mark.parametrize(
+    ("changes", "caps"),
+    [
+        ({}, {"max_batteries": 580}),
+        (
+            {"demand.scale": 1.1, "truck.capacity": 100, "costs.hub": 2, "truck.speed_kmh": 10},
+            {"max_batteries": 1315.7, "max_hubs": 2.22},
+        ),
+    ],
+)
+def test_one_zone_with_a_duality_gap_gets_its_optimum(beijing, changes, caps):
+    zone = pd.DataFrame({"zone": ["a"], "area_km2": 50.0, "stations": 10})
+    arguments = beijing.replace(changes), zone, "centralized-regulation"
+    found, proof = (
+        lig.plan(*arguments, **caps),
+        lig.solve_model(lig.city_model(*arguments, **caps), "scip"),
+    )
+    assert found.total_cost == pytest.approx(proof.objective, rel=1e-6)
+    assert ("The gap is" in found.message) == (found.gap > 0.01)
+
+
+def test_the_least_cap_and_zones_with_their_own_prices_need_no_model(beijing, monkeypatch):
+    monkeypatch.setattr("lig_model.city.coupled.City.build", None)
+    zones = pd.DataFrame({"zone": range(60), "area_km2": 50.0, "stations": np.arange(60) % 9 + 1})
+    least = lig.plan(beijing, zones, "centralized", max_batteries=0).limits["max_batteries"][
+        "least"
+    ]
+    tight = lig.plan(beijing, zones, "centralized", max_batteries=least)
+    assert tight.totals["batteries"] == pytest.approx(least, rel=1e-10)
+
+    zones["regulation.price"], name = np.linspace(5, 40, 60), "decentralized-regulation"
+    free = lig.plan(beijing, zones, name)
+    capped = lig.plan(beijing, zones, name, max_bid_mw=free.totals["mean_bid_mw"] / 2)
+    assert capped.totals["bids_mw"] == pytest.approx([free.totals["mean_bid_mw"] / 2] * 24)
+    assert (capped.status, capped.gap < 1e-8) == ("optimal", True)
+    assert capped.zones["mean_bid_mw"][[0, 59]].tolist() == pytest.approx(
+        [0, free.zones["mean_bid_mw"][59]]
+    )

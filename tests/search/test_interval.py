@@ -125,3 +125,9 @@ def test_models_limits_and_closed_forms():
         lig.solve_model(model, "interval")
     on_site = lig.solve("beijing", "decentralized", "interval")
     assert (on_site.status, on_site.bound) == ("optimal", on_site.cost_density)
+
+
+def test_whole_quantities_up_to_a_billion():
+    changes = {"demand.mean": 14.75, "demand.std": 100, "costs.regulation_battery": 1e9}
+    instance = lig.load("beijing").replace(changes | {"truck.capacity": 1e9})
+    assert lig.solve(instance, CENTRALIZED[1], "interval", integer=True).status == "optimal"

@@ -131,3 +131,8 @@ def test_a_sweep_by_ipopt_reuses_its_model_and_gives_what_solve_does(beijing, mo
     monkeypatch.setattr("lig_solvers.nlp.Nlp.__init__", None)
     again = lig.sweep(beijing, {"costs.hub": [5, 50]}, names, integer=integer)
     assert again["cost_density"].notna().all()
+
+
+def test_a_point_with_nothing_to_match_logs_no_error(caplog):
+    table = lig.sweep("beijing", {"truck.speed_kmh": [0.01]}, "decentralized-regulation")
+    assert (table["status"][0], caplog.text) == ("infeasible", "")

@@ -18,7 +18,7 @@ from lig_model.equations.served import Served, safety_power, safety_stock
 from lig_model.errors import InputError
 from lig_model.files.output import Record, plain, records
 from lig_model.files.profile import Sources
-from lig_model.files.summary import Row, Summarized, proof_rows
+from lig_model.files.summary import Row, Summarized, counted, proof_rows
 from lig_model.model.result import ResultStatus
 from lig_model.parallel import Workers
 from lig_model.service.brief import Brief
@@ -160,11 +160,8 @@ class Siting(Summarized):
         return {"type": "FeatureCollection", "features": features}
 
     def _summary(self) -> tuple[str, list[Row]]:
-        plan = (
-            f"{len(self.hubs):,} hubs for {len(self.stations):,} stations"
-            if len(self.hubs)
-            else "No plan"
-        )
+        plan = f"{counted(len(self.hubs), 'hub')} for {counted(len(self.stations), 'station')}"
+        plan = plan if len(self.hubs) else "No plan"
         return f"{plan}, {self.configuration}: {self.status}", [
             ("Total cost, $/h", self.total_cost),
             *proof_rows(self.bound, self.gap, ", $/h"),

@@ -109,15 +109,15 @@ class City:
 
     def _in_merit_order(self) -> Coupled:
         """On site only the bids can change, so in each period the best paid ones are made."""
-        dual, offered = self.dual, self.free.use[BIDS]
-        pay = dual.bid_pay()
-        order, each = np.argsort(-pay, axis=1, kind="stable"), np.arange(len(pay))[:, None]
-        wanted = offered[each, order].cumsum(axis=1)
-        sold = np.empty_like(offered)
-        sold[each, order] = np.diff(np.minimum(wanted, dual.caps[BIDS, None]), axis=1, prepend=0)
+        dual, offered = self.dual, self.free.use[BIDS].T
+        pay = dual.bid_pay().T
+        sold = dual.sold(offered, pay)
+        # A period's price is the pay of the best paid zone that is held back.
+        order, period = np.argsort(-pay, axis=0, kind="stable"), np.arange(pay.shape[1])
+        held_back = offered[order, period].cumsum(axis=0) > dual.caps[BIDS]
         prices = np.zeros(len(dual.caps))
-        prices[BIDS] = (pay[each, order] * (wanted > dual.caps[BIDS, None])).max(axis=1)
-        bids = dual.by_group(1000 * sold / dual.area)
+        prices[BIDS] = (pay[order, period] * held_back).max(axis=0)
+        bids = dual.by_group(1000 * sold.T / dual.area)
         return self._report(self.free.designs, bids, prices, dual.bound(prices)[0])
 
     def _by_ipopt(self, priced: PricedPlan | None) -> Coupled:

@@ -55,6 +55,12 @@ class LagrangianDual:
         )
         return np.hstack(list(pays)).clip(0)
 
+    def sold(self, offered: Array, pay: Array) -> Array:
+        """The MW sold under the caps, the best paid first. The last axes are seller and period."""
+        order, period = np.argsort(-pay, axis=0, kind="stable"), np.arange(pay.shape[1])
+        summed = np.minimum(offered[..., order, period].cumsum(axis=-2), self.caps[BIDS])
+        return np.diff(summed, axis=-2, prepend=0)[..., np.argsort(order, axis=0), period]
+
     def design(self, p: Inputs, found: BestPoints | None) -> Centralized | Decentralized:
         regulation = self.config.regulation
         return Decentralized(p, regulation) if found is None else found.design(p, regulation)
@@ -91,7 +97,11 @@ class LagrangianDual:
     def bound(self, prices: Array) -> tuple[float, Array]:
         """The Lagrangian bound at these prices, and its slope in each."""
         response, caps = self.respond(prices), np.where(self.capped, self.caps, 0)
-        return float(response.priced_cost - prices @ caps), response.use.sum(axis=1) - caps
+        return self.bound_from(response, prices), response.use.sum(axis=1) - caps
+
+    def bound_from(self, response: Response, prices: Array) -> float:
+        """The Lagrangian bound, given the response to these prices."""
+        return float(response.priced_cost - prices @ np.where(self.capped, self.caps, 0))
 
     def highest_prices(self) -> Array:
         """For each bid, the price beyond which no zone offers any. The others have no end."""

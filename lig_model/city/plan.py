@@ -50,7 +50,7 @@ class Plan(Summarized):
     Attributes:
         configuration: The one that was planned, or "cheapest" if each zone took its own.
         status: As in a `Result`.
-        message: Why there is no plan.
+        message: Why there is no plan, or that its gap is wide.
         total_cost: In $ per hour.
         totals: `area_km2`, `stations`, `hubs`, `batteries`, `mean_bid_mw`, and `bids_mw` by period.
         zones: A row for each zone, with its `cost`, `hubs`, `batteries` and `mean_bid_mw`, and

@@ -75,10 +75,10 @@ class PricedSearch:
         parts = []
         for (p, area), found in zip(self._dual.groups, designs, strict=True):
             design = self._dual.design(p, found)
+            assert isinstance(design, evaluator.Centralized)
             cost = design.cost_density - self._caps_bids * design.costs["regulation"]
-            if isinstance(design, evaluator.Centralized):
-                cost = np.where(design.violation <= 1e-9, cost, np.inf)
-            rows = [cost, design.battery_density, getattr(design, "hub_density", 0.0)]
+            cost = np.where(design.violation <= 1e-9, cost, np.inf)
+            rows = [cost, design.battery_density, design.hub_density]
             rows += list(design.bids / 1000) if self._caps_bids else []
             parts.append(np.array([row * area for row in rows]))
         figures = np.hstack(parts)
@@ -88,9 +88,7 @@ class PricedSearch:
     def _sold(self, totals: Array) -> Array:
         """The MW that each tariff sells in each period, the best paid first."""
         offered = totals[..., 3:].reshape(*totals.shape[:-1], *self._pay.shape)
-        order, period = np.argsort(-self._pay, axis=0), np.arange(self._periods)
-        summed = np.minimum(offered[..., order, period].cumsum(axis=-2), self._dual.caps[BIDS])
-        return np.diff(summed, axis=-2, prepend=0)[..., np.argsort(order, axis=0), period]
+        return self._dual.sold(offered, self._pay)
 
     def _cost(self, totals: Array) -> Array:
         """The city's cost, from its summed figures on the last axis."""
@@ -108,11 +106,8 @@ class PricedSearch:
             if value - bound <= _CLOSED * self._scale and not short:
                 break
             response = self._dual.respond(prices)
-            reached = response.priced_cost - prices @ np.where(
-                self._dual.capped, self._dual.caps, 0
-            )
-            if reached > bound:
-                best, bound = prices, float(reached)
+            if (reached := self._dual.bound_from(response, prices)) > bound:
+                best, bound = prices, reached
             offers.append(self._offer(response.designs))
             totals.append(offers[-1].figures.sum(axis=1))
             repeats = any(np.array_equal(totals[-1], earlier) for earlier in totals[:-1])

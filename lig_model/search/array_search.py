@@ -48,8 +48,7 @@ def search(p: Inputs, regulation: bool) -> BestPoints:
     doubtful = np.flatnonzero(np.isfinite(best.cost) & _is_doubtful(best.design(p, regulation)))
     for start in range(0, len(doubtful), _THOROUGH_CHUNK):
         which = doubtful[start : start + _THOROUGH_CHUNK]
-        for name, values in vars(line_search.search(p.take(which), regulation)).items():
-            getattr(best, name)[which] = values
+        best.put(which, line_search.search(p.take(which), regulation))
     return best
 
 

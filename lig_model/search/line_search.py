@@ -45,6 +45,11 @@ class BestPoints:
     def take(self, which: Value) -> "BestPoints":
         return BestPoints(*(values[which] for values in vars(self).values()))
 
+    def put(self, which: Indices, points: "BestPoints") -> None:
+        """Replace the points of these instances."""
+        for name, values in vars(points).items():
+            getattr(self, name)[which] = values
+
     def where_better(self, other: "BestPoints") -> "BestPoints":
         return BestPoints.pick(other.cost < self.cost, other, self)
 
@@ -70,8 +75,7 @@ def search_pieces(p: Inputs, regulation: bool, integer: bool = False) -> list[Be
     if regulation:
         broken = np.isfinite(best.cost) & (best.design(both.p, True).firm_slack < -_ROUNDING)
         if len(which := np.flatnonzero(broken)):
-            for name, values in vars(replace(both.take(which), firm=True).optimum()).items():
-                getattr(best, name)[which] = values
+            best.put(which, replace(both.take(which), firm=True).optimum())
     return [best.take(slice(count)), best.take(slice(count, None))]
 
 

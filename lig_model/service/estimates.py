@@ -46,9 +46,8 @@ class Ratio:
         return np.array([mean, np.maximum(mean - half, self.least), high])
 
 
-def shares(replications: Sequence[Replication]) -> dict[str, Ratio]:
+def shares(sums: dict[str, Array]) -> dict[str, Ratio]:
     """The measures that are shares, of those that apply."""
-    sums = _sums(replications)
     return {name: Ratio(sums[a], sums[b], True) for name, (a, b) in SHARES.items() if b in sums}
 
 
@@ -57,7 +56,8 @@ def misses(low: float, target: float) -> bool:
     return low > 1.1 * target
 
 
-def _sums(replications: Sequence[Replication]) -> dict[str, Array]:
+def sums_of(replications: Sequence[Replication]) -> dict[str, Array]:
+    """Each sum, by replication and period."""
     return {k: np.array([r.sums[k] for r in replications]) for k in replications[0].sums}
 
 
@@ -68,7 +68,8 @@ def measures(
     bids: Array | None,
 ) -> dict[str, Ratio]:
     """Every measure that applies. `bids` are in kW per km²."""
-    sums, found = _sums(replications), shares(replications)
+    sums = sums_of(replications)
+    found = shares(sums)
     found["wait_minutes"] = Ratio(60 * sums["wait"], sums["late"])
     if "samples" in sums:  # around each period's mean, pooled so that short runs are not biased
         mean = sums["deficit"].sum(axis=0) / sums["samples"].sum(axis=0)

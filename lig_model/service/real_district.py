@@ -89,7 +89,8 @@ def stocked(task: tuple[Brief, RealDistrict]) -> Stocked:
 def simulated(task: tuple[Experiment, int, int]) -> dict[str, estimates.Ratio]:
     """The shares in so many replications of (experiment, the district's number, replications)."""
     experiment, number, count = task
-    return estimates.shares([replicate((experiment, number, k + 1)) for k in range(count)])
+    runs = [replicate((experiment, number, k + 1)) for k in range(count)]
+    return estimates.shares(estimates.sums_of(runs))
 
 
 def experiment_of(

@@ -24,6 +24,14 @@ import lig_model as lig
 import lig_solvers
 from lig_model.cli import app, main
 
+STATIONS = pd.DataFrame(
+    {
+        "station": ["A", "B", "C", "D"],
+        "longitude": [2.35, 2.37, 2.33, 2.36],
+        "latitude": [48.85, 48.86, 48.87, 48.84],
+    }
+)
+ZONES = pd.DataFrame({"zone": ["a", "b"], "area_km2": [100, 60], "stations": [4, 9]})
 BENCHMARK = {"solvers": "line-search", "count": 1, "seed": 4, "repeats": 1}
 COMMANDS = (
     "solve beijing --config centralized-regulation",
@@ -37,6 +45,10 @@ COMMANDS = (
     "simulate beijing --config decentralized --days 2 --replications 2 --calibrate",
     "benchmark --solvers line-search --family linear --repeats 1",
     "replicate --out {folder}/report",
+    "design beijing --config centralized",
+    "design beijing --config decentralized-regulation --simulate --days 2 --replications 2",
+    "site beijing --stations {stations} --config centralized-regulation",
+    "site beijing --stations {stations} --simulate --days 2 --replications 2",
 )
 
 
@@ -59,6 +71,9 @@ def signatures():
     found |= {"lig.SwapNetwork": lig.SwapNetwork.__init__, "lig_ipopt": lig_solvers.Ipopt.__init__}
     found |= {"lig_ipopt.solve": pyo.SolverFactory("lig_ipopt").solve}
     found |= {f"lig.{kind.__name__}": kind for kind in result_classes()}
+    for kind in result_classes():
+        methods = inspect.getmembers(kind, inspect.isroutine)
+        found |= {f"{kind.__name__}.{name}": f for name, f in methods if not name.startswith("_")}
     return {name: signature(function) for name, function in found.items()}
 
 
@@ -92,6 +107,7 @@ def components():
     zones = pd.DataFrame({"zone": ["a"], "area_km2": [100], "stations": [4]})
     caps = {"max_batteries": 1e6, "max_hubs": 1e6, "max_bid_mw": 1e6}
     models["city"] = lig.city_model("beijing", zones, "centralized-regulation", **caps)
+    models["siting"] = lig.site_model("beijing", STATIONS, max_hubs=2)
     return [
         f"{label}: {c.name} {c.ctype.__name__}{'[]' * c.is_indexed()}"
         for label, model in models.items()
@@ -121,6 +137,8 @@ def json_keys(command):
     """The path to every key in a command's JSON."""
     with tempfile.TemporaryDirectory() as folder:
         files = {"folder": folder, "prices": f"{folder}/p.csv", "swaps": f"{folder}/s.csv"}
+        files["stations"] = f"{folder}/stations.csv"
+        STATIONS.to_csv(files["stations"], index=False)
         times = pd.date_range("2024-08-31", periods=96, freq="15min")
         pd.DataFrame({"time": times, "price": 20}).to_csv(files["prices"], index=False)
         swaps = pd.date_range("2024-08-31", periods=999, freq="433s")
@@ -139,12 +157,54 @@ def json_keys(command):
 
 
 def stored_objects():
-    """What a user may have pickled: an instance, a result, and an edited and solved model."""
+    """What a user may have pickled: an instance, each kind of result, and each kind of model."""
     instance = lig.load("beijing").replace({"demand.scale": 5})
     model = lig.build_model(instance, "centralized-regulation")
     model.cap = pyo.Constraint(expr=model.network.battery_density <= 22)
     outcome = lig.solve_model(model)
-    return {"results": (instance, model.network.result(), outcome), "model": model}
+    return {
+        "results": (instance, model.network.result(), outcome),
+        "model": model,
+        "planning": planning_results(),
+        "hosts": host_models(),
+    }
+
+
+def planning_results():
+    """Each result of a planning function, beside what its `to_dict` gave."""
+    design = lig.design("beijing", "centralized")
+    results = {
+        "design": design,
+        "onsite design": lig.design("beijing", "decentralized-regulation"),
+        "simulation": lig.simulate("beijing", "centralized", design=design, days=2, replications=2),
+        "plan": lig.plan("beijing", ZONES, "centralized", max_hubs=1),
+        "siting": lig.site("beijing", STATIONS, "centralized-regulation"),
+        "benchmark": lig.benchmark(**BENCHMARK),
+    }
+    return {name: (result, result.to_dict()) for name, result in results.items()}
+
+
+def host_models():
+    """Models that have not been solved, each beside the objective that a solve of it gave."""
+    host = pyo.ConcreteModel()
+    host.density = pyo.Var(bounds=(0.02, 0.08))
+    host.factor = pyo.Var(bounds=(1, 2))
+    host.zone = lig.SwapNetwork(
+        instance="beijing",
+        configuration="centralized-regulation",
+        station_density=host.density,
+        demand_factor=host.factor,
+    )
+    host.cost = pyo.Objective(expr=host.zone.cost_density - 60 * host.density)
+    transformed = lig.build_model("beijing", "centralized")
+    pyo.TransformationFactory("gdp.bigm").apply_to(transformed)
+    models = {
+        "host": host,
+        "transformed": transformed,
+        "onsite": lig.build_model("beijing", "decentralized-regulation"),
+        "city": lig.city_model("beijing", ZONES, "centralized", max_hubs=1),
+    }
+    return {name: (m, lig.solve_model(m.clone()).objective) for name, m in models.items()}
 
 
 if __name__ == "__main__":

@@ -75,3 +75,49 @@ def test_a_pickled_model_solves_again(release, interface):
     cost = pyo.value(model.objective)
     assert model.network.result().cost_density == pytest.approx(cost)
     assert lig.solve_model(model).objective == pytest.approx(cost)
+
+
+def stored(release, name):
+    """What a release pickled under a name."""
+    path = release / f"{name}.pickle"
+    if not path.exists():
+        pytest.skip("this release had no such results")
+    return pickle.loads(path.read_bytes())
+
+
+def assert_holds(now, before):
+    """Everything in `before` is still in `now`, which may have more keys."""
+    if isinstance(before, dict):
+        for key, value in before.items():
+            assert_holds(now[key], value)
+    elif isinstance(before, list):
+        for pair in zip(now, before, strict=True):
+            assert_holds(*pair)
+    else:
+        assert now == (pytest.approx(before) if isinstance(before, float) else before)
+
+
+def test_pickled_planning_results_open_whole(release):
+    for result, before in stored(release, "planning").values():
+        assert_holds(result.to_dict(), before)
+        assert str(result)
+
+
+def test_a_pickled_design_and_siting_can_be_used_again(release):
+    results = {name: result for name, (result, _) in stored(release, "planning").items()}
+    briefly = {"days": 2, "replications": 2}
+    played = lig.simulate("beijing", "centralized", design=results["design"], **briefly)
+    assert played.cost_density.mean == pytest.approx(results["simulation"].cost_density.mean)
+    fresh = lig.site("beijing", record.STATIONS, "centralized-regulation")
+    assert results["siting"].simulate(**briefly).equals(fresh.simulate(**briefly))
+    model = lig.site_model(results["siting"])
+    pyo.SolverFactory("scip_direct").solve(model)
+    assert lig.Siting.from_model(model).total_cost == pytest.approx(fresh.total_cost)
+
+
+@pytest.mark.parametrize("name", ["host", "transformed", "onsite", "city"])
+def test_pickled_hosts_solve(release, interface, name):
+    if interface["pyomo"] != pyomo.version.version:
+        pytest.skip("Pyomo does not promise to open another version's pickles")
+    model, objective = stored(release, "hosts")[name]
+    assert lig.solve_model(model).objective == pytest.approx(objective)

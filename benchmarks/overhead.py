@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 import lig_model as lig
-from lig_solvers.engines import Cyipopt
+from lig_solvers.ipopt.engines import Cyipopt
 
 BEIJING, SCALES = lig.load("beijing"), np.linspace(1, 10, 100)
 inside, run_ipopt = [], Cyipopt.__call__

@@ -12,7 +12,7 @@ import pyscipopt
 from cities import uniform
 
 import lig_model as lig
-from lig_model.city.siting.result import origin_of
+from lig_model.siting.result import origin_of
 
 SCIP_SECONDS = 300
 

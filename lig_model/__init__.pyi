@@ -5,9 +5,6 @@ from .benchmarking.run import benchmark as benchmark
 from .city.plan import Plan as Plan
 from .city.plan import city_model as city_model
 from .city.plan import plan as plan
-from .city.siting.model import site_model as site_model
-from .city.siting.result import Siting as Siting
-from .city.siting.site import site as site
 from .equations.configuration import CONFIGURATIONS as CONFIGURATIONS
 from .errors import DataWarning as DataWarning
 from .errors import InputError as InputError
@@ -19,10 +16,13 @@ from .instance.signal import read_signal as read_signal
 from .model.block import SwapNetwork as SwapNetwork
 from .model.block import build_model as build_model
 from .model.result import Result as Result
-from .service.design import design as design
-from .service.evaluation import Design as Design
-from .service.simulate import Simulation as Simulation
-from .service.simulate import simulate as simulate
+from .service.designing.design import design as design
+from .service.designing.result import Design as Design
+from .service.simulation.simulate import Simulation as Simulation
+from .service.simulation.simulate import simulate as simulate
+from .siting.model import site_model as site_model
+from .siting.result import Siting as Siting
+from .siting.site import site as site
 from .solving.evaluate import evaluate as evaluate
 from .solving.export import export as export
 from .solving.outcome import Declined as Declined

@@ -3,6 +3,7 @@
 import logging
 import multiprocessing
 import signal
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import (
@@ -18,10 +19,9 @@ from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any, Protocol, TypeVar
 
-from rich.console import Console
-from rich.progress import Progress
-
-from lig_model.errors import InputError, import_extra
+from lig_model.checks import import_extra
+from lig_model.errors import InputError
+from lig_model.progress import counted
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
@@ -34,7 +34,8 @@ class DaskClient(Protocol):
 Workers = Executor | DaskClient | None  # None runs the tasks in this process
 
 _IN_FLIGHT = 256  # tasks handed out at a time
-_MANY_TASKS = 1000  # with so many, progress is told even where no bar can be drawn
+# Windows waits on at most 63 handles, of which a process pool needs two for itself.
+_MOST_PROCESSES = 61 if sys.platform == "win32" else _IN_FLIGHT
 _PATIENCE = 10  # seconds for a cluster to have a worker
 
 
@@ -64,7 +65,7 @@ def executor_for(workers: int, scheduler: str | None) -> Iterator[Workers]:
     elif workers > 1:
         others, spawn = set(multiprocessing.active_children()), multiprocessing.get_context("spawn")
         quiet_on_ctrl_c = signal.signal, (signal.SIGINT, signal.SIG_DFL)
-        with ProcessPoolExecutor(min(workers, _IN_FLIGHT), spawn, *quiet_on_ctrl_c) as pool:
+        with ProcessPoolExecutor(min(workers, _MOST_PROCESSES), spawn, *quiet_on_ctrl_c) as pool:
             try:
                 yield pool
             except BaseException:  # or the pool would first finish the tasks that it has begun
@@ -75,24 +76,6 @@ def executor_for(workers: int, scheduler: str | None) -> Iterator[Workers]:
         yield None
 
 
-def announce(text: str) -> None:
-    """Say on standard error that long work goes on."""
-    Console(stderr=True).print(text, markup=False, highlight=False)
-
-
-def now_and_then(seconds: float = 3.0) -> Callable[[str], None]:
-    """A function that announces a text, unless it did so, or began, in the last `seconds`."""
-    told = time.monotonic()
-
-    def tell(text: str) -> None:
-        nonlocal told
-        if time.monotonic() > told + seconds:
-            announce(text)
-            told = time.monotonic()
-
-    return tell
-
-
 def finished(
     function: Callable[[Task], Answer],
     tasks: Sequence[Task],
@@ -100,27 +83,10 @@ def finished(
     label: str | None = None,
     long: bool = False,
 ) -> Iterator[tuple[int, Answer]]:
-    """Each task's index and answer, as they finish.
-
-    With a `label`, a terminal shows a bar. Elsewhere, many or `long` tasks get a line now and then.
-    """
-    console = Console(stderr=True)
-    hidden = label is None or not (console.is_terminal or console.is_jupyter)
-    in_lines = label is not None and hidden and (long or len(tasks) >= _MANY_TASKS)
-    if in_lines:
-        announce(f"{label}: 0 of {len(tasks):,} done")
-    tell = now_and_then(10)
-    with Progress(console=console, transient=True, disable=hidden, redirect_stdout=False) as bar:
-        counter = bar.add_task(label or "", total=len(tasks))
-        if executor is None:
-            answers: Iterator[tuple[int, Answer]] = enumerate(map(function, tasks))
-        else:
-            answers = _distributed(function, tasks, executor)
-        for done, pair in enumerate(answers, 1):
-            bar.advance(counter)
-            if in_lines:
-                tell(f"{label}: {done:,} of {len(tasks):,} done")
-            yield pair
+    """Each task's index and answer, as they finish. With a `label`, progress is shown."""
+    if executor is None:
+        return counted(enumerate(map(function, tasks)), len(tasks), label, long)
+    return counted(_distributed(function, tasks, executor), len(tasks), label, long)
 
 
 def run_all(

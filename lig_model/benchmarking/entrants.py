@@ -13,10 +13,11 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from scipy.optimize import minimize
 
+from lig_model.checks import one_of, suggest
 from lig_model.equations import evaluator
 from lig_model.equations.evaluator import Centralized
 from lig_model.equations.inputs import Array
-from lig_model.errors import InputError, one_of, suggest
+from lig_model.errors import InputError
 from lig_model.model.handle import NetworkHandle
 from lig_model.model.network import networks_in
 from lig_model.solving import unedited

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from lig_model.benchmarking.problem import Problem
+from lig_model.benchmarking.problem import BenchmarkProblem
 from lig_model.benchmarking.random_instances import random_instance
 from lig_model.city.plan import plan
 from lig_model.equations import evaluator
@@ -51,7 +51,7 @@ _TRAITS: dict[str, Callable[[Centralized], object]] = {
 FAMILIES = (*_TRAITS, "city")
 
 
-def generate(family: str, seed: int, index: int) -> Problem:
+def generate(family: str, seed: int, index: int) -> BenchmarkProblem:
     """Problem number `index` of a family. Configurations alternate where both can serve."""
     name = f"{family}-{seed}-{index}"
     if family == "city":
@@ -68,7 +68,7 @@ def generate(family: str, seed: int, index: int) -> Problem:
         elif _TRAITS[family](found.design(p, config.regulation)):
             break
     instance = instance.replace({"name": name})
-    return Problem(name, family, instance, config.name, integer=family == "integer")
+    return BenchmarkProblem(name, family, instance, config.name, integer=family == "integer")
 
 
 def _stretched(family: str, instance: Instance, rng: np.random.Generator) -> Instance:
@@ -87,7 +87,7 @@ def _stretched(family: str, instance: Instance, rng: np.random.Generator) -> Ins
     return instance.replace({k: np.multiply(instance.get(k), f) for k, f in factors.items()})
 
 
-def _city(name: str, seed: int, index: int) -> Problem:
+def _city(name: str, seed: int, index: int) -> BenchmarkProblem:
     """Beijing's inputs in 2, 4, 8… 128 zones, capped at 85 % of their optimal batteries."""
     rng, count = np.random.default_rng([seed, index]), 2 ** (1 + index % 7)
     zones = {
@@ -98,4 +98,4 @@ def _city(name: str, seed: int, index: int) -> Problem:
     }
     beijing = load("beijing")
     free = plan(beijing, pd.DataFrame(zones), CENTRALIZED[0]).totals["batteries"]
-    return Problem(name, "city", beijing, CENTRALIZED[0], False, zones, round(0.85 * free))
+    return BenchmarkProblem(name, "city", beijing, CENTRALIZED[0], False, zones, round(0.85 * free))

@@ -11,7 +11,7 @@ import pandas as pd
 from pyomo.core.base.block import BlockData
 
 import lig_instances
-from lig_model.city.coupled import City, Limits
+from lig_model.city.coupled import CoupledCity, Limits
 from lig_model.city.plan import cost_scale, plan
 from lig_model.city.zones import read_zones
 from lig_model.equations import formulas as eq
@@ -29,7 +29,7 @@ _TIGHT = 1e-6  # the gap up to which a bound proves an optimum
 
 
 @dataclass(frozen=True)
-class Proof:
+class ProvenOptimum:
     """What is known of a problem's optimum. Gaps are relative to `scale`."""
 
     status: Literal["optimal", "infeasible", "unproved"]
@@ -47,7 +47,7 @@ class Score:
 
 
 @dataclass(frozen=True)
-class Problem:
+class BenchmarkProblem:
     """One network; or, with `zones` (a table by column), a city that shares `max_batteries`."""
 
     name: str
@@ -57,11 +57,11 @@ class Problem:
     integer: bool = False
     zones: dict[str, list[Any]] | None = None
     max_batteries: float | None = None
-    proof: Proof | None = None
+    proof: ProvenOptimum | None = None
 
     @classmethod
-    def from_dict(cls, data: Record) -> Problem:
-        proof = data["proof"] and Proof(**data["proof"])
+    def from_dict(cls, data: Record) -> BenchmarkProblem:
+        proof = data["proof"] and ProvenOptimum(**data["proof"])
         return replace(cls(**data), instance=load(data["instance"]), proof=proof)
 
     def to_dict(self) -> Record:
@@ -78,7 +78,7 @@ class Problem:
             return build_model(self.instance, self.configuration, integer=self.integer)
         zones = read_zones(self.instance, pd.DataFrame(self.zones))
         config = Configuration.named(self.configuration)
-        return City(zones, config, Limits(self.max_batteries)).build()
+        return CoupledCity(zones, config, Limits(self.max_batteries)).build()
 
     def score(self, model: BlockData) -> Score:
         """The evaluator's verdict on the ρc and Q in a model's variables, with the best bids."""
@@ -103,39 +103,39 @@ class Problem:
             violation = max(violation, batteries / self.max_batteries - 1)
         return Score(cost, scale or 1.0, violation)
 
-    def prove(self) -> Proof:
+    def prove(self) -> ProvenOptimum:
         """In interval arithmetic for one network, and by the Lagrangian bound for a city."""
         if self.zones is not None:
             zones = pd.DataFrame(self.zones)
             city = plan(self.instance, zones, self.configuration, max_batteries=self.max_batteries)
             proved = city.gap is not None and city.gap <= _TIGHT
             figures = city.total_cost, city.bound, cost_scale(city)
-            return Proof("optimal" if proved else "unproved", "Lagrangian bound", *figures)
+            return ProvenOptimum("optimal" if proved else "unproved", "Lagrangian bound", *figures)
         model = self.build()
         outcome = solve_model(model, "interval", time_limit=PROOF_SECONDS)
         if outcome.status == "infeasible":
-            return self._with_second_opinion(Proof("infeasible", _METHOD))
+            return self._with_second_opinion(ProvenOptimum("infeasible", _METHOD))
         if outcome.status != "optimal":
-            return Proof("unproved", _METHOD)
+            return ProvenOptimum("unproved", _METHOD)
         score = self.score(model)
         return self._with_second_opinion(
-            Proof("optimal", _METHOD, score.cost, outcome.bound, score.scale)
+            ProvenOptimum("optimal", _METHOD, score.cost, outcome.bound, score.scale)
         )
 
-    def _with_second_opinion(self, proof: Proof) -> Proof:
+    def _with_second_opinion(self, proof: ProvenOptimum) -> ProvenOptimum:
         """A design of SCIP's that the evaluator scores under the bound would refute the proof."""
         model = self.build()
         outcome = solve_model(model, "scip", time_limit=_SCIP_SECONDS, keep_best=True)
         if outcome.objective is not None and (score := self.score(model)).violation <= _TIGHT:
             if proof.bound is None or score.cost < proof.bound - _TIGHT * score.scale:
-                return Proof("unproved", f"{_METHOD}, which SCIP refutes")
+                return ProvenOptimum("unproved", f"{_METHOD}, which SCIP refutes")
             if score.cost > proof.bound + 2 * _TIGHT * score.scale:
                 return proof
         agrees = outcome.status == proof.status
         return replace(proof, method=f"{_METHOD}, and SCIP agrees") if agrees else proof
 
 
-def suite() -> list[Problem]:
+def suite() -> list[BenchmarkProblem]:
     """The bundled problems, with their stored proofs."""
     lines = lig_instances.SUITE.read_text(encoding="utf-8").splitlines()
-    return [Problem.from_dict(json.loads(line)) for line in lines]
+    return [BenchmarkProblem.from_dict(json.loads(line)) for line in lines]

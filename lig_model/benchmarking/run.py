@@ -20,15 +20,17 @@ from lig_model.benchmarking import isolation
 from lig_model.benchmarking.entrants import entrants
 from lig_model.benchmarking.families import FAMILIES, generate
 from lig_model.benchmarking.journal import Journal
-from lig_model.benchmarking.problem import Problem, Proof, suite
+from lig_model.benchmarking.problem import BenchmarkProblem, ProvenOptimum, suite
 from lig_model.benchmarking.random_instances import random_instance
 from lig_model.benchmarking.trial import Trial, prove
+from lig_model.checks import check_number, one_of
 from lig_model.equations.configuration import CENTRALIZED, Configuration, chosen
-from lig_model.errors import DataWarning, InputError, check_number, one_of
+from lig_model.errors import DataWarning, InputError
 from lig_model.files.output import Record, plain, records, to_json, write_csv, write_text
 from lig_model.files.summary import Row, Summarized, counted
 from lig_model.instance import InstanceLike, load
 from lig_model.parallel import Workers
+from lig_model.progress import announce
 
 SHIFT = 0.1  # seconds, in the shifted geometric mean
 MOST_PROBLEMS = MOST_REPEATS = 10_000
@@ -106,7 +108,7 @@ def benchmark(
         _listed(solvers) if not isinstance(solvers, Mapping) else solvers, _listed(formulations)
     )
     if progress and count and count >= 100:
-        parallel.announce(f"Generating {count:,} instances…")
+        announce(f"Generating {count:,} instances…")
     problems = _problems(
         _listed(instances), count, seed, _listed(families), _listed(configurations)
     )
@@ -123,7 +125,7 @@ def benchmark(
         complete(prove, {key: p for key, p in keyed.items() if p.proof is None}, "Proving optima")
         trials = {}
         for key, problem in keyed.items():
-            problem = replace(problem, proof=problem.proof or Proof(**journal.entries[key]))
+            problem = replace(problem, proof=problem.proof or ProvenOptimum(**journal.entries[key]))
             for e in competitors:
                 terms = [key, e.solver, e.formulation, e.options, repeats, float(time_limit)]
                 trials[json.dumps(terms, default=str)] = Trial(problem, e, repeats, time_limit)
@@ -160,7 +162,7 @@ def _problems(
     seed: int,
     families: list[str],
     names: list[str],
-) -> list[Problem]:
+) -> list[BenchmarkProblem]:
     for family in families:
         one_of("family", family, FAMILIES)
     for name in names:
@@ -174,12 +176,14 @@ def _problems(
             if names
             else [c for c in chosen(instance, None) if c in CENTRALIZED]
         )
-        problems += [Problem(label, "own", instance, name) for name in wanted]
+        problems += [BenchmarkProblem(label, "own", instance, name) for name in wanted]
     if count and families:
         problems += [generate(family, seed, k) for family in families for k in range(count)]
     elif count:
         drawn = [random_instance(seed, k) for k in range(count)]
-        problems += [Problem(i.name, "random", i, c) for i in drawn for c in names or CENTRALIZED]
+        problems += [
+            BenchmarkProblem(i.name, "random", i, c) for i in drawn for c in names or CENTRALIZED
+        ]
     elif not instances:
         problems = [problem for problem in suite() if problem.family in (families or FAMILIES)]
     problems = [problem for problem in problems if not names or problem.configuration in names]

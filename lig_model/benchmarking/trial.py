@@ -9,13 +9,13 @@ from typing import Any, cast, get_args
 
 from lig_model.benchmarking.entrants import Entrant
 from lig_model.benchmarking.isolation import ChildDied, allow, isolated
-from lig_model.benchmarking.problem import PROOF_SECONDS, Problem, Proof
+from lig_model.benchmarking.problem import PROOF_SECONDS, BenchmarkProblem, ProvenOptimum
 from lig_model.equations.evaluator import TOLERANCE
 from lig_model.files.output import Record
 from lig_model.solving.outcome import Outcome
 from lig_solvers import Declined
-from lig_solvers.engines import engine
 from lig_solvers.interface import SOLVED, Status
+from lig_solvers.ipopt.engines import engine
 
 _GRACE = 5  # seconds past its limit at which a solver counts as hung
 _BUILD_SECONDS = 600
@@ -23,7 +23,7 @@ _BUILD_SECONDS = 600
 
 @dataclass(frozen=True)
 class Trial:
-    problem: Problem
+    problem: BenchmarkProblem
     entrant: Entrant
     repeats: int
     time_limit: float
@@ -35,7 +35,7 @@ class Trial:
             found = isolated(self._measure)
         except ChildDied as death:
             found = {"status": "limit" if death.hung else "error", "message": str(death)}
-        proof, cost = problem.proof or Proof("unproved", ""), found.get("cost")
+        proof, cost = problem.proof or ProvenOptimum("unproved", ""), found.get("cost")
         gap = None
         if proof.status == "optimal" and cost is not None:
             gap = (cost - proof.optimum) / proof.scale
@@ -103,14 +103,14 @@ def _status(answer: Any) -> Status:
     return cast(Status, answer or "locally_optimal")
 
 
-def prove(problem: Problem) -> Record:
+def prove(problem: BenchmarkProblem) -> Record:
     """A problem's proof, as a dict."""
 
-    def guarded() -> Proof:
+    def guarded() -> ProvenOptimum:
         allow(3 * PROOF_SECONDS + _BUILD_SECONDS * bool(problem.zones))
         return problem.prove()
 
     try:
         return vars(isolated(guarded))
     except ChildDied:
-        return vars(Proof("unproved", "none"))
+        return vars(ProvenOptimum("unproved", "none"))

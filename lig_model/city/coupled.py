@@ -10,6 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
+from lig_model.checks import check_number
 from lig_model.city.lagrangian import BATTERIES, BIDS, HUBS, LagrangianDual
 from lig_model.city.priced_plan import PricedPlan, PricedSearch
 from lig_model.city.zones import Zones
@@ -17,7 +18,7 @@ from lig_model.equations import formulas as eq
 from lig_model.equations.configuration import Configuration
 from lig_model.equations.evaluator import Centralized
 from lig_model.equations.inputs import Array, Value, by_period
-from lig_model.errors import InputError, check_number
+from lig_model.errors import InputError
 from lig_model.instance import Instance
 from lig_model.model.block import SwapNetwork
 from lig_model.model.handle import NetworkHandle
@@ -62,7 +63,7 @@ class Coupled:
     bound: float | None = None
 
 
-class City:
+class CoupledCity:
     """The served zones of one configuration, under shared limits."""
 
     def __init__(self, zones: Zones, config: Configuration, limits: Limits) -> None:

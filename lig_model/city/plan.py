@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pyomo.core.base.block import BlockData
 
-from lig_model.city.coupled import City, Coupled, InfeasibleZone, Limits
+from lig_model.city.coupled import Coupled, CoupledCity, InfeasibleZone, Limits
 from lig_model.city.zones import Zones, read_zones
 from lig_model.equations.configuration import Configuration, chosen
 from lig_model.equations.formulas import DECISION_TERMS
@@ -213,7 +213,7 @@ def city_model(
     read = read_zones(load(instance), zones, stations, options)
     if not len(read.served):
         raise InputError("No zone has a station, so there is nothing to model.")
-    city = City(read, config, limits)
+    city = CoupledCity(read, config, limits)
     return city.build(city.prices())
 
 
@@ -230,7 +230,7 @@ def is_small(zones: pd.DataFrame) -> pd.Series:
 
 def _coupled_plan(city: Zones, name: str, limits: Limits) -> Plan:
     try:
-        coupled = City(city, Configuration.named(name), limits).solve()
+        coupled = CoupledCity(city, Configuration.named(name), limits).solve()
     except InfeasibleZone as error:
         coupled = Coupled("infeasible", str(error))
     count = len(city.served)

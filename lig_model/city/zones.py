@@ -11,9 +11,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 import lig_instances
+from lig_model.checks import suggest
 from lig_model.city.zone_files import is_own_output, read_rows
 from lig_model.equations.inputs import Array
-from lig_model.errors import InputError, suggest
+from lig_model.errors import InputError
 from lig_model.files.options import MapOptions
 from lig_model.files.output import Record
 from lig_model.files.table import Table, TableLike

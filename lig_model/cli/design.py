@@ -12,8 +12,8 @@ from lig_model.cli.console import NO_SOLUTION, say, show, show_json, show_table,
 from lig_model.errors import InputError
 
 if TYPE_CHECKING:
-    from lig_model.service.evaluation import Design
-    from lig_model.service.simulate import Simulation
+    from lig_model.service.designing.result import Design
+    from lig_model.service.simulation.simulate import Simulation
 
 _COMMON_TARGET = 0.01
 _NUMBERS = {
@@ -67,7 +67,7 @@ def design(
         raise InputError("Fixed numbers belong to one configuration. Name it with --config.")
     import lig_model as lig
     from lig_model.equations.configuration import chosen
-    from lig_model.service.rounding import NoDesign
+    from lig_model.service.simulation.rounding import NoDesign
 
     target = _COMMON_TARGET if config is None and target is None else target
     designs, runs = {}, {}
@@ -106,7 +106,7 @@ def design(
 
 def _missed(run: Simulation) -> list[str]:
     """The targets that some period's whole interval exceeds by over a tenth."""
-    from lig_model.service.estimates import misses
+    from lig_model.service.simulation.estimates import misses
 
     lowest = run.by_period.groupby("measure")["low"].max()
     return [name for name, goal in run.targets.items() if misses(lowest[name], goal)]

@@ -13,7 +13,7 @@ from lig_model.files.output import check_table_path, write_table
 from lig_model.files.summary import cell
 
 if TYPE_CHECKING:
-    from lig_model.service.simulate import Simulation
+    from lig_model.service.simulation.simulate import Simulation
 
 _MEASURES = {  # each one's label, and the factor that it is shown with
     "stockout": ("Drivers with no battery, %", 100),
@@ -79,7 +79,7 @@ def simulate(
     opt.check_unused(context, "log", *reading)
     import lig_model as lig
     from lig_model import parallel
-    from lig_model.service import rounding
+    from lig_model.service.simulation import rounding
 
     try:
         with opt.naming_flags(context), parallel.executor_for(workers, scheduler) as executor:

@@ -24,7 +24,7 @@ from lig_model.files.output import Record, plain, records, to_json, write_csv, w
 if TYPE_CHECKING:
     import pandas as pd
 
-    from lig_model.city.siting.result import Siting
+    from lig_model.siting.result import Siting
 
 _TABLES = ("hubs", "stations", "bids", "simulation")
 _PICTURES = (".png", ".svg", ".pdf", ".jpg")
@@ -108,7 +108,7 @@ def site(
         raise InputError("--simulate plays out the real stocks. Leave out --no-real-stocks.")
     import lig_model as lig
     from lig_model import parallel
-    from lig_model.service.simulate import check_length
+    from lig_model.service.simulation.simulate import check_length
 
     check_length(days, replications, seed)
     with (

@@ -4,7 +4,8 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from lig_model.errors import DataWarning, InputError, one_of
+from lig_model.checks import one_of
+from lig_model.errors import DataWarning, InputError
 from lig_model.instance import Instance
 
 CONFIGURATIONS = (

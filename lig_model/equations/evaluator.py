@@ -27,7 +27,7 @@ FIGURES = (  # what a table has for each design
 )
 
 
-class Design:
+class NetworkDesign:
     """What both kinds of design work out in the same way. Figures are computed when read."""
 
     p: Inputs
@@ -84,7 +84,7 @@ class Design:
         return ndtr(_stockout_scores(self.p, *self.cover, *profile).max(axis=0))
 
 
-class Centralized(Design):
+class Centralized(NetworkDesign):
     """A centralized design at a width u and an order quantity Q, or at arrays of them."""
 
     def __init__(
@@ -212,7 +212,7 @@ class Centralized(Design):
         return moved if no_worse else self
 
 
-class Decentralized(Design):
+class Decentralized(NetworkDesign):
     """The decentralized design, which is closed form."""
 
     def __init__(self, p: Inputs, regulation: bool) -> None:

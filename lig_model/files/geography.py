@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lig_model.errors import import_extra
+from lig_model.checks import import_extra
 from lig_model.files.layers import Shapes
 from lig_model.files.output import Record
 from lig_model.files.table import Table

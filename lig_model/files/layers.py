@@ -22,7 +22,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lig_model.errors import InputError, import_extra, suggest
+from lig_model.checks import import_extra, suggest
+from lig_model.errors import InputError
 from lig_model.files.output import Record
 from lig_model.files.text import check_plain, detect_encoding, read_text
 

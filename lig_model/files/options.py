@@ -6,7 +6,8 @@ import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 
-from lig_model.errors import InputError, one_of
+from lig_model.checks import one_of
+from lig_model.errors import InputError
 
 DateLike = str | dt.date | Sequence[str | dt.date] | None
 WhereLike = Mapping[str, object] | str | Sequence[str] | None

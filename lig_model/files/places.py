@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lig_model.errors import import_extra
+from lig_model.checks import import_extra
 from lig_model.files import layers
 from lig_model.files.layers import Layer, Shapes
 from lig_model.files.options import MapOptions

@@ -12,7 +12,8 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
-from lig_model.errors import InputError, suggest
+from lig_model.checks import suggest
+from lig_model.errors import InputError
 
 MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 WORKBOOK_LIMIT = 4 * 2**30  # unpacked; a year of 2-second samples is about 0.7 GB

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from lig_model.errors import one_of
+from lig_model.checks import one_of
 from lig_model.files import intervals, series
 from lig_model.files.dates import DAY, Integers
 from lig_model.files.options import DateLike, SeriesOptions, WhereLike

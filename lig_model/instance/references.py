@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from lig_model.errors import InputError, one_of, suggest
+from lig_model.checks import one_of, suggest
+from lig_model.errors import InputError
 from lig_model.files.profile import Profile
 
 _KEYS = ("demand.mean", "demand.std", "costs.electricity", "regulation.price", "regulation.eta")

@@ -10,7 +10,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
-from lig_model.errors import InputError, suggest
+from lig_model.checks import suggest
+from lig_model.errors import InputError
 from lig_model.files.profile import Sources
 from lig_model.instance.references import resolve
 from lig_model.instance.rules import LARGEST, SMALLEST, Rule, at_least, positive, probability

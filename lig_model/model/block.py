@@ -21,7 +21,7 @@ from lig_model.equations.inputs import Inputs, Value
 from lig_model.instance import InstanceLike
 from lig_model.model import helpers, parameters
 from lig_model.model.builder import Builder
-from lig_model.model.costs import Costs
+from lig_model.model.cost_terms import CostTerms
 from lig_model.model.network import NetworkData
 
 
@@ -123,7 +123,7 @@ def _costs(b: BlockData, p: Inputs, config: Configuration) -> None:
         terms["transport"] = eq.transport_cost(p, b.distance, b.order_quantity)
     if config.regulation:
         terms["regulation"] = sum(eq.bid_cost(p, p.regulation_price[z], b.bid[z]) for z in b.bid)
-    b.costs = Costs(pyo.Any)
+    b.costs = CostTerms(pyo.Any)
     b.cost_density = pyo.Expression(expr=0)
     for name, cost in terms.items():
         b.costs[name] = cost

@@ -18,8 +18,8 @@ from lig_model.files.output import Record
 from lig_model.instance import Instance
 from lig_model.model import helpers, parameters
 from lig_model.model.derived_params import make_derived
-from lig_solvers.inspection import active
-from lig_solvers.snapshot import Snapshot
+from lig_solvers.checking.snapshot import Snapshot
+from lig_solvers.reading.inspection import active
 
 _ATTRIBUTE = "_handle"  # of the block, where it is cloned and pickled with the rest
 

@@ -10,8 +10,8 @@ from pyomo.contrib.fbbt.expression_bounds_walker import ExpressionBoundsVisitor
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.var import VarData
 
-from lig_solvers.expressions import Node
-from lig_solvers.inspection import limits
+from lig_solvers.reading.expressions import Node
+from lig_solvers.reading.inspection import limits
 
 Interval = tuple[float, float]
 

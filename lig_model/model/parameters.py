@@ -20,8 +20,8 @@ from lig_model.errors import DataWarning, InputError
 from lig_model.instance import Instance
 from lig_model.model.derived_params import declare_derived
 from lig_model.model.intervals import Ranges
-from lig_solvers.gate import Reading
-from lig_solvers.inspection import starting_value
+from lig_solvers.checking.gate import Reading
+from lig_solvers.reading.inspection import starting_value
 
 DENSITY_RANGE = ("least_station_density", "most_station_density")
 

@@ -19,10 +19,10 @@ from lig_model.equations.inputs import Inputs
 from lig_model.files.output import Record
 from lig_model.model import helpers
 from lig_model.model.surroundings import Surroundings
-from lig_solvers.gate import Gate, Reading
-from lig_solvers.inspection import limits
+from lig_solvers.checking.gate import Gate, Reading
 from lig_solvers.interface import Declined, Point
-from lig_solvers.problem import Problem
+from lig_solvers.reading.inspection import limits
+from lig_solvers.reading.problem import ModelProblem
 
 _LOOSE = 10 * TOLERANCE  # the values may come from any solver, with its own tolerances
 
@@ -77,11 +77,11 @@ def feasibility_of(b: BlockData, p: Inputs, solved: bool) -> Record:
     have values. Other networks' own rules are not.
     """
     around = Surroundings(b)
-    problem = Problem(b, rules_only=True) if solved else None
+    problem = ModelProblem(b, rules_only=True) if solved else None
     with suppress(Declined):  # a host that no solver takes leaves the network's own rules to check
         others = set() if solved else set(map(id, around.other_networks))
-        problem = problem or Problem(around.scope, rules_only=True, without=others)
-    problem = problem or Problem(b, rules_only=True)
+        problem = problem or ModelProblem(around.scope, rules_only=True, without=others)
+    problem = problem or ModelProblem(b, rules_only=True)
     floors = {id(variable): size for variable, size in helpers.least_sizes(b, p)}
     reading = Reading({}, floors)
     faults = Gate(problem, floors).violations(reading, _undecided_disjuncts(problem, reading))
@@ -93,7 +93,7 @@ def feasibility_of(b: BlockData, p: Inputs, solved: bool) -> Record:
     return {"status": "infeasible", "violation": worst.size, "message": message}
 
 
-def _undecided_disjuncts(problem: Problem, reading: Reading) -> Point:
+def _undecided_disjuncts(problem: ModelProblem, reading: Reading) -> Point:
     """For each disjunction that has no choice yet, the first disjunct that the values satisfy."""
     broken = {
         id(problem.inside(row.constraint))

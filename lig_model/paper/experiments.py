@@ -38,7 +38,7 @@ PUBLISHED_BASELINE = {
 
 
 @dataclass(frozen=True)
-class Reading:
+class Interpretation:
     """Inputs, and whether the battery count includes the stations' order of Q each."""
 
     name: str
@@ -84,13 +84,13 @@ class Reading:
         return 100 * (values[name] - values[base]) / values[base].abs()
 
 
-def readings() -> list[Reading]:
+def readings() -> list[Interpretation]:
     beijing = load("beijing")
     inferred = beijing.replace({"truck.capacity": 100, "service.onsite_stockout": 0.03})
-    return [Reading("stated", beijing, True), Reading("nearest", inferred, False)]
+    return [Interpretation("stated", beijing, True), Interpretation("nearest", inferred, False)]
 
 
-def ranges_table(both: list[Reading]) -> pd.DataFrame:
+def ranges_table(both: list[Interpretation]) -> pd.DataFrame:
     """The paper's table, published beside computed."""
     rows = []
     for (experiment, name), published in PUBLISHED.items():
@@ -107,7 +107,7 @@ def ranges_table(both: list[Reading]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def baseline_table(both: list[Reading]) -> pd.DataFrame:
+def baseline_table(both: list[Interpretation]) -> pd.DataFrame:
     """The changes at scale 5 with today's technology, beside the published ends that match them."""
     return pd.DataFrame(
         {"configuration": name, "metric": metric, "published_power": a, "published_battery": b}

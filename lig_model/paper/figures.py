@@ -14,7 +14,7 @@ from lig_model.equations.evaluator import threshold_at
 from lig_model.files.dates import DAY, HOUR
 from lig_model.instance import Instance
 from lig_model.instance.signal import Samples
-from lig_model.paper.experiments import AXES, SCALE, Reading
+from lig_model.paper.experiments import AXES, SCALE, Interpretation
 from lig_model.plots import plot_profile, plot_radar, plot_surface, plot_tornado
 from lig_model.plots.decisions import surface
 from lig_model.plots.market import LABELS, over_the_day
@@ -27,7 +27,7 @@ Drawn = tuple[Figure, pd.DataFrame]
 
 
 def every_figure(
-    both: list[Reading], signal: Samples | None, signal_eta: tuple[float, ...] | None
+    both: list[Interpretation], signal: Samples | None, signal_eta: tuple[float, ...] | None
 ) -> Iterator[tuple[str, Drawn]]:
     yield "market", _market(both[0].instance, signal, signal_eta)
     for experiment in AXES:
@@ -60,13 +60,13 @@ def _market(instance: Instance, signal: Samples | None, own: tuple[float, ...] |
     return figure, table
 
 
-def _experiment(both: list[Reading], experiment: str) -> Drawn:
+def _experiment(both: list[Interpretation], experiment: str) -> Drawn:
     tables = {reading.name: reading.experiments[experiment] for reading in both}
     panels = [(_title(name), table, AXES[experiment][0]) for name, table in tables.items()]
     return sweep_figure(panels), _stacked(tables, "reading")
 
 
-def _radar(both: list[Reading]) -> Drawn:
+def _radar(both: list[Interpretation]) -> Drawn:
     figure, tables = new_figure(11, 4.8), {}
     axes = figure.subplots(1, 2, subplot_kw={"projection": "polar"})
     for ax, reading in zip(axes, both, strict=True):
@@ -79,7 +79,7 @@ def _radar(both: list[Reading]) -> Drawn:
     return figure, _stacked(tables, "reading")
 
 
-def _surfaces(both: list[Reading]) -> Drawn:
+def _surfaces(both: list[Interpretation]) -> Drawn:
     figure, tables = new_figure(11, 8.4), {}
     for row, reading in zip(figure.subplots(2, 2), both, strict=True):
         parts = {}
@@ -101,7 +101,7 @@ def _surfaces(both: list[Reading]) -> Drawn:
     return figure, _stacked(tables, "reading")
 
 
-def _tornadoes(reading: Reading) -> Drawn:
+def _tornadoes(reading: Interpretation) -> Drawn:
     figure = new_figure(11, 5)
     tables = {name: sensitivity(reading.scaled, name) for name in CENTRALIZED}
     for ax, (name, table) in zip(figure.subplots(1, 2), tables.items(), strict=True):

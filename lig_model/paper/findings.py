@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lig_model.equations.configuration import CONFIGURATIONS
-from lig_model.paper.experiments import Reading
+from lig_model.paper.experiments import Interpretation
 from lig_model.studies.flexibility import cost_at, flexibility, optimum
 
 ONSITE, HUBS, ONSITE_REG, HUBS_REG = CONFIGURATIONS
@@ -88,14 +88,14 @@ _FINDING_2 = [
 ]
 
 
-def verdicts(both: list[Reading]) -> pd.DataFrame:
+def verdicts(both: list[Interpretation]) -> pd.DataFrame:
     """A row for each claim and reading, with its verdict and the figures behind it."""
     columns = ["reading", "finding", "experiment", "claim", "verdict", "figures"]
     rows = [(reading.name, *row) for reading in both for row in _verdicts(reading)]
     return pd.DataFrame(rows, columns=columns)
 
 
-def _verdicts(reading: Reading) -> Iterator[tuple[str, ...]]:
+def _verdicts(reading: Interpretation) -> Iterator[tuple[str, ...]]:
     for experiment, claims in (
         ("demand", _FINDING_1),
         ("power", _FINDING_2),
@@ -117,7 +117,7 @@ def _verdicts(reading: Reading) -> Iterator[tuple[str, ...]]:
         yield "3", "flexibility", text, *_flexible(reading, name, decision, flexible)
 
 
-def _compare(reading: Reading, experiment: str, claim: Comparison) -> tuple[str, str]:
+def _compare(reading: Interpretation, experiment: str, claim: Comparison) -> tuple[str, str]:
     holds, figures = True, []
     for name, side, base in claim.parts:
         change = reading.change(experiment, claim.metric, name, base)
@@ -139,7 +139,7 @@ def where(held: pd.Series, experiment: str) -> str:
     return _POINTS[experiment].format(" and ".join(spans)) if spans else "no point"
 
 
-def _flexible(reading: Reading, name: str, decision: str, flexible: bool) -> tuple[str, str]:
+def _flexible(reading: Interpretation, name: str, decision: str, flexible: bool) -> tuple[str, str]:
     best = optimum(reading.scaled, name)
     factors = np.where([decision == "hub_density", decision == "order_quantity"], 1 - MOVE, 1)
     rise = float(cost_at(best, *(factors * [best.hub_density, best.quantity])) - best.cost_density)

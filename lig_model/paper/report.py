@@ -15,7 +15,7 @@ from lig_model.files.options import SeriesOptions
 from lig_model.files.output import Record, write_csv, write_text
 from lig_model.instance.signal import eta_of, read_samples
 from lig_model.paper import experiments, figures, findings
-from lig_model.paper.experiments import SCALE, Reading
+from lig_model.paper.experiments import SCALE, Interpretation
 from lig_model.plots.style import save
 
 
@@ -61,7 +61,7 @@ def replicate(out: Path, signal: Path | None, options: SeriesOptions) -> Record:
     return tables
 
 
-def _headlines(stated: Reading) -> Record:
+def _headlines(stated: Interpretation) -> Record:
     """The figures in the report's sentences."""
     instance, regulated = stated.instance, findings.HUBS_REG
     hubs = stated.series("demand", "hub_density")[regulated]

@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lig_model.errors import one_of
+from lig_model.checks import one_of
 from lig_model.plots.market import over_the_day
 from lig_model.plots.simulation import SHARES, draw_interval
 from lig_model.plots.style import COLOURS, axes_or_new, new_figure
-from lig_model.service.evaluation import Design
-from lig_model.service.simulate import Simulation
+from lig_model.service.designing.result import Design
+from lig_model.service.simulation.simulate import Simulation
 
 
 def plot_design(design: Design, measure: str = "stockout", ax: Axes | None = None) -> Axes:

@@ -9,8 +9,9 @@ from matplotlib.colors import Normalize
 from matplotlib.patches import Patch
 from matplotlib.path import Path
 
+from lig_model.checks import one_of
 from lig_model.city.plan import Plan
-from lig_model.errors import InputError, one_of
+from lig_model.errors import InputError
 from lig_model.files.output import Record
 from lig_model.plots.style import COLOURS, axes_or_new, degree_axes, literal
 from lig_model.plots.sweeps import label_of

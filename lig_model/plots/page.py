@@ -2,10 +2,10 @@
 
 import jinja2
 
-from lig_model.city.siting.result import Siting
 from lig_model.files.output import plain, records
 from lig_model.plots.sites import hub_colours, positions
 from lig_model.plots.style import PALETTE
+from lig_model.siting.result import Siting
 
 
 def site_page(sited: Siting) -> str:

@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lig_model.errors import one_of
+from lig_model.checks import one_of
 from lig_model.plots.market import over_the_day
 from lig_model.plots.style import COLOURS, PALETTE, axes_or_new, new_figure
-from lig_model.service.simulate import Simulation
+from lig_model.service.simulation.simulate import Simulation
 
 SHARES = {
     "stockout": "Drivers who find no battery (%)",

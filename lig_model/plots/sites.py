@@ -5,9 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from scipy.spatial import KDTree
 
-from lig_model.city.siting.result import Siting
 from lig_model.errors import InputError
 from lig_model.plots.style import PALETTE, axes_or_new, degree_axes, literal
+from lig_model.siting.result import Siting
 
 _MOST_NAMES = 15
 

@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from lig_model.checks import one_of
 from lig_model.equations.evaluator import METRICS
-from lig_model.errors import one_of
 from lig_model.instance.schema import RULES
 from lig_model.plots.style import COLOURS, MARKERS, axes_or_new, literal, new_figure
 

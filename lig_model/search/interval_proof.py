@@ -30,7 +30,7 @@ _ONE_ROUND = 20_000  # boxes × levels of demand
 
 
 @dataclass(frozen=True)
-class Proof:
+class IntervalProof:
     """The best point, whose cost is inf if there is none, and a bound on the decision cost.
 
     If the search is `finished`, no box is left open. An infinite bound proves infeasibility.
@@ -98,7 +98,7 @@ class Boxes:
 
 def prove(
     p: Inputs, regulation: bool, integer: bool, start: BestPoints, go_on: Callable[[int], bool]
-) -> Proof:
+) -> IntervalProof:
     """Prove the `start` best, or improve on it, while `go_on` holds for the count of boxes."""
     exact = _as_intervals(p)
     most = [np.nextafter(p.max_stations_per_hub**0.5, np.inf), p.truck_capacity]
@@ -129,7 +129,7 @@ def prove(
             )
             boxes = boxes.take(np.flatnonzero(~shut & ~tiny))
     bound = min(closed, boxes.bound.min(initial=np.inf), best.cost[0])
-    return Proof(best, float(bound), not (len(boxes) or stuck), count)
+    return IntervalProof(best, float(bound), not (len(boxes) or stuck), count)
 
 
 def _as_intervals(p: Inputs) -> Inputs:

@@ -15,9 +15,9 @@ from lig_model.equations import formulas as eq
 from lig_model.equations.evaluator import Centralized
 from lig_model.equations.inputs import Array, Inputs, Value
 from lig_model.model.handle import NetworkHandle
-from lig_solvers.inspection import limits
 from lig_solvers.interface import Bounds, Point
-from lig_solvers.problem import Problem
+from lig_solvers.reading.inspection import limits
+from lig_solvers.reading.problem import ModelProblem
 
 # Starts, as (u, Q) positions in a piece from 0 to 1. Without regulation the cost is close to
 # convex. With it, it is concave in Q in places, and local minima lie on the edges: at a full
@@ -82,7 +82,7 @@ class PieceChoice(Choice):
     def label(self, option: int) -> str:
         return eq.PIECES[option]
 
-    def applies(self, problem: Problem, chosen: Collection[int]) -> bool:
+    def applies(self, problem: ModelProblem, chosen: Collection[int]) -> bool:
         """Whether the network's rules hold, given the ids of the chosen disjuncts."""
         return problem.applies(self.network.block.piece, chosen)
 

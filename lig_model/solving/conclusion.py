@@ -7,7 +7,7 @@ from lig_model.solving.job import Job
 from lig_model.solving.outcome import KEEP_BEST_HINT, Outcome
 from lig_model.solving.routes import Answer
 from lig_solvers.interface import Attempt
-from lig_solvers.relaxation import loose_disjuncts
+from lig_solvers.reformulation.relaxation import loose_disjuncts
 
 
 def conclude(job: Job, answer: Answer) -> Outcome:

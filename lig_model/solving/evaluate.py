@@ -1,12 +1,13 @@
 """`evaluate`: from an instance and given decisions to a result, with no solver."""
 
+from lig_model.checks import one_of
 from lig_model.equations import evaluator
 from lig_model.equations import formulas as eq
 from lig_model.equations.configuration import Configuration
 from lig_model.equations.evaluator import Centralized, Decentralized
 from lig_model.equations.inputs import Inputs
 from lig_model.equations.limits import broken_limits
-from lig_model.errors import InputError, one_of
+from lig_model.errors import InputError
 from lig_model.instance import InstanceLike, load
 from lig_model.instance.rules import positive
 from lig_model.model.result import Result, ResultStatus, result_of

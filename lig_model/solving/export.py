@@ -9,15 +9,16 @@ from pyomo.core.expr import identify_variables
 from pyomo.opt import WriterFactory
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from lig_model.errors import InputError, one_of
+from lig_model.checks import one_of
+from lig_model.errors import InputError
 from lig_model.files.output import write_text
 from lig_model.model.derived_params import holding_bounds
 from lig_model.model.network import networks_in
 from lig_model.solving.gams_names import GamsLabeler
-from lig_solvers.inspection import objective_of
 from lig_solvers.interface import LOCK
-from lig_solvers.problem import Problem
-from lig_solvers.reformulation import Reformulation
+from lig_solvers.reading.inspection import objective_of
+from lig_solvers.reading.problem import ModelProblem
+from lig_solvers.reformulation.transformed_copy import Reformulation
 
 
 def export(model: BlockData, path: str | Path, formulation: str = "bigm") -> list[Path]:
@@ -32,7 +33,7 @@ def export(model: BlockData, path: str | Path, formulation: str = "bigm") -> lis
     one_of("formulation for export", formulation, ("bigm", "hull"))
     with LOCK:
         with holding_bounds(network.block for network in networks_in(model)):
-            reformulation = Reformulation(Problem(model))
+            reformulation = Reformulation(ModelProblem(model))
         reformulation.transform(formulation)
         copy = reformulation.model
         objective = objective_of(copy)

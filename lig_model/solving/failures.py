@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from lig_model.equations.evaluator import Centralized
 from lig_model.solving.choices import PieceChoice
 from lig_model.solving.job import Job
-from lig_solvers.gate import Fault, Reading
+from lig_solvers.checking.gate import Fault, Reading
 from lig_solvers.interface import Attempt, Point
 
 _MOST_POINTS = 12  # of those at which runs ended, to look at

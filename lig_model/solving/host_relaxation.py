@@ -16,13 +16,13 @@ from lig_model.model.network import networks_in
 from lig_model.solving.choices import PieceChoice
 from lig_model.solving.job import Job
 from lig_model.solving.piece_search import Candidate, PieceSearch
-from lig_solvers import relaxation
-from lig_solvers.gate import Reading
+from lig_solvers.checking.gate import Reading
 from lig_solvers.interface import Attempt, Bounds, Point, Settings, Task
-from lig_solvers.ipopt import IpoptAdapter
-from lig_solvers.problem import Problem
-from lig_solvers.propagation import tightened
-from lig_solvers.reformulation import Reformulation, add_uniquely
+from lig_solvers.ipopt.adapter import IpoptAdapter
+from lig_solvers.numeric.propagation import tightened
+from lig_solvers.reading.problem import ModelProblem
+from lig_solvers.reformulation import relaxation
+from lig_solvers.reformulation.transformed_copy import Reformulation, add_uniquely
 
 # A binary that multiplies a network's cost stays this far from its bounds until it is decided. At 0
 # the network's design would not matter, so the solve would never learn that it is worth choosing.
@@ -34,7 +34,7 @@ class RelaxedHost:
     """Bounds and points here are by the ids of the copy's variables.
 
     A disjunct's own rows apply once its binary is fixed at 1. Until then, the rows of
-    `lig_solvers.relaxation` stand in for them.
+    `lig_solvers.reformulation.relaxation` stand in for them.
     """
 
     def __init__(self, job: Job, settings: Settings, attempts: list[Attempt]) -> None:
@@ -119,7 +119,7 @@ class RelaxedHost:
         model = self._copy.model
         networks = networks_in(model)
         lifted = {id(n.block) for n in networks if _is_outside_disjuncts(n.block)}
-        host = Problem(model, rules_only=True, without=lifted)
+        host = ModelProblem(model, rules_only=True, without=lifted)
         nonlinear = {id(v) for n in networks for v in n.block.component_data_objects(pyo.Var)}
         objective = sum(model.component_data_objects(pyo.Objective, active=True))
         loose = relaxation.loose_disjuncts(host, objective)

@@ -12,11 +12,11 @@ from pyomo.core.base.var import VarData
 from lig_model.errors import InputError
 from lig_model.model.handle import NetworkHandle
 from lig_model.solving.choices import Choice, PieceChoice
-from lig_solvers.flat import FlatProblem
-from lig_solvers.gate import Gate, Reading
-from lig_solvers.inspection import limits
+from lig_solvers.checking.gate import Gate, Reading
 from lig_solvers.interface import Attempt, Declined, Settings
-from lig_solvers.problem import Problem
+from lig_solvers.numeric.flat import FlatProblem
+from lig_solvers.reading.inspection import limits
+from lig_solvers.reading.problem import ModelProblem
 
 _MOST_SINGLE_BIDS = 48  # up to this many unpaid bids are withdrawn one by one, if not all can be
 
@@ -34,14 +34,14 @@ class Job:
     warm_start: bool = False
     assisted: bool = False
     keep_best: bool = False
-    known: Problem | None = None  # the model as it was read before, if it cannot have changed
+    known: ModelProblem | None = None  # the model as it was read before, if it cannot have changed
 
     def __post_init__(self) -> None:
         for network in self.networks:
             network.require(pyo.Var, pyo.Param)
         self.centralized = [network for network in self.networks if network.config.centralized]
         whole = [q for network in self.centralized for q in _whole_quantity(network, self.integer)]
-        self.problem = self.known or Problem(self.model, whole)
+        self.problem = self.known or ModelProblem(self.model, whole)
         if not self.problem.objectives:
             raise Declined("The model needs exactly one active Objective, and has none.")
         used = set(map(id, self.problem.variables))

@@ -7,7 +7,7 @@ import numpy as np
 from lig_model.equations import evaluator
 from lig_model.solving.choices import Choice, PieceChoice
 from lig_solvers.interface import Adapter, Attempt, Point
-from lig_solvers.ipopt import IpoptAdapter
+from lig_solvers.ipopt.adapter import IpoptAdapter
 
 Move = tuple[int, Point]  # a choice's new option, and its variables' start
 Group = dict[int, Move]  # moves made together, by the choice's index

@@ -13,7 +13,7 @@ from pyomo.gdp.disjunct import DisjunctData
 from lig_model.solving import moves
 from lig_model.solving.choices import Choice
 from lig_model.solving.moves import Move
-from lig_solvers.gate import Gate
+from lig_solvers.checking.gate import Gate
 from lig_solvers.interface import Adapter, Attempt, Bounds, Point, Settings, Task
 
 MOST_ENUMERATED = 8  # combinations of disjuncts

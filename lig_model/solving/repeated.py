@@ -25,7 +25,7 @@ from lig_model.solving.job import Job
 from lig_model.solving.solve import scored, solve
 from lig_model.solving.solve_model import checked_settings
 from lig_solvers.interface import LOCK, SOLVED, OptionError
-from lig_solvers.problem import Problem
+from lig_solvers.reading.problem import ModelProblem
 
 
 def solve_again(
@@ -59,7 +59,7 @@ class _KeptModel:
     def __init__(self, configuration: str, integer: bool) -> None:
         self._configuration, self._integer = configuration, integer
         self.model: pyo.ConcreteModel = None
-        self.problem: Problem | None = None
+        self.problem: ModelProblem | None = None
 
     def updated(self, instance: Instance, p: Inputs) -> NetworkHandle:
         if self.model is None:

@@ -17,12 +17,12 @@ from lig_model.solving.host_search import HostSearch
 from lig_model.solving.job import Job
 from lig_model.solving.piece_search import PieceSearch, is_enumerable
 from lig_solvers import external
-from lig_solvers.flat import FlatProblem
-from lig_solvers.gate import Gate
+from lig_solvers.checking.gate import Gate
 from lig_solvers.interface import TIME_IS_UP, Adapter, Attempt, Declined, Settings, Solver, Task
-from lig_solvers.ipopt import IpoptAdapter
-from lig_solvers.proof import BRIEF, OWN_GAP, Prover, has_own_gap
-from lig_solvers.scip import ScipAdapter
+from lig_solvers.ipopt.adapter import IpoptAdapter
+from lig_solvers.numeric.flat import FlatProblem
+from lig_solvers.scip.adapter import ScipAdapter
+from lig_solvers.scip.proof import BRIEF, OWN_GAP, Prover, has_own_gap
 
 _HELPER_ITERATIONS = 200
 

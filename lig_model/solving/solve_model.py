@@ -8,16 +8,18 @@ from dataclasses import replace
 
 from pyomo.core.base.block import BlockData
 
-from lig_model.errors import InputError, check_number, one_of, suggest
+from lig_model.checks import check_number, one_of, suggest
+from lig_model.errors import InputError
 from lig_model.model.derived_params import holding_bounds
 from lig_model.model.network import networks_in
 from lig_model.solving import routes, unedited
 from lig_model.solving.conclusion import conclude
 from lig_model.solving.job import Job
 from lig_model.solving.outcome import Outcome
-from lig_solvers import Ipopt, scip
+from lig_solvers import Ipopt
+from lig_solvers.checking.snapshot import Snapshot
 from lig_solvers.interface import LOCK, OptionError, OptionValue, Settings, Solver
-from lig_solvers.snapshot import Snapshot
+from lig_solvers.scip import adapter as scip
 
 SOLVERS = ("ipopt", "line-search", "interval", "scip")
 FORMULATIONS = ("branches", "bigm", "hull")

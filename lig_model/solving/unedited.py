@@ -27,9 +27,9 @@ from lig_model.search.line_search import BestPoints
 from lig_model.solving.job import Job
 from lig_model.solving.outcome import KEEP_BEST_HINT, Outcome
 from lig_solvers import Declined
-from lig_solvers.gate import Gate
-from lig_solvers.inspection import active, objective_of
+from lig_solvers.checking.gate import Gate
 from lig_solvers.interface import TIME_IS_UP, Attempt, Settings
+from lig_solvers.reading.inspection import active, objective_of
 
 NAMES = {"line-search": "The line search", "interval": "The interval solver"}
 

@@ -5,13 +5,14 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from lig_model.checks import check_share, one_of
 from lig_model.equations import evaluator
 from lig_model.equations import formulas as eq
 from lig_model.equations.configuration import Configuration
 from lig_model.equations.evaluator import Centralized
 from lig_model.equations.inputs import Array, Inputs, Value
 from lig_model.equations.limits import why_infeasible
-from lig_model.errors import InputError, check_share, one_of
+from lig_model.errors import InputError
 from lig_model.instance import Instance, InstanceLike, load
 from lig_model.search import line_search
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from lig_model.checks import check_share
 from lig_model.equations.configuration import Configuration
-from lig_model.errors import InputError, check_share
+from lig_model.errors import InputError
 from lig_model.instance import InstanceLike, load
 from lig_model.instance.schema import RULES
 from lig_model.search.batch import solve_batch

@@ -21,6 +21,7 @@ from lig_model.instance.schema import RULES, check_key
 from lig_model.model.block import build_model
 from lig_model.model.result import Result, ResultStatus, row_of
 from lig_model.parallel import Workers
+from lig_model.progress import announce
 from lig_model.search.batch import Columns, solve_batch
 from lig_model.search.matching import NothingToMatch
 from lig_model.solving.repeated import solve_again
@@ -83,7 +84,7 @@ def sweep(
     points = _grid(values) if grid else _one_at_a_time(instance, values)
     if in_arrays:
         if progress and rows > 100_000:
-            parallel.announce(f"Sweeping {rows:,} rows…")
+            announce(f"Sweeping {rows:,} rows…")
         solved = solve_batch(first, points, names, executor=executor, label=label)
         parts = [pd.DataFrame({"configuration": name, **solved[name].table()}) for name in names]
         results = pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)

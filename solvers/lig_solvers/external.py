@@ -13,9 +13,8 @@ from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
 from pyomo.core.base.block import BlockData
 
+from lig_solvers.checking.gate import Reading
 from lig_solvers.echo import echoes
-from lig_solvers.gate import Reading
-from lig_solvers.inspection import limits, nearest_allowed, objective_of
 from lig_solvers.interface import (
     FEASIBILITY,
     TIME_IS_UP,
@@ -27,8 +26,9 @@ from lig_solvers.interface import (
     Status,
     Task,
 )
-from lig_solvers.problem import Problem
-from lig_solvers.reformulation import Reformulation
+from lig_solvers.reading.inspection import limits, nearest_allowed, objective_of
+from lig_solvers.reading.problem import ModelProblem
+from lig_solvers.reformulation.transformed_copy import Reformulation
 
 # Termination conditions by name, from Pyomo's older and newer interfaces. Any other is an error.
 _ENDINGS: dict[Status, tuple[str, ...]] = {
@@ -48,7 +48,9 @@ class PyomoAdapter:
 
     proves, takes_integers = False, True
 
-    def __init__(self, solver: Any, problem: Problem, settings: Settings, formulation: str) -> None:
+    def __init__(
+        self, solver: Any, problem: ModelProblem, settings: Settings, formulation: str
+    ) -> None:
         self.name = str(getattr(solver, "name", None) or type(solver).__name__)
         self._solver, self._problem, self._settings = solver, problem, settings
         self._formulation = formulation

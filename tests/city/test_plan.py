@@ -244,7 +244,7 @@ def test_shenzhen_with_a_battery_cap(shenzhen, configuration):
     [{"batteries": 0.8}, {"hubs": 0.7, "batteries": 0.9}, {"mean_bid_mw": 0.7, "batteries": 0.7}],
 )
 def test_many_zones_share_limits_with_no_pyomo_model(beijing, monkeypatch, alike, shares):
-    monkeypatch.setattr("lig_model.city.coupled.City.build", None)
+    monkeypatch.setattr("lig_model.city.coupled.CoupledCity.build", None)
     rng, name = np.random.default_rng(0), "centralized-regulation"
     zones = pd.DataFrame({"zone": range(300), "area_km2": 50, "stations": 4})
     if not alike:
@@ -291,7 +291,7 @@ def test_one_zone_with_a_duality_gap_gets_its_optimum(beijing, changes, caps):
 
 
 def test_the_least_cap_and_zones_with_their_own_prices_need_no_model(beijing, monkeypatch):
-    monkeypatch.setattr("lig_model.city.coupled.City.build", None)
+    monkeypatch.setattr("lig_model.city.coupled.CoupledCity.build", None)
     zones = pd.DataFrame({"zone": range(60), "area_km2": 50.0, "stations": np.arange(60) % 9 + 1})
     least = lig.plan(beijing, zones, "centralized", max_batteries=0).limits["max_batteries"][
         "least"

@@ -4,8 +4,8 @@ import pyomo.environ as pyo
 import pytest
 
 import lig_model as lig
-from lig_solvers.nlp import compile_problem
-from lig_solvers.problem import Problem
+from lig_solvers.numeric.nlp import compile_problem
+from lig_solvers.reading.problem import ModelProblem
 from support import CENTRALIZED, assert_same_cost, case
 
 
@@ -31,10 +31,10 @@ def test_update_refuses_other_periods(beijing):
 def test_derivatives_are_reused_until_the_structure_changes(beijing):
     model = lig.build_model(beijing, "centralized-regulation")
     lig.solve_model(model)
-    compiled = compile_problem(Problem(model))
+    compiled = compile_problem(ModelProblem(model))
     model.network.update(case("scale-5"))
     lig.solve_model(model)
-    assert compile_problem(Problem(model)) is compiled
+    assert compile_problem(ModelProblem(model)) is compiled
     for edit in (
         lambda n: n.order_quantity.fix(20),
         lambda n: n.order_quantity.unfix(),
@@ -44,8 +44,8 @@ def test_derivatives_are_reused_until_the_structure_changes(beijing):
         lambda n: setattr(model.objective, "sense", pyo.maximize),
     ):
         edit(model.network)
-        assert compile_problem(Problem(model)) is not compiled
-        compiled = compile_problem(Problem(model))
+        assert compile_problem(ModelProblem(model)) is not compiled
+        compiled = compile_problem(ModelProblem(model))
 
 
 @pytest.mark.parametrize("solver", ["ipopt", "scip"])

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import lig_model as lig
-from lig_model.service.arrivals import Renewal
-from lig_model.service.district import District, Layout
+from lig_model.service.simulation.arrivals import Renewal
+from lig_model.service.simulation.events import District, Layout
 from support import case
 
 

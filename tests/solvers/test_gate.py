@@ -6,9 +6,9 @@ from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity, complements
 
 import lig_model as lig
-from lig_solvers.gate import Gate
+from lig_solvers.checking.gate import Gate
 from lig_solvers.interface import Attempt
-from lig_solvers.problem import Problem
+from lig_solvers.reading.problem import ModelProblem
 
 
 def model():
@@ -31,7 +31,7 @@ def verdict(m, changes=(), objective=None):
     good = [(m.x[0], 1), (m.x[1], 3), (m.x[2], 0), (m.n, 1), (m.flag, 1)]
     good += [(m.low.binary_indicator_var, 1), (m.high.binary_indicator_var, 0)]
     point = {id(variable): value for variable, value in (*good, *changes)}
-    return Gate(Problem(m), {}).checked(Attempt("optimal", point=point, objective=objective))
+    return Gate(ModelProblem(m), {}).checked(Attempt("optimal", point=point, objective=objective))
 
 
 def test_a_feasible_point_passes_with_the_models_own_objective():

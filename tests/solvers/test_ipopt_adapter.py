@@ -9,9 +9,9 @@ import pytest
 
 import lig_model as lig
 import lig_solvers
-from lig_solvers.derivatives import Derivatives
-from lig_solvers.nlp import compile_problem
-from lig_solvers.problem import Problem
+from lig_solvers.numeric.derivatives import Derivatives
+from lig_solvers.numeric.nlp import compile_problem
+from lig_solvers.reading.problem import ModelProblem
 from support import case
 
 # Problems of Hock and Schittkowski (1981): start, bounds, objective, constraints, optimum.
@@ -113,7 +113,7 @@ def test_an_expression_that_is_not_smooth_is_named(make, name):
 
 def test_derivatives_against_finite_differences():
     model = lig.build_model(case("random-24"), "centralized-regulation")
-    nlp = compile_problem(Problem(model))
+    nlp = compile_problem(ModelProblem(model))
     at, rng = Derivatives(nlp), np.random.default_rng(0)
     x = np.array([v.value or 0 for v in nlp.variables]) * rng.uniform(0.9, 1.1, len(at.x)) + 1e-3
     multipliers = rng.normal(size=len(at.g))

@@ -7,7 +7,7 @@ import pytest
 from pyomo.gdp import Disjunction
 
 import lig_model as lig
-from lig_solvers import scip_model
+from lig_solvers.scip import model as scip_model
 from planning_hosts import REGULATED, choose_configurations, choose_zones, zones
 from support import case, host_of, values_of
 

@@ -13,7 +13,7 @@ from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
 from pyomo.gdp import Disjunction
 
 import lig_model as lig
-from lig_solvers import engines
+from lig_solvers.ipopt import engines
 from support import CENTRALIZED, assert_same_cost, case, values_of
 
 FORMULATIONS = ("branches", "bigm", "hull")

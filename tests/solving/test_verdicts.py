@@ -10,7 +10,7 @@ from pyomo.gdp import Disjunction
 
 import lig_model as lig
 from lig_solvers.interface import Attempt
-from lig_solvers.scip import ScipAdapter
+from lig_solvers.scip.adapter import ScipAdapter
 from support import case
 
 

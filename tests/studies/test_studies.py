@@ -128,7 +128,7 @@ def test_a_sweep_by_ipopt_reuses_its_model_and_gives_what_solve_does(beijing, mo
         alone = lig.solve(instance, row["configuration"], integer=integer)
         assert row["status"] == alone.status
         assert row["cost_density"] == pytest.approx(alone.cost_density or np.nan, nan_ok=True)
-    monkeypatch.setattr("lig_solvers.nlp.Nlp.__init__", None)
+    monkeypatch.setattr("lig_solvers.numeric.nlp.Nlp.__init__", None)
     again = lig.sweep(beijing, {"costs.hub": [5, 50]}, names, integer=integer)
     assert again["cost_density"].notna().all()
 

@@ -1,0 +1,1 @@
+"""A district's swaps, orders and trucks, played out at random."""

@@ -1,0 +1,309 @@
+"""`simulate`."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lig_model import parallel
+from lig_model.checks import check_number
+from lig_model.equations.configuration import Configuration
+from lig_model.equations.inputs import Array, Inputs
+from lig_model.errors import DataWarning, InputError
+from lig_model.files.output import Record, plain, records
+from lig_model.files.profile import Sources
+from lig_model.files.summary import Row, Summarized, percent
+from lig_model.files.table import TableLike
+from lig_model.instance import Instance, InstanceLike, load
+from lig_model.instance.schema import source_records
+from lig_model.parallel import Workers
+from lig_model.service.designing.result import Design
+from lig_model.service.simulation import calibration, estimates
+from lig_model.service.simulation.arrivals import Logged, Renewal
+from lig_model.service.simulation.estimates import Ratio
+from lig_model.service.simulation.events import Layout
+from lig_model.service.simulation.replication import Experiment, replicate
+from lig_model.service.simulation.rounding import layout_of, predictions, targets, whole_design
+
+MOST_DAYS = MOST_REPLICATIONS = 100_000
+_MOST_DAILY_SWAPS = 2e7
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A simulated mean with its 95 % interval, and the model's prediction. NaN where none."""
+
+    mean: float
+    low: float
+    high: float
+    model: float
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Simulation(Summarized):
+    """A simulated district, and the service that it gave.
+
+    The first fields describe the district as in a `Design`. Each measure has a `mean`, `low` and
+    `high` for its 95 % interval, and `model` for the normal law's figure at the same stocks.
+
+    Attributes:
+        stockout: The share of drivers who find no battery.
+        wait_minutes: Those drivers' mean wait.
+        cycle_stockout: The share of deliveries that some driver waited for.
+        hub_shortage: The share of orders that wait at the hub.
+        deficit_variance: The variance, per station, of the batteries that are ordered and not yet
+            recharged. The model's φ stands for it.
+        power_shortfall: The share of the time with less power on hand than the bid needs.
+        cost_density: The cost, in $/km²/h.
+        by_period: Every measure in each period.
+        day: The first day's charged stock, by the minute.
+        calibration: After `calibrate`: `extra_batteries`, `extra_cost_density`, `confirmed`, and
+            the stocks and worst periods before and after.
+    """
+
+    configuration: str
+    stations: int
+    area_km2: float
+    order_quantity: int | None
+    reorder_point: int | None
+    station_stock: int
+    hub_stock: int | None
+    batteries: int
+    days: int
+    warmup_days: int
+    replications: int
+    seed: int
+    targets: Mapping[str, float]
+
+    stockout: Estimate
+    wait_minutes: Estimate
+    cycle_stockout: Estimate
+    hub_shortage: Estimate | None = None
+    deficit_variance: Estimate | None = None
+    power_shortfall: Estimate | None = None
+    cost_density: Estimate
+
+    by_period: pd.DataFrame = field(repr=False)
+    day: pd.DataFrame = field(repr=False)
+    calibration: Mapping[str, Any] | None = None
+    sources: Sources = field(default_factory=dict, repr=False)
+
+    def to_dict(self) -> Record:
+        """Every field but the day's stock, in JSON's own types."""
+        data = {k: asdict(v) if isinstance(v, Estimate) else v for k, v in vars(self).items()}
+        del data["day"]
+        return dict(plain(data | {"by_period": records(self.by_period)}))
+
+    def _summary(self) -> tuple[str, list[Row]]:
+        rows: list[Row] = [
+            ("Cost, $/km²/h", self.cost_density.mean),
+            ("Stock at a station", self.station_stock),
+            ("Stock at the hub", self.hub_stock),
+        ]
+        for name in estimates.SHARES:
+            if (share := getattr(self, name)) is not None:
+                text = "{:g} ({:g} to {:g})".format(
+                    *map(percent, (share.mean, share.low, share.high))
+                )
+                goal = f", target {percent(self.targets[name]):g}" if name in self.targets else ""
+                rows.append((f"{name}, %", text + goal))
+        return f"{self.replications} simulations of {self.days} days, {self.configuration}", rows
+
+
+def simulate(
+    instance: InstanceLike,
+    configuration: str,
+    *,
+    days: int = 30,
+    replications: int = 20,
+    seed: int = 0,
+    warmup_days: int | None = None,
+    design: Design | None = None,
+    hub_density: float | None = None,
+    order_quantity: float | None = None,
+    station_stock: int | None = None,
+    hub_stock: int | None = None,
+    log: TableLike | None = None,
+    log_options: Mapping[str, Any] | None = None,
+    calibrate: bool = False,
+    target: float | None = None,
+    executor: Workers = None,
+    progress: bool = False,
+) -> Simulation:
+    """Simulate one district of the best design, or of the one given.
+
+    Args:
+        days: Measured days in each replication, after the warm-up.
+        design: What `lig.design` gave, with its bids and targets, in place of the paper's design.
+        hub_density: A ρc to simulate in place of the best one.
+        order_quantity: The Q that goes with it.
+        station_stock: A station's whole batteries, r + Q, in place of the model's.
+        hub_stock: The hub's, likewise.
+        log: A table with a row for each swap, to draw the arrivals from.
+        log_options: `date`, `dayfirst` and the like, as `read_demand` takes them.
+        calibrate: Find the least stocks that meet the targets in every period, and report on
+            those, with fresh seeds.
+        target: The share of drivers that may find no battery, in place of the stations' target.
+    """
+    check_length(days, replications, seed)
+    check_number("warmup_days", warmup_days, 0, whole=True, optional=True, most=MOST_DAYS)
+    instance, config = load(instance), Configuration.named(configuration)
+    if design is not None:
+        if (hub_density, order_quantity, station_stock, hub_stock) != (None,) * 4:
+            raise InputError("Give a design, or its decisions and stocks, but not both.")
+        _check_design(design, instance, config)
+        station_stock, hub_stock = design.station_stock, design.hub_stock
+        if order_quantity := design.order_quantity:
+            hub_density = Inputs.of(instance, config).station_density / design.stations
+    paper = whole_design(instance, config, hub_density, order_quantity, matched=design is None)
+    p, layout = paper.p, layout_of(paper, station_stock, hub_stock)
+    area, bids = layout.stations / p.station_density, paper.bids if config.regulation else None
+    if design is None or target is not None:
+        goals = targets(instance, config, p, target)
+    else:
+        goals = dict(design.targets)
+    if design is not None and config.regulation:
+        bids = np.array(design.bids)
+    renewal = Renewal(p.demand_scale * p.demand_mean, p.demand_scale * p.demand_std**2)
+    if warmup_days is None:
+        warmup_days = layout.warmup_days
+        if warmup_days > 365:
+            raise InputError(f"Trips this long need {warmup_days:,} `warmup_days`. Set that.")
+    experiment = Experiment(
+        layout=layout,
+        demand=renewal if log is None else Logged.read(log, **(log_options or {})),
+        periods=instance.periods,
+        hub_kw=p.hub_power,
+        station_kw=p.onsite_power,
+        needed_kw=None if bids is None else p.eta * bids * area,
+        days=days,
+        warmup_days=warmup_days,
+        seed=seed,
+    )
+    _check_load(experiment, warn=not calibrate)
+    days_seen = {}
+
+    @cache  # the search, the confirmation and the report ask for some runs more than once
+    def measure(tried: Layout, stream: int) -> dict[str, Ratio]:
+        tasks = [(replace(experiment, layout=tried), stream, k) for k in range(replications)]
+        label = f"Simulating {tried.batteries:,} batteries" if progress else None
+        done = parallel.run_all(replicate, tasks, executor, label, long=days + warmup_days > 1000)
+        days_seen[tried, stream] = done[0].day
+        return estimates.measures(done, tasks[0][0], instance, bids)
+
+    start, stream, confirmed = layout, calibration.SEARCH_STREAM, False
+    if calibrate:
+        layout, stream, confirmed = calibration.calibrate(start, goals, measure)
+    found = measure(layout, stream)
+    report = None
+    if calibrate:
+        _check_resolution(found, goals, confirmed)
+        report = _calibration_report(start, layout, measure(start, stream), found, goals)
+        report["confirmed"] = confirmed
+    predicted = predictions(paper, layout)
+    if design is not None and config.regulation:  # the normal model's are for its own bids
+        del predicted["cost_density"], predicted["power_shortfall"]
+    overall, by_period = _tables(found, predicted)
+    return Simulation(
+        configuration=config.name,
+        stations=layout.stations,
+        area_km2=area,
+        order_quantity=layout.quantity if config.centralized else None,
+        reorder_point=layout.station_stock - layout.quantity if config.centralized else None,
+        station_stock=layout.station_stock,
+        hub_stock=layout.hub_stock,
+        batteries=layout.batteries,
+        days=days,
+        warmup_days=warmup_days,
+        replications=replications,
+        seed=seed,
+        targets=goals,
+        by_period=by_period,
+        day=pd.DataFrame(days_seen[layout, stream]),
+        calibration=report,
+        sources=source_records(instance),
+        **overall,
+    )
+
+
+def check_length(days: int, replications: int, seed: int) -> None:
+    """Refuse a run's length or seed."""
+    check_number("days", days, 1, whole=True, most=MOST_DAYS)
+    check_number("replications", replications, 2, whole=True, most=MOST_REPLICATIONS)
+    check_number("seed", seed, 0, whole=True)
+
+
+def _check_design(design: Design, instance: Instance, config: Configuration) -> None:
+    if not isinstance(design, Design):
+        raise InputError(f"design must come from lig.design, not be a {type(design).__name__}.")
+    if design.configuration != config.name:
+        raise InputError(f"The design is {design.configuration}. Simulate that configuration.")
+    if design.bids and len(design.bids) != instance.periods:
+        raise InputError(
+            f"The design has bids for {len(design.bids)} periods, and the instance has "
+            f"{instance.periods}. Design for this instance."
+        )
+
+
+def _check_load(experiment: Experiment, warn: bool) -> None:
+    layout, daily = experiment.layout, experiment.demand.swaps_per_day
+    if daily * layout.stations > _MOST_DAILY_SWAPS:
+        raise InputError(
+            f"The district has {daily * layout.stations:.3g} swaps a day, and at most "
+            f"{_MOST_DAILY_SWAPS:.0e} can be simulated. Lower the demand."
+        )
+    away = sum(daily / 24 * (2 * trip + layout.charge_hours) for trip in layout.trip_hours)
+    if warn and layout.hub_stock and layout.hub_stock // layout.quantity * layout.quantity <= away:
+        message = "The hub's stock cannot keep up with demand, so the waits grow with the days."
+        warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def _check_resolution(found: Mapping[str, Ratio], goals: Mapping[str, float], passed: bool) -> None:
+    rare = [k for k, goal in goals.items() if 0 < goal * found[k].bottom.sum(axis=0).max() < 5]
+    if rare or not passed:
+        why = (
+            f"too few events to judge {', '.join(rare)}"
+            if rare
+            else "stocks that fresh seeds failed"
+        )
+        message = f"The calibration had {why}. Give more days or replications."
+        warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def _calibration_report(
+    start: Layout,
+    layout: Layout,
+    before: Mapping[str, Ratio],
+    after: Mapping[str, Ratio],
+    goals: Mapping[str, float],
+) -> Record:
+    costs = [float(found["cost_density"].overall().interval()[0, 0]) for found in (before, after)]
+    return {
+        "station_stock_before": start.station_stock,
+        "hub_stock_before": start.hub_stock,
+        "extra_batteries": layout.batteries - start.batteries,
+        "extra_cost_density": costs[1] - costs[0],
+        "worst_period_before": {name: calibration.worst(before[name]) for name in goals},
+        "worst_period": {name: calibration.worst(after[name]) for name in goals},
+    }
+
+
+def _tables(
+    found: Mapping[str, Ratio], predicted: Mapping[str, Array]
+) -> tuple[Record, pd.DataFrame]:
+    """Each measure's overall Estimate, and a row for each measure and period."""
+    overall, parts = {}, []
+    for name, ratio in found.items():
+        periods = ratio.top.shape[1]
+        model = predicted.get(name, np.full(periods + 1, np.nan))
+        mean, low, high = ratio.overall().interval()[:, 0].tolist()
+        overall[name] = Estimate(mean, low, high, float(model[-1]))
+        columns = dict(zip(("mean", "low", "high"), ratio.interval(), strict=True))
+        parts.append({"measure": name, "period": range(periods), **columns, "model": model[:-1]})
+    return overall, pd.concat(map(pd.DataFrame, parts), ignore_index=True)

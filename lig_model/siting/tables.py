@@ -1,0 +1,237 @@
+"""The stations, candidate sites and distances that a user gives, as a problem."""
+
+from __future__ import annotations
+
+import difflib
+import re
+import warnings
+from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+import lig_instances
+from lig_model.checks import suggest
+from lig_model.equations import formulas as eq
+from lig_model.equations.inputs import Array, Inputs
+from lig_model.errors import DataWarning, InputError
+from lig_model.files import places
+from lig_model.files.options import MapOptions, SharedWhere
+from lig_model.files.sheets import as_text, key_of
+from lig_model.files.table import Table, TableLike
+from lig_model.siting.distance_table import Names, Pairs, naming_sheet
+from lig_model.siting.distances import Distances, Listed, Manhattan
+from lig_model.siting.problem import Flags, SitingProblem
+
+_FACTOR, _HUB_COST, _MUST_OPEN = ("demand_factor",), ("hub_cost", "costs.hub"), ("must_open",)
+_OPTIONAL = (*_FACTOR, *_HUB_COST, *_MUST_OPEN)
+_LOOKS_LIKE = {  # a column whose name holds one of these words is not ignored in silence
+    "demand_factor": "demand|factor|weight",
+    "hub_cost": "cost|rent",
+    "must_open": "open|required|existing|fixed",
+}
+_HOURLY = re.compile(r"(us ?\$|\$|usd)? ?((/|per) ?(h|hr|hour))?")  # the units of a hub's cost
+_YES, _NO = ("1", "true", "yes", "y", "x"), ("0", "false", "no", "n", "")
+_SUSPECT_KM = 500  # from a station to its nearest site
+
+
+@dataclass(frozen=True)
+class Points:
+    """Stations or sites. `position` has a row of longitude and latitude for each, or of NaN."""
+
+    names: Names
+    position: Array
+
+    @property
+    def placed(self) -> bool:
+        return bool(np.isfinite(self.position).all())
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What limits a plan, beyond the instance."""
+
+    max_hubs: int | None
+    max_trip_km: float | None
+    must_open: Iterable[object]
+
+
+@dataclass(frozen=True)
+class City:
+    stations: Points
+    sites: Points
+    problem: SitingProblem
+
+
+def read_city(
+    p: Inputs,
+    regulation: bool,
+    files: tuple[TableLike, TableLike | None, TableLike | None],
+    rules: Rules,
+    options: MapOptions,
+    site_column: str | None,
+) -> City:
+    """`files` are the stations, the candidates and the distances."""
+    source, candidates, distances = files
+    source = lig_instances.stations().get(source, source) if isinstance(source, str) else source
+    where = SharedWhere(options.where)
+    options, listed = replace(options, where=where), distances is not None
+    table, stations = _points(source, "station", options, listed)
+    factor = _numbers(table, _FACTOR, 1.0, 1e-6, 1e6)
+    pairs = Pairs(distances, options) if distances is not None else None
+
+    site_table: Table | None = table
+    sites = stations
+    if candidates is not None:
+        options = replace(options, station_column=site_column, sheet=None)
+        site_table, sites = _points(candidates, "site", options, listed)
+    elif site_column is not None:
+        raise InputError("`site_column` names a column of `candidates`. Give that table.")
+    elif pairs and not np.isin(named := pd.unique(pairs.sites), stations.names).any():
+        site_table, sites = None, Points(named, np.full((len(named), 2), np.nan))
+    if site_table is not table and (column := table.find([*_HUB_COST, *_MUST_OPEN])) is not None:
+        table.note(f"{table.header[column]} is not used, as the sites are not the stations.")
+    hub_cost, required = np.full(len(sites.names), p.hub_cost), _named(sites, rules.must_open)
+    if site_table:
+        hub_cost = _numbers(site_table, _HUB_COST, p.hub_cost, 0.0, 1e12)
+        required |= _flags(site_table, _MUST_OPEN)
+    for each in dict.fromkeys([table, site_table or table]):
+        each.say_read(len(each))
+
+    farthest = np.full(len(factor), np.inf if rules.max_trip_km is None else rules.max_trip_km)
+    if regulation:  # a full truck must cover the demand during one trip
+        per_km = eq.expected_demand(p, eq.travel_time(p, factor), p.peak_mean)
+        farthest = np.minimum(farthest, int(p.truck_capacity) / per_km * (1 + 1e-13))
+    between: Distances
+    if pairs:
+        found = pairs.indexed(stations.names, sites.names, bool(where.heeded))
+        between = Listed(*found, len(sites.names), farthest)
+    else:
+        between = Manhattan(stations.position, sites.position, farthest)
+        _check_one_city(stations, sites)
+    where.check_heeded()
+    most = min(rules.max_hubs or len(hub_cost), len(hub_cost))
+    return City(
+        stations, sites, SitingProblem(p, regulation, factor, hub_cost, required, between, most)
+    )
+
+
+def _points(
+    source: TableLike, kind: str, options: MapOptions, listed: bool
+) -> tuple[Table, Points]:
+    """Stations or sites. They need no coordinates if their distances are `listed`."""
+    own = [kind, f"{kind} id", f"{kind} name"] + ["hub", "candidate", "station"] * (kind == "site")
+    chosen, sheet = options.station_column, "stations" if kind == "station" else "candidates"
+    text = [*own, "station id", "name", "id", chosen, *_MUST_OPEN]
+    with naming_sheet(sheet) if kind == "site" else nullcontext():
+        table, layer = places.open_places(source, options, _OPTIONAL, text, sheet)
+    if kind == "site" and table.find([options.longitude_column or ""]) is None:
+        options = replace(options, longitude_column=None, latitude_column=None)
+    if listed and not places.has_positions(table, layer, options):
+        position = np.full((len(table), 2), np.nan)
+    else:
+        found = places.located(table, layer, options)
+        position = np.column_stack([found.longitude, found.latitude])
+
+    fix = f"Name the column with `{kind}_column`."
+    column = table.find(own) if chosen is None else table.require("", (), chosen, fix)
+    if column is None and (column := table.find(["station id", "name", "id"])) is not None:
+        names = pd.Series(table.texts(column))
+        if not listed and (names.duplicated().any() or (names == "").any()):
+            table.note(f"its {table.header[column]}s are not unique, so the {kind}s are numbered.")
+            column = None
+    if column is None:
+        names = _numbered(
+            source, table, f"it has no names to match with the distances. {fix}", listed
+        )
+    else:
+        names = pd.Series(table.texts(column))
+        table.refuse((names == "").to_numpy(), column, f"so the {kind} has no name. Give it one.")
+        if chosen is not None:  # as where a file has a row for each charger
+            alike = [k for name in _OPTIONAL if (k := table.find([name])) is not None]
+            cells = pd.DataFrame([names.to_numpy(), *position.T, *map(table.texts, alike)]).T
+            table.leave_out(again := cells.duplicated().to_numpy(), f"repeats a {kind}")
+            names, position = names[~again], position[~again]
+        mend = f"Rename or delete it, or name another column with `{kind}_column`."
+        table.refuse(names.duplicated().to_numpy(), column, f"as has an earlier {kind}. {mend}")
+    _check_columns(table)
+    return table, Points(names.to_numpy(dtype=object), position)
+
+
+def _numbered(source: TableLike, table: Table, problem: str, listed: bool) -> pd.Series:
+    """A DataFrame's index, or else numbers from 1."""
+    if isinstance(source, pd.DataFrame):
+        rows = table.rows - (getattr(source, "active_geometry_name", None) is not None)
+        if (labels := pd.Series([as_text(label) for label in source.index[rows]])).is_unique:
+            return labels
+    if listed:
+        raise table.error(problem)
+    return pd.Series(np.arange(1, len(table) + 1).astype(str))
+
+
+def _check_columns(table: Table) -> None:
+    """A near miss of an optional column is an error, and a column that sounds like one is named."""
+    keys = {key_of(name): name for name in _OPTIONAL}
+    for column, name in enumerate(table.header):
+        if (key := key_of(name)) in keys or column in table.taken:
+            continue
+        if near := difflib.get_close_matches(key, keys, n=1, cutoff=0.85):
+            raise table.error(f"the column {name!r} is unknown. Did you mean {keys[near[0]]!r}?")
+        for meant, hints in _LOOKS_LIKE.items():
+            if re.search(hints, key) and table.find([meant]) is None:
+                table.note(f"its column {name!r} is not used. If it is the {meant}, rename it.")
+
+
+def _numbers(table: Table, names: Iterable[str], default: float, low: float, high: float) -> Array:
+    """An optional column, in which an empty cell takes the default."""
+    if (column := table.find(names)) is None:
+        return np.full(len(table), default)
+    name, values = table.header[column], table.numbers(column)
+    for unit in (*re.findall(r"[(\[](.*?)[)\]]", name), table.units[column].strip("[]()")):
+        if not (_HOURLY.fullmatch(unit.strip().lower()) if names is _HUB_COST else unit in "-"):
+            usual = "$ per hour" if names is _HUB_COST else "a plain factor, such as 1.2"
+            raise table.error(f"{name!r} is in {unit}. Convert it to {usual}, and drop the unit.")
+    marked = np.isnan(values) & (table.texts(column) != "")
+    table.refuse(
+        marked, column, f"which is no number. Give one, or leave it empty for {default:g}."
+    )
+    wanted = f"which must be from {low:g} to {high:g}. Mend it, or delete the row."
+    table.refuse((values < low) | (values > high), column, wanted)
+    return np.where(np.isnan(values), default, values)
+
+
+def _flags(table: Table, names: Iterable[str]) -> Flags:
+    if (column := table.find(names)) is None:
+        return np.zeros(len(table), dtype=bool)
+    words = np.array([text.lower().removesuffix(".0") for text in table.texts(column)])
+    table.refuse(~np.isin(words, _YES + _NO), column, "which must be yes or no, or 1 or 0.")
+    return np.isin(words, _YES)
+
+
+def _named(sites: Points, must_open: Iterable[object]) -> Flags:
+    if isinstance(must_open, Mapping):
+        must_open = [name for name, wanted in must_open.items() if wanted]
+    single = isinstance(must_open, str) or not isinstance(must_open, Iterable)
+    names = [as_text(name).strip() for name in ([must_open] if single else must_open)]
+    for name in set(names) - set(sites.names):
+        raise InputError(f"`must_open` has {name!r}, which is no site. {_hint(name, sites.names)}")
+    return np.asarray(pd.Index(sites.names).isin(names))
+
+
+def _hint(name: str, names: Names) -> str:
+    return suggest(name, difflib.get_close_matches(name, names[:20_000], 1) or names[:8].tolist())
+
+
+def _check_one_city(stations: Points, sites: Points) -> None:
+    anywhere = np.full(len(stations.names), np.inf)
+    between = Manhattan(stations.position, sites.position, anywhere)
+    count = 2 if sites is stations else 1  # its own site aside
+    km = between.nearest(np.arange(len(anywhere)), np.arange(len(sites.names)), count)[1][:, -1]
+    if km.max() > _SUSPECT_KM:
+        message = (
+            f"Station {stations.names[km.argmax()]!r} is {km.max():,.0f} km from any other site. "
+            "Check its coordinates, and that longitude and latitude are not swapped."
+        )
+        warnings.warn(message, DataWarning, stacklevel=5)

@@ -1,0 +1,74 @@
+"""Tells whether a model is still the one that was solved."""
+
+from collections.abc import Callable, Iterable, Sequence
+from operator import attrgetter, is_
+
+from pyomo.common.numeric_types import native_types
+from pyomo.core.base.component import ComponentData
+from pyomo.core.base.var import VarData
+
+from lig_solvers.interface import Declined
+from lig_solvers.reading.expressions import Fold, Node
+from lig_solvers.reading.problem import ModelProblem, active_parts
+
+
+class Snapshot:
+    """A problem's parts, and all that they hold. It stays valid in a clone or a pickle.
+
+    It reads Pyomo's stored values and bounds directly, as the public properties make new objects
+    on each call, which could not be compared by identity.
+    """
+
+    def __init__(self, problem: ModelProblem) -> None:
+        self._model, self._parts = problem.model, _parts(problem.model)
+        numeric = [v for v in (*problem.variables, *problem.fixed) if isinstance(v, VarData)]
+        leaves = [*problem.variables, *problem.booleans, *problem.fixed]
+        values, named = [*leaves, *problem.parameters], [*problem.named]
+        visit: Fold[None] = Fold(
+            lambda _: None,
+            values.append,
+            lambda node, _: named.append(node) if node.is_named_expression_type() else None,
+        )
+        for bounds in map(attrgetter("_lb", "_ub"), numeric):
+            for bound in bounds:
+                if type(bound) not in native_types:
+                    visit(bound)
+        self._watched = {
+            "_value": [leaf for leaf in values if hasattr(leaf, "_value")],
+            "fixed": leaves,
+            **dict.fromkeys(("_lb", "_ub", "domain"), numeric),
+            "expr": [*named, *(row.constraint for row in problem.rows), *problem.logic],
+            "sense": problem.objectives,
+            "xor": problem.disjunctions,
+        }
+        self._groups = [*problem.disjunctions, *problem.sos]
+        self._state = list(self._read())
+
+    def is_current(self) -> bool:
+        try:
+            parts = _parts(self._model)
+        except Declined:
+            return False
+        return _same(parts, self._parts) and all(map(_same, self._read(), self._state))
+
+    def _read(self) -> Iterable[list[object]]:
+        for name, components in self._watched.items():
+            yield list(map(attrgetter(name), components))
+        for group in self._groups:
+            items: Callable[[], Iterable[tuple[Node, float]]] | None = getattr(
+                group, "get_items", None
+            )
+            yield [x for item in items() for x in item] if items else list(group.disjuncts)
+
+
+def _parts(model: ComponentData) -> list[ComponentData]:
+    return [part for part, _ in active_parts(model)]
+
+
+def _same(now: Sequence[object], then: Sequence[object]) -> bool:
+    if len(now) != len(then):
+        return False
+    return all(map(is_, now, then)) or all(
+        a is b or (type(a) in native_types and type(b) in native_types and a == b)
+        for a, b in zip(now, then, strict=True)
+    )

@@ -1,0 +1,1 @@
+"""IPOPT, as an adapter and as the Pyomo solver `lig_ipopt`."""

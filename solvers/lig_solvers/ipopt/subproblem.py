@@ -1,0 +1,162 @@
+"""One NLP as IPOPT sees it: a choice of rows, presolved and scaled."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lig_solvers.ipopt.redundancy import dependent_rows
+from lig_solvers.numeric.derivatives import Derivatives, finite
+from lig_solvers.numeric.nlp import Array
+from lig_solvers.numeric.presolve import Presolve
+from lig_solvers.numeric.scaling import Sizes
+
+_BAND = 1e-8  # how far a redundant equality is opened to each side, once scaled
+
+
+class Subproblem:
+    """The callbacks that cyipopt asks for, over the free variables and the rows that are left.
+
+    Variables are divided by their sizes, and the objective and each row by their change over a
+    step of that size. `settled` says that `start` is where an earlier run ended.
+    """
+
+    def __init__(
+        self, at: Derivatives, presolve: Presolve, start: Array, sizes: Sizes, settled: bool = False
+    ) -> None:
+        self.at, self.presolve, self._sizes = at, presolve, sizes
+        self.free, self.rows = np.flatnonzero(presolve.free), np.flatnonzero(presolve.rows)
+        self.start = np.clip(start, presolve.lower, presolve.upper)
+        at.move_to(self.start)
+        typical = np.where(presolve.free, (sizes.at if settled else sizes.before)(self.start), 0)
+        row_sizes = at.row_sizes(typical)[self.rows]
+        self.f_scale = 1 / sizes.of_objective(at, typical, settled)
+        if settled:
+            typical = sizes.without_penalties(at, typical, 1 / self.f_scale)
+        self.g_scale = 1 / np.where(row_sizes > 0, row_sizes, 1)
+        self.x_scale = typical[self.free]
+
+        self.x0 = self.start[self.free] / self.x_scale
+        self.lower = presolve.lower[self.free] / self.x_scale
+        self.upper = presolve.upper[self.free] / self.x_scale
+        self.low, self.high = at.low[self.rows] * self.g_scale, at.high[self.rows] * self.g_scale
+
+        columns = presolve.free, self.x_scale
+        self._jacobian = _Selection(at.nlp.jacobian_entries, (presolve.rows, self.g_scale), columns)
+        self._hessian = _Selection(at.nlp.hessian_entries, columns, columns)
+        self._gradient_scale = self.x_scale * self.f_scale
+        self._values_at = self._slopes_at = b""
+
+        # IPOPT needs independent equalities, and fewer than it has variables: with as many, it
+        # ignores the objective. As a narrow range, a dependent one is still enforced.
+        slopes = finite(self._jacobian.of(at.jacobian))
+        equal = self.low == self.high
+        dependent, surplus = dependent_rows(self._jacobian.entries, slopes, equal, len(self.x0))
+        band = np.zeros(len(equal))
+        band[dependent] = band[surplus] = _BAND
+        # A narrow range can take a huge multiplier. Among linear equalities that already hold, a
+        # dependent one cannot be broken, so its range may be wide.
+        met = abs(at.excess()[self.rows] * self.g_scale)[equal] <= 1e-6
+        if settled and met.all() and at.nlp.linear_rows[self.rows][equal].all():
+            band[dependent] = 1.0
+        self.low, self.high = self.low - band, self.high + band
+
+    def restart(self, start: Array) -> None:
+        """Take another start, and keep the first one's scaling."""
+        self.start = np.clip(start, self.presolve.lower, self.presolve.upper)
+        self.x0 = self.start[self.free] / self.x_scale
+        self.at.move_to(self.start)
+        self._values_at = self._slopes_at = b""
+
+    def objective(self, x: Array) -> float:
+        self._update_values(x)
+        return float(self.at.f[0] * self.f_scale)
+
+    def constraints(self, x: Array) -> Array:
+        self._update_values(x)
+        return self.at.g[self.rows] * self.g_scale
+
+    def gradient(self, x: Array) -> Array:
+        self._update_slopes(x)
+        return self.at.gradient[self.free] * self._gradient_scale
+
+    def jacobian(self, x: Array) -> Array:
+        self._update_slopes(x)
+        return self._jacobian.of(self.at.jacobian)
+
+    def hessian(self, x: Array, multipliers: Array, weight: float) -> Array:
+        at = self.at
+        at.x[self.free] = x * self.x_scale
+        at.weight[0] = weight * self.f_scale
+        at.multipliers[:] = 0
+        at.multipliers[self.rows] = multipliers * self.g_scale
+        at.update_curvature()
+        return self._hessian.of(at.hessian)
+
+    def jacobianstructure(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        return self._jacobian.entries
+
+    def hessianstructure(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        return self._hessian.entries
+
+    def unscale(self, x: Array, multipliers: Array) -> tuple[Array, Array]:
+        """IPOPT's point and multipliers, as those of the whole NLP."""
+        point, all_multipliers = self.start.copy(), np.zeros(len(self.at.g))
+        point[self.free] = x * self.x_scale
+        all_multipliers[self.rows] = multipliers * self.g_scale / self.f_scale
+        return np.clip(point, self.presolve.lower, self.presolve.upper), all_multipliers
+
+    def optimality_error(self, x: Array, multipliers: Array, whole_range: bool = False) -> float:
+        """How far an unscaled point is from the KKT conditions, in the sizes at that point.
+
+        IPOPT measures this in the sizes at its start, which can hide a large error. With
+        `whole_range`, a reduced cost counts over all the way to its bound, as in an LP's gap.
+        """
+        at, presolve = self.at, self.presolve
+        at.move_to(x)
+        self._values_at = self._slopes_at = b""
+        sizes = np.where(presolve.free, self._sizes.at(x), 0)
+        excess, row_sizes = at.excess()[self.rows], at.row_sizes(sizes)[self.rows]
+        infeasibility = np.max(excess / np.where(row_sizes > 0, row_sizes, 1), initial=0)
+
+        reduced = finite(at.lagrangian_gradient(multipliers))
+        room = np.where(reduced > 0, x - presolve.lower, presolve.upper - x)
+        step = np.minimum(room, self._sizes.before(x))
+        step = np.where(np.isfinite(room), room, step) if whole_range else step
+        gains = np.append((reduced * step)[self.free], multipliers[self.rows] * finite(excess))
+        size = self._sizes.of_objective(at, sizes, settled=True)
+        return float(max(10 * infeasibility, abs(gains).max(initial=0) / size))
+
+    def drift(self, x: Array) -> float:
+        """The largest factor by which a variable's size at `x` differs from its scale."""
+        ratios = self._sizes.at(x)[self.free] / self.x_scale
+        return float(np.maximum(ratios, 1 / ratios).max(initial=1))
+
+    def _update_values(self, x: Array) -> None:
+        if (key := x.tobytes()) != self._values_at:
+            self.at.x[self.free], self._values_at = x * self.x_scale, key
+            self.at.update_values()
+
+    def _update_slopes(self, x: Array) -> None:
+        if (key := x.tobytes()) != self._slopes_at:
+            self.at.x[self.free], self._slopes_at = x * self.x_scale, key
+            self.at.update_slopes()
+
+
+class _Selection:
+    """Some rows and columns of a sparse matrix, each given as a mask and their scale factors."""
+
+    def __init__(
+        self,
+        entries: tuple[NDArray[np.intp], NDArray[np.intp]],
+        rows: tuple[NDArray[np.bool_], Array],
+        columns: tuple[NDArray[np.bool_], Array],
+    ) -> None:
+        self._kept = np.flatnonzero(rows[0][entries[0]] & columns[0][entries[1]])
+        row = (np.cumsum(rows[0]) - 1)[entries[0][self._kept]]
+        column = (np.cumsum(columns[0]) - 1)[entries[1][self._kept]]
+        self.entries = row, column
+        self._scale = rows[1][row] * columns[1][column]
+
+    def of(self, values: Array) -> Array:
+        return values[self._kept] * self._scale

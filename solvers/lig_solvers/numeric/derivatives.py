@@ -1,0 +1,81 @@
+"""A compiled NLP's values and derivatives at a point."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lig_solvers.interface import INFINITE
+from lig_solvers.numeric.nlp import Array, Nlp, bind
+from lig_solvers.numeric.presolve import Presolve
+
+Mask = NDArray[np.bool_]
+
+
+class Derivatives:
+    """The whole NLP's values and derivatives at the point in `x`, for one set of parameters."""
+
+    def __init__(self, nlp: Nlp) -> None:
+        self.nlp = nlp
+        self.p = nlp.parameter_values()
+        self.x = np.zeros(len(nlp.variables))
+        self.weight, self.multipliers = np.ones(1), np.zeros(len(nlp.constraints))
+        self.update_values, (self.f, self.g) = bind(nlp.values, self.x, self.p)
+        self.update_slopes, (self.gradient, self.jacobian) = bind(nlp.slopes, self.x, self.p)
+        self.update_curvature, (self.hessian,) = bind(
+            nlp.curvature, self.x, self.p, self.weight, self.multipliers
+        )
+        update_bounds, (self.low, self.high) = bind(nlp.row_bounds, self.p)
+        update_bounds()
+        self.low[self.low <= -INFINITE], self.high[self.high >= INFINITE] = -np.inf, np.inf
+        self.move_to(self.x)  # the origin gives the linear rows' constants and slopes
+        self.linear_slopes, self.constants = self.jacobian.copy(), self.g.copy()
+
+    def move_to(self, x: Array) -> None:
+        self.x[:] = x
+        self.update_values()
+        self.update_slopes()
+
+    def presolve(self, wanted: Mask, lower: Array, upper: Array) -> Presolve:
+        return Presolve(
+            self.nlp.jacobian_entries,
+            self.linear_slopes,
+            self.constants,
+            self.nlp.linear_rows,
+            wanted & (np.isfinite(self.low) | np.isfinite(self.high)),
+            (self.low, self.high),
+            (lower, upper),
+            self.nlp.in_objective,
+        )
+
+    def row_sizes(self, sizes: Array) -> Array:
+        """For each row, the most that a variable moves it by changing as much as its size."""
+        row, column = self.nlp.jacobian_entries
+        moves = finite(abs(self.jacobian)) * sizes[column]
+        largest = np.zeros(len(self.g))
+        np.maximum.at(largest, row, moves)
+        return largest
+
+    def excess(self) -> Array:
+        """How far each row is outside its bounds: negative inside, and inf where undefined."""
+        with np.errstate(invalid="ignore"):
+            excess = np.maximum(self.low - self.g, self.g - self.high)
+        return np.where(np.isnan(excess), np.inf, excess)
+
+    def objective_curvature(self) -> Array:
+        """The objective's second derivative in each variable."""
+        self.weight[0], self.multipliers[:] = 1, 0
+        self.update_curvature()
+        row, column = self.nlp.hessian_entries
+        diagonal = np.where(row == column, finite(self.hessian), 0)
+        return np.bincount(row, diagonal, len(self.x)).astype(float)
+
+    def lagrangian_gradient(self, multipliers: Array) -> Array:
+        row, column = self.nlp.jacobian_entries
+        terms = np.where(multipliers[row] == 0, 0, self.jacobian) * multipliers[row]
+        return self.gradient + np.bincount(column, terms, len(self.x))
+
+
+def finite(values: Array) -> Array:
+    """The values, with 0 in place of any that is infinite or undefined."""
+    return np.where(np.isfinite(values), values, 0.0)

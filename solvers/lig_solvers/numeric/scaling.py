@@ -1,0 +1,117 @@
+"""The sizes of a problem's variables and objective, so that tolerances mean the same in any units.
+
+Scaling lives only in the arrays that a solver is given. No Pyomo model or suffix is touched.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from lig_solvers.numeric.derivatives import Derivatives, Mask, finite
+from lig_solvers.numeric.nlp import Array
+from lig_solvers.reading.inspection import limits, starting_value
+from lig_solvers.reading.problem import ModelProblem
+
+_LARGE = 1e3
+_ROUNDS = 3  # of passing sizes from variable to variable through the rows
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """What is known of each variable's size before a solve.
+
+    Attributes:
+        floors: Below this size, a variable's tolerance no longer shrinks with its value.
+        reach: A far larger size that the rows may drive a linear variable to, or 0.
+        hinted: Whether the caller gave the floor, and so vouches for the size of the start.
+        widths: The distance between the bounds of a variable with no hint, which caps its size.
+    """
+
+    floors: Array
+    reach: Array
+    hinted: Mask
+    widths: Array
+
+    @classmethod
+    def infer(cls, problem: ModelProblem, at: Derivatives, hints: Mapping[int, float]) -> Sizes:
+        """Take the floors in `hints`, by id, and infer the others from the rows and the bounds."""
+        variables = problem.variables
+        floors = np.array([hints.get(id(v), 1.0 if v.is_integer() else np.nan) for v in variables])
+        hinted, known = np.array([id(v) in hints for v in variables], bool), ~np.isnan(floors)
+        if known.all():
+            return cls(floors, np.zeros(len(floors)), hinted, np.full(len(floors), np.inf))
+
+        at.move_to(np.array([starting_value(variable) for variable in variables]))
+        bounds = np.array([limits(variable) for variable in variables])
+        extent, widths = abs(bounds).max(axis=1), np.where(known, np.inf, np.ptp(bounds, axis=1))
+        offset = np.where(at.nlp.linear_rows, at.constants, 0)
+        constants = np.maximum(abs(finite(at.low - offset)), abs(finite(at.high - offset)))
+        trusted = np.where(known, abs(at.x), 0)
+        most = np.where(known, floors, np.minimum(extent, 1))
+        floors = _spread(at, trusted, np.where(known, floors, 0), most, constants)
+        floors = _spread(at, trusted, np.where(floors > 0, floors, most), most, constants)
+
+        forcing = (at.low == at.high) | (at.excess() > 0)
+        most = np.where(known | at.nlp.curved_columns, floors, extent)
+        reach = _spread(
+            at, trusted, floors, most, np.where(forcing, constants, 0), with_objective=False
+        )
+        return cls(floors, np.where(reach > _LARGE, reach, 0), hinted, widths)
+
+    def at(self, x: Array) -> Array:
+        """The variables' sizes at a point."""
+        sizes = np.minimum(np.maximum(abs(x), self.floors), np.maximum(self.widths, 1e-9 * abs(x)))
+        return np.where(sizes > 0, sizes, 1.0)
+
+    def before(self, start: Array) -> Array:
+        """The variables' sizes for a first run, which may take them far from `start`."""
+        return np.maximum(self.at(start), self.reach)
+
+    def of_objective(self, at: Derivatives, sizes: Array, settled: bool) -> float:
+        """How much the objective moves when one variable changes by its size.
+
+        Near a solution, which `settled` says, a penalty on a variable that is 0 must not count.
+        """
+        slopes = finite(abs(at.gradient))
+        moves, bends = slopes * sizes, abs(at.objective_curvature()) * sizes**2 / 6
+        felt = slopes * np.minimum(abs(at.x), sizes) if settled else moves
+        size = np.maximum(moves, bends)[self.hinted].max(initial=0) or (felt + bends).max(initial=0)
+        cheapest = moves[moves > 0].min(initial=np.inf) if moves.any() else 0
+        return float(max(size, 1e-4 * (felt + bends).max(initial=0), cheapest)) or 1.0
+
+    def without_penalties(self, at: Derivatives, sizes: Array, objective_size: float) -> Array:
+        """Sizes in which no variable near 0 moves the objective by far more than its size."""
+        with np.errstate(divide="ignore"):
+            most = np.maximum(abs(at.x), _LARGE * objective_size / finite(abs(at.gradient)))
+        return np.where(self.hinted, sizes, np.minimum(sizes, most))
+
+
+def _spread(
+    at: Derivatives,
+    trusted: Array,
+    sizes: Array,
+    most: Array,
+    constants: Array,
+    with_objective: bool = True,
+) -> Array:
+    """Raise each size, up to `most`, until its term is as large as any other in the same row.
+
+    `trusted` has the values of the variables whose size is known, and 0 for the others.
+    """
+    row, column = at.nlp.jacobian_entries
+    slope = at.jacobian
+    if with_objective:
+        row = np.append(row, np.full(len(sizes), len(constants)))
+        column, slope = np.append(column, np.arange(len(sizes))), np.append(slope, at.gradient)
+    slope = abs(finite(slope))
+    shared = (slope > 0) & (np.bincount(row, slope > 0, len(constants) + 1) > 1)[row]
+    row, column, slope = row[shared], column[shared], slope[shared]
+    for _ in range(_ROUNDS):
+        largest, wanted = np.append(constants, 0), sizes.copy()
+        np.maximum.at(largest, row, slope * np.maximum(sizes, trusted)[column])
+        np.maximum.at(wanted, column, largest[row] / slope)
+        sizes = np.minimum(wanted, most)
+    return sizes

@@ -1,0 +1,1 @@
+"""SCIP, as an adapter whose proofs are polished and challenged."""

@@ -1,0 +1,218 @@
+"""The SCIP adapter. Its verdicts are raw: `proof.py` polishes and challenges them."""
+
+from __future__ import annotations
+
+import io
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pyomo.common.tee import TeeStream, capture_output
+from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
+
+from lig_solvers.echo import echoes
+from lig_solvers.interface import (
+    TIME_IS_UP,
+    Attempt,
+    OptionError,
+    OptionValue,
+    Point,
+    Settings,
+    Status,
+    Task,
+)
+from lig_solvers.numeric.flat import FlatProblem
+
+if TYPE_CHECKING:
+    from lig_solvers.scip.model import ScipModel
+
+_MISSCALED = 10  # how much larger than at the solution the objective's assumed size may be
+GAP = 4e-7  # of the objective's size. A relative gap would grow with the objective's constant
+
+# SCIP's tolerances and its checks of the LP solver stay at their defaults.
+_DEFAULTS = {
+    "constraints/nonlinear/branching/dualweight": 1.0,  # branch where the objective feels it
+    "separating/rlt/freq": -1,
+    "separating/minor/freq": -1,
+    "heuristics/multistart/freq": -1,  # a third of the time, on models this small
+    "heuristics/subnlp/freq": 10,
+    "propagating/obbt/freq": 6,  # tighten bounds deep in the tree too, where the cost is flat
+}
+# For a second run, after a verdict that did not stand: leave out the reductions that rest on
+# tolerances.
+CAUTIOUS = {
+    "presolving/maxrounds": 0,
+    "propagating/obbt/freq": -1,
+    "misc/allowstrongdualreds": False,
+    "misc/allowweakdualreds": False,
+    "conflict/enable": False,
+    "numerics/feastol": 1e-7,
+    "limits/totalnodes": 20_000,
+}
+_IN_OBJECTIVE_UNITS = ("limits/absgap", "limits/primal", "limits/dual")
+_ON_THE_WHOLE = (*_IN_OBJECTIVE_UNITS, "limits/gap")  # these would not add up over parts
+_MESSAGES = {"timelimit": TIME_IS_UP, "infeasible": "SCIP proved that no point is feasible."}
+_ENDINGS: dict[str, Status] = {
+    "optimal": "optimal",
+    "gaplimit": "optimal",
+    "infeasible": "infeasible",
+    "unbounded": "unbounded",
+    "inforunbd": "unbounded",
+}
+
+
+def settings_of(solver: object) -> dict[str, OptionValue] | None:
+    """The options of one of Pyomo's own SCIP objects, which this adapter can stand in for."""
+    if not isinstance(solver, ScipDirect):
+        return None
+    if not type(solver).__module__.startswith("pyomo.") or "solve" in vars(solver):
+        return None  # the user's own variant
+    config = solver.config
+    named = {"time": config.time_limit, "gap": config.rel_gap, "absgap": config.abs_gap}
+    limits = {f"limits/{name}": value for name, value in named.items() if value is not None}
+    return limits | dict(config.solver_options)
+
+
+class ScipAdapter:
+    """SCIP on one problem. An iteration is a branch-and-bound node."""
+
+    name, proves, takes_integers = "scip", True, True
+
+    def __init__(self, flat: FlatProblem, settings: Settings) -> None:
+        self._flat, self._settings = flat, settings
+        self._options = _checked(settings.plain_options())
+
+    def solve(
+        self,
+        task: Task,
+        incumbent: Attempt | None = None,
+        more: Mapping[str, float] | None = None,
+        with_objective: bool = True,
+    ) -> Attempt:
+        """One run, which starts from the `incumbent` if there is one, with `more` options."""
+        start = None if incumbent is None or incumbent.objective is None else incumbent.point
+        run, size = self._run(task, start, more or {}, with_objective, settled=False)
+        if not (with_objective and run.point):
+            return run
+        if size <= _MISSCALED * self._flat.objective_size(run.point):
+            return run
+        # A penalty set the scale, and SCIP may have taken the other coefficients for zeros.
+        again, _ = self._run(replace(task, start=run.point), start, more or {}, True, settled=True)
+        again.iterations += run.iterations
+        again.seconds += run.seconds
+        return replace(again, point=again.point or run.point, log=run.log + again.log)
+
+    def _run(
+        self,
+        task: Task,
+        start: Point | None,
+        more: Mapping[str, float],
+        with_objective: bool,
+        settled: bool,
+    ) -> tuple[Attempt, float]:
+        """Solve the parts that share nothing one by one. Also give the objective's assumed size."""
+        from lig_solvers.numeric.parts import independent_parts
+        from lig_solvers.scip.model import ScipModel
+
+        flat, settings = self._flat, self._settings
+        if settings.seconds_left() <= 0:
+            return Attempt("limit", TIME_IS_UP), 0.0
+        parts = independent_parts(flat, task)
+        if not self._options.keys().isdisjoint(_ON_THE_WHOLE):
+            parts = [(np.ones(len(flat.whole), dtype=bool), flat.rows_for(task))]
+        models = [ScipModel(flat, task, part, with_objective, settled) for part in parts]
+        for built in models:
+            built.model.setParams(self._options_for(built, more, len(models)))
+            if start is not None:
+                built.suggest(flat.vector(start))
+
+        log, began = io.StringIO(), time.perf_counter()
+        seconds = min(
+            settings.seconds_left(), float({**more, **self._options}.get("limits/time", math.inf))
+        )
+        try:
+            with echoes(settings.tee) as shown, capture_output(TeeStream(log, *shown), True):
+                _optimize(models, began + seconds, settings.tee)
+        except Exception as error:  # PySCIPOpt raises no narrower class
+            return Attempt("error", f"SCIP failed: {error}"), 0.0
+        attempt = self._attempt(models)
+        attempt.seconds, attempt.log = time.perf_counter() - began, log.getvalue() * settings.tee
+        return attempt, max(built.objective_size for built in models)
+
+    def _options_for(
+        self, built: ScipModel, more: Mapping[str, float], parts: int
+    ) -> dict[str, Any]:
+        gap = GAP * built.objective_size * min(1, 10 / parts)
+        options: dict[str, Any] = {**_DEFAULTS, "limits/absgap": gap, **more}
+        if self._settings.iteration_limit is not None:
+            options["limits/totalnodes"] = min(int(self._settings.iteration_limit), 2**62)
+        options |= self._options
+        factor = built.objective_factor
+        for name in options.keys() & _IN_OBJECTIVE_UNITS:
+            options[name] *= abs(factor) if name == "limits/absgap" else factor
+        return options
+
+    def _attempt(self, models: list[ScipModel]) -> Attempt:
+        """The parts' endings, points and bounds, put together."""
+        endings = {_status_of(ending := built.model.getStatus()): ending for built in models}
+        order: tuple[Status, ...] = ("infeasible", "error", "unbounded", "limit", "optimal")
+        status = next(status for status in order if status in endings)
+        attempt = Attempt(
+            status, _MESSAGES.get(endings[status], f"SCIP ended at {endings[status]!r}.")
+        )
+        started = [built for built in models if built.model.getStatus() != "unknown"]
+        attempt.iterations = sum(built.model.getNTotalNodes() for built in started)
+        if len(started) < len(models):
+            return attempt
+        if all(built.model.getNSols() for built in models):
+            x = models[0].start.copy()
+            for built in models:
+                x[built.columns] = built.best()
+            attempt.point = self._flat.point(x)
+        bounds = [bound for built in models if (bound := built.bound()) is not None]
+        if len(bounds) == len(models):  # each counts the other parts at their start
+            attempt.bound = sum(bounds) - (len(bounds) - 1) * models[0].objective_at_start
+        return attempt
+
+
+def _optimize(models: list[ScipModel], deadline: float, tee: bool) -> None:
+    """Share the time among the parts, and then what is left among those that need more."""
+    waiting = models
+    for _ in range(3):
+        for k, built in enumerate(waiting):
+            model, share = built.model, max(deadline - time.perf_counter(), 0) / (len(waiting) - k)
+            model.setParam("limits/time", min(model.getSolvingTime() + share, 1e20))
+            model.hideOutput(not tee)
+            model.optimizeNogil()  # a Python thread must empty the pipe that captures the output
+            if model.getStatus() == "userinterrupt":
+                raise KeyboardInterrupt
+            if model.getStatus() == "infeasible":
+                return
+        waiting = [built for built in waiting if built.model.getStatus() == "timelimit"]
+        if time.perf_counter() >= deadline:
+            return
+
+
+def _status_of(ending: str) -> Status:
+    return _ENDINGS.get(ending, "limit" if ending.endswith("limit") else "error")
+
+
+def _checked(options: Mapping[str, OptionValue]) -> dict[str, OptionValue]:
+    if not options:
+        return {}
+    import pyscipopt
+
+    probe = pyscipopt.Model()
+    known = probe.getParams()
+    for name, value in options.items():
+        if name not in known:
+            raise OptionError.unknown("SCIP", name, known)
+        try:
+            with capture_output(capture_fd=True):
+                probe.setParam(name, value)
+        except (TypeError, ValueError):
+            raise OptionError(f"SCIP's option {name!r} cannot be {value!r}.") from None
+    return {name: probe.getParam(name) for name in options}

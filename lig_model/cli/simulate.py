@@ -130,6 +130,8 @@ def _show(found: Simulation) -> None:
             f"{found.station_stock} batteries at each station (r = {found.reorder_point}, "
             f"Q = {found.order_quantity}), and {found.hub_stock} at the hub"
         )
+    if found.bids:
+        show(f"The mean bid is {cell(sum(found.bids) / len(found.bids))} kW/km²")
     rows = []
     for name, (label, factor) in _MEASURES.items():
         if estimate := getattr(found, name):

@@ -8,8 +8,8 @@ from scipy import stats
 
 import lig_model as lig
 from lig_model.service.formulas.counts import GammaDemand
-from lig_model.service.formulas.hub_queue import Stations
 from lig_model.service.formulas.measures import HubService, Trips
+from lig_model.service.formulas.rings import StationKinds
 from lig_model.service.simulation.arrivals import Renewal
 from lig_model.service.simulation.events import District, Layout
 
@@ -56,7 +56,7 @@ def test_on_site_against_the_poisson_tail(beijing):
 
 
 def test_a_busy_hub_against_the_md1_queue():
-    stations = Stations(np.array([0.1]), np.array([1.0]), np.array([1]))
+    stations = StationKinds(np.array([0.1]), np.array([1.0]), np.array([1]))
     service = HubService(Trips(GammaDemand(np.array([0.5]), np.array([0.5])), stations, 0.8), 1)
     # It is the server's utilization. The shortest chain alone gives 0.39.
     assert 0.5 <= service.hub_shortage(1)[0] <= 1.15 * 0.5
@@ -65,7 +65,7 @@ def test_a_busy_hub_against_the_md1_queue():
 def test_unequal_trips_and_demand_against_the_events():
     trips, factors = np.array([0.05, 0.3, 0.6]), np.array([2.0, 0.5, 1.0])
     mean, variance = np.array([4.0, 9.0]), np.array([3.0, 16.0])
-    stations = Stations(trips, factors, np.ones(3, dtype=int))
+    stations = StationKinds(trips, factors, np.ones(3, dtype=int))
     service = HubService(Trips(GammaDemand(mean, variance), stations, 0.7), 8)
     rng = np.random.default_rng(0)
     arrivals = [Renewal(f * mean, f * variance).stream(rng, 1)(2000)[0] for f in factors]

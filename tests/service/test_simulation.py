@@ -2,6 +2,7 @@
 
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -217,7 +218,9 @@ def test_calibration_finds_the_least_stock(beijing, configuration):
         assert (found.by_period["low"][found.by_period["measure"] == measure] <= target).all()
 
     stocks = {"station_stock": found.station_stock - 1, "hub_stock": found.hub_stock}
-    leaner = lig.simulate(beijing, configuration, **stocks, **arguments).by_period
+    decisions = {"stations": found.stations, "order_quantity": found.order_quantity}
+    same_bids = replace(lig.design(beijing, configuration, **decisions, **stocks), bids=found.bids)
+    leaner = lig.simulate(beijing, configuration, design=same_bids, **arguments).by_period
     assert (leaner["mean"] > leaner["measure"].map(found.targets)).any()
 
 

@@ -17,17 +17,17 @@ from lig_model.equations.inputs import Array, Inputs, Value
 from lig_model.service.designing.problem import DesignProblem
 from lig_model.service.formulas import district_costs
 from lig_model.service.formulas.counts import LEAST_RATIO, Counts, OrderLaw, Whole, order_law
-from lig_model.service.formulas.hub_queue import Stations
+from lig_model.service.formulas.rings import StationKinds
 from lig_model.service.simulation.rounding import ring_trips
 
 _RINGS = 8  # kinds of station in a district; a larger one has several stations to a ring
 
 
-def rings(p: Inputs, stations: Value) -> Stations:
+def rings(p: Inputs, stations: Value) -> StationKinds:
     """The stations of a district, or of an array of them, by ring. Some rings may be empty."""
     edges = np.asarray(stations)[..., None] * np.arange(_RINGS + 1) // _RINGS
     trips = ring_trips(p, edges)
-    return Stations(trips, np.ones_like(trips), np.diff(edges))
+    return StationKinds(trips, np.ones_like(trips), np.diff(edges))
 
 
 class Bounds:

@@ -130,7 +130,7 @@ def with_hub(
         full = district_costs.power(p, stations, station_stock, hub_stock)
         per_truck = district_costs.power(p, stations, 0, quantity)
         if bids is None:
-            trucks = service.trucks(orders).most(brief.targets["power_shortfall"])
+            trucks = service.trucks(orders).quantile(brief.targets["power_shortfall"])
             bids = best_bids(p, full - per_truck * trucks)
         backed = np.floor((full - p.eta * bids * (1 - 1e-9)) / per_truck).clip(-1, orders)
         backed = np.where(bids > 0, backed, orders).astype(np.int64)

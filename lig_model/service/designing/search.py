@@ -16,8 +16,8 @@ from lig_model.service.designing.bounds import Bounds, rings
 from lig_model.service.designing.problem import DesignProblem
 from lig_model.service.formulas import district_costs
 from lig_model.service.formulas.counts import Whole
-from lig_model.service.formulas.hub_queue import Stations
 from lig_model.service.formulas.measures import HubService, Trips
+from lig_model.service.formulas.rings import StationKinds
 from lig_model.service.simulation.calibration import least_count
 
 _BATCH = 128  # pairs that get a close bound at a time
@@ -33,7 +33,7 @@ class Found(NamedTuple):
 
 def trips_of(brief: DesignProblem, stations: int) -> Trips:
     ring = rings(brief.p, stations)
-    filled = Stations(*(values[ring.count > 0] for values in vars(ring).values()))
+    filled = StationKinds(*(values[ring.count > 0] for values in vars(ring).values()))
     return Trips(brief.demand, filled, eq.hub_charge_time(brief.p))
 
 
@@ -119,7 +119,7 @@ class _Pair:
         brief, earnings = self.brief, district_costs.earnings(self.brief.p)
         if not (brief.regulation and earnings.any()):
             return 0.0
-        trucks = self.service.trucks(orders).most(brief.targets["power_shortfall"])
+        trucks = self.service.trucks(orders).quantile(brief.targets["power_shortfall"])
         return float(self.q * trucks @ earnings / earnings.sum())
 
     def _found(self, reorder: int, orders: int) -> Found:

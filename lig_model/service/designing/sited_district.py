@@ -12,8 +12,8 @@ from lig_model.equations.inputs import Array
 from lig_model.service.designing.problem import DesignProblem
 from lig_model.service.designing.result import best_bids
 from lig_model.service.formulas.counts import Whole
-from lig_model.service.formulas.hub_queue import Stations
 from lig_model.service.formulas.measures import HubService, StationStockouts, Trips
+from lig_model.service.formulas.rings import StationKinds
 from lig_model.service.simulation import estimates
 from lig_model.service.simulation.arrivals import Renewal, Unequal
 from lig_model.service.simulation.events import Layout
@@ -47,7 +47,7 @@ def stocked(task: tuple[DesignProblem, SitedDistrict]) -> Stocked:
     trip, factor = np.array(district.trip_hours), np.array(district.demand_factor)
     grouped, kind = _grouped(trip, factor)
     service = HubService(Trips(brief.demand, grouped, eq.hub_charge_time(p)), quantity)
-    each = Trips(brief.demand, Stations(trip, factor, 1 + 0 * kind), eq.hub_charge_time(p))
+    each = Trips(brief.demand, StationKinds(trip, factor, 1 + 0 * kind), eq.hub_charge_time(p))
 
     def least_reorder(orders: int | None, start: Whole) -> tuple[Whole, Array]:
         stockouts = StationStockouts(each, service, kind, orders)
@@ -79,7 +79,7 @@ def stocked(task: tuple[DesignProblem, SitedDistrict]) -> Stocked:
     bids = np.zeros(len(busy))
     if brief.regulation:
         trucks = service.trucks(orders)
-        out = trucks.most(brief.targets["power_shortfall"])
+        out = trucks.quantile(brief.targets["power_shortfall"])
         firm = eq.installed_power(p, (orders - out) * quantity, (reorder + quantity).sum(), 0)
         bids = best_bids(p, firm)
         measures["power_shortfall"] = np.where(bids > 0, trucks.beyond(out), 0.0)
@@ -118,7 +118,7 @@ def experiment_of(
     )
 
 
-def _grouped(trip: Array, factor: Array) -> tuple[Stations, Whole]:
+def _grouped(trip: Array, factor: Array) -> tuple[StationKinds, Whole]:
     """Kinds of station that have the district's load on the hub, and each station's kind."""
     distinct, kind = np.unique([factor, trip], axis=1, return_inverse=True)
     if distinct.shape[1] > _GROUPS**2:
@@ -128,4 +128,4 @@ def _grouped(trip: Array, factor: Array) -> tuple[Stations, Whole]:
         for number, members in enumerate(part for parts in groups for part in parts):
             kind[members] = number
     count, demand = np.bincount(kind), np.bincount(kind, factor)
-    return Stations(np.bincount(kind, factor * trip) / demand, demand / count, count), kind
+    return StationKinds(np.bincount(kind, factor * trip) / demand, demand / count, count), kind

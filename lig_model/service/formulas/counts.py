@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.special import gammainc, roots_legendre
 
-from lig_model.equations.inputs import Array, Value
+from lig_model.equations.inputs import Array, Inputs, Value
 
 LEAST_RATIO = 1e-10  # of variance to mean; it stands for 0
 Whole = NDArray[np.int64]
@@ -73,6 +73,10 @@ class GammaDemand:
         self.is_steady = not np.ptp(rates, axis=1).any()
         self._edges = np.linspace(0, 24, self.periods + 1)
         self._totals = np.pad(rates.cumsum(axis=1) * 24 / self.periods, ((0, 0), (1, 0)))
+
+    @classmethod
+    def of(cls, p: Inputs) -> GammaDemand:
+        return cls(p.demand_scale * p.demand_mean, p.demand_scale * p.demand_std**2)
 
     def instants(self, hours: float) -> tuple[Array, Array]:
         """Times by period, and their weights within one, for what changes over so many hours."""

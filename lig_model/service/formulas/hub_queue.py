@@ -7,32 +7,17 @@ event has its exact law, and consecutive ones are joined by a Gaussian copula.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr, ndtri, owens_t
 
 from lig_model.equations.inputs import Array
-from lig_model.service.formulas.counts import GammaDemand, OrderLaw, Whole, order_law
+from lig_model.service.formulas.counts import GammaDemand, OrderLaw, order_law
+from lig_model.service.formulas.rings import StationKinds
 
 _CHAINS = np.array([1, 2, 3, 4, 5, 6, 8, 10, 13, 17, 22, 29, 38, 50, 70, 100])  # the m to look at
 _NEGLIGIBLE = 2e-3  # of the chance of waiting at all
-
-
-@dataclass(frozen=True)
-class Stations:
-    """A hub's stations by kind: the one-way trip in hours, the factor on demand, and how many."""
-
-    trip_hours: Array
-    demand_factor: Array
-    count: Whole
-
-    @property
-    def shares(self) -> Array:
-        """Each kind's share of the swaps."""
-        swaps = self.demand_factor * self.count
-        return np.asarray(swaps / swaps.sum(axis=-1, keepdims=True))
 
 
 class HubQueue:
@@ -41,7 +26,7 @@ class HubQueue:
     def __init__(
         self,
         demand: GammaDemand,
-        stations: Stations,
+        stations: StationKinds,
         charge_hours: float,
         quantity: int,
         times: Array,

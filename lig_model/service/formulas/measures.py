@@ -6,9 +6,11 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from lig_model.equations.inputs import Array
+from lig_model.equations import formulas as eq
+from lig_model.equations.inputs import Array, Inputs
 from lig_model.service.formulas.counts import Counts, GammaDemand, Whole
-from lig_model.service.formulas.hub_queue import HubQueue, Stations
+from lig_model.service.formulas.hub_queue import HubQueue
+from lig_model.service.formulas.rings import StationKinds, occupied_rings
 from lig_model.service.formulas.trucks import Trucks
 from lig_model.service.simulation.calibration import least_count
 
@@ -22,10 +24,14 @@ def onsite_stockout(demand: GammaDemand, charge_hours: float, stock: int) -> Arr
 class Trips:
     """What depends on a hub's stations, and not on the order quantity."""
 
-    def __init__(self, demand: GammaDemand, stations: Stations, charge_hours: float) -> None:
+    def __init__(self, demand: GammaDemand, stations: StationKinds, charge_hours: float) -> None:
         self.demand, self.stations, self.charge_hours = demand, stations, charge_hours
         self.times, self.weights = demand.instants(min(charge_hours, 1) / 2)
         self.runs_out = cache(self._runs_out)
+
+    @classmethod
+    def in_rings(cls, p: Inputs, stations: int) -> Trips:
+        return cls(GammaDemand.of(p), occupied_rings(p, stations), eq.hub_charge_time(p))
 
     @cached_property
     def one_way(self) -> Counts:
@@ -45,6 +51,8 @@ class HubService:
 
     def __init__(self, trips: Trips, quantity: int) -> None:
         self._trips, self._quantity, self._shares = trips, quantity, trips.stations.shares
+        self.quantity = quantity
+        self.stations = int(trips.stations.count.sum())
         self.instants = trips.demand.instants(min(trips.charge_hours, 1))
         self._times, self._weights = self.instants
         self.queue = HubQueue(

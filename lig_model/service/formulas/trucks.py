@@ -13,7 +13,8 @@ import numpy as np
 
 from lig_model.equations.inputs import Array
 from lig_model.service.formulas.counts import GammaDemand, OrderLaw, Whole, order_law
-from lig_model.service.formulas.hub_queue import HubQueue, Stations
+from lig_model.service.formulas.hub_queue import HubQueue
+from lig_model.service.formulas.rings import StationKinds
 
 _RARE = 1e-8
 _MOST_CROWDING = 4
@@ -34,7 +35,7 @@ class Trucks:
     def __init__(
         self,
         demand: GammaDemand,
-        stations: Stations,
+        stations: StationKinds,
         queue: HubQueue,
         instants: tuple[Array, Array],
         orders: int,
@@ -76,7 +77,7 @@ class Trucks:
             trucks >= self._orders, 0, np.where(self._overloaded | (trucks < 0), 1, share)
         )
 
-    def most(self, share: float) -> Whole:
+    def quantile(self, share: float) -> Whole:
         """For each period, the least number of trucks that is exceeded at most `share` of it."""
         low = np.zeros(self._shape[0], dtype=np.int64)
         high = low + self._orders

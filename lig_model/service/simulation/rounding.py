@@ -55,7 +55,7 @@ def whole_design(
             raise NoDesign(f"{config.name} is infeasible. {why_infeasible(p)}")
         stations, quantity = float(best.width**2), float(best.quantity)
     elif hub_density is None or quantity is None:
-        raise InputError("Give both hub_density and order_quantity, or neither.")
+        raise InputError("Give both `hub_density` and `order_quantity`, or neither.")
     else:
         check_number("hub_density", hub_density, p.station_density / _MOST_STATIONS)
         check_number("order_quantity", quantity, 1)
@@ -94,9 +94,9 @@ def _layout(
         return Layout(stock, 1, None, (0.0,), eq.onsite_charge_time(p))
 
     stations, size = round(design.width**2), round(design.quantity)
-    # A station must order by the time that one driver waits, and a hub must hold one order.
-    check_number("station_stock", station_stock, size - 1, whole=True, optional=True)
-    check_number("hub_stock", hub_stock, size, whole=True, optional=True)
+    check_number("station_stock", station_stock, 0, whole=True, optional=True)
+    check_number("hub_stock", hub_stock, 1, whole=True, optional=True)
+    _check_stocks_fit_order(design, station_stock, hub_stock)
     at_hub, reorder_point, _ = design.stocks
     return Layout(
         max(_up(reorder_point), -1) + size if station_stock is None else int(station_stock),
@@ -105,6 +105,25 @@ def _layout(
         tuple(ring_trips(p, np.arange(stations + 1)).tolist()),
         eq.hub_charge_time(p),
     )
+
+
+def _check_stocks_fit_order(
+    design: Centralized, station_stock: int | None, hub_stock: int | None
+) -> None:
+    """Refuse a stock that is too small for the order quantity, and say which Q it would allow."""
+    quantity = round(design.quantity)
+    limits = [
+        ("station_stock", station_stock, quantity - 1, "a station must order once a driver waits"),
+        ("hub_stock", hub_stock, quantity, "a hub must hold one order"),
+    ]
+    for name, stock, least, reason in limits:
+        if stock is not None and stock < least:
+            raise InputError(
+                f"`{name}` must be {least} or more, because the order quantity Q is {quantity} "
+                f"and {reason}. Raise it, or lower Q: give `order_quantity` "
+                f"{quantity - (least - stock)} or less, with `hub_density` "
+                f"{float(design.hub_density):.6g}."
+            )
 
 
 def ring_trips(p: Inputs, edges: NDArray[np.int64]) -> Array:
@@ -138,7 +157,9 @@ def targets(
     return found
 
 
-def predictions(design: Centralized | Decentralized, layout: Layout) -> dict[str, Array]:
+def predictions(
+    design: Centralized | Decentralized, layout: Layout, bids: Array | None
+) -> dict[str, Array]:
     """The normal model's figures at the simulated stocks: for each period, then overall.
 
     The overall figure is at the demand that sizes the stock, as the model promises it.
@@ -147,7 +168,7 @@ def predictions(design: Centralized | Decentralized, layout: Layout) -> dict[str
     mean, std = np.append(p.demand_mean, p.sizing_mean), np.append(p.demand_std, p.sizing_std)
     hours = design.cover[0]
     demand, spread = eq.expected_demand(p, hours, mean), eq.demand_deviation(p, hours, std)
-    found = {"cost_density": _cost(design, layout)}
+    found = {"cost_density": _cost(design, layout, bids)}
     if isinstance(design, Decentralized):
         tail = _tail(demand - layout.station_stock - 1, spread)
         found |= {"stockout": tail, "cycle_stockout": tail}
@@ -171,10 +192,13 @@ def predictions(design: Centralized | Decentralized, layout: Layout) -> dict[str
     return found
 
 
-def _cost(design: Centralized | Decentralized, layout: Layout) -> Array:
-    """The model's cost density with the simulated batteries. It has none by period."""
+def _cost(design: Centralized | Decentralized, layout: Layout, bids: Array | None) -> Array:
+    """The model's cost density with the simulated batteries and bids. It has none by period."""
     extra = layout.batteries / layout.stations * design.p.station_density - design.battery_density
     overall = design.cost_density + eq.battery_cost(design.p, extra)
+    if bids is not None:
+        paid = eq.bid_cost(design.p, design.p.regulation_price, bids).sum()
+        overall = overall + paid - design.costs["regulation"]
     return np.append(np.full(len(design.p.demand_mean), np.nan), overall)
 
 

@@ -24,6 +24,8 @@ from lig_model.instance import Instance, InstanceLike, load
 from lig_model.instance.schema import source_records
 from lig_model.parallel import Workers
 from lig_model.service.designing.result import Design
+from lig_model.service.formulas.bids import hub_bids, onsite_bids
+from lig_model.service.formulas.measures import HubService, Trips
 from lig_model.service.simulation import calibration, estimates
 from lig_model.service.simulation.arrivals import Logged, Renewal
 from lig_model.service.simulation.estimates import Ratio
@@ -80,6 +82,7 @@ class Simulation(Summarized):
     replications: int
     seed: int
     targets: Mapping[str, float]
+    bids: tuple[float, ...] | None = field(default=None, repr=False)
 
     stockout: Estimate
     wait_minutes: Estimate
@@ -143,7 +146,8 @@ def simulate(
         design: What `lig.design` gave, with its bids and targets, in place of the paper's design.
         hub_density: A ρc to simulate in place of the best one.
         order_quantity: The Q that goes with it.
-        station_stock: A station's whole batteries, r + Q, in place of the model's.
+        station_stock: A station's whole batteries, r + Q, in place of the model's. The bids are
+            then the largest that the stocks back, as in `lig.design`.
         hub_stock: The hub's, likewise.
         log: A table with a row for each swap, to draw the arrivals from.
         log_options: `date`, `dayfirst` and the like, as `read_demand` takes them.
@@ -163,13 +167,20 @@ def simulate(
             hub_density = Inputs.of(instance, config).station_density / design.stations
     paper = whole_design(instance, config, hub_density, order_quantity, matched=design is None)
     p, layout = paper.p, layout_of(paper, station_stock, hub_stock)
-    area, bids = layout.stations / p.station_density, paper.bids if config.regulation else None
+    area = layout.stations / p.station_density
     if design is None or target is not None:
         goals = targets(instance, config, p, target)
     else:
         goals = dict(design.targets)
-    if design is not None and config.regulation:
+    has_own_stocks = station_stock is not None or hub_stock is not None
+    if not config.regulation:
+        bids = None
+    elif design is not None:
         bids = np.array(design.bids)
+    elif has_own_stocks:
+        bids = _backed_bids(p, layout, goals["power_shortfall"])
+    else:
+        bids = paper.bids
     renewal = Renewal(p.demand_scale * p.demand_mean, p.demand_scale * p.demand_std**2)
     if warmup_days is None:
         warmup_days = layout.warmup_days
@@ -206,9 +217,9 @@ def simulate(
         _check_resolution(found, goals, confirmed)
         report = _calibration_report(start, layout, measure(start, stream), found, goals)
         report["confirmed"] = confirmed
-    predicted = predictions(paper, layout)
-    if design is not None and config.regulation:  # the normal model's are for its own bids
-        del predicted["cost_density"], predicted["power_shortfall"]
+    predicted = predictions(paper, layout, bids)
+    if has_own_stocks and config.regulation:  # the normal model's is for its own bids
+        del predicted["power_shortfall"]
     overall, by_period = _tables(found, predicted)
     return Simulation(
         configuration=config.name,
@@ -224,6 +235,7 @@ def simulate(
         replications=replications,
         seed=seed,
         targets=goals,
+        bids=None if bids is None else tuple(bids.tolist()),
         by_period=by_period,
         day=pd.DataFrame(days_seen[layout, stream]),
         calibration=report,
@@ -237,6 +249,14 @@ def check_length(days: int, replications: int, seed: int) -> None:
     check_number("days", days, 1, whole=True, most=MOST_DAYS)
     check_number("replications", replications, 2, whole=True, most=MOST_REPLICATIONS)
     check_number("seed", seed, 0, whole=True)
+
+
+def _backed_bids(p: Inputs, layout: Layout, shortfall: float) -> Array:
+    """The largest bids that a district's own stocks back, in kW per km²."""
+    if layout.hub_stock is None:
+        return onsite_bids(p, layout.station_stock)
+    service = HubService(Trips.in_rings(p, layout.stations), layout.quantity)
+    return hub_bids(p, service, layout.station_stock, layout.hub_stock, shortfall)
 
 
 def _check_design(design: Design, instance: Instance, config: Configuration) -> None:

@@ -1,0 +1,33 @@
+"""The power that a district's batteries have on hand, and the regulation bids that it backs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lig_model.equations import formulas as eq
+from lig_model.equations.inputs import Array, Inputs, Value
+from lig_model.service.formulas.measures import HubService
+
+
+def power(p: Inputs, stations: Value, station_stock: Value, at_hub: Value) -> Value:
+    """kW per km², with `at_hub` of the hub's batteries not on the road."""
+    return p.station_density * (p.onsite_power * station_stock + p.hub_power * at_hub / stations)
+
+
+def best_bids(p: Inputs, firm: Array | float) -> Array:
+    """All that `firm` power backs, in each period whose price is positive."""
+    return np.where(p.regulation_price > 0, eq.bid_limit(np.maximum(firm, 0), p.eta), 0.0)
+
+
+def onsite_bids(p: Inputs, stock: int) -> Array:
+    """The largest bids, in kW per km², of stations whose batteries never leave."""
+    return best_bids(p, power(p, 1, stock, 0))
+
+
+def hub_bids(
+    p: Inputs, service: HubService, station_stock: int, hub_stock: int, shortfall: float
+) -> Array:
+    """The largest bids, in kW per km², that lack power for at most `shortfall` of each period."""
+    trucks = service.trucks(hub_stock // service.quantity).quantile(shortfall)
+    at_hub = hub_stock - service.quantity * trucks
+    return best_bids(p, power(p, service.stations, station_stock, at_hub))

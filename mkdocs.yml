@@ -20,6 +20,7 @@ plugins:
           paths: [., solvers]
           options:
             preload_modules: [lig_solvers]
+            extensions: [docs/reader_options.py]
             heading_level: 3
             show_root_heading: true
             show_root_full_path: false

@@ -17,7 +17,7 @@ from lig_model.equations.configuration import Configuration, chosen
 from lig_model.equations.formulas import DECISION_TERMS
 from lig_model.equations.inputs import Array
 from lig_model.errors import InputError
-from lig_model.files.options import MapOptions, WhereLike
+from lig_model.files.options import ZoneOptions, takes
 from lig_model.files.output import Record, plain, records
 from lig_model.files.profile import Sources
 from lig_model.files.summary import Row, Summarized, cell, counted, proof_rows
@@ -118,6 +118,7 @@ class Plan(Summarized):
         ]
 
 
+@takes(ZoneOptions)
 def plan(
     instance: InstanceLike,
     zones: TableLike,
@@ -127,17 +128,9 @@ def plan(
     max_batteries: float | None = None,
     max_hubs: float | None = None,
     max_bid_mw: float | None = None,
-    zone_column: str | None = None,
-    area_column: str | None = None,
-    count_column: str | None = None,
-    station_column: str | None = None,
-    longitude_column: str | None = None,
-    latitude_column: str | None = None,
-    where: WhereLike = None,
-    sheet: str | None = None,
-    decimal: str | None = None,
     executor: Workers = None,
     progress: bool = False,
+    **reading: Any,
 ) -> Plan:
     """Plan every zone of a city.
 
@@ -152,18 +145,7 @@ def plan(
         executor: A concurrent.futures executor or a Dask client, for zones that share no cap.
     """
     limits = Limits(max_batteries, max_hubs, max_bid_mw)
-    options = MapOptions(
-        zone_column=zone_column,
-        area_column=area_column,
-        count_column=count_column,
-        station_column=station_column,
-        longitude_column=longitude_column,
-        latitude_column=latitude_column,
-        where=where,
-        sheet=sheet,
-        decimal=decimal,
-    )
-    city = read_zones(load(instance), zones, stations, options)
+    city = read_zones(load(instance), zones, stations, ZoneOptions(**reading))
     names = chosen(city.instance, configuration)
     if limits.given() and configuration is None:
         raise InputError("Shared limits need one configuration. Name it.")
@@ -175,6 +157,7 @@ def plan(
     return plans[names[0]] if configuration else _cheapest(city, plans)
 
 
+@takes(ZoneOptions)
 def city_model(
     instance: InstanceLike,
     zones: TableLike,
@@ -184,33 +167,15 @@ def city_model(
     max_batteries: float | None = None,
     max_hubs: float | None = None,
     max_bid_mw: float | None = None,
-    zone_column: str | None = None,
-    area_column: str | None = None,
-    count_column: str | None = None,
-    station_column: str | None = None,
-    longitude_column: str | None = None,
-    latitude_column: str | None = None,
-    where: WhereLike = None,
-    sheet: str | None = None,
-    decimal: str | None = None,
+    **reading: Any,
 ) -> BlockData:
     """The coupled Pyomo model that `plan` solves, to edit and pass to `solve_model`.
 
     Its variables hold a good start, so `warm_start=True` is quick after a small edit.
     """
-    limits, config = Limits(max_batteries, max_hubs, max_bid_mw), Configuration.named(configuration)
-    options = MapOptions(
-        zone_column=zone_column,
-        area_column=area_column,
-        count_column=count_column,
-        station_column=station_column,
-        longitude_column=longitude_column,
-        latitude_column=latitude_column,
-        where=where,
-        sheet=sheet,
-        decimal=decimal,
-    )
-    read = read_zones(load(instance), zones, stations, options)
+    limits = Limits(max_batteries, max_hubs, max_bid_mw)
+    config = Configuration.named(configuration)
+    read = read_zones(load(instance), zones, stations, ZoneOptions(**reading))
     if not len(read.served):
         raise InputError("No zone has a station, so there is nothing to model.")
     city = CoupledCity(read, config, limits)

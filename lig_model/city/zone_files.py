@@ -12,7 +12,7 @@ from lig_model.equations.inputs import Array
 from lig_model.errors import InputError
 from lig_model.files import geography, layers, places
 from lig_model.files.layers import Layer
-from lig_model.files.options import MapOptions, SharedWhere
+from lig_model.files.options import SharedWhere, ZoneOptions
 from lig_model.files.output import Record
 from lig_model.files.sheets import key_of
 from lig_model.files.table import TOTALS, Table, TableLike
@@ -43,7 +43,7 @@ class ZoneRows:
 
 
 def read_rows(
-    source: TableLike, stations: TableLike | None, options: MapOptions, keys: Iterable[str]
+    source: TableLike, stations: TableLike | None, options: ZoneOptions, keys: Iterable[str]
 ) -> ZoneRows:
     """`keys` are the other columns that the table may have."""
     if stations is None:
@@ -74,7 +74,7 @@ def is_own_output(table: Table) -> bool:
     return {"configuration", "status", "cost_density", "hub_density"} <= set(table.header)
 
 
-def _from_table(table: Table, options: MapOptions) -> ZoneRows:
+def _from_table(table: Table, options: ZoneOptions) -> ZoneRows:
     if is_own_output(table) and "cheapest" in table.header and not table.picked:
         table.pick(table.header.index("cheapest"), [True])  # it has a row for each configuration
     name = _name_column(table, options)
@@ -85,7 +85,7 @@ def _from_table(table: Table, options: MapOptions) -> ZoneRows:
 
 
 def _from_map(
-    layer: Layer, stations: TableLike | None, options: MapOptions, is_frame: bool
+    layer: Layer, stations: TableLike | None, options: ZoneOptions, is_frame: bool
 ) -> ZoneRows:
     table = places.table_of(layer, options)
     if pd.isna(layer.shapes).all() and stations is None:  # as we write a plan made from a table
@@ -119,18 +119,18 @@ def _from_map(
     return ZoneRows(table, names, area, count, geography.as_geojson(shapes), outside)
 
 
-def _name_column(table: Table, options: MapOptions) -> int:
+def _name_column(table: Table, options: ZoneOptions) -> int:
     fix = "Name the column of the zones' names with `zone_column`."
     return table.require("zone", _NAMES, options.zone_column, fix)
 
 
-def _area_column(table: Table, options: MapOptions) -> int:
+def _area_column(table: Table, options: ZoneOptions) -> int:
     stated = [name for name in table.header if key_of(name) == "area" and square_kilometres(name)]
     fix = "Name the column of areas with `area_column`."
     return table.require("area_km2", ["area_km2", *stated], options.area_column, fix)
 
 
-def _count_column(table: Table, options: MapOptions) -> int:
+def _count_column(table: Table, options: ZoneOptions) -> int:
     fix = "Name the column that counts them with `count_column`; or, with a map, give `stations`."
     return table.require("stations", ["stations"], options.count_column, fix)
 

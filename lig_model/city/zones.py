@@ -15,7 +15,7 @@ from lig_model.checks import suggest
 from lig_model.city.zone_files import is_own_output, read_rows
 from lig_model.equations.inputs import Array
 from lig_model.errors import InputError
-from lig_model.files.options import MapOptions
+from lig_model.files.options import ZoneOptions
 from lig_model.files.output import Record
 from lig_model.files.table import Table, TableLike
 from lig_model.instance import Instance
@@ -47,10 +47,10 @@ def read_zones(
     instance: Instance,
     source: TableLike,
     stations: TableLike | None = None,
-    options: MapOptions | None = None,
+    options: ZoneOptions | None = None,
 ) -> Zones:
     source = lig_instances.cities().get(source, source) if isinstance(source, str) else source
-    rows = read_rows(source, stations, options or MapOptions(), _KEYS)
+    rows = read_rows(source, stations, options or ZoneOptions(), _KEYS)
     table, area, count = rows.table, rows.area, rows.stations
     served = np.flatnonzero(count > 0)
     columns = {

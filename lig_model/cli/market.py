@@ -12,7 +12,7 @@ import typer
 from lig_model.cli import options as opt
 from lig_model.cli.console import show, show_json, show_table
 from lig_model.errors import InputError
-from lig_model.files.options import SharedWhere
+from lig_model.files.options import SeriesOptions, SharedWhere
 from lig_model.files.profile import Profile, clock
 
 _PROFILES = {  # each one's instance key, and its heading
@@ -23,37 +23,27 @@ _PROFILES = {  # each one's instance key, and its heading
 }
 
 
+@opt.with_flags(SeriesOptions)
 def market(
     context: typer.Context,
     prices: Annotated[Path | None, typer.Option(help="A CSV or xlsx file of prices.")] = None,
     signal: Annotated[Path | None, typer.Option(help="A regulation signal.")] = None,
     demand: Annotated[Path | None, typer.Option(help="A log or counts of swaps.")] = None,
-    date: Annotated[
-        str | None, typer.Option(help="YYYY-MM-DD, or FIRST..LAST. By default, all days.")
-    ] = None,
     signal_date: Annotated[str | None, typer.Option(help="The signal's own date.")] = None,
     theta: Annotated[float, typer.Option(help="Share of the mileage to keep.")] = 0.75,
     quantile: Annotated[float, typer.Option(help="Quantile of eta over several days.")] = 0.97,
     periods: Annotated[int, typer.Option(help="Periods in a day.")] = 24,
-    column: opt.Column = None,
-    time_column: opt.TimeColumn = None,
-    date_column: opt.DateColumn = None,
     station_column: opt.StationColumn = None,
-    where: opt.Where = None,
-    interval: opt.Interval = None,
     unit: Annotated[
         str | None, typer.Option(help="The prices' unit, such as $/MWh or EUR/MW/block.")
     ] = None,
     interval_minutes: Annotated[
         float | None, typer.Option(help="The length of the intervals that were counted.")
     ] = None,
-    sheet: opt.Sheet = None,
-    timezone: opt.Timezone = None,
-    dayfirst: opt.DayFirst = None,
-    decimal: opt.Decimal = None,
     plot: opt.Plot = None,
     toml: Annotated[bool, typer.Option("--toml", help="Print TOML to paste.")] = False,
     as_json: opt.AsJson = False,
+    **reading: Any,
 ) -> None:
     """Turn price, signal and demand files into a day's profile."""
     files = [file for file in (prices, signal, demand) if file]
@@ -61,45 +51,37 @@ def market(
         raise InputError("Give a file with --prices, --signal or --demand.")
     if toml and as_json:
         raise InputError("Give --toml or --json, not both.")
-    if column and len(files) > 1:
+    if reading["column"] and len(files) > 1:
         raise InputError("--column names a column of one file. Read the files one at a time.")
     opt.check_plot(plot)
     opt.check_unused(context, "prices", "unit")
     from lig_model import read_demand, read_prices, read_signal
 
-    def shared(file: Path) -> dict[str, Any]:
+    def options_for(file: Path) -> dict[str, Any]:
+        """Among several files, --sheet is for the workbooks alone."""
         is_text = len(files) > 1 and file.suffix.lower() in (".csv", ".tsv", ".txt")
-        return {
-            "periods": periods,
-            "column": column,
-            "time_column": time_column,
-            "date_column": date_column,
-            "interval": interval,
-            "where": rows,
-            "sheet": None if is_text else sheet,
-            "timezone": timezone,
-            "dayfirst": dayfirst,
-            "decimal": decimal,
-        }
+        return reading | {"periods": periods} | ({"sheet": None} if is_text else {})
 
     profiles: dict[str, Profile] = {}
     with opt.naming_flags(context):
-        rows = SharedWhere(where) if len(files) > 1 else where
+        if len(files) > 1:
+            reading["where"] = SharedWhere(reading["where"])
         if demand:
-            own: dict[str, Any] = {
-                "station_column": station_column,
-                "interval_minutes": interval_minutes,
-            }
-            found = read_demand(demand, date=date, **own | shared(demand))
+            found = read_demand(
+                demand,
+                station_column=station_column,
+                interval_minutes=interval_minutes,
+                **options_for(demand),
+            )
             profiles |= {"demand_mean": found.mean, "demand_std": found.std}
         if prices:
-            profiles["price"] = read_prices(prices, date=date, unit=unit, **shared(prices))
+            profiles["price"] = read_prices(prices, unit=unit, **options_for(prices))
         if signal:
-            profiles["eta"] = read_signal(
-                signal, date=signal_date or date, theta=theta, quantile=quantile, **shared(signal)
-            )
-        if isinstance(rows, SharedWhere):
-            rows.check_heeded()
+            options = options_for(signal)
+            options["date"] = signal_date or reading["date"]
+            profiles["eta"] = read_signal(signal, theta=theta, quantile=quantile, **options)
+        if len(files) > 1:
+            reading["where"].check_heeded()
 
     if plot:
         from lig_model.plots.market import profiles_figure

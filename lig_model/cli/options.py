@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import inspect
 import re
 import tomllib
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,6 +16,7 @@ import typer
 
 from lig_model.cli.console import warn
 from lig_model.errors import InputError
+from lig_model.files.options import Function, SeriesOptions, TableOptions, spell_out
 from lig_model.files.text import parse_toml
 
 if TYPE_CHECKING:
@@ -40,28 +43,55 @@ Solver = Annotated[str, typer.Option(help="ipopt, line-search, interval or scip.
 Formulation = Annotated[str, typer.Option(help="branches, bigm or hull.")]
 Integer = Annotated[bool, typer.Option("--integer", help="Order whole batteries.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it: .png, .svg or .pdf.")]
-Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet.")]
-Decimal = Annotated[str | None, typer.Option(help='The decimal mark, "." or ",", if unclear.')]
-DayFirst = Annotated[
-    bool | None, typer.Option("--dayfirst/--monthfirst", help="How to read 01/02/2024.")
-]
-Column = Annotated[str | None, typer.Option(help="The column of prices, signal values or counts.")]
-TimeColumn = Annotated[str | None, typer.Option(help="The column of times.")]
-DateColumn = Annotated[str | None, typer.Option(help="The column of dates, if they stand apart.")]
 StationColumn = Annotated[str | None, typer.Option(help="The column of stations.")]
-Interval = Annotated[
-    str | None, typer.Option(metavar="start|end", help="Which end of its interval a time marks.")
-]
-Where = Annotated[
-    list[str] | None,
-    typer.Option(metavar="COLUMN=VALUE", help="Read only these rows. Repeatable."),
-]
-Timezone = Annotated[str | None, typer.Option(help="The local clock, such as America/New_York.")]
 Seed = Annotated[int, typer.Option(help="The seed of the random numbers.")]
 Workers = Annotated[int, typer.Option(min=1, help="Run on this many local processes.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's cluster.")
 ]
+
+
+def with_flags(
+    kind: type[TableOptions], *, but: Collection[str] = ()
+) -> Callable[[Function], Function]:
+    """Give a command a flag for each field of `kind`, `but` some, to arrive in its `**reading`."""
+
+    def decorate(command: Function) -> Function:
+        flags = [
+            inspect.Parameter(
+                option.name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=option.default,
+                annotation=Annotated[
+                    option.metadata.get("type", str) | None, _flag(kind, option.name)
+                ],
+            )
+            for option in fields(kind)
+            if option.name not in but
+        ]
+        spell_out(command, inspect.signature(command, eval_str=True), flags)
+        return command
+
+    return decorate
+
+
+def _flag(kind: type[TableOptions], name: str) -> Any:
+    """The flag of one reading option."""
+    declared = next(option.metadata for option in fields(kind) if option.name == name)
+    spelling = declared.get("spelling", f"--{name.replace('_', '-')}")
+    return typer.Option(spelling, help=declared["help"], metavar=declared.get("metavar"))
+
+
+# For a command that lists its reading flags one by one, in place of `with_flags`.
+Column = Annotated[str | None, _flag(SeriesOptions, "column")]
+TimeColumn = Annotated[str | None, _flag(SeriesOptions, "time_column")]
+DateColumn = Annotated[str | None, _flag(SeriesOptions, "date_column")]
+Interval = Annotated[str | None, _flag(SeriesOptions, "interval")]
+Where = Annotated[list[str] | None, _flag(SeriesOptions, "where")]
+Sheet = Annotated[str | None, _flag(SeriesOptions, "sheet")]
+Timezone = Annotated[str | None, _flag(SeriesOptions, "timezone")]
+DayFirst = Annotated[bool | None, _flag(SeriesOptions, "dayfirst")]
+Decimal = Annotated[str | None, _flag(SeriesOptions, "decimal")]
 
 
 def load_instance(name: str, overrides: list[str] | None) -> Instance:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from lig_model.cli import options as opt
 from lig_model.cli.console import NO_SOLUTION, show, show_frame, show_json, show_table, warn
 from lig_model.errors import InputError
+from lig_model.files.options import ZoneOptions
 from lig_model.files.output import to_json, write_csv, write_text
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ _TOTALS = {"hubs": "hubs", "batteries": "batteries", "mean_bid_mw": "mean bid, M
 _UNITS = {"max_batteries": "battery", "max_hubs": "hub", "max_bid_mw": "MW"}
 
 
+@opt.with_flags(ZoneOptions)
 def plan(
     context: typer.Context,
     instance: opt.InstanceName,
@@ -44,21 +46,11 @@ def plan(
     picture: Annotated[
         Path | None, typer.Option("--map", help="Draw a map's zones: .png, .svg or .pdf.")
     ] = None,
-    zone_column: Annotated[str | None, typer.Option(help="The zones' names.")] = None,
-    area_column: Annotated[str | None, typer.Option(help="The zones' areas.")] = None,
-    count_column: Annotated[str | None, typer.Option(help="The zones' station counts.")] = None,
-    station_column: Annotated[
-        str | None, typer.Option(help="The stations' names. Rows with one name count once.")
-    ] = None,
-    longitude_column: Annotated[str | None, typer.Option(help="The stations' longitudes.")] = None,
-    latitude_column: Annotated[str | None, typer.Option(help="The stations' latitudes.")] = None,
-    where: opt.Where = None,
-    sheet: Annotated[str | None, typer.Option(help="A workbook's sheet, or a map's layer.")] = None,
-    decimal: opt.Decimal = None,
     workers: opt.Workers = 1,
     scheduler: opt.Scheduler = None,
     overrides: opt.Overrides = None,
     as_json: opt.AsJson = False,
+    **reading: Any,
 ) -> None:
     """Plan every zone of a city."""
     loaded = opt.load_instance(instance, overrides)
@@ -85,17 +77,9 @@ def plan(
             max_batteries=max_batteries,
             max_hubs=max_hubs,
             max_bid_mw=max_bid_mw,
-            zone_column=zone_column,
-            area_column=area_column,
-            count_column=count_column,
-            station_column=station_column,
-            longitude_column=longitude_column,
-            latitude_column=latitude_column,
-            where=where,
-            sheet=sheet,
-            decimal=decimal,
             executor=executor,
             progress=True,
+            **reading,
         )
     for path in out or ():
         _write(found, path)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -19,6 +19,7 @@ from lig_model.cli.console import (
     warn,
 )
 from lig_model.errors import InputError
+from lig_model.files.options import SiteOptions
 from lig_model.files.output import Record, plain, records, to_json, write_csv, write_text
 
 if TYPE_CHECKING:
@@ -41,6 +42,7 @@ _HUB_HEADINGS = {
 }
 
 
+@opt.with_flags(SiteOptions)
 def site(
     context: typer.Context,
     instance: opt.InstanceName,
@@ -83,17 +85,11 @@ def site(
         list[Path] | None,
         typer.Option("--map", help="Draw .png, .svg or .pdf, or a page as .html. Repeatable."),
     ] = None,
-    station_column: Annotated[str | None, typer.Option(help="The stations' names.")] = None,
-    site_column: Annotated[str | None, typer.Option(help="The candidates' names.")] = None,
-    longitude_column: Annotated[str | None, typer.Option(help="The longitudes.")] = None,
-    latitude_column: Annotated[str | None, typer.Option(help="The latitudes.")] = None,
-    where: opt.Where = None,
-    sheet: Annotated[str | None, typer.Option(help="The stations' sheet, or map layer.")] = None,
-    decimal: opt.Decimal = None,
     workers: opt.Workers = 1,
     scheduler: opt.Scheduler = None,
     overrides: opt.Overrides = None,
     as_json: opt.AsJson = False,
+    **reading: Any,
 ) -> None:
     """Site hubs for real stations, with a proven gap."""
     loaded, paths = opt.load_instance(instance, overrides), [*(out or ()), *(picture or ())]
@@ -129,15 +125,9 @@ def site(
             seed=seed,
             real_stocks=real_stocks,
             target=target,
-            station_column=station_column,
-            site_column=site_column,
-            longitude_column=longitude_column,
-            latitude_column=latitude_column,
-            where=where,
-            sheet=sheet,
-            decimal=decimal,
             executor=executor,
             progress=True,
+            **reading,
         )
         found, runs, record = sited.total_cost is not None, None, sited.to_dict()
         if simulate and found:

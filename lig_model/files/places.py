@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from lig_model.checks import import_extra
 from lig_model.files import layers
 from lig_model.files.layers import Layer, Shapes
-from lig_model.files.options import MapOptions
+from lig_model.files.options import PlaceOptions
 from lig_model.files.table import Table, TableLike
 
 _LONGITUDES = ("longitude", "lon", "lng", "long", "x", "经度", "längengrad")
@@ -28,7 +28,7 @@ class Places:
     latitude: NDArray[np.float64]
 
 
-def table_of(layer: Layer, options: MapOptions) -> Table:
+def table_of(layer: Layer, options: PlaceOptions) -> Table:
     """A map's properties, less the features that `where` does not pick."""
     return Table(
         layer.properties,
@@ -45,7 +45,7 @@ def shapes_of(layer: Layer, table: Table) -> Shapes:
     return np.asarray(layer.shapes[table.rows - 1])
 
 
-def read_places(source: TableLike, options: MapOptions) -> Places:
+def read_places(source: TableLike, options: PlaceOptions) -> Places:
     """The places of a table or a map. Rows that share a name in `station_column` count once."""
     table, layer = open_places(source, options, text=[options.station_column])
     if options.station_column is not None:
@@ -59,7 +59,7 @@ def read_places(source: TableLike, options: MapOptions) -> Places:
 
 def open_places(
     source: TableLike,
-    options: MapOptions,
+    options: PlaceOptions,
     known: Sequence[str] = (),
     text: Sequence[str | None] = (),
     usual_sheet: str | None = None,
@@ -75,7 +75,7 @@ def open_places(
     ), None
 
 
-def has_positions(table: Table, layer: Layer | None, options: MapOptions) -> bool:
+def has_positions(table: Table, layer: Layer | None, options: PlaceOptions) -> bool:
     """Whether anything in the file or the options says where the places are."""
     if layer or options.longitude_column or options.latitude_column:
         return True
@@ -83,7 +83,7 @@ def has_positions(table: Table, layer: Layer | None, options: MapOptions) -> boo
     return any(k is not None and table.peek(k).notna().any() for k in columns)
 
 
-def located(table: Table, layer: Layer | None, options: MapOptions) -> Places:
+def located(table: Table, layer: Layer | None, options: PlaceOptions) -> Places:
     """The positions of the table's rows. A map's features that have no point are left out."""
     chosen = options.longitude_column, options.latitude_column
     if layer and chosen == (None, None):

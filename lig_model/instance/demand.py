@@ -1,13 +1,14 @@
 """A log of swaps, or counts by interval, as each period's demand at a station."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lig_model.files import series
 from lig_model.files.dates import DAY, MINUTE, Integers
-from lig_model.files.options import DateLike, SeriesOptions, WhereLike
+from lig_model.files.options import SeriesOptions, takes
 from lig_model.files.profile import Profile
 from lig_model.files.sheets import key_of
 from lig_model.files.table import TOTALS, Table, TableLike
@@ -39,40 +40,21 @@ class Swaps:
     days: Integers  # every day from the first to the last, whether or not it has a row
 
 
+@takes(SeriesOptions)
 def read_demand(
     source: TableLike,
     *,
-    date: DateLike = None,
     periods: int = 24,
-    column: str | None = None,
     station_column: str | None = None,
     interval_minutes: float | None = None,
-    time_column: str | None = None,
-    date_column: str | None = None,
-    interval: str | None = None,
-    where: WhereLike = None,
-    sheet: str | None = None,
-    timezone: str | None = None,
-    dayfirst: bool | None = None,
-    decimal: str | None = None,
+    **reading: Any,
 ) -> DemandProfile:
     """The mean and standard deviation of hourly demand, over all stations and days.
 
     `column` names the counts, if the rows are not single swaps.
     """
     series.check_periods(periods)
-    options = SeriesOptions(
-        date=date,
-        column=column,
-        time_column=time_column,
-        date_column=date_column,
-        interval=interval,
-        where=where,
-        sheet=sheet,
-        timezone=timezone,
-        dayfirst=dayfirst,
-        decimal=decimal,
-    )
+    options = SeriesOptions(**reading)
     swaps = read_swaps(source, options, station_column)
     table, times = swaps.table, swaps.times
     if swaps.counts is not None:

@@ -1,12 +1,14 @@
 """A market's prices, as a price for each period of the day."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from lig_model.checks import one_of
 from lig_model.files import intervals, series
 from lig_model.files.dates import DAY, Integers
-from lig_model.files.options import DateLike, SeriesOptions, WhereLike
+from lig_model.files.options import SeriesOptions, takes
 from lig_model.files.profile import Profile
 from lig_model.files.table import Table, TableLike
 from lig_model.files.time_columns import TIME_COLUMNS, says
@@ -22,22 +24,14 @@ _PRICE_COLUMNS = (
 _SERVICE_COLUMNS = ("service", "service type", "ancillary service")
 
 
+@takes(SeriesOptions)
 def read_prices(
     source: TableLike,
     *,
-    date: DateLike = None,
     periods: int = 24,
     per: str = "MW",
-    column: str | None = None,
-    time_column: str | None = None,
-    date_column: str | None = None,
-    interval: str | None = None,
-    where: WhereLike = None,
     unit: str | None = None,
-    sheet: str | None = None,
-    timezone: str | None = None,
-    dayfirst: bool | None = None,
-    decimal: str | None = None,
+    **reading: Any,
 ) -> Profile:
     """Each period's mean price, over one date, a range, or all days.
 
@@ -45,20 +39,13 @@ def read_prices(
     """
     one_of("unit for `per`", per, KILOWATTS)
     series.check_periods(periods)
-    wanted = series.date_range(date)
-    options = SeriesOptions(
-        column=column,
-        time_column=time_column,
-        date_column=date_column,
-        interval=interval,
-        timezone=timezone,
-        dayfirst=dayfirst,
-    )
+    options = SeriesOptions(**reading)
+    wanted = series.date_range(options.date)
     known = (*_PRICE_COLUMNS, *TIME_COLUMNS, *_SERVICE_COLUMNS, *options.columns)
-    table = Table(source, known, sheet=sheet, decimal=decimal, where=where)
+    table = Table(source, known, sheet=options.sheet, decimal=options.decimal, where=options.where)
     fix = "If one of them holds the price, name it with `column`."
     price_column = table.require("price", _PRICE_COLUMNS, options.column, fix)
-    _keep_regulation(table, required=column is None)
+    _keep_regulation(table, required=options.column is None)
     table.leave_out(np.isnan(table.numbers(price_column)), "has no price")
 
     times = read_times(table, options, of_intervals=True)

@@ -2,6 +2,7 @@
 
 import numbers
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from lig_model.errors import InputError
 from lig_model.files import dates, series
 from lig_model.files.dates import DAY, UNREADABLE
 from lig_model.files.intervals import typical_step
-from lig_model.files.options import DateLike, SeriesOptions, WhereLike
+from lig_model.files.options import SeriesOptions, takes
 from lig_model.files.profile import Profile
 from lig_model.files.series import Floats
 from lig_model.files.table import Table, TableLike
@@ -34,22 +35,14 @@ class Samples:
     values: Floats
 
 
+@takes(SeriesOptions)
 def read_signal(
     source: TableLike,
     *,
-    date: DateLike = None,
     periods: int = 24,
     theta: float = 0.75,
     quantile: float = 0.97,
-    column: str | None = None,
-    time_column: str | None = None,
-    date_column: str | None = None,
-    interval: str | None = None,
-    where: WhereLike = None,
-    sheet: str | None = None,
-    timezone: str | None = None,
-    dayfirst: bool | None = None,
-    decimal: str | None = None,
+    **reading: Any,
 ) -> Profile:
     """Each period's η: the least clipping level that keeps the share `theta` of its mileage.
 
@@ -58,18 +51,7 @@ def read_signal(
     series.check_periods(periods)
     _check_share("theta", theta, 0.75)
     _check_share("quantile", quantile, 0.97)
-    options = SeriesOptions(
-        date=date,
-        column=column,
-        time_column=time_column,
-        date_column=date_column,
-        interval=interval,
-        where=where,
-        sheet=sheet,
-        timezone=timezone,
-        dayfirst=dayfirst,
-        decimal=decimal,
-    )
+    options = SeriesOptions(**reading)
     return eta_of(read_samples(source, options), periods, theta, quantile)
 
 

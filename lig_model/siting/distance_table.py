@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from lig_model.equations.inputs import Array
 from lig_model.errors import InputError
-from lig_model.files.options import MapOptions
+from lig_model.files.options import SiteOptions
 from lig_model.files.sheets import key_of
 from lig_model.files.table import Table, TableLike
 from lig_model.siting.distances import Index
@@ -36,7 +36,7 @@ def naming_sheet(name: str) -> Iterator[None]:
 class Pairs:
     """The rows of a table of distances."""
 
-    def __init__(self, source: TableLike, options: MapOptions) -> None:
+    def __init__(self, source: TableLike, options: SiteOptions) -> None:
         known = *_STATION, *_SITE, "distance_km"
         with naming_sheet("distances"):
             table = Table(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from lig_model.checks import check_number
 from lig_model.equations.configuration import CENTRALIZED, Configuration
 from lig_model.equations.inputs import Inputs
 from lig_model.errors import InputError
-from lig_model.files.options import MapOptions, WhereLike
+from lig_model.files.options import SiteOptions, takes
 from lig_model.files.table import TableLike
 from lig_model.instance import InstanceLike, load
 from lig_model.instance.schema import source_records
@@ -28,6 +29,7 @@ _MOST_QUANTITY = 1000
 _MOST_NAMED = 20
 
 
+@takes(SiteOptions)
 def site(
     instance: InstanceLike,
     stations: TableLike,
@@ -42,15 +44,9 @@ def site(
     seed: int = 0,
     real_stocks: bool = True,
     target: float | None = None,
-    station_column: str | None = None,
-    site_column: str | None = None,
-    longitude_column: str | None = None,
-    latitude_column: str | None = None,
-    where: WhereLike = None,
-    sheet: str | None = None,
-    decimal: str | None = None,
     executor: Workers = None,
     progress: bool = False,
+    **reading: Any,
 ) -> Siting:
     """Choose hubs, their stations and their order quantities, with a bound on the best cost.
 
@@ -73,11 +69,9 @@ def site(
         executor: A concurrent.futures executor or a Dask client, for the real stocks.
         progress: Tell on standard error how a long run goes.
     """
-    started, instance, config = (
-        time.perf_counter(),
-        load(instance),
-        Configuration.named(configuration),
-    )
+    started = time.perf_counter()
+    instance = load(instance)
+    config = Configuration.named(configuration)
     if not config.centralized:
         raise InputError(f"{config.name} has no hubs to site. Use {' or '.join(CENTRALIZED)}.")
     check_number("`max_hubs`", max_hubs, 1, whole=True, optional=True)
@@ -96,20 +90,13 @@ def site(
         raise InputError(
             f"Every Q is tried, so lower truck.capacity to {_MOST_QUANTITY:,} or less."
         )
-    options = MapOptions(
-        station_column=station_column,
-        longitude_column=longitude_column,
-        latitude_column=latitude_column,
-        where=where,
-        sheet=sheet,
-        decimal=decimal,
-    )
     rules = Rules(max_hubs, max_trip_km, () if must_open is None else must_open)
     files = stations, candidates, distances
-    city = read_city(p, config.regulation, files, rules, options, site_column)
+    city = read_city(p, config.regulation, files, rules, SiteOptions(**reading))
     brief = brief_of(instance, config, target) if real_stocks else None
 
-    fixed, tell = sum(fixed_costs(city).values()), now_and_then()
+    fixed = sum(fixed_costs(city).values())
+    tell = now_and_then()
 
     def report(search: Search) -> None:
         if progress and search.plan is not None:

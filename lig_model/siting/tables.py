@@ -18,7 +18,7 @@ from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array, Inputs
 from lig_model.errors import DataWarning, InputError
 from lig_model.files import places
-from lig_model.files.options import MapOptions, SharedWhere
+from lig_model.files.options import SharedWhere, SiteOptions
 from lig_model.files.sheets import as_text, key_of
 from lig_model.files.table import Table, TableLike
 from lig_model.siting.distance_table import Names, Pairs, naming_sheet
@@ -70,8 +70,7 @@ def read_city(
     regulation: bool,
     files: tuple[TableLike, TableLike | None, TableLike | None],
     rules: Rules,
-    options: MapOptions,
-    site_column: str | None,
+    options: SiteOptions,
 ) -> City:
     """`files` are the stations, the candidates and the distances."""
     source, candidates, distances = files
@@ -85,9 +84,9 @@ def read_city(
     site_table: Table | None = table
     sites = stations
     if candidates is not None:
-        options = replace(options, station_column=site_column, sheet=None)
+        options = replace(options, station_column=options.site_column, sheet=None)
         site_table, sites = _points(candidates, "site", options, listed)
-    elif site_column is not None:
+    elif options.site_column is not None:
         raise InputError("`site_column` names a column of `candidates`. Give that table.")
     elif pairs and not np.isin(named := pd.unique(pairs.sites), stations.names).any():
         site_table, sites = None, Points(named, np.full((len(named), 2), np.nan))
@@ -119,7 +118,7 @@ def read_city(
 
 
 def _points(
-    source: TableLike, kind: str, options: MapOptions, listed: bool
+    source: TableLike, kind: str, options: SiteOptions, listed: bool
 ) -> tuple[Table, Points]:
     """Stations or sites. They need no coordinates if their distances are `listed`."""
     own = [kind, f"{kind} id", f"{kind} name"] + ["hub", "candidate", "station"] * (kind == "site")

@@ -14,7 +14,7 @@ import pandas as pd
 import lig_model as lig
 from lig_model.benchmarking.random_instances import wide_instance
 from lig_model.equations.configuration import CENTRALIZED
-from lig_model.equations.formulas import DECISION_TERMS
+from lig_model.equations.cost_terms import decision_term_names
 
 count, first = (int(x) for x in [*sys.argv[1:3], *["10000", "0"][len(sys.argv) - 1 :]])
 solvers = sys.argv[3].split(",") if sys.argv[3:] else ["ipopt", "line-search", "array"]
@@ -43,7 +43,7 @@ for index in range(first, first + count):
         status, cost = cost_by(solver, instance, name, integer)
         gap = 0.0 if status == proved.status == "infeasible" else float("inf")
         if proved.costs and status.endswith("optimal"):
-            scale = sum(abs(proved.costs[term]) for term in DECISION_TERMS) or 1
+            scale = sum(abs(proved.costs[term]) for term in decision_term_names()) or 1
             gap = (cost - proved.cost_density) / scale
         if abs(gap) > 1e-6:
             print(index, solver, status, proved.status, f"gap {gap:.1e}", flush=True)

@@ -17,6 +17,7 @@ from scipy.optimize import minimize, minimize_scalar
 
 from lig_model.equations import formulas as eq
 from lig_model.equations.configuration import Configuration
+from lig_model.equations.cost_terms import TERMS, CostTerm
 from lig_model.equations.evaluator import Centralized, Decentralized
 from lig_model.equations.inputs import Array, Inputs, by_period
 from lig_model.search import array_search
@@ -65,18 +66,19 @@ class LagrangianDual:
         regulation = self.config.regulation
         return Decentralized(p, regulation) if found is None else found.design(p, regulation)
 
-    def respond(self, prices: Array, cost_weight: float = 1.0) -> Response:
-        """Minimize cost_weight × cost + prices · use. Prices are in $ per hour per unit."""
+    def respond(self, prices: Array, with_costs: bool = True) -> Response:
+        """Minimize the cost plus prices · use, or the latter alone. Prices are in $/h per unit."""
+        terms = [term for term in TERMS if with_costs or term.driver == "bid_cost"]
+        terms.append(CostTerm("cap on batteries", "batteries", lambda _: prices[BATTERIES]))
+        terms.append(CostTerm("cap on hubs", "hubs", lambda _: prices[HUBS]))
         designs, uses, cost = [], [], 0.0
         for p, area in self.groups:
             # A price on a period's bid is a cut in that period's market price.
             cut = by_period(prices[BIDS], p.regulation_price.ndim - 1) / -eq.bid_cost(p, 1, 1000)
-            net = cost_weight * p.regulation_price - cut
+            net = with_costs * p.regulation_price - cut
             priced = replace(
                 p,
-                battery_cost=cost_weight * p.battery_cost + prices[BATTERIES],
-                hub_cost=cost_weight * p.hub_cost + prices[HUBS],
-                truck_cost=cost_weight * p.truck_cost,
+                cost_terms=terms,
                 regulation_price=np.where((p.regulation_price > 0) & (net > -1e-9), net + 2e-9, 0),
             )
             found = (
@@ -88,8 +90,7 @@ class LagrangianDual:
             use[BATTERIES], use[HUBS] = design.battery_density, getattr(design, "hub_density", 0)
             if self.config.regulation:
                 use[BIDS] = design.bids / 1000
-            fixed = design.cost_density - design.decision_cost
-            cost += area @ (design.decision_cost + cost_weight * fixed)
+            cost += area @ design.cost_density
             designs.append(found)
             uses.append(use * area)
         return Response(designs, np.hstack(uses), cost)
@@ -151,7 +152,7 @@ class LagrangianDual:
 
     def least(self, limit: int) -> float:
         """The least that the city can use of one limit."""
-        return float(self.respond(np.eye(len(self.caps))[limit], 0).use[limit].sum())
+        return float(self.respond(np.eye(len(self.caps))[limit], False).use[limit].sum())
 
     def least_batteries_within_hubs(self) -> float:
         """A lower bound on the batteries that the cap on hubs leaves the city needing."""
@@ -159,6 +160,6 @@ class LagrangianDual:
         def loss(log_price: float) -> float:
             prices = np.zeros(len(self.caps))
             prices[[BATTERIES, HUBS]] = 1, np.exp(log_price)
-            return float(prices[HUBS] * self.caps[HUBS] - self.respond(prices, 0).priced_cost)
+            return float(prices[HUBS] * self.caps[HUBS] - self.respond(prices, False).priced_cost)
 
         return -float(minimize_scalar(loss, bounds=(-10, 15), method="bounded").fun)

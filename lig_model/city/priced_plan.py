@@ -9,12 +9,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linprog
 
 from lig_model.city.lagrangian import BATTERIES, BIDS, HUBS, LagrangianDual
 from lig_model.equations import evaluator
 from lig_model.equations.inputs import Array
 from lig_model.search.line_search import BestPoints, Indices
+from lig_solvers.highs import linprog
 
 Designs = list[BestPoints | None]
 
@@ -114,7 +114,7 @@ class PricedSearch:
             if short and (repeats or (totals[-1][1:3] > self._dual.caps[_HARD]).any()):
                 box *= 4
             if box > _WIDEST_BOX:  # as when the cap is the least possible, which no price reaches
-                least = self._dual.respond(np.eye(len(prices))[BATTERIES], 0)
+                least = self._dual.respond(np.eye(len(prices))[BATTERIES], False)
                 return [self._offer(least.designs)], np.ones(1), best, bound
             if repeats and not short:
                 break

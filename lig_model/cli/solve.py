@@ -117,11 +117,11 @@ def _show_results(results: list[Result]) -> None:
 
 
 def _rows(results: list[Result]) -> Iterator[list[object]]:
-    from lig_model.equations.formulas import COST_TERMS
+    from lig_model.equations.cost_terms import term_names
 
     yield ["Status", *(result.status.replace("_", "\n") for result in results)]
     yield ["Cost, $/km²/h", *(result.cost_density for result in results)]
-    for term in COST_TERMS:
+    for term in term_names():
         costs = (result.costs[term] if result.costs else None for result in results)
         yield [f"  {term.replace('_', ' ')}", *costs]
     for label, name in _ROWS.items():

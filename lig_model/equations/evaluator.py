@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr
 
+from lig_model.equations import cost_terms
 from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array, Inputs, Value, by_period
 from lig_model.equations.interval import either
@@ -49,11 +50,8 @@ class NetworkDesign:
 
     @cached_property
     def costs(self) -> dict[str, Value]:
-        fixed = {
-            "electricity": eq.electricity_cost(self.p, eq.charging_loads(self.p)),
-            "swap_stations": eq.station_cost(self.p),
-        }
-        return dict.fromkeys(eq.COST_TERMS, 0.0) | fixed | self.decision_costs
+        fixed = cost_terms.costs(self.p, **cost_terms.fixed_amounts(self.p))
+        return cost_terms.every_term(fixed | self.decision_costs)
 
     @cached_property
     def cost_density(self) -> Value:
@@ -149,16 +147,13 @@ class Centralized(NetworkDesign):
     @cached_property
     def decision_costs(self) -> dict[str, Value]:
         p = self.p
-        costs = {
-            "hubs": eq.hub_cost(p, self.hub_density),
-            "batteries": eq.battery_cost(p, self.battery_density),
-            "transport": eq.transport_cost(p, self.distance, self.quantity),
-        }
+        amounts = {"hubs": self.hub_density, "batteries": self.battery_density}
+        amounts |= cost_terms.truck_amounts(p, self.distance, self.quantity)
         if self.regulation:
             prices = by_period(p.demand_levels[1], self.firm_by_level.ndim - 1)
             by_level = eq.bid_cost(p, prices, self.firm_by_level)
-            costs["regulation"] = p.station_density * by_level.sum(axis=0)
-        return costs
+            amounts["bid_cost"] = p.station_density * by_level.sum(axis=0)
+        return cost_terms.costs(p, **amounts)
 
     @cached_property
     def firm_slack(self) -> Value:
@@ -222,10 +217,11 @@ class Decentralized(NetworkDesign):
         self.battery_density = p.station_density * self.stock
         self.regulation_capacity = p.station_density * eq.onsite_capacity(p, self.stock)
         self.firm_power = self.regulation_capacity
-        self.decision_costs = {"batteries": eq.battery_cost(p, self.battery_density)}
+        amounts = {"batteries": self.battery_density}
         if regulation:
             prices = by_period(p.regulation_price, len(shape))
-            self.decision_costs["regulation"] = eq.bid_cost(p, prices, self.bids).sum(axis=0)
+            amounts["bid_cost"] = eq.bid_cost(p, prices, self.bids).sum(axis=0)
+        self.decision_costs = cost_terms.costs(p, **amounts)
 
     @property
     def cover(self) -> tuple[Value, Value]:

@@ -225,6 +225,11 @@ def transport_cost(p: Inputs, distance: Value, quantity: Value) -> Value:
     return 2 * p.truck_cost * swaps * distance / quantity
 
 
+def deliveries(p: Inputs, quantity: Value) -> Value:
+    """⟨μz⟩ρs/Q, per km² and hour: a round trip for every Q swaps."""
+    return expected_demand(p, 1, p.average_mean) * p.station_density / quantity
+
+
 def bid_cost(p: Inputs, price: Value, bid: Value) -> Value:
     """−pz bid_z/(1000 Z): one period's part of the regulation term, for a bid in kW per km²."""
     return -price / (1000 * len(p.regulation_price)) * bid

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,9 @@ from scipy.special import ndtri
 
 from lig_model.equations.configuration import Configuration
 from lig_model.instance import Instance
+
+if TYPE_CHECKING:
+    from lig_model.equations.cost_terms import CostTerm
 
 Array = NDArray[np.float64]
 Selection = int | slice | NDArray[np.integer] | NDArray[np.bool_]  # of an array's instances
@@ -74,6 +77,7 @@ class Inputs:
     printed_variance: Value = _documented_field(
         "1 for the paper's printed transit variance, else 0", "flag"
     )
+    cost_terms: Sequence[CostTerm] | None = None  # in place of the table, as with shadow prices
 
     @classmethod
     def of(
@@ -175,7 +179,7 @@ class Inputs:
         return taken
 
 
-NAMES = tuple(field.name for field in fields(Inputs))
+NAMES = tuple(field.name for field in fields(Inputs) if field.metadata)
 
 
 def by_period(values: Array, ndim: int) -> Array:

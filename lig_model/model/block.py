@@ -15,6 +15,7 @@ from pyomo.core.base.block import BlockData, IndexedBlock
 from pyomo.core.base.global_set import UnindexedComponent_index
 from pyomo.gdp import Disjunct, Disjunction
 
+from lig_model.equations import cost_terms
 from lig_model.equations import formulas as eq
 from lig_model.equations.configuration import Configuration
 from lig_model.equations.inputs import Inputs, Value
@@ -114,18 +115,19 @@ def _bids(b: BlockData, p: Inputs, config: Configuration) -> None:
 def _costs(b: BlockData, p: Inputs, config: Configuration) -> None:
     """`cost_density` is the sum of `costs`, to which a user may add terms."""
     b.charging_load = pyo.Expression(b.periods, initialize=dict(enumerate(eq.charging_loads(p))))
-    terms: dict[str, Value] = dict.fromkeys(eq.COST_TERMS, 0.0)
-    terms["electricity"] = eq.electricity_cost(p, list(b.charging_load.values()))
-    terms["swap_stations"] = eq.station_cost(p)
-    terms["batteries"] = eq.battery_cost(p, b.battery_density)
+    amounts = {
+        "load": list(b.charging_load.values()),
+        "stations": p.station_density,
+        "batteries": b.battery_density,
+    }
     if config.centralized:
-        terms["hubs"] = eq.hub_cost(p, eq.hub_density(p, b.district_width))  # convex in u
-        terms["transport"] = eq.transport_cost(p, b.distance, b.order_quantity)
+        amounts["hubs"] = eq.hub_density(p, b.district_width)  # convex in u
+        amounts |= cost_terms.truck_amounts(p, b.distance, b.order_quantity)
     if config.regulation:
-        terms["regulation"] = sum(eq.bid_cost(p, p.regulation_price[z], b.bid[z]) for z in b.bid)
+        amounts["bid_cost"] = sum(eq.bid_cost(p, p.regulation_price[z], b.bid[z]) for z in b.bid)
     b.costs = CostTerms(pyo.Any)
     b.cost_density = pyo.Expression(expr=0)
-    for name, cost in terms.items():
+    for name, cost in cost_terms.every_term(cost_terms.costs(p, **amounts)).items():
         b.costs[name] = cost
 
 

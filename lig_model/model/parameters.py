@@ -37,7 +37,9 @@ def used_inputs(config: Configuration) -> dict[str, str]:
     """The inputs that a configuration's equations use, and their descriptions."""
     unused = _NEVER_USED | ({"onsite_z"} if config.centralized else _HUB_ONLY)
     unused |= set() if config.regulation else _REGULATION_ONLY
-    return {f.name: f.metadata["doc"] for f in fields(Inputs) if f.name not in unused}
+    return {
+        f.name: f.metadata["doc"] for f in fields(Inputs) if f.metadata and f.name not in unused
+    }
 
 
 def declare(

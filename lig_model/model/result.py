@@ -10,6 +10,7 @@ import numpy as np
 
 from lig_model.equations import formulas as eq
 from lig_model.equations.configuration import Configuration
+from lig_model.equations.cost_terms import term_names
 from lig_model.equations.evaluator import FIGURES, METRICS, TOLERANCE, Centralized, Decentralized
 from lig_model.files.output import Record, plain
 from lig_model.files.profile import Sources, clock
@@ -165,7 +166,7 @@ def row_of(result: Result) -> Record:
     """A result as a table's row, with NaN for the figures that it lacks."""
     numbers = {name: getattr(result, name) for name in FIGURES}
     numbers["mean_bid"] = sum(result.bids) / len(result.bids) if result.bids else None
-    numbers |= {f"cost_{term}": (result.costs or {}).get(term) for term in eq.COST_TERMS}
+    numbers |= {f"cost_{term}": (result.costs or {}).get(term) for term in term_names()}
     return (
         {"configuration": result.configuration, "status": result.status}
         | {name: np.nan if value is None else value for name, value in numbers.items()}

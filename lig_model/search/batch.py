@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from lig_model import parallel
 from lig_model.equations import evaluator
-from lig_model.equations import formulas as eq
 from lig_model.equations.configuration import Configuration
+from lig_model.equations.cost_terms import term_names
 from lig_model.equations.evaluator import FIGURES, METRICS, Centralized, Decentralized
 from lig_model.equations.inputs import Array, Inputs
 from lig_model.equations.limits import NO_FIRM_POWER, TRUCK_TOO_SMALL
@@ -28,7 +28,7 @@ from lig_model.search.matching import NOTHING_TO_MATCH
 Columns = Mapping[str, NDArray[Any]]
 Endings = NDArray[np.integer]  # an Ending for each variant
 
-NUMBERS = (*FIGURES, "mean_bid", *(f"cost_{term}" for term in eq.COST_TERMS))
+NUMBERS = (*FIGURES, "mean_bid", *(f"cost_{term}" for term in term_names()))
 
 
 class Ending(IntEnum):

@@ -135,7 +135,8 @@ def prove(
 def _as_intervals(p: Inputs) -> Inputs:
     """The inputs as intervals of no width, so that their own products are rounded outward too."""
     numbers = {name: getattr(p, name) for name in NAMES if np.ndim(getattr(p, name)) == 0}
-    return replace(p, **{name: Interval(float(x), float(x)) for name, x in numbers.items()})
+    exact: dict[str, Value] = {name: Interval(float(x), float(x)) for name, x in numbers.items()}
+    return replace(p, **exact)
 
 
 def _closing_cost(p: Inputs, regulation: bool, best: BestPoints) -> float:

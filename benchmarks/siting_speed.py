@@ -19,12 +19,13 @@ SCIP_SECONDS = 300
 
 def direct(problem):
     """Binaries for each site and Q, and for each station with them; the root is a cone."""
-    model, quantities = pyscipopt.Model(), problem.quantities
+    model = pyscipopt.Model()
+    quantities = problem.quantities
     shares = [[] for _ in problem.stations]
     for site in problem.sites:
         km = problem.distances.between(problem.stations, np.array([site]))
         a, phi = problem.terms(problem.stations, km, quantities[:, None])
-        opened = [model.addVar(vtype="B", obj=problem.hub_cost[site]) for _ in quantities]
+        opened = [model.addVar(vtype="B", obj=problem.opening_cost[site]) for _ in quantities]
         model.addCons(pyscipopt.quicksum(opened) <= 1)
         for q, hub in enumerate(opened):
             serves = [model.addVar(vtype="B", obj=each) for each in a[q]]
@@ -42,14 +43,16 @@ def direct(problem):
 def against_scip():
     print("| stations | SCIP | SCIP, s | siting, s | ratio | difference in cost |")
     for count in (5, 8, 10, 12, 15, 20, 25, 30, 40, 60):
-        stations, start = uniform(count), time.perf_counter()
+        stations = uniform(count)
+        start = time.perf_counter()
         sited = lig.site("beijing", stations, real_stocks=False)
         ours = time.perf_counter() - start
         model = direct(origin_of(sited)[0].city.problem)
         model.hideOutput()
         model.setParams({"limits/time": SCIP_SECONDS, "limits/gap": 1e-7})
         model.optimize()
-        theirs, status = model.getSolvingTime(), model.getStatus()
+        theirs = model.getSolvingTime()
+        status = model.getStatus()
         print(
             f"| {count} | {status} | {theirs:.1f} | {ours:.2f} ({sited.status}) | "
             f"{theirs / ours:.0f} | {model.getPrimalbound() - sited.decision_cost:.1e} |",

@@ -1,6 +1,8 @@
 """The equations for one real station at a known distance from its hub, in $ and kW per station.
 
-A district's figures are the sums of its stations', but for the hub's safety stock, zC √Σφ.
+A district's stocks, firm power and costs are the sums of its stations', plus the part that is due
+to the hub's safety stock, zC √Σφ. Every cost term is linear in its driver, so the decision cost of
+a district is that of its hub + Σa + K √Σφ. Here a is `ServedStation.cost`, and K is `root_cost`.
 """
 
 from __future__ import annotations
@@ -10,14 +12,20 @@ from functools import cached_property
 
 import numpy as np
 
+from lig_model.equations import cost_terms
 from lig_model.equations import formulas as eq
-from lig_model.equations.inputs import Array, Inputs, Value
+from lig_model.equations.inputs import Inputs, Value
 from lig_model.equations.interval import Interval
 
-_AT_THRESHOLD = 1e-12  # a Q this near ν, relatively, may take either piece of φ
+# Rounding must not decide a case of equality. A Q within this share of ν may take either piece of
+# φ, and a Q within this share of the load on the road meets the transit limit.
+_ROUNDING = 1e-12
+# An interval rules out a Q only if it misses the transit limit by this many batteries. That is
+# `_ROUNDING` of the largest Q that a siting takes, so it rules out none that a number allows.
+_SURELY_SHORT = 1e-9
 
 
-class Served:
+class ServedStation:
     """A station with a `factor` on its demand, `distance` km from a hub, that orders `quantity`.
 
     The three may be arrays that broadcast together. `factor` and `distance` may be intervals.
@@ -26,74 +34,89 @@ class Served:
     def __init__(
         self, p: Inputs, regulation: bool, factor: Value, distance: Value, quantity: Value
     ) -> None:
-        self.p = replace(p, station_density=1.0, demand_scale=p.demand_scale * factor)
-        self._unscaled, self._regulation = p, regulation
-        self.distance, self.quantity = distance, quantity
+        self._shared_inputs = p
+        self._own_inputs = one_station(p, factor)
+        self._regulation = regulation
+        self.distance = distance
+        self.quantity = quantity
         self.travel_time = eq.travel_time(p, distance)
 
     @cached_property
     def hub_stock(self) -> Value:
         """(T + TC)μ + Q: the station's part of its hub's stock, without the safety stock."""
-        return eq.hub_stock(self.p, self.travel_time, 1.0, self.quantity, 0.0)
+        return eq.hub_stock(self._own_inputs, self.travel_time, 1.0, self.quantity, 0.0)
 
     @cached_property
     def reorder_point(self) -> Value:
-        return eq.reorder_point(self.p, self.travel_time)
+        return eq.reorder_point(self._own_inputs, self.travel_time)
 
     @cached_property
     def variance(self) -> Value:
-        """φ. At Q = ν it is the piece that costs less."""
-        m, v = eq.loop_demand(self.p, self.travel_time)
-        nu, quantity = eq.threshold(m, v), self.quantity
-        quadratic, linear = eq.quadratic_variance(v, quantity), eq.linear_variance(m, quantity)
-        below, above = quantity * (1 - _AT_THRESHOLD), quantity * (1 + _AT_THRESHOLD)
-        if isinstance(nu, Interval):
-            pieces = ((below <= nu.high, quadratic), (above >= nu.low, linear))
+        """φ: the quadratic piece for Q ≤ ν, and the linear one for Q ≥ ν. At ν, the cheaper."""
+        m, v = eq.loop_demand(self._own_inputs, self.travel_time)
+        nu = eq.threshold(m, v)
+        quadratic = eq.quadratic_variance(v, self.quantity)
+        linear = eq.linear_variance(m, self.quantity)
+        just_below = self.quantity * (1 - _ROUNDING)
+        just_above = self.quantity * (1 + _ROUNDING)
+        if isinstance(nu, Interval):  # the hull of the pieces that may apply
+            pieces = ((just_below <= nu.high, quadratic), (just_above >= nu.low, linear))
             return Interval(
-                np.minimum(*(np.where(used, phi.low, np.inf) for used, phi in pieces)),
-                np.maximum(*(np.where(used, phi.high, 0.0) for used, phi in pieces)),
+                np.minimum(*(np.where(applies, phi.low, np.inf) for applies, phi in pieces)),
+                np.maximum(*(np.where(applies, phi.high, 0.0) for applies, phi in pieces)),
             ).positive_part()
-        # Where the pieces differ at ν, the quadratic one is the greater.
-        dear = safety_cost(self._unscaled, self._regulation) >= 0
-        return np.maximum(np.where((above if dear else below) > nu, linear, quadratic), 0.0)
+        # Where the pieces differ at ν, the linear one is the smaller, and so the cheaper if K ≥ 0.
+        prefer_linear = root_cost(self._shared_inputs, self._regulation) >= 0
+        is_linear = (just_above if prefer_linear else just_below) > nu
+        return np.maximum(np.where(is_linear, linear, quadratic), 0.0)
 
     @cached_property
     def firm_power(self) -> list[Value]:
         """The station's part of firm power, at each of the day's distinct levels of demand."""
-        p, travel, quantity = self.p, self.travel_time, self.quantity
-        installed = eq.installed_power(p, self.hub_stock, self.reorder_point, quantity)
-        levels = self._unscaled.demand_levels[0]
-        roots = (eq.positive_part(eq.transit_headroom(p, travel, quantity, x)) for x in levels)
-        return [
-            eq.firm_power(p, installed, travel, mean, root**0.5)
-            for mean, root in zip(levels, roots, strict=True)
-        ]
+        p = self._own_inputs
+        installed = eq.installed_power(p, self.hub_stock, self.reorder_point, self.quantity)
+        levels, _ = self._shared_inputs.demand_levels
+        by_level = []
+        for mean in levels:
+            headroom = eq.transit_headroom(p, self.travel_time, self.quantity, mean)
+            root = eq.positive_part(headroom) ** 0.5
+            by_level.append(eq.firm_power(p, installed, self.travel_time, mean, root))
+        return by_level
+
+    @cached_property
+    def amounts(self) -> dict[str, Value]:
+        """The station's part of each driver of cost that a plan affects, but for the hubs."""
+        p = self._own_inputs
+        amounts = cost_terms.truck_amounts(p, self.distance, self.quantity)
+        amounts["batteries"] = eq.batteries(self.hub_stock, self.reorder_point, self.quantity)
+        if self._regulation:
+            _, prices = self._shared_inputs.demand_levels
+            by_level = zip(prices, self.firm_power, strict=True)
+            amounts["bid_cost"] = sum(eq.bid_cost(p, price, firm) for price, firm in by_level)
+        return amounts
 
     @cached_property
     def costs(self) -> dict[str, Value]:
-        """The station's part of each cost term that decisions affect."""
-        p = self.p
-        batteries = eq.batteries(self.hub_stock, self.reorder_point, self.quantity)
-        costs = {
-            "batteries": eq.battery_cost(p, batteries),
-            "transport": eq.transport_cost(p, self.distance, self.quantity),
-        }
-        if self._regulation:
-            pairs = zip(self._unscaled.demand_levels[1], self.firm_power, strict=True)
-            costs["regulation"] = sum(eq.bid_cost(p, price, firm) for price, firm in pairs)
-        return costs
+        """The cost of those amounts, by term."""
+        return cost_terms.costs(self._shared_inputs, **self.amounts)
 
     @cached_property
     def cost(self) -> Value:
-        """The sum of those. It is infinite where the order breaks the transit limit."""
+        """a: the sum of those costs. It is infinite where the order breaks the transit limit."""
         first, *others = self.costs.values()
         cost = sum(others, first)
         if not self._regulation:
             return cost
-        headroom = eq.transit_headroom(self.p, self.travel_time, self.quantity, self.p.peak_mean)
+        p = self._own_inputs
+        headroom = eq.transit_headroom(p, self.travel_time, self.quantity, p.peak_mean)
         if isinstance(cost, Interval):
-            return Interval(np.where(headroom.high >= -1e-9, cost.low, np.inf), cost.high)
-        return np.where(headroom >= -1e-12 * self.quantity, cost, np.inf)
+            return Interval(np.where(headroom.high >= -_SURELY_SHORT, cost.low, np.inf), cost.high)
+        return np.where(headroom >= -_ROUNDING * self.quantity, cost, np.inf)
+
+
+def one_station(p: Inputs, factor: Value) -> Inputs:
+    """Inputs in which a figure per km² is that of one station with a `factor` on its demand."""
+    return replace(p, station_density=1.0, demand_scale=p.demand_scale * factor)
 
 
 def safety_stock(p: Inputs, variance: Value) -> Value:
@@ -106,14 +129,15 @@ def safety_power(p: Inputs, variance: Value) -> Value:
     return eq.installed_power(p, safety_stock(p, variance), 0.0, 0.0)
 
 
-def safety_costs(p: Inputs, regulation: bool, variance: Value) -> dict[str, Array]:
+def safety_costs(p: Inputs, regulation: bool, variance: Value) -> dict[str, Value]:
     """What those batteries add to each cost term."""
-    costs = {"batteries": eq.battery_cost(p, safety_stock(p, variance))}
+    amounts = {"batteries": safety_stock(p, variance)}
     if regulation:
-        costs["regulation"] = eq.bid_cost(p, p.demand_levels[1].sum(), safety_power(p, variance))
-    return costs
+        _, prices = p.demand_levels
+        amounts["bid_cost"] = eq.bid_cost(p, prices.sum(), safety_power(p, variance))
+    return cost_terms.costs(p, **amounts)
 
 
-def safety_cost(p: Inputs, regulation: bool) -> float:
+def root_cost(p: Inputs, regulation: bool) -> float:
     """K, where the safety stock costs K √Σφ. It is negative where batteries earn."""
     return float(sum(safety_costs(p, regulation, 1.0).values()))

@@ -1,127 +1,159 @@
-"""Plans made from nothing, or from the Lagrangian's sets. A plan is each station's site."""
+"""Constructive heuristics. Each gives an assignment, `hub_of`: the site that serves each station.
+
+They return None where they find none. Only `NoPlan` says that none exists.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import LinearConstraint, linprog, milp
+from scipy.optimize import LinearConstraint
 
 from lig_model.equations.inputs import Array
 from lig_model.siting.distances import Index
-from lig_model.siting.dual import Sets
+from lig_model.siting.districts import StationSets
+from lig_model.siting.partition import MILP_INFEASIBLE, incidence
 from lig_model.siting.problem import SitingProblem
+from lig_solvers.highs import linprog, milp
 
-_MOST_PAIRS = 2_000_000
-_NEAREST = 12
-_STILL_FREE = 0.65  # of a set's stations, for its site to open
+_UNASSIGNED = -1
+_MAX_PAIRS = 2_000_000  # of station and site in one LP or MILP; more would take gigabytes
+# A station tries so many of the nearest sites. It tries few open hubs, as a new hub nearby is
+# likely to be cheaper than a long trip.
+_NEAREST_SITES = 12
+_NEAREST_OPEN_HUBS = 3
+# In rounding, a site opens if this share of its set is still unassigned, so that two sites whose
+# sets mostly overlap do not both open. Where more hubs are needed, the lower shares follow.
+_UNASSIGNED_SHARE = 0.65
+_LOWER_SHARES = (0.5, 0.3, 0.01, 0.0)
+_MAX_NODES = 1000  # ends the covering MILP even where there is no time limit
 
 
 class NoPlan(Exception):
     """It is proved that no plan exists. The message says why."""
 
 
-def rounded(problem: SitingProblem, sets: Sets, usage: Array) -> Index | None:
-    """A plan that opens the sets' sites in order of `usage`, if their stations are still free."""
-    hub_of, each = np.full(len(problem.stations), -1), np.split(sets.members, sets.size.cumsum())
-    opened = problem.required.copy()
-    order = np.argsort(-(usage + 1e9 * opened)[sets.site], kind="stable")
+def rounded(problem: SitingProblem, sets: StationSets, usage: Array) -> Index | None:
+    """Round the relaxation: open the sets' sites greedily, in order of their `usage`."""
+    hub_of = np.full(len(problem.stations), _UNASSIGNED)
+    is_open = problem.required.copy()
+    members = sets.split(sets.members)
+    order = np.lexsort((-usage[sets.site], ~problem.required[sets.site]))
 
-    def open_sites(share: float, most: int) -> None:
-        room = most - int(opened.sum())
+    def open_sites(share: float, max_hubs: int) -> None:
+        hubs = int(is_open.sum())
         for k in order:
-            site, free = sets.site[k], each[k][hub_of[each[k]] < 0]
-            if problem.required[site] or (
-                room > 0 and not opened[site] and len(free) >= share * len(each[k])
-            ):
-                hub_of[free], opened[site], room = site, True, room - (not opened[site])
+            site = sets.site[k]
+            unassigned = members[k][hub_of[members[k]] == _UNASSIGNED]
+            if problem.required[site]:
+                hub_of[unassigned] = site
+            elif hubs < max_hubs and not is_open[site] and len(unassigned) >= share * sets.size[k]:
+                hub_of[unassigned] = site
+                is_open[site] = True
+                hubs += 1
 
-    open_sites(_STILL_FREE, problem.most_hubs)
+    open_sites(_UNASSIGNED_SHARE, problem.most_hubs)
     if (sets.size >= problem.most_stations).any():
-        # Full hubs leave stations over, so as many open as the relaxation has.
+        # Full hubs cannot take in the stations left over, so as many open as the relaxation has.
         needed = max(round(usage.sum()), problem.fewest_hubs)
-        for share in (0.5, 0.3, 0.01, 0.0):
+        for share in _LOWER_SHARES:
             open_sites(share, min(needed, problem.most_hubs))
-        if (plan := nearest_assignment(problem, np.flatnonzero(opened))) is not None:
-            return plan
-    return completed(problem, hub_of)
+        if (nearest := nearest_assignment(problem, np.flatnonzero(is_open))) is not None:
+            return nearest
+    return greedy_assignment(problem, hub_of)
 
 
-def completed(problem: SitingProblem, hub_of: Index) -> Index | None:
-    """Give each station that has no site, marked −1, an open hub with room, or else a new hub."""
-    hub_of, left = hub_of.copy(), np.flatnonzero(hub_of < 0)
-    size = np.bincount(hub_of[hub_of >= 0], minlength=len(problem.sites))
-    for sites, crowded in ((np.flatnonzero(size), False), (np.flatnonzero(size == 0), True)):
-        if len(sites) and len(left):
-            near, km = problem.distances.nearest(left, sites, _NEAREST if crowded else 3)
-            for station, choices, trips in zip(left, near.tolist(), km.tolist(), strict=True):
-                allowed = [j for j, trip in zip(choices, trips, strict=True) if trip < np.inf]
-                if roomy := [j for j in allowed if size[j] < problem.most_stations]:
-                    hub_of[station] = roomy[0]
-                    size[roomy[0]] += 1
-            left = np.flatnonzero(hub_of < 0)
-    return None if len(left) else hub_of
+def greedy_assignment(problem: SitingProblem, partial: Index | None = None) -> Index | None:
+    """Give each unassigned station the nearest open hub with room, or else the nearest new one."""
+    hub_of = np.full(len(problem.stations), _UNASSIGNED) if partial is None else partial.copy()
+    size = np.bincount(hub_of[hub_of != _UNASSIGNED], minlength=len(problem.sites))
+    open_hubs = np.flatnonzero(size)
+    closed_sites = np.flatnonzero(size == 0)
+    for sites, count in ((open_hubs, _NEAREST_OPEN_HUBS), (closed_sites, _NEAREST_SITES)):
+        stations = np.flatnonzero(hub_of == _UNASSIGNED)
+        if not len(sites) or not len(stations):
+            continue
+        near, km = problem.distances.nearest(stations, sites, count)
+        for station, its_sites, trips in zip(stations, near.tolist(), km.tolist(), strict=True):
+            for site, trip in zip(its_sites, trips, strict=True):
+                if trip < np.inf and size[site] < problem.most_stations:
+                    hub_of[station] = site
+                    size[site] += 1
+                    break
+    return None if _UNASSIGNED in hub_of else hub_of
 
 
 def cheapest_assignment(problem: SitingProblem, near: Index, cost: Array) -> Index | None:
-    """Each station's cheapest site among those `near` it, with no hub overfull."""
-    hub_of = near[problem.stations, cost.argmin(axis=1)]
+    """The least summed `cost`, with each station at a site `near` it and no hub overfull."""
     if not np.isfinite(cost.min(axis=1)).all():
         return None
+    hub_of = near[problem.stations, cost.argmin(axis=1)]
     if np.bincount(hub_of).max() <= problem.most_stations:
-        return np.asarray(hub_of)
-    station, cell = np.nonzero(np.isfinite(cost))
-    site = near[station, cell]
+        return hub_of
+    station, rank = np.nonzero(np.isfinite(cost))
+    site = near[station, rank]
     solved = linprog(  # a transportation problem, whose vertices are whole
-        cost[station, cell],
-        _incidence(site, len(problem.sites)),
-        np.full(len(problem.sites), problem.most_stations),
-        _incidence(station, len(problem.stations)),
-        np.ones(len(problem.stations)),
+        cost[station, rank],
+        A_ub=incidence(site, len(problem.sites)),
+        b_ub=np.full(len(problem.sites), problem.most_stations),
+        A_eq=incidence(station, len(problem.stations)),
+        b_eq=np.ones(len(problem.stations)),
     )
-    return None if solved.status else site[solved.x > 0.5]
+    return site[solved.x > 0.5] if solved.success else None
 
 
 def nearest_assignment(problem: SitingProblem, sites: Index) -> Index | None:
     """The assignment to these sites with the least km, looking as far afield as it must."""
-    count = _NEAREST
+    count = _NEAREST_SITES
     while True:
-        found = cheapest_assignment(
-            problem, *problem.distances.nearest(problem.stations, sites, count)
-        )
-        if found is not None or count >= min(len(sites), _MOST_PAIRS // len(problem.stations)):
-            return found
+        near, km = problem.distances.nearest(problem.stations, sites, count)
+        hub_of = cheapest_assignment(problem, near, km)
+        if hub_of is not None or count >= min(len(sites), _MAX_PAIRS // len(problem.stations)):
+            return hub_of
         count *= 4
 
 
-def any_assignment(problem: SitingProblem, seconds: float) -> Index | None:
-    """An assignment within the limits on trips, hubs and their stations, by a covering MILP."""
-    stations, sites, parts = len(problem.stations), len(problem.sites), []
+def covering_assignment(problem: SitingProblem, seconds: float) -> Index | None:
+    """Any assignment within the limits on trips, on hubs and on each hub's stations.
+
+    A set-covering MILP over every allowed pair chooses the sites. Every plan satisfies its
+    constraints, so if it is infeasible there is no plan.
+    """
+    stations = len(problem.stations)
+    sites = len(problem.sites)
+    parts = []
     for part in problem.distances.within(np.full(stations, np.inf)):
         parts.append(part)
-        if sum(len(x[0]) for x in parts) > _MOST_PAIRS:
+        if sum(len(km) for _, _, km in parts) > _MAX_PAIRS:
             return None
     station, site, _ = map(np.concatenate, zip(*parts, strict=True))
-    by_station, by_site = _incidence(station, stations), _incidence(site, sites)
-    rows = [[by_station @ by_site.T], [sparse.csr_array(np.ones((1, sites)))]]
-    low, high = (
-        [np.ones(stations), np.zeros(1)],
-        [np.full(stations, np.inf), np.full(1, problem.most_hubs)],
-    )
-    if np.bincount(site).max() > problem.most_stations:  # then each pair has a share too
-        rows = [[row[0], None] for row in rows]
-        rows += [[None, by_station], [-problem.most_stations * sparse.eye_array(sites), by_site]]
-        low += [np.ones(stations), np.full(sites, -np.inf)]
-        high += [np.ones(stations), np.zeros(sites)]
-    matrix = sparse.block_array(rows)
-    is_site = np.arange(matrix.shape[1]) < sites
+    pairs_of_station = incidence(station, stations)
+    pairs_of_site = incidence(site, sites)
+
+    # There is a binary for each site. Where a hub could be overfull, each pair has a flow too,
+    # which need not be whole: a transportation problem with a solution has a whole one.
+    flows = len(site) if np.bincount(site).max() > problem.most_stations else 0
+    is_open = sparse.eye_array(sites, sites + flows, format="csr")
+    constraints = [
+        LinearConstraint(pairs_of_station @ pairs_of_site.T @ is_open, lb=1),
+        LinearConstraint(np.ones((1, sites)) @ is_open, 0, problem.most_hubs),
+    ]
+    if flows:
+        flow = sparse.eye_array(flows, sites + flows, k=sites, format="csr")
+        constraints += [
+            LinearConstraint(pairs_of_station @ flow, 1, 1),
+            LinearConstraint(pairs_of_site @ flow - problem.most_stations * is_open, ub=0),
+        ]
+    is_site = np.arange(sites + flows) < sites
     solved = milp(
         1.0 * is_site,
-        constraints=LinearConstraint(matrix, np.concatenate(low), np.concatenate(high)),
+        constraints=constraints,
         integrality=is_site,
-        bounds=(np.pad(1.0 * problem.required, (0, len(is_site) - sites)), 1),
-        options={"time_limit": seconds, "node_limit": 1000, "mip_rel_gap": 1.0},
+        bounds=(np.append(problem.required, np.zeros(flows)), 1),
+        # With a gap of 100 %, HiGHS stops at its first solution.
+        options={"time_limit": seconds, "node_limit": _MAX_NODES, "mip_rel_gap": 1.0},
     )
-    if solved.status == 2:
+    if solved.status == MILP_INFEASIBLE:
         raise NoPlan(
             f"No {problem.most_hubs:,} hub(s) can serve every station within the limits on trips "
             "and on stations per hub."
@@ -129,8 +161,3 @@ def any_assignment(problem: SitingProblem, seconds: float) -> Index | None:
     if solved.x is None:
         return None
     return nearest_assignment(problem, np.flatnonzero(solved.x[:sites] > 0.5))
-
-
-def _incidence(row: Index, rows: int) -> sparse.csr_array:
-    """A matrix with a 1 in each column, in the given row."""
-    return sparse.csr_array((np.ones(len(row)), (row, np.arange(len(row)))), (rows, len(row)))

@@ -5,6 +5,7 @@ A pair that is too far apart, or that the table leaves out, is infinitely far.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import Protocol
 
@@ -18,7 +19,7 @@ Index = NDArray[np.intp]
 
 EARTH_RADIUS_KM = 6371.0088
 _KM_PER_DEGREE = np.radians(EARTH_RADIUS_KM)
-_SITES_AT_ONCE = 256
+_SITES_AT_ONCE = 256  # neighbouring sites: few, so that their bounding box rules out most stations
 
 
 class Distances(Protocol):
@@ -42,15 +43,20 @@ class Manhattan:
     """
 
     def __init__(self, stations: Array, sites: Array, farthest: Array) -> None:
-        self._stations, self._sites, self._farthest = stations, sites, farthest
+        self._stations = stations
+        self._sites = sites
+        self._farthest = farthest
         both = np.concatenate([stations, sites])
         east = (both[:, 0] - both[0, 0] + 180) % 360 - 180
         self.longest = min(_KM_PER_DEGREE * (np.ptp(east) + np.ptp(both[:, 1])), farthest.max())
+        # A flat map serves to find near sites. Every distance that is used comes from `between`.
         flat = np.column_stack([east * np.cos(np.radians(both[:, 1].mean())), both[:, 1]])
-        self._flat_stations, self._flat_sites = flat[: len(stations)], flat[len(stations) :]
+        self._flat_stations = flat[: len(stations)]
+        self._flat_sites = flat[len(stations) :]
 
     def between(self, stations: Index, sites: Index) -> Array:
-        (x, y), (other_x, other_y) = self._stations.T[:, stations], self._sites.T[:, sites]
+        x, y = self._stations.T[:, stations]
+        other_x, other_y = self._sites.T[:, sites]
         east = abs(x - other_x)
         east = np.minimum(east, 360 - east) * np.cos(np.radians((y + other_y) / 2))
         km = _KM_PER_DEGREE * (abs(y - other_y) + east)
@@ -65,15 +71,20 @@ class Manhattan:
 
     def within(self, radius: Array) -> Iterator[tuple[Index, Index, Array]]:
         tree = KDTree(self._flat_sites, leafsize=16)
-        for sites in np.array_split(tree.indices, -(-len(self._sites) // _SITES_AT_ONCE)):
+        for sites in np.array_split(tree.indices, math.ceil(len(self._sites) / _SITES_AT_ONCE)):
             stations = np.flatnonzero(self._to_box(sites) <= radius * (1 + 1e-9))
             km = self.between(stations, sites[:, None])
             site, station = np.nonzero((km <= radius[stations]) & np.isfinite(km))
             yield stations[station], sites[site], km[site, station]
 
     def _to_box(self, sites: Index) -> Array:
-        """No site among these is nearer to each station than this."""
-        (x, y), low, high = self._stations.T, self._sites[sites].min(0), self._sites[sites].max(0)
+        """A lower bound on each station's km to any of these sites, from their bounding box.
+
+        Degrees of longitude count as at the most polar latitude involved, where they are shortest.
+        """
+        x, y = self._stations.T
+        low = self._sites[sites].min(axis=0)
+        high = self._sites[sites].max(axis=0)
         east = np.minimum((low[0] - x) % 360, (x - high[0]) % 360) * ((x < low[0]) | (x > high[0]))
         polar = np.maximum(abs(y), max(abs(low[1]), abs(high[1])))
         north = abs(y - y.clip(low[1], high[1]))
@@ -86,10 +97,14 @@ class Listed:
     def __init__(
         self, stations: Index, sites: Index, km: Array, site_count: int, farthest: Array
     ) -> None:
-        self._station_count, self._site_count = len(farthest), site_count
+        self._station_count = len(farthest)
+        self._site_count = site_count
         allowed = np.flatnonzero(km <= farthest[stations])
         order = allowed[np.lexsort((stations[allowed], sites[allowed]))]
-        self._stations, self._sites, self._km = stations[order], sites[order], km[order]
+        self._stations = stations[order]
+        self._sites = sites[order]
+        self._km = km[order]
+        # Each pair has a sorted key. A last entry, infinitely far, answers for those left out.
         self._keys = np.append(self._sites * self._station_count + self._stations, 2**62)
         self._km_by_key = np.append(self._km, np.inf)
         self._by_nearness = np.lexsort((self._km, self._stations))
@@ -104,7 +119,8 @@ class Listed:
         wanted = np.zeros(self._site_count, dtype=bool)
         wanted[sites] = True
         pairs = self._by_nearness[wanted[self._sites][self._by_nearness]]
-        first, last = (self._stations[pairs].searchsorted(stations, s) for s in ("left", "right"))
+        first = self._stations[pairs].searchsorted(stations, "left")
+        last = self._stations[pairs].searchsorted(stations, "right")
         place = first[:, None] + np.arange(min(count, len(sites)))
         chosen = np.append(pairs, -1)[np.where(place < last[:, None], place, -1)]
         return np.append(self._sites, sites[0])[chosen], self._km_by_key[chosen]

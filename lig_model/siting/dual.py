@@ -1,7 +1,22 @@
-"""The Lagrangian bound, in which each station has a price in place of the rule that serves it once.
+"""The Lagrangian lower bound on the decision cost of every plan.
 
-A survey prices every site, Q and station that the proof of reach leaves in, so its bound is valid.
-The ascent between surveys moves the prices on a shortlist alone, and proves nothing.
+A plan chooses districts, at most one at each site, that serve every station exactly once. Give
+each station i any price πᵢ, and call a district's cost less its stations' prices its *net cost*.
+As a plan serves each station once,
+
+    cost of the plan = Σ πᵢ + Σ net cost of its districts.                                   (1)
+
+Let the *site value* vⱼ be a lower bound on the net cost of every district at site j, the empty one
+too. Then
+
+    cost of the plan ≥ Σ πᵢ + Σ vⱼ over its open sites ≥ Σ πᵢ + min over J of Σ_{j in J} vⱼ,  (2)
+
+where J ranges over the sets of sites that hold every required site, and whose size is within the
+limits on the number of hubs. The right side is the bound. It is valid at any prices; `ascent.py`
+only looks for prices at which it is high.
+
+The site values ignore the rule that firm power is not negative. Dropping a rule can only lower
+them, so they stay valid.
 """
 
 from __future__ import annotations
@@ -10,208 +25,120 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
 
 from lig_model.equations.inputs import Array
 from lig_model.siting.distances import Index
-from lig_model.siting.offers import Offers, all_offers, regrouped
-from lig_model.siting.pricing import Cheapest, cheapest_sets
-from lig_model.siting.problem import Districts, Flags, SitingProblem
-from lig_model.siting.reach import Reach
+from lig_model.siting.districts import Districts
+from lig_model.siting.former_names import restore
+from lig_model.siting.marginal_costs import MarginalCostBounds
+from lig_model.siting.pricing import CheapestSets, cheapest_sets
+from lig_model.siting.pricing_problems import PricingProblems, pricing_problems
+from lig_model.siting.problem import Checkpoint, SitingProblem
 
-Tick = Callable[[], None]  # called often, and raises when time is up
-
-_SURVEY_EFFORT, _ASCENT_EFFORT = 16, 2
-_STEPS = 60  # of one ascent
-_STEP = 0.1  # of a price's margin, at first
-_SOFTNESS = 0.04  # of a district's summed margins: the earnings over which a site opens
-_SHRINK = 0.3  # what is left of both at the last step
-_MOMENTUM = 0.6
-_QUANTITIES_KEPT = 3  # of each site, for the shortlist
-_MOST_CELLS = 6_000_000  # of the shortlist
+# The chords or tangents for each pricing problem. This bound is the one that is reported, and it is
+# worked out only once a round, so it gets many.
+_PRICING_EFFORT = 16
 
 
 @dataclass(frozen=True)
-class Bound:
+class LagrangianBound:
     """No plan's decision cost is under `value`."""
 
     value: float
-    prices: Array
-    site_price: Array  # what a district at each site must make up for, with the price of a hub
+    prices: Array  # πᵢ, by station
+    site_prices: Array  # wⱼ, by site: see `lagrangian_bound`
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        restore(self, state, site_price="site_prices")
 
     def reduced_costs(self, districts: Districts) -> Array:
-        """A plan with one of these districts costs at least so much more than the bound."""
+        """Each district's net cost less its site's price wⱼ. None is negative, and
+
+            cost of a plan ≥ `value` + Σ reduced costs of its districts.                      (3)
+
+        So a plan that has one of these districts costs at least that much more than the bound.
+        """
         earned = districts.summed(self.prices[districts.members])
-        return districts.cost - earned - self.site_price[districts.site]
+        return districts.cost - earned - self.site_prices[districts.site]
 
 
-@dataclass(frozen=True)
-class Survey:
-    bound: Bound
-    shortlist: list[Offers]
+def lagrangian_bound(problem: SitingProblem, prices: Array, site_values: Array) -> LagrangianBound:
+    """The bound (2), and the site prices that make (3) hold.
 
-
-@dataclass(frozen=True)
-class Sets:
-    """Sets of stations at sites, as `SitingProblem.districts` takes them."""
-
-    site: Index
-    size: Index
-    members: Index
-
-    def take(self, kept: Flags) -> Sets:
-        return Sets(self.site[kept], self.size[kept], self.members[np.repeat(kept, self.size)])
-
-
-def bound_of(problem: SitingProblem, prices: Array, least: Array) -> Bound:
-    """`least` bounds each site's cheapest district, with its hub's cost and less its prices."""
-    opened, hub_price = _opened(problem, least)
-    site_price = np.where(problem.required, least, np.minimum(least, -hub_price))
-    return Bound(float(prices.sum() + least[opened].sum()), prices, site_price)
-
-
-def survey(
-    problem: SitingProblem, reach: Reach, prices: Array, margin: Array, tried: Flags, tick: Tick
-) -> Survey:
-    """The bound at these prices, and the offers that may matter if they move by `margin`.
-
-    The sites that are `tried` stay on the shortlist, whatever they earn at these prices.
+    A required site has wⱼ = vⱼ. Any other has wⱼ = min(vⱼ, θ), with θ from `best_sites`. As
+    wⱼ ≤ vⱼ, no reduced cost is negative. The sites of the best J keep their values, and all others
+    get θ, at which neither adding, dropping nor exchanging a site gains anything that the limits
+    allow. So Σ πᵢ + Σ wⱼ over any plan's sites is still at least the bound, and (1) gives (3).
     """
-    least, hope = problem.hub_cost.copy(), np.full(len(problem.sites), np.inf)
-    parts, count = [], len(problem.quantities)
-    for offers in all_offers(problem, reach.radius(prices + margin)):
-        tick()
-        r, sites = offers.cost - prices[offers.station], offers.site[::count]
-        hub = problem.hub_cost[offers.site]
-        enough = _enough(problem, offers.site)
-        found = cheapest_sets(
-            r, offers.variance, problem.root_cost, problem.most_stations, _SURVEY_EFFORT, enough
-        )
-        least[sites] += found.bound.reshape(-1, count).min(axis=1)
-        best = np.argsort(found.value.reshape(-1, count), axis=1)[:, :_QUANTITIES_KEPT]
-        rows = (best + count * np.arange(len(sites))[:, None]).ravel()
-        rows = rows[np.isfinite(found.value[rows])]
-        kept, slack = offers.take(rows), margin[offers.station[rows]]
-        near = Cheapest(found.value[rows], found.members[rows], found.bound[rows])
-        np.minimum.at(
-            hope, kept.site, hub[rows] + near.value - 2 * (slack * near.members).sum(axis=1)
-        )
-        parts.append(kept.packed(_may_join(problem, r[rows] - slack, kept.variance, near)))
-    bound = bound_of(problem, prices, least)
-    hope = np.where(problem.required | tried, -np.inf, hope + _opened(problem, least)[1])
-    return Survey(bound, _shortlist(parts, hope))
+    opened, threshold = best_sites(problem, site_values)
+    value = float(prices.sum() + site_values[opened].sum())
+    site_prices = np.where(problem.required, site_values, np.minimum(site_values, threshold))
+    return LagrangianBound(value, prices, site_prices)
 
 
-def ascend(
-    problem: SitingProblem, shortlist: list[Offers], prices: Array, margin: Array, tick: Tick
-) -> tuple[Array, Array, list[Sets]]:
-    """Better prices within `margin`, how often each site was open, and some sets that were best.
+def best_sites(problem: SitingProblem, site_values: Array) -> tuple[Index, float]:
+    """The set J that attains the minimum in (2), and the threshold θ under which a site is in it.
 
-    Sites open by degrees, the more so the more they earn, which smooths the subgradient. The
-    steps have momentum, and the prices are averaged over the later ones.
+    J has the required sites, and then the others in order of value: all the negative ones, if the
+    limits on the number of hubs allow. −θ is the multiplier of those limits.
     """
-    start, direction, seen = prices, np.zeros(len(prices)), []
-    mean, usage, late = np.zeros(len(prices)), np.zeros(len(problem.sites)), _STEPS // 3
-    for step in range(_STEPS):
-        tick()
-        shrink = _SHRINK ** (step / _STEPS)
-        value, sets = best_sets(problem, shortlist, prices)
-        width = np.bincount(np.repeat(sets.site, sets.size), margin[sets.members], len(value))
-        share = _shares(problem, value, _SOFTNESS * shrink * width + 1e-100)
-        weights = np.repeat(share[sets.site], sets.size)
-        unserved = 1 - np.bincount(sets.members, weights, len(prices))
-        direction = _MOMENTUM * direction + (1 - _MOMENTUM) * unserved
-        prices = (prices + _STEP * shrink * margin * direction).clip(
-            start - 3 * margin, start + margin
-        )
-        if step >= _STEPS - late:
-            mean, usage = mean + prices / late, usage + share / late
-            if (_STEPS - step) % 4 == 1:
-                seen.append(sets)
-    return mean, usage, seen
+    required = np.flatnonzero(problem.required)
+    optional = np.flatnonzero(~problem.required)
+    optional = optional[np.argsort(site_values[optional], kind="stable")]
+    negative = int((site_values[optional] < 0).sum())
+    hubs = int(np.clip(len(required) + negative, problem.fewest_hubs, problem.most_hubs))
+    count = hubs - len(required)
+    threshold = 0.0
+    if count < negative:  # the cap binds, and θ < 0 is the value of the best site left closed
+        threshold = float(site_values[optional[count]])
+    elif count > negative:  # more hubs are needed, and θ ≥ 0 is the value of the worst one opened
+        threshold = float(site_values[optional[count - 1]])
+    return np.append(required, optional[:count]), threshold
 
 
-def best_sets(problem: SitingProblem, shortlist: list[Offers], prices: Array) -> tuple[Array, Sets]:
-    """Each site's least cost less prices on the shortlist, and the sets that have it."""
-    found = [
-        cheapest_sets(
-            x.cost - prices[x.station],
-            x.variance,
-            problem.root_cost,
-            problem.most_stations,
-            _ASCENT_EFFORT,
-            _enough(problem, x.site),
-        )
-        for x in shortlist
-    ]
-    site = np.concatenate([x.site for x in shortlist])
-    values = np.concatenate([x.value for x in found])
-    least, row = np.where(problem.required, 0.0, np.inf), np.full(len(problem.sites), -1)
-    np.minimum.at(least, site, values)
-    best = np.flatnonzero(values == least[site])
-    row[site[best]] = best
-    wins = row[site] == np.arange(len(site))
-    sizes, members = [], []
-    ends = np.cumsum([len(x.site) for x in shortlist])
-    for offers, cheapest, end in zip(shortlist, found, ends, strict=True):
-        rows = wins[end - len(offers.site) : end]
-        chosen = cheapest.members[rows]
-        sizes.append(chosen.sum(axis=1))
-        members.append(offers.station[rows][chosen])
-    return problem.hub_cost + least, Sets(site[wins], *map(np.concatenate, (sizes, members)))
+def bound_without_pricing(
+    problem: SitingProblem, marginal_costs: MarginalCostBounds
+) -> LagrangianBound:
+    """A first bound, in which each station's price is the least that it adds to any district.
+
+    At those prices no station lowers a district's net cost, so vⱼ is the cost of the hub alone.
+    """
+    return lagrangian_bound(problem, marginal_costs.at_any_distance, problem.opening_cost)
 
 
-def _opened(problem: SitingProblem, value: Array) -> tuple[Index, float]:
-    """The sites that open, and a hub's price: positive at the cap, and negative at the fewest."""
-    required, free = np.flatnonzero(problem.required), np.flatnonzero(~problem.required)
-    free, earning = free[np.argsort(value[free], kind="stable")], int((value[free] < 0).sum())
-    count = int(np.clip(len(required) + earning, problem.fewest_hubs, problem.most_hubs))
-    count -= len(required)
-    price = 0.0 if count == earning else -float(value[free[count - (count > earning)]])
-    return np.append(required, free[:count]), price
+def all_site_values(
+    problem: SitingProblem,
+    radius: Array,
+    prices: Array,
+    checkpoint: Checkpoint,
+    on_priced: Callable[[PricingProblems, CheapestSets], None],
+) -> Array:
+    """vⱼ for every site: the hub's cost, plus the least bound of its pricing problems over all Q.
+
+    Beyond its `radius`, a station must add at least its price to any district's cost, as
+    `MarginalCostBounds.radius` proves. Dropping such a station never raises a net cost, so the
+    minimum is the same without it. `on_priced` is shown each batch, and has no part in the bound.
+    """
+    site_values = problem.opening_cost.copy()
+    rows_per_site = len(problem.quantities)
+    for batch in pricing_problems(problem, radius):
+        checkpoint()
+        cheapest = price(problem, batch, prices, _PRICING_EFFORT)
+        least_over_q = cheapest.bound.reshape(-1, rows_per_site).min(axis=1)
+        site_values[batch.site[::rows_per_site]] += least_over_q
+        on_priced(batch, cheapest)
+    return site_values
 
 
-def _shares(problem: SitingProblem, value: Array, softness: Array) -> Array:
-    """How far each site is open, within the limits on the number of hubs."""
-
-    def at(price: float) -> Array:
-        return np.where(problem.required, 1.0, expit(-(value + price) / softness))
-
-    hubs = (shares := at(0.0)).sum()
-    wanted = np.clip(hubs, problem.fewest_hubs, problem.most_hubs)
-    middle, spread = _opened(problem, value)[1], 12 * softness.max()
-    if hubs == wanted or np.isinf(middle):  # then the shortlist has too few sites
-        return shares if hubs == wanted else 1.0 * np.isfinite(value)
-    low, high = middle - spread, middle + spread
-    for _ in range(14):
-        middle = (low + high) / 2
-        low, high = (middle, high) if at(middle).sum() > wanted else (low, middle)
-    return at(middle)
-
-
-def _enough(problem: SitingProblem, site: Index) -> Array:
-    """A site whose districts gain less than this stays shut, so its bound need be no closer."""
-    return np.where(
-        problem.required[site] | (problem.fewest_hubs > 1), 0.0, -problem.hub_cost[site]
+def price(
+    problem: SitingProblem, batch: PricingProblems, prices: Array, effort: int
+) -> CheapestSets:
+    """Solve or bound a batch of pricing problems, which leave out the hub's cost."""
+    # A site whose value is known not to be negative stays closed, so its bound need be no tighter.
+    # That does not hold for a site that may have to open whatever its value.
+    may_be_forced = problem.required[batch.site] | (problem.fewest_hubs > 1)
+    cutoff = np.where(may_be_forced, 0.0, -problem.opening_cost[batch.site])
+    net_cost = batch.net_cost(prices)
+    return cheapest_sets(
+        net_cost, batch.variance, problem.root_cost, problem.most_stations, effort, cutoff
     )
-
-
-def _may_join(problem: SitingProblem, r: Array, phi: Array, best: Cheapest) -> np.ndarray:
-    """The cells that may be in a row's best set: by joining that set, or by replacing it."""
-    k, several = problem.root_cost, best.members.sum(axis=1, keepdims=True) > 1
-    others = (phi * best.members).sum(axis=1, keepdims=True)
-    others *= 2.0 if k >= 0 else np.where(several, 0.5, 1.0)
-    joins = r + k * (np.sqrt(others + phi) - np.sqrt(others)) < 0
-    return np.asarray(best.members | joins | (r + k * np.sqrt(phi) < best.value[:, None]))
-
-
-def _shortlist(parts: list[Offers], hope: Array) -> list[Offers]:
-    """The rows of the sites that may open, or as many of the likeliest as memory allows."""
-    cells = np.zeros(len(hope))
-    for part in parts:
-        cells += np.bincount(part.site, np.isfinite(part.cost).sum(axis=1), len(hope))
-    order = np.argsort(hope, kind="stable")
-    kept = np.zeros(len(hope), dtype=bool)
-    kept[order[cells[order].cumsum() <= _MOST_CELLS]] = True
-    kept &= hope < 0
-    return regrouped([part.take(kept[part.site]) for part in parts]) if cells[kept].any() else []

@@ -1,170 +1,327 @@
-"""Every district whose reduced cost is under a limit. No plan within that of the bound has others.
+"""Lists every district whose reduced cost is under a limit.
 
-The sets at each site and Q are grown a station at a time, all at once, and a set is discarded as
-soon as no completion of it can stay under the limit.
+A plan costs at least the Lagrangian bound plus the reduced costs of its districts, none of which is
+negative (`dual.py`). So a plan whose cost is less than `limit` above the bound uses only these
+districts, and a MILP over them either finds the optimum or raises the bound by `limit`.
+
+At one site and Q, the reduced cost of a set S of stations is
+
+    base + f(S),    f(S) = Σ r + K √(Σ φ).
+
+The `base` is the hub's cost less the site's price. A station's `net_cost` r is its cost less its
+price, φ ≥ 0 is its `variance`, and K is the `root_cost`, of either sign. Arrays have a row for each
+site and Q, and a cell for each station. Padding has an infinite r.
+
+The sets are listed by breadth-first branch and bound, in all rows at once. Whatever is left out is
+proved to reach the limit, in one of four ways:
+
+1. A station far from the site adds at least its price plus the limit to any district's cost
+   (`MarginalCostBounds.radius`). The district without it has a reduced cost of at least 0.
+2. The pricing problem bounds f over all the sets of a row (`cheapest_sets`).
+3. `_bound_with_station` bounds f over the sets that hold one given station.
+4. `_CompletionBounds` bounds f over the sets that extend a partial one.
+
+The rule that firm power is not negative is ignored, which can only add sets to the list.
 """
 
 from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from lig_model.equations.inputs import Array
 from lig_model.siting.distances import Index
-from lig_model.siting.dual import Bound, Sets, Tick
-from lig_model.siting.offers import Offers, all_offers, regrouped
-from lig_model.siting.pricing import by_ratio, cheapest_sets
-from lig_model.siting.problem import Flags, SitingProblem
-from lig_model.siting.reach import Reach
+from lig_model.siting.districts import Flags, StationSets
+from lig_model.siting.dual import LagrangianBound
+from lig_model.siting.marginal_costs import MarginalCostBounds
+from lig_model.siting.pricing import (
+    SMALLEST_ROOT,
+    CheapestSets,
+    cheapest_sets,
+    ratio_order,
+    tangent,
+)
+from lig_model.siting.pricing_problems import PricingProblems, pricing_problems, rebatched
+from lig_model.siting.problem import Checkpoint, SitingProblem
 
-_MOST_CELLS = 4_000_000  # of the unfinished sets
-_ALL_SETS = 12  # stations, of which every set fits
-_TANGENTS = np.array([0.6, 0.8, 1.0, 1.25, 1.6])  # where √ is bounded, relative to the best set's
-
-
-def districts_within(
-    problem: SitingProblem, reach: Reach, bound: Bound, limit: float, most: int, tick: Tick
-) -> tuple[Sets, float]:
-    """Those sets, and the limit. It is lowered until there are at most `most` of them."""
-    k, prices, parts = problem.root_cost, bound.prices, []
-    base = problem.hub_cost - bound.site_price
-    for offers in all_offers(problem, reach.radius(prices + limit)):
-        tick()
-        r, phi = offers.cost - prices[offers.station], offers.variance
-        room = limit - base[offers.site]
-        best = cheapest_sets(r, phi, k, problem.most_stations, 8, np.minimum(room, 0.0))
-        if (rows := best.bound <= room).any():
-            least = _least_with(r[rows], phi[rows], k, best.members[rows], best.bound[rows])
-            parts.append(offers.take(rows).packed(least < room[rows, None]))
-
-    # A pass with a low limit is quick, and shows whether a higher one would give too many.
-    groups, found, reached = regrouped(parts) if parts else [], {}, -np.inf
-    for share in (1 / 27, 1 / 9, 1 / 3, 1) if len(prices) > _ALL_SETS and limit < np.inf else (1,):
-        more, lowered = _listed(problem, groups, prices, base, share * limit, most, tick)
-        if lowered > reached:
-            found, reached = more, lowered
-        if lowered < share * limit or len(found) > 0.7 * most:
-            break
-    sets = [np.frombuffer(stations, dtype=np.intp) for _, stations in found]
-    site, size = (np.array(x, dtype=np.intp) for x in ([s for s, _ in found], list(map(len, sets))))
-    return Sets(site, size, np.concatenate([np.zeros(0, dtype=np.intp), *sets])), reached
+# None of these values affects validity: where one cuts the list short, the limit is lowered too.
+# The partial sets may have this many cells, which holds their arrays to some tens of MB.
+_MAX_CELLS = 4_000_000
+# So few stations have only 4,096 subsets, which fit in memory even if nothing is pruned.
+_FEW_STATIONS = 12
+# The list grows steeply with the limit. Passes at these shares of it find out cheaply how high it
+# can go, and they stop at a list so full that the next pass would surely overflow.
+_LIMIT_SHARES = (1 / 27, 1 / 9, 1 / 3, 1)
+_NEARLY_FULL = 0.7
+# Rows are branched on in chunks. A chunk that gives fewer sets a row than this used little memory,
+# so the next is twice as large.
+_FEW_SETS_PER_ROW = 50
+# Chords or tangents for the bound on a whole row: half the dual's, as branching tightens it anyway.
+_PRICING_EFFORT = 8
+# Where tangents touch the root, as multiples of the best set's √Σφ. Cheap sets have roots near it.
+_TANGENT_POINTS = np.array([0.6, 0.8, 1.0, 1.25, 1.6])
+# A set that must take one more station may be much larger, so that bound has a further tangent.
+_FAR_TANGENT_POINT = 2.2
 
 
-def _least_with(r: Array, phi: Array, root_cost: float, best: Flags, bound: Array) -> Array:
-    """For each cell, a bound on the sets that hold it. `bound` is that of all the row's sets."""
-    least = bound[:, None] + r + min(root_cost, 0.0) * np.sqrt(phi)
-    for factor in (*_TANGENTS, 2.2) if root_cost < 0 else ():
-        t = factor * np.sqrt((phi * best).sum(axis=1, keepdims=True)) + 1e-12
-        line = r + root_cost * phi / (2 * t)
-        others = np.minimum(line, 0).sum(axis=1, keepdims=True) + root_cost * t / 2
-        least = np.maximum(least, others + np.maximum(line, 0))
-    return np.asarray(least)
+@dataclass(frozen=True)
+class Enumeration:
+    """`sets` holds every district with a station whose reduced cost is under `limit`."""
+
+    sets: StationSets
+    limit: float
 
 
-def _listed(
+def enumerate_districts(
     problem: SitingProblem,
-    groups: list[Offers],
+    marginal_costs: MarginalCostBounds,
+    bound: LagrangianBound,
+    limit: float,
+    max_sets: int,
+    checkpoint: Checkpoint,
+) -> Enumeration:
+    """The districts under `limit`, or under a lower limit if there are more than `max_sets`."""
+    base = problem.opening_cost - bound.site_prices
+    parts = []
+    for batch in pricing_problems(problem, marginal_costs.radius(bound.prices + limit)):
+        checkpoint()
+        screened = _screened(problem, batch, bound.prices, limit - base[batch.site])
+        if len(screened.site):
+            parts.append(screened)
+    batches = rebatched(parts)
+
+    in_one_pass = len(problem.stations) <= _FEW_STATIONS or limit == np.inf
+    passes = []
+    for share in (1,) if in_one_pass else _LIMIT_SHARES:
+        listed = _list_sets(
+            problem, batches, bound.prices, base, share * limit, max_sets, checkpoint
+        )
+        passes.append(listed)
+        if listed.limit < share * limit or len(listed.sets) > _NEARLY_FULL * max_sets:
+            break
+    return max(passes, key=lambda listed: listed.limit)
+
+
+def _screened(
+    problem: SitingProblem, batch: PricingProblems, prices: Array, allowance: Array
+) -> PricingProblems:
+    """The rows and cells that may be part of a set whose f is under its row's `allowance`."""
+    net_cost = batch.net_cost(prices)
+    cutoff = np.minimum(allowance, 0.0)
+    cheapest = cheapest_sets(
+        net_cost, batch.variance, problem.root_cost, problem.most_stations, _PRICING_EFFORT, cutoff
+    )
+    rows = cheapest.bound <= allowance
+    cheapest = CheapestSets(cheapest.members[rows], cheapest.value[rows], cheapest.bound[rows])
+    least = _bound_with_station(net_cost[rows], batch.variance[rows], problem.root_cost, cheapest)
+    return batch.take(rows).with_only(least < allowance[rows, None])
+
+
+def _bound_with_station(
+    net_cost: Array, variance: Array, root_cost: float, cheapest: CheapestSets
+) -> Array:
+    """For each cell i, a lower bound on f(S) over the row's sets S that hold station i.
+
+    Adding i to a set raises the root by between 0 and √φᵢ, and the set without i obeys the row's
+    bound. So f(S) ≥ the row's bound + rᵢ + min(K, 0) √φᵢ.
+
+    For K < 0, the tangent √x ≤ x/(2t) + t/2 also gives f(S) ≥ Kt/2 + Σ (r + Kφ/(2t)), for any
+    t > 0. That sum is least if S has every station with a negative term, and i whatever its term.
+    """
+    least = cheapest.bound[:, None] + net_cost + min(root_cost, 0.0) * np.sqrt(variance)
+    if root_cost >= 0:
+        return least
+    best_root = np.sqrt((variance * cheapest.members).sum(axis=1, keepdims=True))
+    for multiple in (*_TANGENT_POINTS, _FAR_TANGENT_POINT):
+        t = multiple * best_root + SMALLEST_ROOT
+        term = net_cost + root_cost * variance / (2 * t)
+        any_set = np.minimum(term, 0).sum(axis=1, keepdims=True) + root_cost * t / 2
+        least = np.maximum(least, any_set + np.maximum(term, 0))
+    return least
+
+
+def _list_sets(
+    problem: SitingProblem,
+    batches: list[PricingProblems],
     prices: Array,
     base: Array,
     limit: float,
-    most: int,
-    tick: Tick,
-) -> tuple[dict[tuple[int, bytes], float], float]:
-    """The reduced cost of each site and set, at its best Q, and the limit as it was lowered."""
-    found: dict[tuple[int, bytes], float] = {}
-    for offers in groups:
-        width = offers.cost.shape[1]
-        step = max(_MOST_CELLS // width // 2 ** min(width, _ALL_SETS), 16)
-        r = offers.cost - prices[offers.station]
-        least = cheapest_sets(r, offers.variance, problem.root_cost, problem.most_stations, 8).bound
-        least += base[offers.site]
-        rows = np.argsort(least, kind="stable")
-        while len(rows := rows[least[rows] < limit]):
-            tick()
-            some, rows = offers.take(rows[:step]), rows[step:]
-            row, members, reduced, limit = _grown(problem, some, prices, base[some.site], limit)
-            stations = np.sort(np.where(members, some.station[row], -1), axis=1)
-            for site, own, value in zip(some.site[row].tolist(), stations, reduced, strict=True):
-                key = site, own[own >= 0].tobytes()
-                found[key] = min(found.get(key, np.inf), value)
-            if len(found) > most:
-                limit = min(limit, float(np.partition(list(found.values()), most)[most]))
-                found = {key: value for key, value in found.items() if value < limit}
-            if width > _ALL_SETS and len(row) < 50 * step:  # few sets, so more rows fit at once
-                step *= 2
-    return found, limit
-
-
-def _grown(
-    problem: SitingProblem, offers: Offers, prices: Array, base: Array, limit: float
-) -> tuple[Index, Flags, Array, float]:
-    """The row, cells and reduced cost of each set, and the limit under which none is missing."""
-    k, width = problem.root_cost, offers.cost.shape[1]
-    r, phi = offers.cost - prices[offers.station], offers.variance
-    order = by_ratio(r, phi)
-    r, phi = np.take_along_axis(r, order, 1), np.take_along_axis(phi, order, 1)
-    rest = _Completions(r, phi, k, problem.most_stations)
-    row, members = np.arange(len(r)), np.zeros((len(r), width), dtype=bool)
-    summed, variance, most = base, np.zeros(len(r)), _MOST_CELLS // width
-    for cell in range(width):
-        may = np.isfinite(r[row, cell]) & (members.sum(axis=1) < problem.most_stations)
-        joined = members[may]
-        joined[np.arange(len(joined)), order[row[may], cell]] = True
-        summed = np.append(summed, summed[may] + r[row[may], cell])
-        variance = np.append(variance, variance[may] + phi[row[may], cell])
-        row, members = np.append(row, row[may]), np.concatenate([members, joined])
-        least = summed + rest.least(row, cell + 1, variance, members.sum(axis=1))
-        if (least < limit).sum() > most:
-            limit = float(np.partition(least, most)[most])
-        kept = least < limit
-        row, members, summed, variance = row[kept], members[kept], summed[kept], variance[kept]
-    filled = members.any(axis=1)
-    return row[filled], members[filled], (summed + k * np.sqrt(variance))[filled], limit
-
-
-class _Completions:
-    """Lower bounds on what the later cells and the root can add to a set. Rows go by r/φ."""
-
-    def __init__(self, r: Array, phi: Array, root_cost: float, most: int) -> None:
-        self._k, self._width = root_cost, r.shape[1]
-        self._cells, self._most = (r, phi), most
-        if root_cost >= 0:
-            self._r, self._phi = (
-                np.pad(np.where(r < 0, x, 0.0).cumsum(axis=1), ((0, 0), (1, 0))) for x in (r, phi)
-            )
-            self._useful = int((r < 0).sum(axis=1).max())
-        else:
-            best = cheapest_sets(r, phi, root_cost, most, 4).members
-            self._t = np.sqrt((phi * best).sum(axis=1))[:, None] * _TANGENTS + 1e-12
-            gains = np.minimum(
-                r[..., None] + root_cost * phi[..., None] / (2 * self._t[:, None]), 0
-            )
-            self._gains = gains[:, ::-1].cumsum(axis=1)[:, ::-1]
-
-    def least(self, row: Index, cell: int, variance: Array, size: Index) -> Array:
-        least = self._of_any_size(row, cell, variance)
-        if cell < self._width and (self._k < 0 or self._most < self._width):
-            least = np.maximum(least, self._by_size(row, cell, variance, size))
-        return least
-
-    def _by_size(self, row: Index, cell: int, variance: Array, size: Index) -> Array:
-        """For each number of stations added, as if the least r went with the cheapest φ."""
-        r, phi = (x[:, cell:] for x in self._cells)
-        sign = 1 if self._k >= 0 else -1
-        phi = np.sort(np.where(np.isfinite(r), sign * phi, np.inf), axis=1)[:, : self._most]
-        phi = np.where(np.isfinite(phi), sign * phi, 0.0).cumsum(axis=1)
-        r = np.sort(r, axis=1)[:, : self._most].cumsum(axis=1)
-        added = r[row] + self._k * np.sqrt(variance[:, None] + phi[row])
-        added[np.arange(r.shape[1]) >= (self._most - size)[:, None]] = np.inf
-        return np.asarray(np.minimum(added.min(axis=1), self._k * np.sqrt(variance)))
-
-    def _of_any_size(self, row: Index, cell: int, variance: Array) -> Array:
-        k = self._k
-        if cell >= (self._useful if k >= 0 else self._width):
-            return np.asarray(k * np.sqrt(variance))
-        if k >= 0:  # the best completion is a prefix of the rest
-            r, phi = (x[:, cell : self._useful + 1] - x[:, [cell]] for x in (self._r, self._phi))
-            return np.asarray((r[row] + k * np.sqrt(variance[:, None] + phi[row])).min(axis=1))
-        t = self._t[row]
-        return np.asarray(
-            (self._gains[row, cell] + k * (variance[:, None] / t + t) / 2).max(axis=1)
+    max_sets: int,
+    checkpoint: Checkpoint,
+) -> Enumeration:
+    """One pass over all the rows. The limit only falls, so what was pruned earlier stays out."""
+    # By site and sorted stations: the least reduced cost over the Qs.
+    listed: dict[tuple[int, bytes], float] = {}
+    for batch in batches:
+        net_cost = batch.net_cost(prices)
+        cheapest = cheapest_sets(
+            net_cost, batch.variance, problem.root_cost, problem.most_stations, _PRICING_EFFORT
         )
+        row_bound = cheapest.bound + base[batch.site]
+        width = net_cost.shape[1]
+        chunk_size = max(_MAX_CELLS // width // 2 ** min(width, _FEW_STATIONS), 16)
+        # The best rows go first, so that a limit that must fall does so early.
+        waiting = np.argsort(row_bound, kind="stable")
+        while len(waiting := waiting[row_bound[waiting] < limit]):
+            checkpoint()
+            chunk = batch.take(waiting[:chunk_size])
+            waiting = waiting[chunk_size:]
+            nodes, limit = _branch(problem, chunk, prices, base[chunk.site], limit)
+
+            sites = chunk.site[nodes.row].tolist()
+            stations = np.sort(np.where(nodes.members, chunk.station[nodes.row], -1), axis=1)
+            reduced_costs = nodes.linear_cost + problem.root_cost * np.sqrt(nodes.variance)
+            for site, padded, reduced_cost in zip(sites, stations, reduced_costs, strict=True):
+                key = site, padded[padded >= 0].tobytes()
+                listed[key] = min(listed.get(key, np.inf), reduced_cost)
+            if len(listed) > max_sets:
+                first_too_many = float(np.partition(list(listed.values()), max_sets)[max_sets])
+                limit = min(limit, first_too_many)
+                listed = {key: cost for key, cost in listed.items() if cost < limit}
+            if width > _FEW_STATIONS and len(sites) < _FEW_SETS_PER_ROW * chunk_size:
+                chunk_size *= 2
+
+    members = [np.frombuffer(stations, dtype=np.intp) for _, stations in listed]
+    sets = StationSets(
+        site=np.array([site for site, _ in listed], dtype=np.intp),
+        size=np.array([len(stations) for stations in members], dtype=np.intp),
+        members=np.concatenate([np.zeros(0, dtype=np.intp), *members]),
+    )
+    return Enumeration(sets, limit)
+
+
+@dataclass(frozen=True)
+class _PartialSets:
+    """The open nodes of the branch and bound. Each has decided on its row's first stations."""
+
+    row: Index
+    members: Flags  # by node and cell
+    linear_cost: Array  # base + Σr
+    variance: Array  # Σφ
+
+    def take(self, kept: Flags) -> _PartialSets:
+        return _PartialSets(
+            self.row[kept], self.members[kept], self.linear_cost[kept], self.variance[kept]
+        )
+
+
+def _branch(
+    problem: SitingProblem, rows: PricingProblems, prices: Array, base: Array, limit: float
+) -> tuple[_PartialSets, float]:
+    """Every set of these rows that is under the limit, and that limit, lowered if memory is short.
+
+    At each depth, every node branches on its row's next station in order of r/φ: in or out.
+    """
+    net_cost = rows.net_cost(prices)
+    count, width = net_cost.shape
+    order = ratio_order(net_cost, rows.variance)
+    net_cost = np.take_along_axis(net_cost, order, axis=1)
+    variance = np.take_along_axis(rows.variance, order, axis=1)
+    completions = _CompletionBounds(net_cost, variance, problem.root_cost, problem.most_stations)
+    max_nodes = _MAX_CELLS // width
+
+    nodes = _PartialSets(np.arange(count), np.zeros((count, width), bool), base, np.zeros(count))
+    for depth in range(width):
+        has_room = nodes.members.sum(axis=1) < problem.most_stations
+        grown = nodes.take(has_room & np.isfinite(net_cost[nodes.row, depth]))
+        grown.members[np.arange(len(grown.row)), order[grown.row, depth]] = True
+        nodes = _PartialSets(
+            np.append(nodes.row, grown.row),
+            np.concatenate([nodes.members, grown.members]),
+            np.append(nodes.linear_cost, grown.linear_cost + net_cost[grown.row, depth]),
+            np.append(nodes.variance, grown.variance + variance[grown.row, depth]),
+        )
+        node_bound = nodes.linear_cost + completions.bound(nodes, depth + 1)
+        if (node_bound < limit).sum() > max_nodes:
+            limit = float(np.partition(node_bound, max_nodes)[max_nodes])
+        nodes = nodes.take(node_bound < limit)
+    return nodes.take(nodes.members.sum(axis=1) > 0), limit
+
+
+class _CompletionBounds:
+    """Lower bounds on the rest of a partial set's reduced cost. Cells are in order of r/φ.
+
+    A node whose stations have the variance V may still add any set T of the undecided stations,
+    the empty one too. What is bounded is the least, over those T, of
+
+        g(T) = Σ_T r + K √(V + Σ_T φ).
+    """
+
+    def __init__(self, net_cost: Array, variance: Array, root_cost: float, max_size: int) -> None:
+        self._net_cost = net_cost
+        self._variance = variance
+        self._root_cost = root_cost
+        self._max_size = max_size
+        if root_cost >= 0:
+            # Column n has the sum over those of the first n stations whose r is negative.
+            gains = net_cost < 0
+            zero_first = (0, 0), (1, 0)
+            self._prefix_cost = np.pad(np.where(gains, net_cost, 0.0).cumsum(axis=1), zero_first)
+            self._prefix_variance = np.pad((variance * gains).cumsum(axis=1), zero_first)
+            self._most_gaining = int(gains.sum(axis=1).max())
+        else:
+            # Any good set serves to place the tangents, so it gets little effort.
+            best = cheapest_sets(net_cost, variance, root_cost, max_size, effort=4).members
+            best_root = np.sqrt((variance * best).sum(axis=1))
+            self._t = best_root[:, None] * _TANGENT_POINTS + SMALLEST_ROOT
+            term = net_cost[..., None] + root_cost * variance[..., None] / (2 * self._t[:, None])
+            # By row, cell and tangent: the sum of the negative terms from that cell on.
+            self._negative_terms = np.minimum(term, 0)[:, ::-1].cumsum(axis=1)[:, ::-1]
+
+    def bound(self, nodes: _PartialSets, decided: int) -> Array:
+        """The bound for nodes that have decided on so many stations. At the end it is exact."""
+        width = self._net_cost.shape[1]
+        if decided == width:
+            return self._adding_none(nodes)
+        if self._root_cost < 0:
+            return np.maximum(self._by_tangents(nodes, decided), self._by_size(nodes, decided))
+        if self._max_size < width:
+            return np.maximum(self._by_prefixes(nodes, decided), self._by_size(nodes, decided))
+        return self._by_prefixes(nodes, decided)
+
+    def _adding_none(self, nodes: _PartialSets) -> Array:
+        return self._root_cost * np.sqrt(nodes.variance)
+
+    def _by_prefixes(self, nodes: _PartialSets, decided: int) -> Array:
+        """For K ≥ 0: the exact minimum of g, if the limit on size is ignored.
+
+        The root is concave, so the best T also minimizes its own tangent, Σ (r + λφ) for some
+        λ ≥ 0. It therefore holds the undecided stations with r/φ < −λ: a prefix, with every r < 0.
+        """
+        if decided >= self._most_gaining:
+            return self._adding_none(nodes)
+        ends = slice(decided, self._most_gaining + 1)
+        added_cost = self._prefix_cost[:, ends] - self._prefix_cost[:, [decided]]
+        added_variance = self._prefix_variance[:, ends] - self._prefix_variance[:, [decided]]
+        root = np.sqrt(nodes.variance[:, None] + added_variance[nodes.row])
+        return (added_cost[nodes.row] + self._root_cost * root).min(axis=1)
+
+    def _by_tangents(self, nodes: _PartialSets, decided: int) -> Array:
+        """For K < 0: g(T) ≥ K (V/t + t)/2 + Σ_T (r + Kφ/(2t)), as a tangent lies over the root.
+
+        The sum is at least that of its negative terms. Each t > 0 gives a bound; the best is taken.
+        """
+        own_part = self._root_cost * tangent(nodes.variance[:, None], self._t[nodes.row])
+        return (self._negative_terms[nodes.row, decided] + own_part).max(axis=1)
+
+    def _by_size(self, nodes: _PartialSets, decided: int) -> Array:
+        """For either sign of K: bound the sets T of each size n for which the node has room.
+
+        Σr is at least the sum of the n least r. The root's term is least with the n least φ if
+        K ≥ 0, and with the n greatest if K < 0. Those need not be the same stations as have the
+        least r, so this is a relaxation.
+        """
+        net_cost = self._net_cost[:, decided:]
+        added_cost = np.sort(net_cost, axis=1)[:, : self._max_size].cumsum(axis=1)
+        sign = 1 if self._root_cost >= 0 else -1
+        signed = np.where(np.isfinite(net_cost), sign * self._variance[:, decided:], np.inf)
+        cheapest_first = np.sort(signed, axis=1)[:, : self._max_size]
+        variance = np.where(np.isfinite(cheapest_first), sign * cheapest_first, 0.0)
+        root = np.sqrt(nodes.variance[:, None] + variance.cumsum(axis=1)[nodes.row])
+        by_size = added_cost[nodes.row] + self._root_cost * root
+
+        sizes = np.arange(1, by_size.shape[1] + 1)
+        room = self._max_size - nodes.members.sum(axis=1)
+        by_size[sizes > room[:, None]] = np.inf
+        return np.minimum(by_size.min(axis=1), self._adding_none(nodes))

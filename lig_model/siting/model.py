@@ -8,13 +8,14 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
-from lig_model.equations import formulas as eq
 from lig_model.equations.served import safety_stock
 from lig_model.errors import InputError
 from lig_model.instance import InstanceLike
-from lig_model.siting.problem import Districts
-from lig_model.siting.result import Choice, Found, Siting, fixed_costs, origin_of
+from lig_model.siting.districts import Districts
+from lig_model.siting.model_plan import ModelDistricts
+from lig_model.siting.result import Siting, origin_of
 from lig_model.siting.site import site
+from lig_model.siting.tables import City
 
 
 def site_model(source: Siting | InstanceLike, /, *arguments: Any, **options: Any) -> BlockData:
@@ -27,29 +28,35 @@ def site_model(source: Siting | InstanceLike, /, *arguments: Any, **options: Any
         source = site(source, *arguments, **options)
     elif arguments or options:
         raise InputError("Give site_model a Siting alone, or else the arguments of lig.site.")
-    found, plan = origin_of(source)
-    districts = found.search.alternatives(plan)
+    run, plan = origin_of(source)
+    districts = run.search.alternatives(plan)
     model = pyo.ConcreteModel("siting")
-    model.lig_choice = Choice(found, districts)
-    _add_districts(model, found, districts)
-    chosen = {(j, *sorted(each)) for j, each in zip(plan.site, plan.each(), strict=True)}
-    for k, each in enumerate(districts.each()):
-        model.choose[k].value = int((districts.site[k], *sorted(each)) in chosen)
-    _add_rules(model, found)
+    model.lig_choice = ModelDistricts(run, districts)
+    _add_districts(model, run.city, districts)
+    in_plan = set(_keys(plan))
+    for k, key in enumerate(_keys(districts)):
+        model.choose[k].value = int(key in in_plan)
+    _add_rules(model, run.city)
     return model
 
 
-def _add_districts(model: BlockData, found: Found, districts: Districts) -> None:
+def _keys(districts: Districts) -> list[tuple[int, ...]]:
+    """Each district's site and sorted stations."""
+    pairs = zip(districts.site, districts.split(districts.members), strict=True)
+    return [(site, *sorted(stations)) for site, stations in pairs]
+
+
+def _add_districts(model: BlockData, city: City, districts: Districts) -> None:
     """The sets, each district's figures, and the variables."""
-    city, problem = found.city, found.city.problem
+    problem = city.problem
     served = problem.members_served(districts)
-    stock = eq.batteries(served.hub_stock, served.reorder_point, served.quantity)
+    stock = served.amounts["batteries"]
     longest = np.zeros(len(districts))
     np.maximum.at(longest, districts.owner, served.distance)
     model.stations = pyo.Set(initialize=city.stations.names.tolist())
     model.sites = pyo.Set(initialize=city.sites.names.tolist())
     model.districts = pyo.RangeSet(0, len(districts) - 1)
-    members = [city.stations.names[each].tolist() for each in districts.each()]
+    members = [names.tolist() for names in districts.split(city.stations.names[districts.members])]
     model.members = pyo.Set(model.districts, initialize=dict(enumerate(members)))
     figures = {
         "site": city.sites.names[districts.site],
@@ -64,8 +71,10 @@ def _add_districts(model: BlockData, found: Found, districts: Districts) -> None
     model.choose = pyo.Var(model.districts, within=pyo.Binary)
 
 
-def _add_rules(model: BlockData, found: Found) -> None:
-    city, problem, choose = found.city, found.city.problem, model.choose
+def _add_rules(model: BlockData, city: City) -> None:
+    """The constraints and the objective. They have no rule functions, which would not pickle."""
+    problem = city.problem
+    choose = model.choose
     at_site: dict[str, list[Any]] = {name: [] for name in model.sites}
     with_station: dict[str, list[Any]] = {name: [] for name in model.stations}
     for k in model.districts:
@@ -75,14 +84,19 @@ def _add_rules(model: BlockData, found: Found) -> None:
 
     # A variable for each site keeps a user's rule on a site with no district a true constraint.
     model.open = pyo.Var(model.sites, within=pyo.Binary)
+    model.one_district = pyo.Constraint(model.sites)
     for name, choices in at_site.items():
         model.open[name].value = sum(choice.value for choice in choices)
-    model.one_district = pyo.Constraint(model.sites, rule=lambda m, j: sum(at_site[j]) == m.open[j])
-    model.served_once = pyo.Constraint(model.stations, rule=lambda _, i: sum(with_station[i]) == 1)
+        model.one_district[name] = sum(choices) == model.open[name]
+    model.served_once = pyo.Constraint(model.stations)
+    for name, choices in with_station.items():
+        model.served_once[name] = sum(choices) == 1
     required = city.sites.names[problem.required].tolist()
-    model.stays_open = pyo.Constraint(required, rule=lambda m, j: m.open[j] == 1)
+    model.stays_open = pyo.Constraint(required)
+    for name in required:
+        model.stays_open[name] = model.open[name] == 1
     model.hubs = pyo.Expression(expr=sum(model.open.values()))
     model.max_hubs = pyo.Param(initialize=problem.most_hubs, mutable=True)
     model.hubs_cap = pyo.Constraint(expr=model.hubs <= model.max_hubs)
     model.decision_cost = pyo.Expression(expr=sum(model.cost[k] * choose[k] for k in choose))
-    model.total_cost = pyo.Objective(expr=model.decision_cost + sum(fixed_costs(city).values()))
+    model.total_cost = pyo.Objective(expr=model.decision_cost + sum(problem.fixed_costs().values()))

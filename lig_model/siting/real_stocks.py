@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lig_model import parallel
+from lig_model.equations import cost_terms
 from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array
 from lig_model.parallel import Workers
@@ -19,60 +20,68 @@ from lig_model.service.designing.sited_district import (
 from lig_model.service.simulation.calibration import worst
 from lig_model.service.simulation.estimates import misses
 from lig_model.service.simulation.simulate import check_length
-from lig_model.siting.problem import Districts, SitingProblem
+from lig_model.siting.districts import Districts
+from lig_model.siting.former_names import restore
+from lig_model.siting.problem import SitingProblem
+
+# With more districts than these, a job takes long enough to show its progress unasked.
+_MANY_TO_STOCK = 300
+_MANY_TO_SIMULATE = 50
 
 
-class Stocks:
+class SitedStocks:
     """Arrays go by the plan's districts, or by the entries of its `members`."""
 
     def __init__(
         self,
-        brief: DesignProblem,
+        design_problem: DesignProblem,
         problem: SitingProblem,
         plan: Districts,
         executor: Workers,
         progress: bool,
     ) -> None:
-        self._brief, self._plan = brief, plan
-        ends = plan.size.cumsum()[:-1]
-        trips = np.split(problem.members_served(plan).travel_time, ends)
-        factors = np.split(problem.factor[plan.members], ends)
+        self._design_problem = design_problem
+        self._plan = plan
+        trips = plan.split(problem.members_served(plan).travel_time)
+        factors = plan.split(problem.factor[plan.members])
         self._districts = {
             h: SitedDistrict(tuple(trips[h]), tuple(factors[h]), int(plan.quantity[h]))
             for h in np.flatnonzero(plan.size).tolist()
         }
         distinct = list(dict.fromkeys(self._districts.values()))
         label = "Real stocks" if progress else None
-        tasks = [(brief, district) for district in distinct]
-        done = parallel.run_all(stocked, tasks, executor, label, long=len(tasks) > 300)
+        tasks = [(design_problem, district) for district in distinct]
+        done = parallel.run_all(stocked, tasks, executor, label, long=len(tasks) > _MANY_TO_STOCK)
         found = dict(zip(distinct, done, strict=True))
         self._stocks = {h: found[district] for h, district in self._districts.items()}
 
         self._at_hub = np.zeros(len(plan), dtype=int)
-        self.bids = np.zeros((len(plan), brief.demand.periods))
+        self.bids = np.zeros((len(plan), design_problem.demand.periods))
         for h, stocks in self._stocks.items():
-            self._at_hub[h], self.bids[h] = stocks.hub_stock, stocks.bids
+            self._at_hub[h] = stocks.hub_stock
+            self.bids[h] = stocks.bids
         self._at_station = np.concatenate([x.station_stock for x in self._stocks.values()])
         self._batteries = self._at_hub + plan.summed(self._at_station).astype(int)
 
-    def cost_terms(self) -> dict[str, Array]:
-        """The terms that the stocks change."""
-        p = self._brief.p
-        return {
-            "batteries": eq.battery_cost(p, self._batteries),
-            "regulation": eq.bid_cost(p, p.regulation_price, self.bids).sum(axis=1) + 0.0,
-        }
+    def __setstate__(self, state: dict[str, object]) -> None:
+        restore(self, state, _brief="_design_problem")
+
+    def costs_by_term(self) -> dict[str, Array]:
+        """Each district's cost, for the terms that the stocks change."""
+        p = self._design_problem.p
+        bid_cost = eq.bid_cost(p, p.regulation_price, self.bids).sum(axis=1) + 0.0  # never −0
+        return cost_terms.costs(p, batteries=self._batteries, bid_cost=bid_cost)
 
     def hub_columns(self) -> dict[str, np.ndarray]:
         columns = {"real_hub_stock": self._at_hub, "real_batteries": self._batteries}
-        for name in self._brief.targets:
+        for name in self._design_problem.targets:
             shares = np.full(len(self._plan), np.nan)
             shares[list(self._stocks)] = [np.nanmax(x.service[name]) for x in self._stocks.values()]
             columns[f"worst_{name}"] = shares
         return columns
 
     def station_columns(self) -> dict[str, np.ndarray]:
-        name = "worst_stockout" if self._brief.counts_drivers else "worst_cycle_stockout"
+        name = "worst_stockout" if self._design_problem.counts_drivers else "worst_cycle_stockout"
         shares = np.concatenate([x.worst_stockout for x in self._stocks.values()])
         return {"real_station_stock": self._at_station, name: shares}
 
@@ -80,17 +89,19 @@ class Stocks:
         self, names: list[str], days: int, count: int, seed: int, executor: Workers, progress: bool
     ) -> pd.DataFrame:
         check_length(days, count, seed)
-        brief = self._brief
+        design_problem = self._design_problem
         tasks = [
-            (experiment_of(brief, district, self._stocks[h], days, seed), h, count)
+            (experiment_of(design_problem, district, self._stocks[h], days, seed), h, count)
             for h, district in self._districts.items()
         ]
         label = "Simulating" if progress else None
         rows = []
-        done = parallel.run_all(simulated, tasks, executor, label, long=len(tasks) > 50)
+        done = parallel.run_all(
+            simulated, tasks, executor, label, long=len(tasks) > _MANY_TO_SIMULATE
+        )
         for (h, stocks), shares in zip(self._stocks.items(), done, strict=True):
-            for name, target in brief.targets.items():
-                weights = brief.demand.mean if name != "power_shortfall" else None
+            for name, target in design_problem.targets.items():
+                weights = design_problem.demand.mean if name != "power_shortfall" else None
                 mean, low, high = shares[name].overall().interval()[:, 0]
                 lowest = np.fmax.reduce(shares[name].interval()[1])
                 rows.append(

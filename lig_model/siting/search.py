@@ -1,4 +1,16 @@
-"""The search for a plan and for its bound. docs/siting.md has the method."""
+"""The search for a plan, and for a lower bound on the cost of every plan.
+
+1. A greedy plan, improved by local search, gives the first prices.
+2. Rounds of subgradient ascent raise the Lagrangian bound L (`dual.py`). The relaxation's solutions
+   are rounded into plans, and their districts go into a pool.
+3. Set-partitioning MILPs recombine the pool's districts, region by region.
+4. Every district whose reduced cost is under a limit joins the pool (`enumeration.py`).
+5. One MILP over those districts raises the bound, often to the best plan's cost.
+
+The best plan's cost is always exact (`SitingProblem.districts`). The lower bound comes from only
+two places: L, and `_raise_bound_by_milp`. Everything else is heuristic, and cannot make it wrong.
+All costs here are decision costs.
+"""
 
 from __future__ import annotations
 
@@ -10,23 +22,50 @@ from contextlib import suppress
 import numpy as np
 
 from lig_model.equations.inputs import Array
-from lig_model.siting import assignment, dual, partition
+from lig_model.siting import ascent, assignment, dual, regions
 from lig_model.siting.assignment import NoPlan
 from lig_model.siting.distances import Index
-from lig_model.siting.enumeration import districts_within
-from lig_model.siting.local_search import improved
-from lig_model.siting.problem import Districts, SitingProblem
-from lig_model.siting.reach import Reach
+from lig_model.siting.districts import Districts, Flags, StationSets
+from lig_model.siting.enumeration import Enumeration, enumerate_districts
+from lig_model.siting.former_names import restore
+from lig_model.siting.local_search import improving_plans
+from lig_model.siting.marginal_costs import MarginalCostBounds
+from lig_model.siting.partition import best_partition
+from lig_model.siting.pool import DistrictPool
+from lig_model.siting.pricing_problems import PricingProblems
+from lig_model.siting.problem import SitingProblem
+from lig_model.siting.shortlist import ShortlistBuilder
 
-PROVED = 1e-7  # the gap at which a plan is called optimal
+# A plan is called optimal at this gap, which is a hundred times the MILP's tolerance. A gap, like
+# every share below, is relative to `SitingProblem.cost_scale`.
+OPTIMALITY_GAP = 1e-7
+# Limits on reduced costs are widened by this share, so that rounding loses no district.
+_ROUNDING_SHARE = 1e-10
 
-_MOST_ROUNDS = 30
-_CLOSE, _STALLED = 0.05, 3e-6  # gains of a round, as gaps: for rounding to begin, and to stop
-_SOMETIMES = 0.02  # the share of the steps for which a site must be open to matter
-_HARD = 0.5  # a gap, in stations' worth of cost, that a MILP is slow to close
-_SMALL = 2e-4  # of the gap
-_NARROWING = 0.5  # of the margin, from round to round
-_MOST_LISTED, _FEW_LISTED = 20_000, 1500  # districts, for the proof by enumeration
+# The values below are empirical. They decide where the time goes, and never what is claimed.
+_MAX_ROUNDS = 30  # of the ascent; margins may halve in each, so more could hardly move a price
+# The ascent has stalled when two rounds in a row each move the bound by less than the larger of
+# these: a share of the cost, and a share of the gap that is left.
+_STALLED_CHANGE = 3e-6
+_STALLED_SHARE_OF_GAP = 1 / 200
+_CHANGE_TO_START_ROUNDING = 0.05  # while a round moves the bound more, its sets make poor plans
+_LEAST_USAGE = 0.02  # a site that the ascent opens less than this is unlikely to be in a good plan
+# A MILP is slow to close a gap that is over this share of one station's cost. So a region has
+# about as many stations as make its gap that large, within these sizes.
+_CLOSABLE_GAP_IN_STATIONS = 0.5
+_REGION_SIZES = (30, 300)
+_NEGLIGIBLE_GAP = 2e-4  # under it, a city too large to prove is not worth an enumeration
+# In a city of many regions, a district whose reduced cost is over this share of one station's cost
+# is unlikely to improve the plan, and is not listed.
+_USEFUL_REDUCED_COST_IN_STATIONS = 0.3
+# An enumeration lists at most the larger of these, which is about what HiGHS handles in seconds.
+_MAX_LISTED = 20_000
+_MAX_LISTED_PER_STATION = 6
+_OPTIONS_WITHOUT_PROOF = 1500  # for a last MILP that cannot close the gap, and so should be quick
+# `site_model` gets districts whose reduced cost is up to four stations' cost, to give edits room,
+# but few enough for Pyomo to build at once.
+_ALTERNATIVE_REDUCED_COST_IN_STATIONS = 4
+_MAX_ALTERNATIVES = 4000
 
 
 class _TimeUp(Exception):
@@ -34,196 +73,262 @@ class _TimeUp(Exception):
 
 
 class Search:
-    """After `run`, `plan` is the best found, if any, and no plan costs under `least`."""
+    """At any time, `plan` is the best plan found, if any, and none costs under `lower_bound`."""
 
     def __init__(self, problem: SitingProblem, seed: int, seconds: float | None) -> None:
-        self.problem, self._rng = problem, np.random.default_rng(seed)
-        self._tell: Callable[[Search], None] | None = None
-        self._end = time.monotonic() + (math.inf if seconds is None else seconds)
-        self.reach, self.pool = Reach(problem), partition.Pool(problem)
+        self.problem = problem
+        self._rng = np.random.default_rng(seed)
+        self._report: Callable[[Search], None] | None = None
+        self._deadline = time.monotonic() + (math.inf if seconds is None else seconds)
+        self.timed_out = False
+        self.pool = DistrictPool(problem)
         self.plan: Districts | None = None
-        self.cost, self._scale, self.timed_out = math.inf, 1.0, False
-        self.bound = dual.bound_of(problem, self.reach.least_added, problem.hub_cost)
-        self.least = self.bound.value
+        self.cost = math.inf
+        self._scale = 1.0
+        self.marginal_costs = MarginalCostBounds(problem)
+        self.lagrangian = dual.bound_without_pricing(problem, self.marginal_costs)
+        self.lower_bound = self.lagrangian.value
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        renamed = {"reach": "marginal_costs", "bound": "lagrangian", "least": "lower_bound"}
+        restore(self, state, _tell="_report", _end="_deadline", **renamed)
+
+    @property
+    def least(self) -> float:
+        """Another name for `lower_bound`."""
+        return self.lower_bound
 
     @property
     def gap(self) -> float:
-        return max(self.cost - self.least, 0.0) / self._scale
+        return max(self.cost - self.lower_bound, 0.0) / self._scale
 
-    def run(self, tell: Callable[[Search], None] | None = None) -> None:
-        """Search, and `tell` often how it goes. Raises NoPlan if it proves that there is none."""
-        self._tell = tell
+    def run(self, report: Callable[[Search], None] | None = None) -> None:
+        """Search, and call `report` often. Raises NoPlan if it proves that there is no plan."""
+        self._report = report
         try:
-            self._raise_bound(self._first_plan())
-            self._finish()
+            self._raise_bound_by_ascent(self._first_plan())
+            self._recombine()
+            self._close_gap()
         except _TimeUp:
             self.timed_out = True
         finally:
-            self._tell, self._end = None, math.inf
+            self._report = None
+            self._deadline = math.inf
 
     def alternatives(self, plan: Districts) -> Districts:
         """The districts of a plan, then the others found, and more that an edit may call for."""
-        problem, pool = self.problem, partition.Pool(self.problem)
+        problem = self.problem
+        pool = DistrictPool(problem)
         pool.add(plan)
         pool.add(self.pool.districts)
-        for site in problem.distances.nearest(problem.stations, problem.sites, 2)[0].T:
-            pool.add(dual.Sets(site, 1 + 0 * site, problem.stations))  # each station alone
-        limit = 4 * self._scale / len(problem.stations)
-        pool.add(districts_within(problem, self.reach, self.bound, limit, 4000, self._tick)[0])
-        closed, none = problem.sites[~problem.required], problem.sites[:0]
-        return Districts.joined(pool.districts, problem.districts(closed, 0 * closed, none))
+        two_nearest, _ = problem.distances.nearest(problem.stations, problem.sites, 2)
+        for site in two_nearest.T:  # each station alone
+            pool.add(StationSets(site, np.ones_like(site), problem.stations))
+        limit = _ALTERNATIVE_REDUCED_COST_IN_STATIONS * self._scale / len(problem.stations)
+        pool.add(self._enumerate(limit, _MAX_ALTERNATIVES).sets)
+        idle_hubs = problem.empty_districts(problem.sites[~problem.required])
+        return Districts.joined(pool.districts, idle_hubs)
+
+    # Plans
 
     def _first_plan(self) -> Districts:
-        """A plan to take the first prices from. A time limit waits until one is allowed."""
+        """A plan to take the first prices from. It breaks a limit only if every attempt does."""
         problem = self.problem
-        hub_of = assignment.completed(problem, np.full(len(problem.stations), -1))
+        hub_of = assignment.greedy_assignment(problem)
         if hub_of is None:
             hub_of = assignment.nearest_assignment(problem, problem.sites)
-        plan = None if hub_of is None else self._improve(hub_of, patient=True)
-        if self.plan is None and plan is not None:
-            kept = np.lexsort((-plan.size, ~problem.required[plan.site]))[: problem.most_hubs]
-            if (hub_of := assignment.nearest_assignment(problem, plan.site[kept])) is not None:
-                plan = self._improve(hub_of, patient=True)
+        attempt = self._improve(hub_of, overtime=True)
+        if self.plan is None and attempt is not None:  # keep the required and the largest hubs
+            ranked = np.lexsort((-attempt.size, ~problem.required[attempt.site]))
+            kept_sites = attempt.site[ranked[: problem.most_hubs]]
+            hub_of = assignment.nearest_assignment(problem, kept_sites)
+            attempt = self._improve(hub_of, overtime=True) or attempt
         if self.plan is None:
-            hub_of = assignment.any_assignment(problem, max(self._seconds, 1.0))
-            plan = plan if hub_of is None else self._improve(hub_of, patient=True)
-        near = problem.distances.nearest(problem.stations, problem.sites, 1)[0]
-        return self.plan or plan or problem.plan(near[:, 0])
+            hub_of = assignment.covering_assignment(problem, max(self._seconds_left, 1.0))
+            attempt = self._improve(hub_of, overtime=True) or attempt
+        nearest, _ = problem.distances.nearest(problem.stations, problem.sites, 1)
+        return self.plan or attempt or problem.plan(nearest[:, 0])
 
-    def _raise_bound(self, start: Districts) -> None:
-        """Alternate surveys and ascents, each in a narrower margin, and round their sets."""
-        problem = self.problem
-        prices, margin = _first_prices(problem, start)
-        moved, tried = np.zeros(len(prices)), np.isin(problem.sites, start.site)
-        gains, last = [math.inf], -math.inf
-        for _ in range(_MOST_ROUNDS):
-            found = dual.survey(problem, self.reach, prices, margin, tried, self._tick)
-            if found.bound.value > self.bound.value:
-                self.bound, self.least = found.bound, found.bound.value
-            gains.append(abs(found.bound.value - last) / problem.cost_scale(self.plan or start))
-            last = found.bound.value
-            if self.gap <= PROVED or max(gains[-2:]) < max(_STALLED, min(self.gap, 1) / 200):
-                return
-            if not found.shortlist:  # every price is too low to open a hub
-                prices, margin = prices + margin, 2 * margin
-                continue
-            before = prices
-            prices, usage, seen = dual.ascend(problem, found.shortlist, prices, margin, self._tick)
-            tried |= usage > _SOMETIMES
-            # A price that goes on in one direction keeps more of its margin.
-            onward, moved = (prices - before) * moved > 0, prices - before
-            kept = np.minimum(np.where(onward, 1.5, 0.6) * abs(moved), 2 * margin)
-            margin = np.maximum(_NARROWING * margin, kept)
-            if gains[-1] < _CLOSE:
-                self._round([*seen, dual.best_sets(problem, found.shortlist, prices)[1]], usage)
+    def _round(self, result: ascent.AscentResult) -> None:
+        """Pool the sets of the sites that the ascent used, and round its last ones into a plan."""
+        used = [sets.take(result.usage[sets.site] > _LEAST_USAGE) for sets in result.sets]
+        for sets in used:
+            self.pool.add(sets)
+        # Noise of a tenth breaks near ties, so that each round gives another plan.
+        usage = result.usage * self._rng.uniform(0.9, 1.1, len(result.usage))
+        self._improve(assignment.rounded(self.problem, used[-1], usage))
 
-    def _round(self, seen: list[dual.Sets], usage: Array) -> None:
-        """Keep the sets whose sites were open at times, and make a plan of the last ones."""
-        for sets in seen:
-            self.pool.add(often := sets.take(usage[sets.site] > _SOMETIMES))
-        shaken = usage * self._rng.uniform(0.9, 1.1, len(usage))
-        if (hub_of := assignment.rounded(self.problem, often, shaken)) is not None:
-            self._improve(hub_of)
+    def _improve(self, hub_of: Index | None, overtime: bool = False) -> Districts | None:
+        """The last plan of a local search. In `overtime`, no time limit applies before a plan."""
+        if hub_of is None:
+            return None
 
-    def _finish(self) -> None:
-        """Choose among the districts with small reduced costs, which may prove the optimum."""
-        problem, count = self.problem, len(self.problem.stations)
-        self._recombine()
-        if self.gap <= PROVED:
-            return
-        wanted = self.cost - self.bound.value
-        provable = self.plan is None or count <= 1.5 * self._region
-        if not provable and _HARD / count < self.gap < _SMALL:
-            return  # in so large a city, a proof is out of reach and little is left to gain
-        if not provable:
-            wanted = min(wanted, 0.3 * self._scale / count)
-        wanted, most = wanted + 1e-10 * self._scale, max(_MOST_LISTED, 6 * count)
-        sets, limit = districts_within(problem, self.reach, self.bound, wanted, most, self._tick)
-        self.pool.add(sets)
-        self._recombine()
-        complete = self.bound.value + limit >= self.cost
-        if self.gap > PROVED and (provable or (complete and self.gap * count < _HARD)):
-            self._prove(limit)
-
-    @property
-    def _region(self) -> int:
-        """The stations that one MILP plans. A wide gap makes a MILP slow, so it gets fewer."""
-        return int(np.clip(_HARD / max(self.gap, PROVED), 30, 300))
-
-    def _prove(self, limit: float) -> None:
-        """A plan has only districts under the `limit`, or else costs that much over the bound."""
-        problem, pool = self.problem, self.pool.districts
-        needed, reduced = self.cost - self.bound.value, self.bound.reduced_costs(pool)
-        if limit < needed:  # no proof is in reach, so a small MILP serves to raise the bound
-            needed = min(limit, np.append(np.sort(reduced), np.inf)[min(_FEW_LISTED, len(pool))])
-        options = pool.take(np.flatnonzero(reduced <= needed + 1e-10 * self._scale))
-        chosen, least = None, math.inf
-        if np.isin(problem.stations, options.members).all() and (
-            np.isin(problem.sites[problem.required], options.site).all()
-        ):
-            chosen, least = partition.partition(
-                problem, self.bound, options, problem.most_hubs, self._seconds
-            )
-        if chosen is not None:
-            self._offer(chosen)
-        self.least = max(self.least, min(least, self.bound.value + needed))
-        if self.least == math.inf:
-            raise NoPlan("Every plan has a hub whose firm power is below 0 in some period.")
-        self._tick()
-
-    def _recombine(self) -> None:
-        if self.plan is not None and self.gap > PROVED:
-            for region in partition.regions(self.problem, self.plan, self._region, self._rng):
-                self._tick()
-                self._offer(
-                    partition.replanned(
-                        self.problem,
-                        self.bound,
-                        self.plan,
-                        self.pool.districts,
-                        region,
-                        self._seconds,
-                    )
-                )
-
-    def _improve(self, hub_of: Index, patient: bool = False) -> Districts:
-        def tick() -> None:
-            if self.plan is not None or not patient:
-                self._tick()
+        def checkpoint() -> None:
+            if self.plan is not None or not overtime:
+                self._checkpoint()
 
         with suppress(_TimeUp):
-            for plan in improved(self.problem, hub_of, tick):
+            for plan in improving_plans(self.problem, hub_of, checkpoint):
                 self.pool.add(plan)
-                self._offer(plan)
+                self._keep_if_best(plan)
         return plan
 
-    def _offer(self, plan: Districts) -> None:
-        if self.problem.allows(plan) and plan.cost.sum() < self.cost:
-            self.plan, self.cost = plan, float(plan.cost.sum())
-            self._scale = self.problem.cost_scale(plan)
+    def _recombine(self) -> None:
+        """Improve the plan, region by region, with the pool's districts."""
+        if self.plan is None or self.gap <= OPTIMALITY_GAP:
+            return
+        pool = self.pool.districts
+        for region in regions.regions(self.problem, self.plan, self._region_size, self._rng):
+            self._checkpoint()
+            plan = regions.replanned(
+                self.problem, self.lagrangian, self.plan, pool, region, self._seconds_left
+            )
+            self._keep_if_best(plan)
 
     @property
-    def _seconds(self) -> float:
-        return max(self._end - time.monotonic(), 1e-3)
+    def _region_size(self) -> int:
+        size = _CLOSABLE_GAP_IN_STATIONS / max(self.gap, OPTIMALITY_GAP)
+        return int(np.clip(size, *_REGION_SIZES))
 
-    def _tick(self) -> None:
-        if self._tell:
-            self._tell(self)
-        if time.monotonic() > self._end:
+    def _keep_if_best(self, plan: Districts) -> None:
+        if self.problem.allows(plan) and plan.cost.sum() < self.cost:
+            self.plan = plan
+            self.cost = float(plan.cost.sum())
+            self._scale = self.problem.cost_scale(plan)
+
+    # The Lagrangian bound
+
+    def _raise_bound_by_ascent(self, start: Districts) -> None:
+        """Each round bounds the cost at the present prices, and then looks for better ones."""
+        problem = self.problem
+        prices, margin = ascent.first_prices(problem, start)
+        favoured = problem.required | np.isin(problem.sites, start.site)
+        previous_move = np.zeros(len(prices))
+        previous_bound = -math.inf
+        previous_change = math.inf
+        for _ in range(_MAX_ROUNDS):
+            bound, shortlist = self._price_every_site(prices, margin, favoured)
+            if bound.value > self.lagrangian.value:
+                self.lagrangian = bound
+                self.lower_bound = bound.value
+
+            change = abs(bound.value - previous_bound) / problem.cost_scale(self.plan or start)
+            stalled_change = max(_STALLED_CHANGE, _STALLED_SHARE_OF_GAP * min(self.gap, 1))
+            if self.gap <= OPTIMALITY_GAP or max(change, previous_change) < stalled_change:
+                return
+            previous_bound = bound.value
+            previous_change = change
+            if not shortlist:  # every price is too low to open a hub
+                prices = prices + margin
+                margin = 2 * margin
+                continue
+
+            result = ascent.ascend(problem, shortlist, prices, margin, self._checkpoint)
+            favoured |= result.usage > _LEAST_USAGE
+            move = result.prices - prices
+            margin = ascent.next_margin(margin, move, previous_move)
+            previous_move = move
+            prices = result.prices
+            if change < _CHANGE_TO_START_ROUNDING:
+                self._round(result)
+
+    def _price_every_site(
+        self, prices: Array, margin: Array, favoured: Flags
+    ) -> tuple[dual.LagrangianBound, list[PricingProblems]]:
+        """The bound at these prices, and a shortlist for prices within `margin` of them."""
+        problem = self.problem
+        # The bound needs only the radius at `prices`. The shortlist needs this longer one.
+        radius = self.marginal_costs.radius(prices + margin)
+        shortlist = ShortlistBuilder(problem, prices, margin)
+        values = dual.all_site_values(problem, radius, prices, self._checkpoint, shortlist.add)
+        _, threshold = dual.best_sites(problem, values)
+        bound = dual.lagrangian_bound(problem, prices, values)
+        return bound, shortlist.finished(threshold, favoured)
+
+    # The proof by enumeration
+
+    def _close_gap(self) -> None:
+        """List the districts that a better plan could use, and choose among them.
+
+        A plan costs at least L plus the reduced costs of its districts, none of which is negative.
+        So a better plan than the best has only districts whose reduced cost is under `cost` − L.
+        """
+        if self.gap <= OPTIMALITY_GAP:
+            return
+        stations = len(self.problem.stations)
+        closable_gap = _CLOSABLE_GAP_IN_STATIONS / stations
+        limit = self.cost - self.lagrangian.value
+        one_milp_will_do = self.plan is None or regions.is_one_region(
+            self.problem, self._region_size
+        )
+        if not one_milp_will_do:
+            if closable_gap < self.gap < _NEGLIGIBLE_GAP:
+                return
+            limit = min(limit, _USEFUL_REDUCED_COST_IN_STATIONS * self._scale / stations)
+
+        max_sets = max(_MAX_LISTED, _MAX_LISTED_PER_STATION * stations)
+        listed = self._enumerate(limit + _ROUNDING_SHARE * self._scale, max_sets)
+        self.pool.add(listed.sets)
+        self._recombine()
+        list_is_complete = self.lagrangian.value + listed.limit >= self.cost
+        proof_is_likely = list_is_complete and self.gap < closable_gap
+        if self.gap > OPTIMALITY_GAP and (one_milp_will_do or proof_is_likely):
+            self._raise_bound_by_milp(listed.limit)
+
+    def _raise_bound_by_milp(self, listed_limit: float) -> None:
+        """The pool must hold every feasible district whose reduced cost is under `listed_limit`.
+
+        Take any `limit` up to that, and give the MILP the pool's districts within it. A plan either
+        uses only those, and so costs at least the MILP's bound, or it has a district whose reduced
+        cost is `limit` or more, and so costs at least L + `limit`. Hence
+
+            cost of any plan ≥ min(the MILP's bound, L + limit).
+
+        With `limit` = `cost` − L, and the MILP solved to the end, that proves the optimum.
+        """
+        problem = self.problem
+        pool = self.pool.districts
+        reduced_costs = self.lagrangian.reduced_costs(pool)
+        limit = self.cost - self.lagrangian.value
+        if listed_limit < limit:
+            limit = listed_limit
+            if len(pool) > _OPTIONS_WITHOUT_PROOF:
+                limit = min(limit, np.sort(reduced_costs)[_OPTIONS_WITHOUT_PROOF])
+        options = pool.take(reduced_costs <= limit + _ROUNDING_SHARE * self._scale)
+
+        # The MILP has rows only for the stations and sites of its options. If a station or a
+        # required site is missing, no plan uses only these districts.
+        milp_bound = math.inf
+        has_every_station = np.isin(problem.stations, options.members).all()
+        has_required_sites = np.isin(problem.sites[problem.required], options.site).all()
+        if has_every_station and has_required_sites:
+            solved = best_partition(
+                problem, options, self.lagrangian.prices, problem.most_hubs, self._seconds_left
+            )
+            milp_bound = solved.lower_bound
+            if solved.chosen is not None:
+                self._keep_if_best(solved.chosen)
+        self.lower_bound = max(self.lower_bound, min(milp_bound, self.lagrangian.value + limit))
+        if self.lower_bound == math.inf:
+            # Every district was listed, and no plan can be made of the feasible ones. The covering
+            # MILP tests the other limits first, which leaves firm power as the cause.
+            raise NoPlan("Every plan has a hub whose firm power is below 0 in some period.")
+        self._checkpoint()
+
+    def _enumerate(self, limit: float, max_sets: int) -> Enumeration:
+        return enumerate_districts(
+            self.problem, self.marginal_costs, self.lagrangian, limit, max_sets, self._checkpoint
+        )
+
+    # The time limit
+
+    @property
+    def _seconds_left(self) -> float:
+        """At least a millisecond, as HiGHS needs a positive limit."""
+        return max(self._deadline - time.monotonic(), 1e-3)
+
+    def _checkpoint(self) -> None:
+        if self._report:
+            self._report(self)
+        if time.monotonic() > self._deadline:
             raise _TimeUp
-
-
-def _first_prices(problem: SitingProblem, plan: Districts) -> tuple[Array, Array]:
-    """Each district's cost shared out among its stations, and how far each price may be off."""
-    served, owner, k = problem.members_served(plan), plan.owner, problem.root_cost
-    own = sum(served.costs.values()) + k * served.variance / (np.sqrt(plan.variance)[owner] + 1e-12)
-    size = np.maximum(plan.size, 1)
-    hub, transport = problem.hub_cost[plan.site], plan.summed(served.costs["transport"])
-    if len(plan) >= problem.most_hubs:  # a further hub would save about half a district's transport
-        hub = np.maximum(hub, transport.mean() / 2)
-    level = (plan.summed(own) + hub) / size
-    prices, margin = np.zeros((2, len(problem.stations)))
-    prices[plan.members] = own + (hub / size)[owner]
-    spread = (hub + abs(k) * np.sqrt(plan.variance) / 2 + transport / 2) / size
-    margin[plan.members] = 0.6 * spread[owner] + 1e-3 * (abs(level).mean() or 1.0)
-    return prices, margin

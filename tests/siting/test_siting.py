@@ -64,9 +64,11 @@ def test_small_cities_against_enumeration(seed):
 @pytest.mark.parametrize("seed", range(100, 130))
 def test_the_bound_holds_when_the_search_is_poor(seed, monkeypatch):
     """With few rounds, no local search and a short list of districts, a gap is left."""
-    monkeypatch.setattr(search, "_MOST_ROUNDS", 2)
-    monkeypatch.setattr(search, "_MOST_LISTED", 3)
-    monkeypatch.setattr(search, "improved", lambda problem, hub_of, _: [problem.plan(hub_of)])
+    monkeypatch.setattr(search, "_MAX_ROUNDS", 2)
+    monkeypatch.setattr(search, "_MAX_LISTED", 3)
+    monkeypatch.setattr(
+        search, "improving_plans", lambda problem, hub_of, _: [problem.plan(hub_of)]
+    )
     city = random_city(seed)
     sited, best = city.site(), city.optimum()
     assert sited.status != "infeasible" or np.isinf(best)

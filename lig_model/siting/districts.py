@@ -1,0 +1,83 @@
+"""Many sets of stations, or many districts, held in flat arrays.
+
+A district is a site, the stations that its hub serves, and their order quantity Q. A plan is a
+choice of districts, at most one at each site, that serves every station once.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lig_model.equations.inputs import Array, Value
+from lig_model.siting.distances import Index
+
+Flags = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class StationSets:
+    """Sets of stations, each at a site.
+
+    `members` lists the stations of the first set, then those of the second, and so on. Every other
+    field has one entry for each set.
+    """
+
+    site: Index
+    size: Index
+    members: Index
+
+    def __len__(self) -> int:
+        return len(self.site)
+
+    @cached_property
+    def owner(self) -> Index:
+        """The set to which each entry of `members` belongs."""
+        return np.repeat(np.arange(len(self)), self.size)
+
+    @property
+    def starts(self) -> Index:
+        """Where each set begins in `members`."""
+        return self.size.cumsum() - self.size
+
+    def summed(self, values: Value) -> Array:
+        """Each set's sum of `values`, which has an entry for each of `members`."""
+        return np.bincount(self.owner, values, len(self)).astype(float)
+
+    def split(self, values: Value) -> list[Value]:
+        """Each set's part of `values`, which has an entry for each of `members`."""
+        return np.split(values, self.starts[1:]) if len(self) else []
+
+    def take(self, chosen: Index | Flags) -> Self:
+        """The sets at these indices, or those that a mask marks."""
+        taken = {name: getattr(self, name)[chosen] for name in self._names() if name != "members"}
+        size = taken["size"]
+        shift = self.starts[chosen] - (size.cumsum() - size)
+        members = self.members[np.arange(size.sum()) + np.repeat(shift, size)]
+        return type(self)(members=members, **taken)
+
+    @classmethod
+    def joined(cls, *parts: Self) -> Self:
+        """The sets of all the parts, in order."""
+        return cls(*(np.concatenate([getattr(x, name) for x in parts]) for name in cls._names()))
+
+    @classmethod
+    def _names(cls) -> list[str]:
+        return [field.name for field in fields(cls)]
+
+
+@dataclass(frozen=True)
+class Districts(StationSets):
+    """Sets of stations, each with its cheapest feasible Q."""
+
+    quantity: Array
+    variance: Array  # Σφ over the district's stations
+    cost: Array  # the decision cost in $ per hour, with the hub's; infinite if no Q is feasible
+
+    def hub_of(self) -> Index:
+        """Each station's site, where these districts are a plan."""
+        return self.site[self.owner][np.argsort(self.members)]

@@ -2,34 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from lig_model.cli import options as opt
-from lig_model.cli.console import NO_SOLUTION, say, show, show_json, show_table, warn
+from lig_model.cli.console import say, show, show_json, show_table, warn
+from lig_model.cli.simulate import LABELS, Days, Replications, exiting_if_infeasible
 from lig_model.errors import InputError
 
 if TYPE_CHECKING:
-    from lig_model.service.designing.result import Design
+    from lig_model.service.district_design import Design
     from lig_model.service.simulation.simulate import Simulation
 
-_COMMON_TARGET = 0.01
-_NUMBERS = {
-    "Cost, $/km²/h": "cost_density",
-    "Batteries per km²": "battery_density",
-    "Stations per hub": "stations",
-    "Order, batteries": "order_quantity",
-    "A station's stock": "station_stock",
-    "The hub's stock": "hub_stock",
-}
-_SHARES = {
-    "stockout": "Drivers with no battery, %",
-    "cycle_stockout": "Cycles with a stockout, %",
-    "hub_shortage": "Orders that wait, %",
-    "power_shortfall": "Time short of power, %",
-}
+_COMMON_TARGET = 0.01  # Configurations are compared at this share of drivers with no battery.
 
 
 def design(
@@ -47,8 +34,8 @@ def design(
     station_stock: Annotated[int | None, typer.Option(help="Fix a station's batteries.")] = None,
     hub_stock: Annotated[int | None, typer.Option(help="Fix the hub's batteries.")] = None,
     simulate: Annotated[bool, typer.Option("--simulate", help="Confirm it by simulation.")] = False,
-    days: Annotated[int, typer.Option(help="Simulated days in each replication.")] = 30,
-    replications: Annotated[int, typer.Option(help="Independent simulations.")] = 20,
+    days: Days = 30,
+    replications: Replications = 20,
     seed: opt.Seed = 0,
     plot: opt.Plot = None,
     overrides: opt.Overrides = None,
@@ -67,23 +54,25 @@ def design(
         raise InputError("Fixed numbers belong to one configuration. Name it with --config.")
     import lig_model as lig
     from lig_model.equations.configuration import chosen
-    from lig_model.service.simulation.rounding import NoDesign
 
-    target = _COMMON_TARGET if config is None and target is None else target
-    designs, runs = {}, {}
+    if config is None and target is None:
+        target = _COMMON_TARGET
+    designs = {}
+    runs = {}
     for name in chosen(loaded, config):
         say(f"Designing {name}…")
-        try:
-            with opt.naming_flags(context):
-                designs[name] = found = lig.design(loaded, name, target, **fixed)
-        except NoDesign as error:
-            say(error)
-            if as_json:
-                show_json({"configuration": name, "status": "infeasible", "message": str(error)})
-            raise typer.Exit(NO_SOLUTION) from None
+        with exiting_if_infeasible(context, name, as_json):
+            designs[name] = lig.design(loaded, name, target, **fixed)
         if simulate:
-            length = {"days": days, "replications": replications, "seed": seed}
-            runs[name] = lig.simulate(loaded, name, design=found, progress=True, **length)  # type: ignore[arg-type]
+            runs[name] = lig.simulate(
+                loaded,
+                name,
+                design=designs[name],
+                days=days,
+                replications=replications,
+                seed=seed,
+                progress=True,
+            )
 
     if plot:
         from lig_model.plots.design import design_figure
@@ -91,70 +80,86 @@ def design(
 
         save(design_figure(designs, runs), plot)
     if as_json:
-        records = {name: found.to_dict() for name, found in designs.items()}
+        records = {name: best.to_dict() for name, best in designs.items()}
         for name, run in runs.items():
-            records[name] |= {"simulation": run.to_dict(), "confirmed": not _missed(run)}
+            records[name] |= {"simulation": run.to_dict(), "confirmed": not _refuted_targets(run)}
         show_json(next(iter(records.values())) if config else records)
     else:
         _show(loaded.name, designs, runs)
-    for name, found in designs.items():
-        if missed := [k for k, goal in found.targets.items() if found.service[k].worst > goal]:
+    for name, best in designs.items():
+        if missed := [k for k, most in best.targets.items() if best.service[k].worst > most]:
             warn(f"{name} misses its target for {', '.join(missed)}.")
-        elif name in runs and (missed := _missed(runs[name])):
+        elif name in runs and (missed := _refuted_targets(runs[name])):
             warn(f"{name}: the simulation is above the target for {', '.join(missed)}.")
 
 
-def _missed(run: Simulation) -> list[str]:
+def _refuted_targets(run: Simulation) -> list[str]:
     """The targets that some period's whole interval exceeds by over a tenth."""
     from lig_model.service.simulation.estimates import misses
 
-    lowest = run.by_period.groupby("measure")["low"].max()
-    return [name for name, goal in run.targets.items() if misses(lowest[name], goal)]
+    highest_low = run.by_period.groupby("measure")["low"].max()
+    return [name for name, target in run.targets.items() if misses(highest_low[name], target)]
 
 
-def _show(title: str, designs: Mapping[str, Design], runs: Mapping[str, Simulation]) -> None:
+def _show(instance: str, designs: Mapping[str, Design], runs: Mapping[str, Simulation]) -> None:
+    """Print one design beside the paper's, or several side by side."""
+    columns = list(designs.values())
     if len(designs) == 1:
-        ((name, found),) = designs.items()
-        columns = {"this design": (found, runs.get(name))}
-        columns |= {"the paper's,\nrounded": (found.paper, None)} if found.paper else {}
-        title = f"{title}, {name}"
+        title = f"{instance}, {columns[0].configuration}"
+        headings = ["this design"]
+        simulations = [runs.get(columns[0].configuration)]
+        if columns[0].paper:
+            headings.append("the paper's,\nrounded")
+            columns.append(columns[0].paper)
+            simulations.append(None)
+        rows = list(_rows(columns, simulations))
     else:
-        columns = {k.replace("-", "-\n"): (d, runs.get(k)) for k, d in designs.items()}
-        title = f"{title}, at equal service to drivers"
-    rows = list(_rows(list(columns.values())))
-    if len(designs) > 1:
-        papers = [found.paper for found in designs.values()]
-        rows.append(["The paper's design: cost", *(p and p.cost_density for p in papers)])
-        rows.append(["  batteries per km²", *(p and p.battery_density for p in papers)])
-        worst = (p and _percent(p.service["stockout"].worst) for p in papers)
-        rows.append(["  drivers, worst period, %", *worst])
-    show_table(title, ["", *columns], [row for row in rows if any(x is not None for x in row[1:])])
-    if runs and not any(map(_missed, runs.values())):
+        title = f"{instance}, at equal service to drivers"
+        headings = [name.replace("-", "-\n") for name in designs]
+        rows = [*_rows(columns, [runs.get(name) for name in designs]), *_paper_rows(columns)]
+    filled_rows = [row for row in rows if any(value is not None for value in row[1:])]
+    show_table(title, ["", *headings], filled_rows)
+    if runs and not any(map(_refuted_targets, runs.values())):
         run = next(iter(runs.values()))
         show(f"{run.replications} simulations of {run.days} days confirm the targets.")
 
 
-def _rows(columns: list[tuple[Design, Simulation | None]]) -> Iterator[list[object]]:
-    designs = [found for found, _ in columns]
-    for label, name in _NUMBERS.items():
-        if name == "stations":
-            yield [label, *(d.stations if d.hub_stock else None for d in designs)]
-        else:
-            yield [label, *(getattr(found, name) for found in designs)]
+def _rows(designs: Sequence[Design], runs: Sequence[Simulation | None]) -> Iterator[list[object]]:
+    """Each row's label, and then its value for each design, or None where it has none."""
+    from lig_model.service.simulation.estimates import SHARES
+
+    yield [LABELS["cost_density"], *(d.cost_density for d in designs)]
+    yield ["Batteries per km²", *(d.battery_density for d in designs)]
+    yield ["Stations per hub", *(d.stations if d.hub_stock else None for d in designs)]
+    yield ["Order, batteries", *(d.order_quantity for d in designs)]
+    yield ["A station's stock", *(d.station_stock for d in designs)]
+    yield ["The hub's stock", *(d.hub_stock for d in designs)]
     yield ["Mean bid, kW/km²", *(sum(d.bids) / len(d.bids) if d.bids else None for d in designs)]
-    for name, label in _SHARES.items():
-        applies = [name in d.service and (d.hub_stock or name != "cycle_stockout") for d in designs]
-        shares = [d.service[name] if ok else None for d, ok in zip(designs, applies, strict=True)]
-        yield [label, *(share and _percent(share.mean) for share in shares)]
-        yield ["  worst period", *(share and _percent(share.worst) for share in shares)]
-        yield ["  promised", *(_percent(found.targets.get(name)) for found in designs)]
-        seen = (
-            run and ok and getattr(run, name) for (_, run), ok in zip(columns, applies, strict=True)
-        )
-        yield [
-            "  simulated",
-            *(f"{100 * e.mean:.3g} ± {100 * (e.high - e.mean):.2g}" if e else None for e in seen),
-        ]
+    for name in SHARES:
+        cells = [_share_cells(name, *column) for column in zip(designs, runs, strict=True)]
+        labels = LABELS[name], "  worst period", "  promised", "  simulated"
+        yield from map(list, zip(labels, *cells, strict=True))
+
+
+def _share_cells(name: str, design: Design, run: Simulation | None) -> list[object]:
+    """One share in %: its mean, its worst period, its target, and what the simulation gave."""
+    # On site a cycle is one driver, so its share would only repeat the drivers'.
+    if name not in design.service or (name == "cycle_stockout" and not design.hub_stock):
+        return [None] * 4
+    share = design.service[name]
+    simulated = None
+    if run is not None:
+        estimate = getattr(run, name)
+        simulated = f"{100 * estimate.mean:.3g} ± {100 * (estimate.high - estimate.mean):.2g}"
+    return [*map(_percent, (share.mean, share.worst, design.targets.get(name))), simulated]
+
+
+def _paper_rows(designs: Sequence[Design]) -> Iterator[list[object]]:
+    papers = [design.paper for design in designs]
+    yield ["The paper's design: cost", *(p and p.cost_density for p in papers)]
+    yield ["  batteries per km²", *(p and p.battery_density for p in papers)]
+    worst = (p and _percent(p.service["stockout"].worst) for p in papers)
+    yield ["  drivers, worst period, %", *worst]
 
 
 def _percent(share: float | None) -> float | None:

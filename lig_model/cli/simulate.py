@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,23 +17,41 @@ from lig_model.files.summary import cell
 if TYPE_CHECKING:
     from lig_model.service.simulation.simulate import Simulation
 
-_MEASURES = {  # each one's label, and the factor that it is shown with
-    "stockout": ("Drivers with no battery, %", 100),
-    "wait_minutes": ("  their wait, minutes", 1),
-    "cycle_stockout": ("Cycles with a stockout, %", 100),
-    "hub_shortage": ("Orders that wait, %", 100),
-    "deficit_variance": ("Deficit's variance (φ)", 1),
-    "power_shortfall": ("Time short of power, %", 100),
-    "cost_density": ("Cost, $/km²/h", 1),
+LABELS = {  # Each measure's label. Those that end in % are shares.
+    "stockout": "Drivers with no battery, %",
+    "wait_minutes": "  their wait, minutes",
+    "cycle_stockout": "Cycles with a stockout, %",
+    "hub_shortage": "Orders that wait, %",
+    "deficit_variance": "Deficit's variance (φ)",
+    "power_shortfall": "Time short of power, %",
+    "cost_density": "Cost, $/km²/h",
 }
+
+Days = Annotated[int, typer.Option(help="Measured days in each replication.")]
+Replications = Annotated[int, typer.Option(help="Independent simulations, 2 or more.")]
+
+
+@contextmanager
+def exiting_if_infeasible(context: typer.Context, config: str, as_json: bool) -> Iterator[None]:
+    """Name flags in messages, and end the command with its exit code if there is no design."""
+    from lig_model.service.simulation.paper_design import NoDesign
+
+    try:
+        with opt.naming_flags(context):
+            yield
+    except NoDesign as error:
+        say(error)
+        if as_json:
+            show_json({"configuration": config, "status": "infeasible", "message": str(error)})
+        raise typer.Exit(NO_SOLUTION) from None
 
 
 def simulate(
     context: typer.Context,
     instance: opt.InstanceName,
     config: opt.Config,
-    days: Annotated[int, typer.Option(help="Measured days in each replication.")] = 30,
-    replications: Annotated[int, typer.Option(help="Independent runs, 2 or more.")] = 20,
+    days: Days = 30,
+    replications: Replications = 20,
     seed: opt.Seed = 0,
     warmup_days: Annotated[int | None, typer.Option(help="Days before measuring.")] = None,
     hub_density: Annotated[float | None, typer.Option(help="Your own hubs per km².")] = None,
@@ -79,72 +99,69 @@ def simulate(
     opt.check_unused(context, "log", *reading)
     import lig_model as lig
     from lig_model import parallel
-    from lig_model.service.simulation import rounding
 
-    try:
-        with opt.naming_flags(context), parallel.executor_for(workers, scheduler) as executor:
-            found = lig.simulate(
-                loaded,
-                config,
-                days=days,
-                replications=replications,
-                seed=seed,
-                warmup_days=warmup_days,
-                hub_density=hub_density,
-                order_quantity=order_quantity,
-                station_stock=station_stock,
-                hub_stock=hub_stock,
-                log=log,
-                log_options=reading | {"dayfirst": dayfirst},
-                calibrate=calibrate,
-                target=target,
-                executor=executor,
-                progress=True,
-            )
-    except rounding.NoDesign as error:
-        say(error)
-        if as_json:
-            show_json({"configuration": config, "status": "infeasible", "message": str(error)})
-        raise typer.Exit(NO_SOLUTION) from None
+    with (
+        exiting_if_infeasible(context, config, as_json),
+        parallel.executor_for(workers, scheduler) as executor,
+    ):
+        run = lig.simulate(
+            loaded,
+            config,
+            days=days,
+            replications=replications,
+            seed=seed,
+            warmup_days=warmup_days,
+            hub_density=hub_density,
+            order_quantity=order_quantity,
+            station_stock=station_stock,
+            hub_stock=hub_stock,
+            log=log,
+            log_options=reading | {"dayfirst": dayfirst},
+            calibrate=calibrate,
+            target=target,
+            executor=executor,
+            progress=True,
+        )
     if out:
-        write_table(out, found.by_period)
+        write_table(out, run.by_period)
     if plot:
         from lig_model.plots.simulation import simulation_figure
         from lig_model.plots.style import save
 
-        save(simulation_figure(found), plot)
+        save(simulation_figure(run), plot)
     if as_json:
-        show_json(found.to_dict())
+        show_json(run.to_dict())
     else:
-        _show(found)
+        _show(run)
 
 
-def _show(found: Simulation) -> None:
+def _show(run: Simulation) -> None:
     from lig_model.files.profile import clock
 
-    show(f"{found.configuration}: {found.stations} station(s) on {cell(found.area_km2)} km²")
-    if found.hub_stock is None:
-        show(f"{found.station_stock} batteries at the station")
+    show(f"{run.configuration}: {run.stations} station(s) on {cell(run.area_km2)} km²")
+    if run.hub_stock is None:
+        show(f"{run.station_stock} batteries at the station")
     else:
         show(
-            f"{found.station_stock} batteries at each station (r = {found.reorder_point}, "
-            f"Q = {found.order_quantity}), and {found.hub_stock} at the hub"
+            f"{run.station_stock} batteries at each station (r = {run.reorder_point}, "
+            f"Q = {run.order_quantity}), and {run.hub_stock} at the hub"
         )
-    if found.bids:
-        show(f"The mean bid is {cell(sum(found.bids) / len(found.bids))} kW/km²")
+    if run.bids:
+        show(f"The mean bid is {cell(sum(run.bids) / len(run.bids))} kW/km²")
     rows = []
-    for name, (label, factor) in _MEASURES.items():
-        if estimate := getattr(found, name):
-            values = [*vars(estimate).values(), found.targets.get(name, float("nan"))]
+    for name, label in LABELS.items():
+        if estimate := getattr(run, name):
+            factor = 100 if label.endswith("%") else 1
+            values = [*vars(estimate).values(), run.targets.get(name, float("nan"))]
             rows.append([label, *(float(f"{factor * value:.4g}") for value in values)])
-    title = f"{found.replications} replications of {found.days} days, with 95 % intervals"
+    title = f"{run.replications} replications of {run.days} days, with 95 % intervals"
     show_table(title, ["", "mean", "low", "high", "model", "target"], rows)
 
-    periods = found.by_period[found.by_period["measure"] == "stockout"]
+    periods = run.by_period[run.by_period["measure"] == "stockout"]
     shares = (100 * periods[["mean", "low", "high", "model"]]).round(3).to_numpy().tolist()
     rows = [[clock(z, len(shares)), *row] for z, row in enumerate(shares)]
-    show_table(_MEASURES["stockout"][0], ["from", "mean", "low", "high", "model"], rows)
-    if report := found.calibration:
+    show_table(LABELS["stockout"], ["from", "mean", "low", "high", "model"], rows)
+    if report := run.calibration:
         hub = report["hub_stock_before"]
         show(
             f"Calibrated from {report['station_stock_before']} at a station"

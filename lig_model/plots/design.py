@@ -2,15 +2,14 @@
 
 from collections.abc import Mapping
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lig_model.checks import one_of
 from lig_model.plots.market import over_the_day
-from lig_model.plots.simulation import SHARES, draw_interval
+from lig_model.plots.simulation import SHARES, draw_interval, draw_shares, draw_target
 from lig_model.plots.style import COLOURS, axes_or_new, new_figure
-from lig_model.service.designing.result import Design
+from lig_model.service.district_design import Design
 from lig_model.service.simulation.simulate import Simulation
 
 
@@ -18,9 +17,11 @@ def plot_design(design: Design, measure: str = "stockout", ax: Axes | None = Non
     """A share by period, beside that of the paper's design and any target."""
     one_of("measure", measure, design.service)
     ax = axes_or_new(ax)
-    _draw(ax, design, measure, "this design", color=COLOURS[design.configuration], linewidth=1.8)
+    colour = COLOURS[design.configuration]
+    draw_shares(ax, design.service[measure].by_period, "this design", color=colour, linewidth=1.8)
     if design.paper is not None:
-        _draw(ax, design.paper, measure, "the paper's design", color="black", linestyle="--")
+        shares = design.paper.service[measure].by_period
+        draw_shares(ax, shares, "the paper's design", color="black", linestyle="--")
     return _finished(ax, design, measure)
 
 
@@ -30,30 +31,26 @@ def design_figure(designs: Mapping[str, Design], runs: Mapping[str, Simulation])
     figure = new_figure(8, 0.5 + 2.7 * len(measures))
     panels = figure.subplots(len(measures), sharex=True, squeeze=False).ravel()
     for ax, measure in zip(panels, measures, strict=True):
-        shown = {name: found for name, found in designs.items() if measure in found.targets}
-        for name, found in shown.items():
+        shown = {name: design for name, design in designs.items() if measure in design.targets}
+        for name, design in shown.items():
             if name in runs:
-                draw_interval(ax, runs[name], measure, "simulated (95 %)" * (len(designs) == 1))
+                label = "simulated (95 %)" if len(designs) == 1 else ""
+                draw_interval(ax, runs[name], measure, label)
             if len(designs) == 1:
-                plot_design(found, measure, ax)
+                plot_design(design, measure, ax)
             else:
-                style = "--" if found.bids else "-"
-                _draw(ax, found, measure, name, color=COLOURS[name], linewidth=1.8, linestyle=style)
+                style = "--" if design.bids else "-"
+                shares = design.service[measure].by_period
+                draw_shares(ax, shares, name, color=COLOURS[name], linewidth=1.8, linestyle=style)
         if len(designs) > 1:
-            _finished(ax, found, measure)
+            _finished(ax, design, measure)
         ax.label_outer()
     panels[0].set_title(next(iter(designs)) if len(designs) == 1 else "At equal service to drivers")
     return figure
 
 
-def _draw(ax: Axes, design: Design, measure: str, label: str, **style: object) -> None:
-    shares = 100 * np.array(design.service[measure].by_period)
-    ax.stairs(shares, np.linspace(0, 24, len(shares) + 1), baseline=None, label=label, **style)  # type: ignore[arg-type]
-
-
 def _finished(ax: Axes, design: Design, measure: str) -> Axes:
-    if measure in design.targets:
-        ax.axhline(100 * design.targets[measure], color="grey", linestyle=":", label="target")
+    draw_target(ax, design.targets.get(measure))
     top = 1.4 * max(ax.get_ylim()[1], 100 * design.targets.get(measure, 0))  # room for the legend
     ax.set_ylim(-0.02 * top, top)
     count = len(ax.get_legend_handles_labels()[1])

@@ -1,8 +1,11 @@
 """A simulation's service by hour, and one day's stock."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from lig_model.checks import one_of
 from lig_model.plots.market import over_the_day
@@ -20,31 +23,43 @@ SHARES = {
 def plot_service(simulation: Simulation, measure: str = "stockout", ax: Axes | None = None) -> Axes:
     """A share by period, with its 95 % interval, the model's prediction and any target."""
     one_of("measure", measure, [name for name in SHARES if getattr(simulation, name)])
-    ax, colour = axes_or_new(ax), COLOURS[simulation.configuration]
+    ax = axes_or_new(ax)
+    colour = COLOURS[simulation.configuration]
     rows = simulation.by_period[simulation.by_period["measure"] == measure]
-    mean, model = (100 * rows[k].to_numpy() for k in ("mean", "model"))
-    edges = np.linspace(0, 24, len(rows) + 1)
     draw_interval(ax, simulation, measure)
-    ax.stairs(mean, edges, baseline=None, color=colour, linewidth=1.8, label="simulated (95 %)")
-    ax.stairs(model, edges, baseline=None, color="black", linestyle="--", label="normal model")
-    if measure in simulation.targets:
-        ax.axhline(100 * simulation.targets[measure], color="grey", linestyle=":", label="target")
+    draw_shares(ax, rows["mean"], "simulated (95 %)", color=colour, linewidth=1.8)
+    draw_shares(ax, rows["model"], "normal model", color="black", linestyle="--")
+    draw_target(ax, simulation.targets.get(measure))
     top = 1.3 * ax.get_ylim()[1]  # room for the legend
     ax.set_ylim(-0.02 * top, top)
     ax.legend(fontsize="small", ncols=3, loc="upper center", columnspacing=1)
     return over_the_day(ax, SHARES[measure])
 
 
+def draw_shares(ax: Axes, by_period: ArrayLike, label: str, **style: Any) -> None:
+    """Draw a share for each period of the day, as steps in %."""
+    percents = 100 * np.asarray(by_period)
+    ax.stairs(percents, np.linspace(0, 24, len(percents) + 1), baseline=None, label=label, **style)
+
+
+def draw_target(ax: Axes, target: float | None) -> None:
+    if target is not None:
+        ax.axhline(100 * target, color="grey", linestyle=":", label="target")
+
+
 def draw_interval(ax: Axes, simulation: Simulation, measure: str, label: str = "") -> None:
+    """Shade a simulated share's 95 % interval in each period."""
     rows = simulation.by_period[simulation.by_period["measure"] == measure]
-    low, high = (100 * np.append(rows[k], rows[k].iloc[-1]) for k in ("low", "high"))
-    edges, colour = np.linspace(0, 24, len(low)), COLOURS[simulation.configuration]
+    low, high = (100 * np.append(rows[end], rows[end].iloc[-1]) for end in ("low", "high"))
+    edges = np.linspace(0, 24, len(low))
+    colour = COLOURS[simulation.configuration]
     ax.fill_between(edges, low, high, step="post", color=colour, alpha=0.3, lw=0, label=label)
 
 
 def plot_stock(simulation: Simulation, ax: Axes | None = None) -> Axes:
     """Charged batteries through the first measured day, at the nearest station and the hub."""
-    ax, day = axes_or_new(ax), simulation.day
+    ax = axes_or_new(ax)
+    day = simulation.day
     labels = {"hub": "hub", "station": "a station (below 0: drivers waiting)"}
     for (name, label), colour in zip(labels.items(), (PALETTE[4], PALETTE[2]), strict=True):
         if name in day:

@@ -10,8 +10,8 @@ import lig_model as lig
 from lig_model.service.formulas.counts import GammaDemand
 from lig_model.service.formulas.measures import HubService, Trips
 from lig_model.service.formulas.rings import StationKinds
-from lig_model.service.simulation.arrivals import Renewal
-from lig_model.service.simulation.events import District, Layout
+from lig_model.service.simulation.arrivals import RenewalArrivals
+from lig_model.service.simulation.events import DistrictState, Layout
 
 REGULATED = "centralized-regulation"
 
@@ -68,8 +68,10 @@ def test_unequal_trips_and_demand_against_the_events():
     stations = StationKinds(trips, factors, np.ones(3, dtype=int))
     service = HubService(Trips(GammaDemand(mean, variance), stations, 0.7), 8)
     rng = np.random.default_rng(0)
-    arrivals = [Renewal(f * mean, f * variance).stream(rng, 1)(2000)[0] for f in factors]
-    visits, orders = District(Layout(18, 8, 56, tuple(trips), 0.7), [0, 3, 6]).advance(arrivals)
+    arrivals = [RenewalArrivals(f * mean, f * variance).stream(rng, 1)(2000)[0] for f in factors]
+    visits, orders = DistrictState(Layout(18, 8, 56, tuple(trips), 0.7), [0, 3, 6]).advance(
+        arrivals
+    )
     held = (orders.shipped > orders.placed)[orders.placed % 24 >= 12].mean()
     late = np.concatenate([(v.waits > 0)[v.arrived % 24 >= 12] for v in visits]).mean()
     assert service.hub_shortage(7)[1] == pytest.approx(held, rel=0.1)

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import lig_model as lig
-from lig_model.service.simulation.arrivals import Renewal
-from lig_model.service.simulation.events import District, Layout
+from lig_model.service.simulation.arrivals import RenewalArrivals
+from lig_model.service.simulation.events import DistrictState, Layout
 from support import case
 
 
@@ -89,7 +89,7 @@ def districts(draw):
 @given(districts())
 def test_the_recursion_equals_simpy_in_any_steps(example):
     layout, emptied, arrivals = example
-    district, served = District(layout, emptied), [[] for _ in arrivals]
+    district, served = DistrictState(layout, emptied), [[] for _ in arrivals]
     for start, end in ((0, 0.01), (0.01, 5), (5, 12)):
         visits, _ = district.advance(
             [times[(times >= start) & (times < end)] for times in arrivals]
@@ -104,7 +104,7 @@ def test_the_recursion_equals_simpy_in_any_steps(example):
 @given(districts().filter(lambda example: example[0].hub_stock is not None))
 def test_batteries_are_conserved_at_every_event(example):
     layout, emptied, arrivals = example
-    visits, orders = District(layout, emptied).advance(arrivals)
+    visits, orders = DistrictState(layout, emptied).advance(arrivals)
     served = np.concatenate([station.arrived + station.waits for station in visits])
     arrived, size = np.concatenate(arrivals), layout.quantity
     steps = orders.shipped, orders.delivered, orders.returned, orders.recharged
@@ -126,7 +126,7 @@ def test_batteries_are_conserved_at_every_event(example):
 @pytest.mark.parametrize("ratios", [(1, 1, 1, 1), (0.3, 0.3, 0.3, 0.3), (2.5, 1, 0.4, 0)])
 def test_arrivals_have_each_periods_mean_and_variance(ratios):
     mean = np.array([10.0, 0, 40, 25])
-    next_days = Renewal(mean, mean * ratios).stream(np.random.default_rng(0), 1)
+    next_days = RenewalArrivals(mean, mean * ratios).stream(np.random.default_rng(0), 1)
     times = np.concatenate([next_days(500)[0] + 24 * 500 * k for k in range(4)])
     assert (np.diff(times) >= 0).all()
     counts = np.bincount((times // 6).astype(int), minlength=8000).reshape(-1, 4)

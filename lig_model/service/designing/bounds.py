@@ -1,274 +1,515 @@
-"""Bounds on the stocks, and so on the cost, of many pairs of stations per hub and Q at once.
+"""Lower bounds on the cost of many pairs (n, Q) at once, for n stations per hub and orders of Q.
 
-Without regulation a battery is a cost, and lower bounds serve. With it a battery may earn more than
-it costs, so the stocks need upper bounds too, and the trucks on the road a lower one.
+A pair's design has a reorder point r and k whole orders at the hub, which `search` chooses to meet
+the targets in every period: εH for orders that wait, and εS for stockouts. With regulation, its bid
+in period z allows for b_z trucks on the road, the least number that is exceeded for at most εP of
+the period. B is Q times the mean of b_z, weighted by what power earns in each period.
+
+The cost is linear in r and in k, and does not fall as B rises. So `DesignProblem.least_cost` turns
+bounds on these three into a bound on the cost. It needs
+
+- lower bounds on r, k and B, and
+- an upper bound on r or k where that stock *pays*: a battery there earns more than it costs.
+
+The lower bounds rest on two relaxations. A target that holds in every period holds in the one that
+looks busiest, and a poor choice of it only weakens the bound. And waiting at the hub only adds to
+each measure, so we may suppose that no earlier order waited. A design then satisfies
+
+    (1)  P(k or more orders came in the last loop, seen from an order) ≤ εH,
+    (2)  G(r + 1) ≤ εS for cycles, or the mean of G(r + 1) … G(r + Q) ≤ εS for drivers,
+    (3)  P(more than b_z orders came in the last round trip) ≤ εP, or else b_z = k.
+
+A loop is a round trip and a charge, and G(j) is the chance of j or more swaps during one trip. Each
+chance is averaged over the stations and over the period's instants. The search uses three bounds,
+each slower and as a rule tighter than the one before:
+
+    bound               least k, r          least B                   most k, r
+    `by_moments`        Cantelli †          Cantelli †                Bernstein ‡
+    `by_period`         the same            normal quantile ‡         the same
+    `by_laws`           (1) and (2)         (3) at one instant ‡      laws at the peak ‡
+
+† The inequality is exact. The deviation in it has an allowance for how a gamma count differs from
+  its long-run mean and variance, which is tested and not proved.
+‡ This is a margin that is tested against full enumeration, and not proved. Only regulation uses it.
+
+Throughout, c is the day's greatest ratio of the swaps' variance to their mean.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
-from functools import cache
+from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.special import ndtri
 
 from lig_model.equations import formulas as eq
-from lig_model.equations.inputs import Array, Inputs, Value
-from lig_model.service.designing.problem import DesignProblem
-from lig_model.service.formulas import district_costs
-from lig_model.service.formulas.counts import LEAST_RATIO, Counts, OrderLaw, Whole, order_law
-from lig_model.service.formulas.rings import StationKinds
-from lig_model.service.simulation.rounding import ring_trips
+from lig_model.equations.inputs import Array, Value
+from lig_model.service.designing.problem import CountRange, DesignProblem
+from lig_model.service.formulas.bisection import least_counts
+from lig_model.service.formulas.counts import (
+    LEAST_RATIO,
+    TINY,
+    Instants,
+    SwapCounts,
+    Whole,
+    hub_instants,
+    station_instants,
+)
+from lig_model.service.formulas.order_law import LEAST_CHANCE, OrderLaw, order_law
+from lig_model.service.formulas.rings import RINGS, rings
 
-_RINGS = 8  # kinds of station in a district; a larger one has several stations to a ring
-
-
-def rings(p: Inputs, stations: Value) -> StationKinds:
-    """The stations of a district, or of an array of them, by ring. Some rings may be empty."""
-    edges = np.asarray(stations)[..., None] * np.arange(_RINGS + 1) // _RINGS
-    trips = ring_trips(p, edges)
-    return StationKinds(trips, np.ones_like(trips), np.diff(edges))
-
-
-class Bounds:
-    """Bounds for districts of each size in `sizes`. Their methods take indices into it."""
-
-    def __init__(self, brief: DesignProblem, sizes: Whole) -> None:
-        self._brief, self._sizes, self._rings = brief, sizes, rings(brief.p, sizes)
-        demand, charge = brief.demand, eq.hub_charge_time(brief.p)
-        self._loops = 2 * self._rings.trip_hours + charge
-        self._hub_instants = demand.instants(min(charge, 1))
-        self._trip_instants = demand.instants(min(charge, 1) / 2)
-        self._ratio = float(demand.ratio.max())
-        self._peak = demand.mean.max(), (demand.mean * demand.ratio).max()  # mean and variance
-        self._trip_tail = cache(self._find_trip_tail)
-        self._hub = self._windows(self._hub_instants, self._loops)
-        self._trip = self._windows(self._trip_instants, self._rings.trip_hours)
-        self._road = self._windows(self._trip_instants, 2 * self._rings.trip_hours)
-        earnings = district_costs.earnings(brief.p)
-        self._earnings = earnings / (earnings.sum() or 1)
-
-    def _windows(self, instants: tuple[Array, Array], hours: Array) -> _Windows:
-        demand, (times, weights) = self._brief.demand, instants
-        mean, variance = np.zeros((2, len(hours), *times.shape))
-        for ring in range(_RINGS):
-            one = demand.moments(times, hours[:, ring, None, None])
-            count = self._rings.count[:, ring, None, None]
-            mean, variance = mean + count * one[0], variance + count * one[1]
-        level, high = mean @ weights, mean + 2 * np.sqrt(variance)
-        order = np.argsort(-high, axis=2, kind="stable")
-        # A busier instant bounds the trucks on the road better, but speaks for less of its period.
-        share = self._brief.targets.get("power_shortfall", 0.01) / weights[order].cumsum(axis=2)
-        rounding = self._sizes[:, None, None] * self._brief.p.truck_capacity**2 / 12
-        level_at, spread_at = (np.take_along_axis(x, order, axis=2) for x in (mean, variance))
-        telling = level_at - ndtri(share.clip(max=0.5)) * np.sqrt(spread_at + rounding)
-        place = np.where(share < 0.25, telling, -share).argmax(axis=2, keepdims=True)
-        typical = np.take_along_axis(order, place, axis=2)
-        as_high = high >= np.take_along_axis(high, typical, axis=2) * (1 - 1e-9)
-        return _Windows(
-            mean=level,
-            spread=variance @ weights + (mean - level[..., None]) ** 2 @ weights,
-            peak=mean.max(axis=(1, 2)),
-            peak_variance=variance.max(axis=(1, 2)),
-            period=np.where(demand.mean > 0, high.max(axis=2) + level, -1).argmax(axis=1),
-            typical_time=times[np.arange(len(times)), typical[..., 0]],
-            as_busy=as_high @ weights,
-        )
-
-    def rough(self, which: Whole, q: Whole, by_period: bool = False) -> Array:
-        """From means and variances alone: Cantelli's inequality below, and Bernstein's above."""
-        brief, n = self._brief, self._sizes[which]
-        noise = np.sqrt(n * (q**2 + 1) / 4) + q + self._ratio  # of rounding to whole orders
-
-        mean, spread = self._hub.busiest(which)
-        margin = _cantelli(brief.targets["hub_shortage"]) * (np.sqrt(spread) + noise)
-        orders = np.maximum(np.ceil((mean - 1 - margin) / q), 1)
-
-        # A driver's share is at least that of the first √ε of a batch, times √ε.
-        share = brief.station_target ** (0.5 if brief.counts_drivers else 1)
-        mean, spread = self._trip.busiest(which)
-        margin = _cantelli(share) * (np.sqrt(spread) / np.sqrt(n) + mean / n + 1 + self._ratio)
-        first = np.ceil(share * q) if brief.counts_drivers else 1
-        reorder = np.maximum(np.ceil(mean / n - margin - first), -1)
-        if not brief.regulation:
-            return brief.least_cost(n, q, (reorder, reorder), (orders, orders), 0)
-
-        most, level = self._most_orders(which, q, self._hub_level()), brief.station_target / 2
-        missing = self._most_orders(which, q, level) - orders
-        hours = self._rings.trip_hours.max(axis=1)[which] + self._wait(which, missing, orders)
-        mean, variance = (hours * rate for rate in self._peak)
-        if brief.counts_drivers:  # a cycle that runs out turns away only some of its Q drivers
-            level = np.clip(level * q / (np.sqrt(variance) + 2 * self._ratio + 1), level, 0.5)
-        top = np.ceil(self._bernstein(mean, variance, level))
-        if by_period:
-            on_road = self._fewest_on_road(which, q)
-        else:
-            mean, spread = (x @ self._earnings for x in (self._road.mean, self._road.spread**0.5))
-            margin = _cantelli(brief.targets["power_shortfall"]) * (spread[which] + noise)
-            on_road = np.maximum(mean[which] - margin, 0)
-        return brief.least_cost(n, q, (reorder, top), (orders, most), on_road)
-
-    def _fewest_on_road(self, which: Whole, q: Whole) -> Array:
-        """A normal quantile in each period, less the most that skew and rounding can take off."""
-        sizes, place = np.unique(which, return_inverse=True)
-        hours = 2 * self._rings.trip_hours[sizes, None]
-        swaps = self._brief.demand.moments(self._road.typical_time[sizes, :, None], hours)[0]
-        orders, count = swaps[place] / q[:, None, None], self._rings.count[which, None]
-        part = orders % 1  # a whole number with that mean has a variance of part(1 − part) or more
-        deviation = np.sqrt((count * part * (1 - part)).sum(axis=2))
-        share = self._brief.targets["power_shortfall"] / self._road.as_busy[which]
-        z = np.minimum(-ndtri(share.clip(max=0.5)), 2 * deviation)
-        trucks = (
-            (count * orders).sum(axis=2) + z * deviation - z**2 / 4 - 1 - self._ratio / q[:, None]
-        )
-        return np.asarray(q * (np.where(share < 0.25, trucks.clip(0), 0) @ self._earnings))
-
-    def close(self, which: Whole, q: Whole, to_beat: float = np.inf) -> Array:
-        """From the exact laws at a few telling instants, had no order waited.
-
-        A pair that already cannot cost under `to_beat` keeps a looser bound.
-        """
-        brief, n = self._brief, self._sizes[which]
-        count, shares = self._rings.count[which], self._rings.shares[which]
-        sizes, place = np.unique(which, return_inverse=True)
-        trips = self._rings.trip_hours[sizes, None]
-
-        times, weights = self._hub_instants
-        counts = brief.demand.over(
-            times[self._hub.period[sizes], :, None], self._loops[sizes, None]
-        )
-        law = _law(counts, place, count, q, True)
-        orders = _least_orders(law, weights, shares, brief.targets["hub_shortage"]).clip(1)
-        stations_earn, hub_earns = brief.earns
-        reorder = np.full(len(q), -1.0)
-        if not stations_earn or brief.station_stock is not None:
-            tails = [self._trip_tail(size) for size in sizes.tolist()]
-            tail = np.array([np.pad(t, (0, max(map(len, tails)) - len(t))) for t in tails])
-            reorder = self._least_reorder(tail[place], q, brief.station_target)
-        if not brief.regulation:
-            return brief.least_cost(n, q, (reorder, reorder), (orders, orders), 0)
-
-        top = self.most_reorder(which, q, orders) if stations_earn else reorder
-        most = self._peak_orders(which, q, self._hub_level()) if hub_earns else orders
-        ranges = (reorder, top), (orders, np.maximum(most, orders))
-        on_road, paid = self._fewest_on_road(which, q), np.flatnonzero(self._earnings)
-        left = brief.least_cost(n, q, *ranges, on_road) < to_beat
-        if len(paid) and left.any():
-            counts = brief.demand.over(self._road.typical_time[sizes][:, paid, None], 2 * trips)
-            as_busy = self._road.as_busy[which[left]][:, paid].ravel()
-            law = _law(counts, place[left], count[left], q[left], False)
-            target = brief.targets["power_shortfall"] / as_busy
-            trucks = _least_orders(law, np.ones(1), np.ones((len(target), 1)), target) - 1
-            on_road[left] = q[left] * (trucks.clip(0).reshape(-1, len(paid)) @ self._earnings[paid])
-        return brief.least_cost(n, q, *ranges, on_road)
-
-    def most_reorder(self, which: Whole, q: Whole, orders: Value) -> Array:
-        """A reorder point that covers the trip at the peak, and the wait with so many `orders`."""
-        level = self._brief.station_target / 2
-        wait = self._wait(which, self._peak_orders(which, q, level) - orders, orders)
-        counts = _steady(
-            *(rate * (self._rings.trip_hours[which] + wait[:, None]) for rate in self._peak)
-        )
-        return self._least_reorder(_tail(counts, np.ones(1), self._rings.shares[which]), q, level)
-
-    def _wait(self, which: Whole, missing: Value, orders: Value) -> Array:
-        """The hours in which a hub ships as many orders as it is `missing`."""
-        return np.asarray(self._loops.max(axis=1)[which] * np.maximum(missing, 0) / orders)
-
-    def _peak_orders(self, which: Whole, q: Whole, level: float) -> Whole:
-        """Orders enough for a day that is all peak."""
-        sizes, place = np.unique(which, return_inverse=True)
-        times = self._hub_instants[0].reshape(-1, 1, 1)
-        mean, variance = self._brief.demand.moments(times, self._loops[sizes])
-        counts = _steady(mean.max(axis=0), variance.max(axis=0))
-        law = _law(counts, place, self._rings.count[which], q, True)
-        return _least_orders(law, np.ones(1), self._rings.shares[which], _unchained(level)).clip(1)
-
-    def _hub_level(self) -> float:
-        """A chance of waiting that is sure to be small enough, even for a fixed station stock."""
-        return self._brief.targets["hub_shortage"] if self._brief.station_stock is None else 1e-11
-
-    def _most_orders(self, which: Value, q: Value, level: float) -> Array:
-        n, mean, variance = (
-            self._sizes[which],
-            self._hub.peak[which],
-            self._hub.peak_variance[which],
-        )
-        level = _unchained(level)
-        by_variance = self._bernstein(mean, variance + (n - 1) * q**2 / 4, level)
-        by_range = self._bernstein(mean, variance, level) + (n - 1) * q
-        return np.asarray(np.minimum(by_variance, by_range) // q + 1)
-
-    def _bernstein(self, mean: Value, variance: Value, level: Value) -> Value:
-        log = -np.log(level)
-        return mean + np.sqrt(2 * log * variance) + self._ratio * (log + 1) * 2 / 3
-
-    def _find_trip_tail(self, size: int) -> Array:
-        times, weights = self._trip_instants
-        hours = self._rings.trip_hours[[size], None]
-        counts = self._brief.demand.over(times[self._trip.period[[size]], :, None], hours)
-        return np.asarray(_tail(counts, weights, self._rings.shares[[size]])[0])
-
-    def _least_reorder(self, tail: Array, q: Whole, target: float) -> Array:
-        sums = np.pad(tail.cumsum(axis=1), ((0, 0), (1, 0)))
-        batch = (q if self._brief.counts_drivers else np.ones_like(q))[:, None]
-        ends = np.minimum(np.arange(tail.shape[1]) + batch, tail.shape[1])
-        share = (np.take_along_axis(sums, ends, axis=1) - sums[:, :-1]) / batch
-        return np.asarray((share > target * (1 + 1e-9)).sum(axis=1) - 1)
+# The bounds and the full formulas round differently. A lower bound loosens its target by this
+# factor, so that a tie cannot lift it above the design's own count.
+_ROUNDING_SLACK = 1 + 1e-6
+# The normal quantile is trusted only in the upper tail, at chances below this.
+_UPPER_TAIL = 0.25
 
 
 @dataclass(frozen=True)
-class _Windows:
-    """A district's swaps in some windows, for each of its sizes."""
+class DecisionPairs:
+    """Pairs (n, Q). `size` is the index of each one's n among the sizes of a `CostBounds`."""
 
-    mean: Array  # by period
-    spread: Array  # their variance within each period
-    peak: Array  # the greatest mean at any instant
+    size: Whole
+    quantity: Whole
+
+    def __len__(self) -> int:
+        return len(self.size)
+
+    def __getitem__(self, index: Value) -> DecisionPairs:
+        return DecisionPairs(self.size[index], self.quantity[index])
+
+
+@dataclass(frozen=True)
+class _DistrictSwaps:
+    """Moments of a district's swaps, each station's in its own window. All go by size first."""
+
+    mean: Array  # by period, at a random instant of it
+    variance: Array  # the same, with the variance of the mean between instants
+    busiest: Whole  # the period that is likely to need the most stock
+    peak_mean: Array  # the greatest at any instant of the day
     peak_variance: Array
-    period: Whole  # the one that is likely to need the most stock
-    typical_time: Array  # an instant of each period
-    as_busy: Array  # the share of the period that is at least as busy as that instant
 
-    def busiest(self, which: Whole) -> tuple[Array, Array]:
-        return self.mean[which, self.period[which]], self.spread[which, self.period[which]]
+    def in_busiest_period(self, size: Whole) -> tuple[Array, Array]:
+        """The mean and the variance there."""
+        period = self.busiest[size]
+        return self.mean[size, period], self.variance[size, period]
 
 
-def _tail(counts: Counts, weights: Array, shares: Array) -> Array:
-    """For each case, the chances of 0, 1, … or more swaps, over its instants and rings."""
+class CostBounds:
+    """Bounds for pairs whose n is one of `sizes`. Every method answers for each of its `pairs`."""
+
+    def __init__(self, problem: DesignProblem, sizes: Whole) -> None:
+        demand = problem.demand
+        charge_hours = eq.hub_charge_time(problem.p)
+        self._problem = problem
+        self._sizes = sizes
+        self._rings = rings(problem.p, sizes)
+        self._ratio = float(demand.ratio.max())
+        # These are the full formulas' own instants, so (1) to (3) hold for their averages.
+        self._hub_instants = hub_instants(demand, charge_hours)
+        self._station_instants = station_instants(demand, charge_hours)
+        # The three windows, in hours by size and ring, and the swaps in them.
+        self._trips = self._rings.trip_hours
+        self._round_trips = 2 * self._trips
+        self._loops = self._round_trips + charge_hours
+        self._in_trip = self._district_swaps(self._station_instants, self._trips)
+        self._in_round_trip = self._district_swaps(self._station_instants, self._round_trips)
+        self._in_loop = self._district_swaps(self._hub_instants, self._loops)
+        self._trip_tail = cache(self._find_trip_tail)
+
+    # The three bounds on the cost
+
+    def by_moments(self, pairs: DecisionPairs) -> Array:
+        """The quickest bound, from means and variances alone. Every pair gets it."""
+        reorder_point, orders = self.ranges_by_moments(pairs)
+        on_road = self.least_on_road_by_moments(pairs, orders.least)
+        return self._least_cost(pairs, reorder_point, orders, on_road)
+
+    def by_period(self, pairs: DecisionPairs) -> Array:
+        """The same, with the trucks bounded period by period."""
+        reorder_point, orders = self.ranges_by_moments(pairs)
+        on_road = self.least_on_road_by_quantile(pairs, orders.least)
+        return self._least_cost(pairs, reorder_point, orders, on_road)
+
+    def by_laws(self, pairs: DecisionPairs, to_beat: float = np.inf) -> Array:
+        """The tightest bound. A pair is spared the trucks' law if it cannot beat `to_beat`."""
+        problem = self._problem
+        least_k = self.least_orders_by_law(pairs)
+        most_k = self.most_orders_by_law(pairs) if problem.hub_stock_pays else np.inf
+        if problem.station_stock_pays and problem.station_stock is None:
+            reorder_point = CountRange(-1, self.most_reorder_point_by_law(pairs, least_k))
+        else:
+            reorder_point = CountRange(self.least_reorder_point_by_law(pairs), np.inf)
+        orders = CountRange(least_k, most_k)
+
+        on_road = self.least_on_road_by_quantile(pairs, least_k)
+        cost = self._least_cost(pairs, reorder_point, orders, on_road)
+        is_open = cost < to_beat
+        if not (problem.earning_rate and is_open.any()):
+            return cost
+        on_road[is_open] = self.least_on_road_by_law(pairs[is_open], least_k[is_open])
+        return self._least_cost(pairs, reorder_point, orders, on_road)
+
+    def ranges_by_moments(self, pairs: DecisionPairs) -> tuple[CountRange, CountRange]:
+        """The ranges of r and of k. A top is left at inf where the cost does not need it."""
+        problem = self._problem
+        least_r = self._least_reorder_point_by_moments(pairs)
+        least_k = self._least_orders_by_moments(pairs)
+        most_r: Value = np.inf
+        most_k: Value = np.inf
+        if problem.station_stock_pays:
+            most_r = self._most_reorder_point_by_moments(pairs, least_k)
+        if problem.hub_stock_pays:
+            most_k = self._enough_orders_by_moments(pairs, self._sufficient_shortage)
+        return CountRange(least_r, most_r), CountRange(least_k, most_k)
+
+    def _least_cost(
+        self, pairs: DecisionPairs, reorder_point: CountRange, orders: CountRange, on_road: Array
+    ) -> Array:
+        stations = self._sizes[pairs.size]
+        return self._problem.least_cost(stations, pairs.quantity, reorder_point, orders, on_road)
+
+    # Lower bounds from means and variances. Cantelli's inequality says that if P(X > x) ≤ ε, then
+    # x ≥ E X − t σ(X), where t = √(ε/(1 − ε)). It stays true for a smaller mean or a larger σ.
+
+    def _least_orders_by_moments(self, pairs: DecisionPairs) -> Array:
+        """kQ ≥ M − 1 − t σ, where M is the district's mean swaps in a loop.
+
+        Let X be Q times the orders in (1), so that P(X > (k − 1)Q) ≤ εH. The other stations order
+        their swaps on average. The ordering station rounds its own down, by under Q, and sees at
+        most one swap less than its mean. So E X ≥ M − Q − 1.
+        """
+        mean, variance = self._in_loop.in_busiest_period(pairs.size)
+        deviation = np.sqrt(variance) + self._rounding_deviation(pairs)
+        margin = _cantelli_factor(self._problem.targets["hub_shortage"]) * deviation
+        return np.asarray(np.maximum(np.ceil((mean - 1 - margin) / pairs.quantity), 1))
+
+    def _least_reorder_point_by_moments(self, pairs: DecisionPairs) -> Array:
+        """r ≥ m − j − t σ, where m is a station's mean swaps in a trip, and G(r + j) ≤ ε.
+
+        For cycles, (2) gives that with j = 1 and ε = εS. For drivers, G falls, so its mean in (2)
+        is at least G(r + j) j/Q. That gives it with j = ⌈Q √εS⌉ and ε = √εS.
+
+        Let X be the swaps in the trip of a random station, so that P(X > r + j − 1) ≤ ε. Seen from
+        a swap, E X ≥ m − 1. Its σ has three parts: that at one station; that between stations,
+        which is under m, as a diamond's trips deviate by less than their mean; and 1 + c (†).
+        """
+        problem = self._problem
+        stations = self._sizes[pairs.size]
+        chance = (
+            np.sqrt(problem.station_target) if problem.counts_drivers else problem.station_target
+        )
+        j = np.ceil(chance * pairs.quantity) if problem.counts_drivers else 1
+        total_mean, total_variance = self._in_trip.in_busiest_period(pairs.size)
+        mean = total_mean / stations
+        deviation = np.sqrt(total_variance / stations) + mean + 1 + self._ratio
+        return np.asarray(np.maximum(np.ceil(mean - j - _cantelli_factor(chance) * deviation), -1))
+
+    def least_on_road_by_moments(self, pairs: DecisionPairs, least_orders: Array) -> Array:
+        """B ≥ (the weighted mean of x_z) × min(1, kQ/M), where x_z = M_z − t σ_z.
+
+        M_z is the district's mean swaps in a round trip in period z, and M the greatest M_z. With X
+        as Q times the orders in (3), E X = M_z, and so Q b_z ≥ min(x_z, kQ). As x_z ≤ M, that is at
+        least x_z min(1, kQ/M), or else x_z is negative and the claim is empty.
+        """
+        problem = self._problem
+        if not problem.earning_rate:
+            return np.zeros(len(pairs))
+        swaps = self._in_round_trip
+        mean = (swaps.mean @ problem.earning_weights)[pairs.size]
+        deviation = (np.sqrt(swaps.variance) @ problem.earning_weights)[pairs.size]
+        deviation = deviation + self._rounding_deviation(pairs)
+        margin = _cantelli_factor(problem.targets["power_shortfall"]) * deviation
+        greatest_mean = swaps.mean.max(axis=1)[pairs.size].clip(TINY)
+        share_held = np.minimum(least_orders * pairs.quantity, greatest_mean) / greatest_mean
+        return np.asarray(np.maximum(mean - margin, 0) * share_held)
+
+    def _rounding_deviation(self, pairs: DecisionPairs) -> Array:
+        """The most that σ(Q × orders) exceeds the swaps' long-run σ, as σ(X + Y) ≤ σ(X) + σ(Y).
+
+        Each station rounds its swaps to whole orders, independently and within a range of Q, which
+        has a variance of at most Q²/4. The allowance (†) is ¼ more for its whole swaps, and Q + c
+        for the station from whose order we look back.
+        """
+        stations = self._sizes[pairs.size]
+        quantity = pairs.quantity
+        return np.asarray(np.sqrt(stations * (quantity**2 + 1) / 4) + quantity + self._ratio)
+
+    # Lower bounds from the laws
+
+    def least_orders_by_law(self, pairs: DecisionPairs) -> Whole:
+        """The least k that satisfies (1) in the busiest period."""
+        sizes, size_of_pair = np.unique(pairs.size, return_inverse=True)
+        times = self._hub_instants.times[self._in_loop.busiest[sizes]]
+        counts = self._problem.demand.over(times[..., None], self._loops[sizes, None])
+        law = self._order_law(pairs, counts[size_of_pair], from_order=True)
+        shares = self._rings.shares[pairs.size]
+        target = self._problem.targets["hub_shortage"]
+        return _least_rare_count(law, self._hub_instants.weights, shares, target).clip(1)
+
+    def least_reorder_point_by_law(self, pairs: DecisionPairs) -> Whole:
+        """The least r that satisfies (2) in the busiest period."""
+        sizes, size_of_pair = np.unique(pairs.size, return_inverse=True)
+        tails = [self._trip_tail(size) for size in sizes.tolist()]
+        longest = max(map(len, tails))
+        padded = np.array([np.pad(tail, (0, longest - len(tail))) for tail in tails])
+        return self._reorder_point_for(pairs, padded[size_of_pair], self._problem.station_target)
+
+    def _find_trip_tail(self, size: int) -> Array:
+        """G(0), G(1), … in the busiest period, for one size."""
+        times = self._station_instants.times[self._in_trip.busiest[size]]
+        counts = self._problem.demand.over(times[None, :, None], self._trips[size])
+        weights = self._station_instants.weights
+        return np.asarray(_swap_tail(counts, weights, self._rings.shares[[size]])[0])
+
+    # Lower bounds on B from one instant of each period (‡). If a share a of the period is at least
+    # as busy as that instant, (3) gives a × P(more than b_z orders at the instant) ≤ εP. What is
+    # not proved is that an instant has the heavier tail of orders if its swaps are *as busy*: their
+    # mean and their mean + 2σ are both no lower.
+
+    def least_on_road_by_law(self, pairs: DecisionPairs, least_orders: Value) -> Array:
+        """b_z ≥ the least count that is exceeded with a chance of εP/a at most, or else b_z = k."""
+        problem = self._problem
+        paid = np.flatnonzero(problem.earning_weights)
+        times, allowed_chance = self._truck_instants
+        sizes, size_of_pair = np.unique(pairs.size, return_inverse=True)
+        counts = problem.demand.over(times[sizes][:, paid, None], self._round_trips[sizes, None])
+        law = self._order_law(pairs, counts[size_of_pair], from_order=False)
+        # Each pair and period is a search of its own, with one instant and one view.
+        chance = allowed_chance[pairs.size][:, paid].ravel()
+        rarely_reached = _least_rare_count(law, np.ones(1), np.ones((len(chance), 1)), chance)
+        trucks = np.zeros((len(pairs), problem.demand.periods))
+        trucks[:, paid] = np.where(chance < 1, rarely_reached - 1, 0).reshape(len(pairs), -1)
+        return self._on_road(pairs, trucks, least_orders)
+
+    def least_on_road_by_quantile(self, pairs: DecisionPairs, least_orders: Value) -> Array:
+        """The same with a normal quantile in place of the law, less a margin (‡).
+
+        A whole number whose mean has the fractional part f has a variance of f(1 − f) or more,
+        which gives a least σ. The quantile is the mean + z σ, with z held to 2σ, as a narrow law
+        has no normal tail. The margin is z²/4 for skew, whose Cornish–Fisher term is up to z²/6
+        for a sum of Bernoulli variables; 1 for whole trucks; and c/Q for bunched swaps.
+        """
+        if not self._problem.earning_rate:
+            return np.zeros(len(pairs))
+        times, allowed_chance = self._truck_instants
+        sizes, size_of_pair = np.unique(pairs.size, return_inverse=True)
+        hours = self._round_trips[sizes, None]
+        swaps, _ = self._problem.demand.moments(times[sizes, :, None], hours)
+        orders = swaps[size_of_pair] / pairs.quantity[:, None, None]  # by pair, period and ring
+        stations = self._rings.count[pairs.size, None]
+        fraction = orders % 1
+        mean = (stations * orders).sum(axis=2)
+        deviation = np.sqrt((stations * fraction * (1 - fraction)).sum(axis=2))
+        chance = allowed_chance[pairs.size]
+        z = np.minimum(-ndtri(chance.clip(max=0.5)), 2 * deviation)
+        margin = z**2 / 4 + 1 + self._ratio / pairs.quantity[:, None]
+        trucks = np.where(chance < _UPPER_TAIL, mean + z * deviation - margin, 0)
+        return self._on_road(pairs, trucks, least_orders)
+
+    def _on_road(self, pairs: DecisionPairs, trucks: Array, least_orders: Array) -> Array:
+        """B for trucks by pair and period. As b_z may be k, none counts beyond the least k."""
+        trucks = trucks.clip(0, least_orders[:, None])
+        return np.asarray(pairs.quantity * (trucks @ self._problem.earning_weights))
+
+    @cached_property
+    def _truck_instants(self) -> tuple[Array, Array]:
+        """By size and period: the instant to use, and the chance εP/a that (3) allows there.
+
+        A busier instant has more orders, but a smaller a. We take the one whose normal quantile at
+        εP/a is greatest, or the quietest if none is in the upper tail. Any choice would be valid.
+        """
+        times = self._station_instants.times
+        weights = self._station_instants.weights
+        target = self._problem.targets["power_shortfall"]
+        mean, variance = self._moments_by_instant(times, self._round_trips)
+        busyness = mean + 2 * np.sqrt(variance)
+        busiest_first = np.argsort(-busyness, axis=2, kind="stable")
+        chance = target / weights[busiest_first].cumsum(axis=2)
+        rounding = self._sizes[:, None, None] * self._problem.p.truck_capacity**2 / 12
+        deviation = np.sqrt(np.take_along_axis(variance, busiest_first, axis=2) + rounding)
+        quantile = np.take_along_axis(mean, busiest_first, axis=2)
+        quantile = quantile - ndtri(chance.clip(max=0.5)) * deviation
+        rank = np.where(chance < _UPPER_TAIL, quantile, -chance).argmax(axis=2, keepdims=True)
+        chosen = np.take_along_axis(busiest_first, rank, axis=2)
+
+        def no_lower(values: Array) -> Value:
+            return values >= np.take_along_axis(values, chosen, axis=2) * (1 - 1e-9)
+
+        as_busy = no_lower(mean) & no_lower(busyness)
+        return times[np.arange(len(times)), chosen[..., 0]], target / (as_busy @ weights)
+
+    # Upper bounds, for a stock that pays (‡). With regulation the search takes the least k that
+    # meets the targets, and then the least r. So any count that is enough is an upper bound, and we
+    # find one that is enough for a day that is all peak.
+
+    @property
+    def _sufficient_shortage(self) -> float:
+        """A chance of waiting at which the search adds no more orders to the hub.
+
+        That is εH, unless S is fixed. Then it may add orders for the stations' sake, until the
+        chance is too small for the laws to tell from 0.
+        """
+        problem = self._problem
+        return problem.targets["hub_shortage"] if problem.station_stock is None else LEAST_CHANCE
+
+    def most_orders_by_law(self, pairs: DecisionPairs) -> Whole:
+        """An upper bound on k."""
+        return self._enough_orders_by_law(pairs, self._sufficient_shortage)
+
+    def _enough_orders_by_law(self, pairs: DecisionPairs, shortage: float) -> Whole:
+        """A k at which at most `shortage` of the orders wait, by the law at the peak's moments."""
+        sizes, size_of_pair = np.unique(pairs.size, return_inverse=True)
+        times = self._hub_instants.flat[:, None, None]
+        mean, variance = self._problem.demand.moments(times, self._loops[sizes])
+        counts = _steady_counts(mean.max(axis=0), variance.max(axis=0))
+        law = self._order_law(pairs, counts[size_of_pair], from_order=True)
+        shares = self._rings.shares[pairs.size]
+        return _least_rare_count(law, np.ones(1), shares, _chance_in_one_loop(shortage)).clip(1)
+
+    def _enough_orders_by_moments(self, pairs: DecisionPairs, shortage: float) -> Array:
+        """The same from Bernstein's quantile of Q times the orders in a loop.
+
+        The ordering station rounds its swaps down. Each other one may round up, which adds at most
+        Q²/4 to the variance, and also at most Q to the count. We take the lesser of the two bounds.
+        """
+        quantity = pairs.quantity
+        others = self._sizes[pairs.size] - 1
+        mean = self._in_loop.peak_mean[pairs.size]
+        variance = self._in_loop.peak_variance[pairs.size]
+        chance = _chance_in_one_loop(shortage)
+        by_variance = self._bernstein_quantile(mean, variance + others * quantity**2 / 4, chance)
+        by_range = self._bernstein_quantile(mean, variance, chance) + others * quantity
+        return np.asarray(np.minimum(by_variance, by_range) // quantity + 1)
+
+    def most_reorder_point_by_law(self, pairs: DecisionPairs, least_orders: Value) -> Whole:
+        """An upper bound on r, for a hub with `least_orders` or more.
+
+        A stockout needs a wait of over w at the hub, or else too many swaps in the trip and w. We
+        give each half of εS: the first sets w, and the second sets r, at the peak's rate of swaps.
+        """
+        half_target = self._problem.station_target / 2
+        wait = self._long_wait(pairs, least_orders, self._enough_orders_by_law(pairs, half_target))
+        counts = _steady_counts(*self._peak_swaps(self._trips[pairs.size] + wait[:, None]))
+        tail = _swap_tail(counts, np.ones(1), self._rings.shares[pairs.size])
+        return self._reorder_point_for(pairs, tail, half_target)
+
+    def _most_reorder_point_by_moments(self, pairs: DecisionPairs, least_orders: Array) -> Array:
+        """The same from Bernstein's quantile, for the farthest station."""
+        half_target = self._problem.station_target / 2
+        enough_orders = self._enough_orders_by_moments(pairs, half_target)
+        wait = self._long_wait(pairs, least_orders, enough_orders)
+        mean, variance = self._peak_swaps(self._trips.max(axis=1)[pairs.size] + wait)
+        chance: Value = half_target
+        if self._problem.counts_drivers:
+            # A cycle that runs out turns away only some of its Q drivers, so more cycles may.
+            turned_away = np.sqrt(variance) + 2 * self._ratio + 1
+            chance = np.clip(half_target * pairs.quantity / turned_away, half_target, 0.5)
+        return np.asarray(np.ceil(self._bernstein_quantile(mean, variance, chance)))
+
+    def _long_wait(self, pairs: DecisionPairs, orders: Value, enough_orders: Value) -> Array:
+        """A wait w that is as rare as any wait would be at a hub with `enough_orders`.
+
+        It is the time to ship the missing orders, at a hub that ships `orders` in its longest loop.
+        """
+        missing = np.maximum(enough_orders - orders, 0)
+        return np.asarray(self._loops.max(axis=1)[pairs.size] * missing / orders)
+
+    def _peak_swaps(self, hours: Array) -> tuple[Array, Array]:
+        """The mean and variance of a station's swaps in so many hours, at their highest rates."""
+        demand = self._problem.demand
+        return hours * demand.mean.max(), hours * (demand.mean * demand.ratio).max()
+
+    def _bernstein_quantile(self, mean: Value, variance: Value, chance: Value) -> Value:
+        """A count that is exceeded with at most that chance: mean + √(2vL) + ⅔ c L, L = −ln chance.
+
+        That is Bernstein's inequality for a sum of independent terms of size c at most. A gamma
+        count has the cumulants of such a sum but is not one. We add ⅔ c for looking from a swap.
+        """
+        exponent = -np.log(chance)
+        return mean + np.sqrt(2 * exponent * variance) + self._ratio * (exponent + 1) * 2 / 3
+
+    # What the bounds share
+
+    def _moments_by_instant(self, times: Array, hours: Array) -> tuple[Array, Array]:
+        """The mean and variance of a district's swaps, by size, period and instant."""
+        mean = np.zeros((len(hours), *times.shape))
+        variance = np.zeros_like(mean)
+        for ring in range(RINGS):
+            stations = self._rings.count[:, ring, None, None]
+            one_mean, one_variance = self._problem.demand.moments(times, hours[:, ring, None, None])
+            mean += stations * one_mean
+            variance += stations * one_variance
+        return mean, variance
+
+    def _district_swaps(self, instants: Instants, hours: Array) -> _DistrictSwaps:
+        mean, variance = self._moments_by_instant(instants.times, hours)
+        period_mean = mean @ instants.weights
+        between_instants = (mean - period_mean[..., None]) ** 2 @ instants.weights
+        busyness = period_mean + (mean + 2 * np.sqrt(variance)).max(axis=2)
+        has_target = self._problem.demand.mean > 0  # A period with no drivers has nothing to meet.
+        return _DistrictSwaps(
+            mean=period_mean,
+            variance=variance @ instants.weights + between_instants,
+            busiest=np.where(has_target, busyness, -1).argmax(axis=1),
+            peak_mean=mean.max(axis=(1, 2)),
+            peak_variance=variance.max(axis=(1, 2)),
+        )
+
+    def _order_law(self, pairs: DecisionPairs, counts: SwapCounts, from_order: bool) -> OrderLaw:
+        """The law with a case for each pair and instant. `counts` go by pair, instant and ring."""
+        pair, instant = np.indices(counts.mean.shape[:2]).reshape(2, -1)
+        stations = self._rings.count[pairs.size[pair]]
+        return order_law(counts[pair, instant], stations, pairs.quantity[pair], from_order)
+
+    def _reorder_point_for(self, pairs: DecisionPairs, tail: Array, target: float) -> Whole:
+        """The least r that satisfies (2) at a target, where `tail` has each pair's G(0), G(1), …"""
+        terms = pairs.quantity[:, None] if self._problem.counts_drivers else np.ones((1, 1), int)
+        length = tail.shape[1]
+        sums = np.pad(tail.cumsum(axis=1), ((0, 0), (1, 0)))
+        ends = np.minimum(np.arange(length) + terms, length)
+        share = (np.take_along_axis(sums, ends, axis=1) - sums[:, :-1]) / terms  # for r = −1, 0, …
+        return np.asarray((share > target * _ROUNDING_SLACK).sum(axis=1) - 1)
+
+
+def _cantelli_factor(chance: float) -> float:
+    """t: how many deviations below the mean a level can be, if it is exceeded with that chance."""
+    return float(np.sqrt(chance / (1 - chance)))
+
+
+def _chance_in_one_loop(shortage: float) -> float:
+    """A chance in (1) at which the whole chance of waiting is within `shortage` (‡).
+
+    Orders also wait behind orders that waited. At a hub where that is rare, which we take as one
+    order in ten or fewer, it is taken to double the chance at most.
+    """
+    return min(shortage, 0.1) / 2
+
+
+def _steady_counts(mean: Array, variance: Array) -> SwapCounts:
+    """Counts of a constant ratio with these moments. An axis for one instant is put in second."""
+    ratio = (variance / mean.clip(TINY)).clip(LEAST_RATIO)
+    return SwapCounts(mean, variance, ratio, np.zeros_like(mean))[:, None]
+
+
+def _swap_tail(counts: SwapCounts, weights: Array, shares: Array) -> Array:
+    """Each case's G(0), G(1), …, averaged over its instants by weight and its rings by share."""
     chances = counts.before_swap(np.arange(counts.most.max() + 2)[:, None, None, None])
-    return np.asarray(np.einsum("jsik,i,sk->sj", chances, weights, shares))
+    return np.asarray(np.einsum("jcir,i,cr->cj", chances, weights, shares))
 
 
-def _steady(mean: Array, variance: Array) -> Counts:
-    """Counts by case and ring, as of one instant."""
-    mean, variance = mean[:, None], variance[:, None]
-    return Counts(mean, variance, (variance / mean.clip(1e-300)).clip(LEAST_RATIO), 0 * mean)
+def _least_rare_count(law: OrderLaw, weights: Array, shares: Array, target: Value) -> Whole:
+    """For each row of `shares`, the least count of orders that is reached with a chance ≤ `target`.
 
+    The law has a case for each row and instant. Instants count by weight, and views by share.
+    """
+    shape = len(shares), len(weights)
 
-def _law(counts: Counts, place: Whole, stations: Whole, q: Whole, from_order: bool) -> OrderLaw:
-    """The law at each instant of each pair. `place` is each pair's case in `counts`."""
-    instants = counts.mean.shape[1]
-    flat = Counts(*(getattr(counts, f.name)[place].reshape(-1, _RINGS) for f in fields(Counts)))
-    return order_law(flat, stations.repeat(instants, axis=0), q.repeat(instants), from_order)
+    def is_rare(count: Whole) -> Value:
+        chances = law.at_least(count.repeat(len(weights))).reshape(*shape, -1)
+        return np.einsum("piv,i,pv->p", chances, weights, shares) <= target * _ROUNDING_SLACK
 
-
-def _unchained(level: float) -> float:
-    """A chance of the shortest chain at which all chains together stay under `level`."""
-    return min(level, 0.1) / 2
-
-
-def _cantelli(share: float) -> float:
-    """How many deviations below the mean a level can be, if it is passed at most this often."""
-    return float(np.sqrt(share / (1 - share)))
-
-
-def _least_orders(law: OrderLaw, weights: Array, shares: Array, target: Value) -> Whole:
-    """For each pair, the least count that is reached with at most the chance `target`."""
-    first = law.first.reshape(-1, len(weights))
-    low, high = first.min(axis=1), first.max(axis=1) + law.tail.shape[-1]
-    while (low < high).any():
-        middle = (low + high) // 2
-        chance = law.at_least(middle.repeat(len(weights))).reshape(len(low), len(weights), -1)
-        enough = np.einsum("pik,i,pk->p", chance, weights, shares) <= target * (1 + 1e-6)
-        low, high = np.where(enough, low, middle + 1), np.where(enough, middle, high)
-    return np.asarray(high)
+    low = law.first.reshape(shape).min(axis=1)
+    high = law.unreached.reshape(shape).max(axis=1)
+    return least_counts(is_rare, low, high)

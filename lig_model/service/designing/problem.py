@@ -1,20 +1,41 @@
-"""What a design must meet, and what it costs."""
+"""What a design with a hub must meet, and what it costs.
+
+A design has n stations, orders of Q, S = r + Q batteries at each station, and H at the hub, which
+are k = ⌊H/Q⌋ whole orders. Its bid in each period counts on all batteries but those that it allows
+to be on the road. Let B be their mean over the periods, weighted by what power earns in each. Then
+
+    cost = the terms of (n, Q) + c ρs (S + H/n) − e ρs (λS S + λC (H − B)/n),
+
+where c is the price of a battery, and e is what a kW earns, or 0 without regulation. For one pair
+(n, Q), this is linear in S and in H, and does not fall as B rises.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from lig_model.equations.cost_terms import unit_price
 from lig_model.equations.inputs import Array, Inputs, Value
-from lig_model.service.formulas import district_costs
+from lig_model.service.formulas.bids import power
 from lig_model.service.formulas.counts import GammaDemand
+from lig_model.service.formulas.district_costs import district_costs, power_earnings
+
+
+class CountRange(NamedTuple):
+    """A whole number is known to lie from `least` to `most`. Each may be an array over pairs."""
+
+    least: Value
+    most: Value
 
 
 @dataclass(frozen=True)
 class DesignProblem:
-    """What a design must meet, and the stocks that the user has fixed."""
+    """The inputs, the target of each measure, and any stocks that the user has fixed."""
 
     p: Inputs
     demand: GammaDemand
@@ -28,45 +49,75 @@ class DesignProblem:
 
     @property
     def counts_drivers(self) -> bool:
+        """Whether the stations' target is a share of drivers, and not of cycles."""
         return "stockout" in self.targets
 
     @property
-    def station_target(self) -> float:
-        return self.targets["stockout" if self.counts_drivers else "cycle_stockout"]
+    def station_measure(self) -> str:
+        return "stockout" if self.counts_drivers else "cycle_stockout"
 
     @property
-    def earns(self) -> tuple[bool, bool]:
-        """Whether a battery earns more than it costs: at a station, and at the hub."""
-        p, rate = self.p, district_costs.earnings(self.p).sum() * self.regulation
-        return rate * p.onsite_power > p.battery_cost, rate * p.hub_power > p.battery_cost
+    def station_target(self) -> float:
+        return self.targets[self.station_measure]
 
-    def cost(self, n: Value, q: Value, station: Value, hub: Value, on_road: Value) -> Value:
-        """`on_road` is the batteries that the bids allow for, as a mean weighted by earnings."""
-        cost = sum(district_costs.cost_terms(self.p, n, q, station, hub).values())
-        rate = district_costs.earnings(self.p).sum() if self.regulation else 0
-        return cost - rate * district_costs.power(self.p, n, station, hub - on_road)
+    @cached_property
+    def earning_rate(self) -> float:
+        """e: what a kW that is on hand all day earns, in $ per hour."""
+        return float(power_earnings(self.p).sum()) if self.regulation else 0.0
+
+    @cached_property
+    def earning_weights(self) -> Array:
+        """Each period's share of e."""
+        return power_earnings(self.p) / (self.earning_rate or 1)
+
+    @property
+    def station_stock_pays(self) -> bool:
+        """Whether the cost falls as S rises: e λS > c."""
+        return bool(self.earning_rate * self.p.onsite_power > unit_price(self.p, "batteries"))
+
+    @property
+    def hub_stock_pays(self) -> bool:
+        """Whether the cost falls as H rises: e λC > c."""
+        return bool(self.earning_rate * self.p.hub_power > unit_price(self.p, "batteries"))
+
+    def cost(
+        self,
+        stations: Value,
+        quantity: Value,
+        station_stock: Value,
+        hub_stock: Value,
+        on_road: Value,
+    ) -> Value:
+        """The cost density at n, Q, S, H and B."""
+        costs = district_costs(self.p, stations, quantity, station_stock, hub_stock)
+        firm_power = power(self.p, stations, station_stock, hub_stock - on_road)
+        return sum(costs.values()) - self.earning_rate * firm_power
 
     def least_cost(
         self,
-        n: Value,
-        q: Value,
-        reorder: tuple[Value, Value],
-        orders: tuple[Value, Value],
-        on_road: Value,
+        stations: Value,
+        quantity: Value,
+        reorder_point: CountRange,
+        orders: CountRange,
+        least_on_road: Value,
     ) -> Array:
-        """The least cost with r and k in these ranges; inf if a fixed stock is below its range."""
-        stations, hubs = [r + q for r in reorder], [k * q for k in orders]
-        possible = np.ones(np.broadcast(n, q).shape, dtype=bool)
-        for stock, ends in ((self.station_stock, stations), (self.hub_stock, hubs)):
-            if stock is not None:
-                possible &= stock >= ends[0]
-                ends[:] = [stock]
-        if not self.regulation:
-            stations, hubs = stations[:1], hubs[:1]
-        corners = [self.cost(n, q, s, h, np.minimum(on_road, h)) for s in stations for h in hubs]
-        corners += [
-            self.cost(n, q, s, np.clip(on_road, hubs[0], hubs[-1]), on_road)
-            for s in stations
-            if self.regulation
-        ]
-        return np.where(possible, np.min(np.broadcast_arrays(*corners), axis=0), np.inf)
+        """The least cost with r and k in these ranges, and B at least `least_on_road`.
+
+        The cost is linear in each stock, so it is least at the top of the range if that stock pays,
+        and otherwise at the bottom. A fixed stock below its range misses a target: the cost is inf.
+        """
+        station_stock = _cheapest_end(reorder_point, self.station_stock_pays) + quantity
+        hub_stock = _cheapest_end(orders, self.hub_stock_pays) * quantity
+        feasible: Value = True
+        if self.station_stock is not None:
+            station_stock = self.station_stock
+            feasible = feasible & (station_stock >= reorder_point.least + quantity)
+        if self.hub_stock is not None:
+            hub_stock = self.hub_stock
+            feasible = feasible & (hub_stock >= orders.least * quantity)
+        cost = self.cost(stations, quantity, station_stock, hub_stock, least_on_road)
+        return np.where(feasible, cost, np.inf)
+
+
+def _cheapest_end(counts: CountRange, pays: bool) -> Value:
+    return np.maximum(counts.least, counts.most) if pays else counts.least

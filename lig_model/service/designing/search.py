@@ -1,29 +1,36 @@
-"""The cheapest stations per hub, Q and stocks that meet the targets, by best-first search."""
+"""The cheapest stations per hub n, order quantity Q and stocks that meet the targets.
+
+`PairStocks` finds the stocks of one pair (n, Q) from the full formulas, which is slow. `cheapest`
+is a best-first search over the pairs. It passes over a pair only when a lower bound on its cost is
+no less than the best cost so far, so it gives what trying every pair would, if the bounds hold.
+`bounds` says which of them are proved.
+"""
 
 from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from lig_model.equations import formulas as eq
-from lig_model.equations.inputs import Array
-from lig_model.service.designing.bounds import Bounds, rings
-from lig_model.service.designing.problem import DesignProblem
-from lig_model.service.formulas import district_costs
+from lig_model.service.designing.bounds import CostBounds, DecisionPairs
+from lig_model.service.designing.problem import CountRange, DesignProblem
+from lig_model.service.formulas.bisection import least_count
 from lig_model.service.formulas.counts import Whole
 from lig_model.service.formulas.measures import HubService, Trips
-from lig_model.service.formulas.rings import StationKinds
-from lig_model.service.simulation.calibration import least_count
 
-_BATCH = 128  # pairs that get a close bound at a time
+# So many pairs get their tighter bounds at a time: enough for NumPy to be quick, and few enough
+# that a better design can still rule most of the next ones out.
+_BATCH = 128
+_SIZES_KEPT = 64  # The trips' laws are kept for so many n, as good pairs share few of them.
 
 
-class Found(NamedTuple):
+class StockedPair(NamedTuple):
+    """A pair with its stocks. The cost comes first, so `min` gives the cheapest."""
+
     cost: float
     stations: int
     quantity: int
@@ -31,98 +38,142 @@ class Found(NamedTuple):
     hub_stock: int
 
 
-def trips_of(brief: DesignProblem, stations: int) -> Trips:
-    ring = rings(brief.p, stations)
-    filled = StationKinds(*(values[ring.count > 0] for values in vars(ring).values()))
-    return Trips(brief.demand, filled, eq.hub_charge_time(brief.p))
+def cheapest(problem: DesignProblem, sizes: Whole, quantities: Whole) -> StockedPair | None:
+    """The cheapest design with n in `sizes` and Q in `quantities`; None if none is feasible."""
+    bounds = CostBounds(problem, sizes)
+    size, quantity = np.meshgrid(np.arange(len(sizes)), quantities, indexing="ij")
+    pairs = DecisionPairs(size.ravel(), quantity.ravel())
+    trips_of = lru_cache(_SIZES_KEPT)(partial(Trips.in_rings, problem.p))
 
-
-def cheapest(brief: DesignProblem, sizes: Whole, quantities: Whole) -> Found | None:
-    """The best of every pair. A pair is passed over only if its bound is no less than that best."""
-    bounds = Bounds(brief, sizes)
-    which, q = (x.ravel() for x in np.meshgrid(np.arange(len(sizes)), quantities, indexing="ij"))
-    rough = bounds.rough(which, q)
-    order, taken = np.argsort(rough, kind="stable"), 0
-    trips = lru_cache(64)(lambda stations: trips_of(brief, stations))
-    waiting: list[tuple[float, int]] = []
-    best, least = None, math.inf
+    # A pair is `unseen` while it has only its first bound, and then a candidate with a tighter one.
+    first_bound = bounds.by_moments(pairs)
+    unseen = np.argsort(first_bound, kind="stable")
+    candidates: list[tuple[float, int]] = []  # a heap of (bound, the pair's index)
+    best = None
+    best_cost = math.inf
     while True:
-        unseen = rough[order[taken]] if taken < len(order) else math.inf
-        if min(unseen, waiting[0][0] if waiting else math.inf) >= least:
+        unseen_bound = first_bound[unseen[0]] if len(unseen) else math.inf
+        candidate_bound = candidates[0][0] if candidates else math.inf
+        if min(unseen_bound, candidate_bound) >= best_cost:
             return best
-        if unseen < least and (not waiting or unseen < waiting[0][0]):
-            batch, taken = order[taken : taken + _BATCH], taken + _BATCH
-            batch = batch[bounds.rough(which[batch], q[batch], by_period=True) < least]
-            for size in np.unique(np.log2(q[batch]).astype(int)):  # small Qs have long laws
-                some = batch[np.log2(q[batch]).astype(int) == size]
-                close = np.maximum(bounds.close(which[some], q[some], least), rough[some])
-                for entry in zip(close.tolist(), some.tolist(), strict=True):
-                    heapq.heappush(waiting, entry)
-        if waiting and waiting[0][0] < least:  # one pair after each batch, for an early design
-            k = heapq.heappop(waiting)[1]
-            pair = _Pair(brief, trips(int(sizes[which[k]])), int(q[k]))
-            found = pair.stocked(least, partial(bounds.most_reorder, which[[k]], q[[k]]))
-            if found is not None and found.cost < least:
-                best, least = found, found.cost
+        if unseen_bound < candidate_bound:
+            for bound, index in _tighter_bounds(bounds, pairs, unseen[:_BATCH], best_cost):
+                heapq.heappush(candidates, (max(bound, first_bound[index]), index))
+            unseen = unseen[_BATCH:]
+        # One candidate is stocked after each batch, since an early design rules out many pairs.
+        if candidates and candidates[0][0] < best_cost:
+            _, index = heapq.heappop(candidates)
+            pair = pairs[[index]]
+            stocks = PairStocks(problem, trips_of(int(sizes[pair.size[0]])), int(pair.quantity[0]))
+            design = stocks.best(best_cost, partial(bounds.most_reorder_point_by_law, pair))
+            if design is not None and design.cost < best_cost:
+                best = design
+                best_cost = design.cost
 
 
-def stocked(brief: DesignProblem, stations: int, quantity: int) -> Found | None:
-    """The least stocks for one pair, found without any bound."""
-    return _Pair(brief, trips_of(brief, stations), quantity).stocked(math.inf, None)
+def _tighter_bounds(
+    bounds: CostBounds, pairs: DecisionPairs, batch: Whole, to_beat: float
+) -> Iterator[tuple[float, int]]:
+    """The bound by laws, and the index, of each pair in a batch that may cost under `to_beat`."""
+    batch = batch[bounds.by_period(pairs[batch]) < to_beat]
+    # The laws of one call are all as long as that of its least Q, so like Qs go together.
+    octaves = np.log2(pairs.quantity[batch]).astype(int)
+    for octave in np.unique(octaves):
+        group = batch[octaves == octave]
+        yield from zip(bounds.by_laws(pairs[group], to_beat).tolist(), group.tolist(), strict=True)
 
 
-class _Pair:
-    def __init__(self, brief: DesignProblem, trips: Trips, quantity: int) -> None:
-        self.brief, self.service = brief, HubService(trips, quantity)
-        self.n, self.q = int(trips.stations.count.sum()), quantity
+class PairStocks:
+    """The choice of the reorder point r and the hub's whole orders k, for one pair.
 
-    def stocked(self, to_beat: float, most_reorder: Callable[[int], Array] | None) -> Found | None:
-        """The hub's least stock, then the stations'. None if that cannot cost under `to_beat`."""
-        brief, n, q = self.brief, self.n, self.q
-        if brief.hub_stock is None:
-            orders = self.service.least_orders(brief.targets["hub_shortage"])
-        elif not self._hub_meets(orders := brief.hub_stock // q):
+    More of either never makes service worse, so the least that meets a target is found by
+    bisection. A stock that the user has fixed is kept.
+    """
+
+    def __init__(self, problem: DesignProblem, trips: Trips, quantity: int) -> None:
+        self._problem = problem
+        self._service = HubService(trips, quantity)
+        self._stations = self._service.stations
+        self._quantity = quantity
+
+    def best(
+        self, to_beat: float = math.inf, most_reorder_point: Callable[[int], Whole] | None = None
+    ) -> StockedPair | None:
+        """The pair's design, or None if it has none. It may be None if it is not under `to_beat`.
+
+        Without regulation these are the cheapest stocks. With it, spare stock could earn without
+        limit, so they are the least k and then the least r. `most_reorder_point` gives an upper
+        bound on r at a k, with which a pair can be given up before its waits are worked out.
+        """
+        problem = self._problem
+        orders = self._least_orders()
+        if orders is None:
             return None
-        floor = least_count(lambda r: self._stations_meet(r, None), -1)
-        if brief.station_stock is not None:
-            if (reorder := brief.station_stock - q) < floor:
+        # No k allows a lower r than a hub at which no order waits.
+        lowest_r = least_count(lambda r: self._stations_meet(r, None), -1)
+        if problem.station_stock is not None:
+            reorder_point = problem.station_stock - self._quantity
+            return self._with_fixed(reorder_point, orders) if reorder_point >= lowest_r else None
+
+        if most_reorder_point is not None:
+            highest_r = most_reorder_point(orders)[0] if problem.station_stock_pays else math.inf
+            bound = problem.least_cost(
+                self._stations,
+                self._quantity,
+                CountRange(lowest_r, highest_r),
+                CountRange(orders, orders),
+                self._on_road(orders),
+            )
+            if bound >= to_beat:
                 return None
-            if brief.hub_stock is None:
-                orders = least_count(lambda k: self._stations_meet(reorder, k), orders)
-            return self._found(reorder, orders) if self._stations_meet(reorder, orders) else None
-        top = max(most_reorder(orders)[0], floor) if most_reorder and brief.earns[0] else floor
-        if brief.least_cost(n, q, (floor, top), (orders, orders), self._on_road(orders)) >= to_beat:
+
+        best = self._with_least_reorder_point(orders, lowest_r)
+        if problem.regulation or problem.hub_stock is not None:
+            return best
+        # Another order at the hub may save more at the stations. The cost rises with both stocks,
+        # so once a k is too dear even with `lowest_r`, every greater k is too.
+        orders += 1
+        while self._priced(lowest_r, orders).cost < min(best.cost, to_beat):
+            best = min(best, self._with_least_reorder_point(orders, lowest_r))
+            orders += 1
+        return best
+
+    def _least_orders(self) -> int | None:
+        """The least k that meets the hub's target, or the fixed k. None if that misses it."""
+        problem = self._problem
+        target = problem.targets["hub_shortage"]
+        if problem.hub_stock is None:
+            return self._service.least_orders(target)
+        orders = problem.hub_stock // self._quantity
+        meets = problem.demand.within_target(self._service.hub_shortage(orders), target)
+        return orders if meets else None
+
+    def _with_fixed(self, reorder_point: int, orders: int) -> StockedPair | None:
+        """The design at a fixed r. A free hub grows from `orders` until the stations are served."""
+        if self._problem.hub_stock is None:
+            orders = least_count(lambda k: self._stations_meet(reorder_point, k), orders)
+        elif not self._stations_meet(reorder_point, orders):
             return None
+        return self._priced(reorder_point, orders)
 
-        best = None
-        while True:  # without regulation, another order at the hub may save more at the stations
-            reorder = least_count(lambda r: self._stations_meet(r, orders), floor)  # noqa: B023
-            found = self._found(reorder, orders)
-            best, orders = min(best or found, found), orders + 1
-            if brief.regulation or brief.hub_stock is not None:
-                return best
-            if self._found(floor, orders).cost >= min(best.cost, to_beat):
-                return best
+    def _with_least_reorder_point(self, orders: int, start: int) -> StockedPair:
+        return self._priced(least_count(lambda r: self._stations_meet(r, orders), start), orders)
 
-    def _hub_meets(self, orders: int) -> bool:
-        return orders > 0 and self._holds(self.service.hub_shortage(orders), "hub_shortage")
-
-    def _stations_meet(self, reorder: int, orders: int | None) -> bool:
-        drivers = self.brief.counts_drivers
-        share = self.service.stockout(reorder, orders, drivers)
-        return self._holds(share, "stockout" if drivers else "cycle_stockout")
-
-    def _holds(self, shares: Array, measure: str) -> bool:
-        return bool((shares[self.brief.demand.mean > 0] <= self.brief.targets[measure]).all())
+    def _stations_meet(self, reorder_point: int, orders: int | None) -> bool:
+        problem = self._problem
+        shares = self._service.stockout(reorder_point, orders, problem.counts_drivers)
+        return bool(problem.demand.within_target(shares, problem.station_target))
 
     def _on_road(self, orders: int) -> float:
-        brief, earnings = self.brief, district_costs.earnings(self.brief.p)
-        if not (brief.regulation and earnings.any()):
+        """B: the batteries on the road that the bids allow for, weighted by the earnings."""
+        problem = self._problem
+        if not problem.earning_rate:
             return 0.0
-        trucks = self.service.trucks(orders).quantile(brief.targets["power_shortfall"])
-        return float(self.q * trucks @ earnings / earnings.sum())
+        trucks = self._service.trucks(orders).quantile(problem.targets["power_shortfall"])
+        return float(self._quantity * trucks @ problem.earning_weights)
 
-    def _found(self, reorder: int, orders: int) -> Found:
-        stocks = reorder + self.q, self.brief.hub_stock or orders * self.q
-        cost = self.brief.cost(self.n, self.q, *stocks, self._on_road(orders))
-        return Found(float(cost), self.n, self.q, *stocks)
+    def _priced(self, reorder_point: int, orders: int) -> StockedPair:
+        station_stock = reorder_point + self._quantity
+        hub_stock = self._problem.hub_stock or orders * self._quantity
+        numbers = self._stations, self._quantity, station_stock, hub_stock
+        return StockedPair(float(self._problem.cost(*numbers, self._on_road(orders))), *numbers)

@@ -10,20 +10,25 @@ import numpy as np
 from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array
 from lig_model.service.designing.problem import DesignProblem
-from lig_model.service.designing.result import best_bids
+from lig_model.service.formulas.bids import best_bids
 from lig_model.service.formulas.counts import Whole
 from lig_model.service.formulas.measures import HubService, StationStockouts, Trips
 from lig_model.service.formulas.rings import StationKinds
 from lig_model.service.simulation import estimates
-from lig_model.service.simulation.arrivals import Renewal, Unequal
+from lig_model.service.simulation.arrivals import RenewalArrivals, ScaledArrivals
 from lig_model.service.simulation.events import Layout
 from lig_model.service.simulation.replication import Experiment, replicate
 
-_GROUPS = 4  # a large district's queue has this many levels of demand, and of trips in each
+# The hub's queue takes at most this many kinds of station, as its work grows with their number.
+# More are grouped into `_DEMAND_LEVELS` by demand, and each of those by trip.
+_MOST_KINDS = 16
+_DEMAND_LEVELS = 4
 
 
 @dataclass(frozen=True)
 class SitedDistrict:
+    """Each station's one-way trip and factor on demand, and the hub's Q."""
+
     trip_hours: tuple[float, ...]
     demand_factor: tuple[float, ...]
     quantity: int
@@ -31,101 +36,136 @@ class SitedDistrict:
 
 @dataclass(frozen=True)
 class Stocked:
-    """`service` has each target's measure by period, and `worst_stockout` each station's worst."""
+    """A sited district's stocks and bids, and the service that they give."""
 
     station_stock: Whole
     hub_stock: int
     bids: Array  # kW, by period
-    service: Mapping[str, Array]
-    worst_stockout: Array
+    service: Mapping[str, Array]  # each target's measure, by period
+    worst_stockout: Array  # each station's, in its worst period
 
 
 def stocked(task: tuple[DesignProblem, SitedDistrict]) -> Stocked:
-    """The least stocks at which the hub, and every station alone, meet the targets all day."""
-    brief, district = task
-    p, quantity, busy = brief.p, district.quantity, brief.demand.mean > 0
-    trip, factor = np.array(district.trip_hours), np.array(district.demand_factor)
-    grouped, kind = _grouped(trip, factor)
-    service = HubService(Trips(brief.demand, grouped, eq.hub_charge_time(p)), quantity)
-    each = Trips(brief.demand, StationKinds(trip, factor, 1 + 0 * kind), eq.hub_charge_time(p))
+    """The least stocks at which the hub, and every station alone, meet the targets all day.
 
-    def least_reorder(orders: int | None, start: Whole) -> tuple[Whole, Array]:
-        stockouts = StationStockouts(each, service, kind, orders)
-        low, high, step = start, np.full(len(start), -2), 1  # −2: none is known to be enough
-        shares = np.zeros((len(busy), len(start)))
-        while (low != high).any():
-            tried = np.where(high < low, low + step - 1, (low + high) // 2)
-            share = stockouts.share(tried, brief.counts_drivers)
-            enough = (share[busy] <= brief.station_target).all(axis=0)
-            low, high = np.where(enough, low, tried + 1), np.where(enough, tried, high)
-            shares[:, enough], step = share[:, enough], 2 * step
-        return high, shares
+    Q is given, so the stocks change the cost only through the number of batteries. Without
+    regulation that number is the least. With it, the hub's stock is the least, then the stations'.
+    """
+    problem, district = task
+    p = problem.p
+    quantity = district.quantity
+    trip_hours = np.array(district.trip_hours)
+    factor = np.array(district.demand_factor)
+    kinds, kind = _grouped(trip_hours, factor)
+    service = HubService(Trips(problem.demand, kinds, eq.hub_charge_time(p)), quantity)
+    singly = StationKinds(trip_hours, factor, np.ones_like(kind))
+    trips = Trips(problem.demand, singly, eq.hub_charge_time(p))
 
-    orders = service.least_orders(brief.targets["hub_shortage"])
-    floor = least_reorder(None, np.full(len(trip), -1))[0]
-    reorder, shares = least_reorder(orders, floor)
-    more = orders + 1  # without regulation, another order at the hub may save more at the stations
-    while not brief.regulation and (more - orders) * quantity < (reorder - floor).sum():
-        lower = least_reorder(more, floor)
-        if (more - orders) * quantity < (reorder - lower[0]).sum():
-            orders, (reorder, shares) = more, lower
-        more += 1
+    def reorder_points_at(orders: int | None, start: Whole) -> tuple[Whole, Array]:
+        return _least_reorder_points(problem, StationStockouts(trips, service, kind, orders), start)
 
+    orders = service.least_orders(problem.targets["hub_shortage"])
+    without_waits, _ = reorder_points_at(None, np.full(len(kind), -1))
+    reorder_points, stockouts = reorder_points_at(orders, without_waits)
+    # Another order at the hub may save more at the stations, but only down to `without_waits`.
+    tried = orders + 1
+    while not problem.regulation:
+        added_at_hub = (tried - orders) * quantity
+        if added_at_hub >= (reorder_points - without_waits).sum():
+            break
+        lower_points, their_stockouts = reorder_points_at(tried, without_waits)
+        if added_at_hub < (reorder_points - lower_points).sum():
+            orders = tried
+            reorder_points = lower_points
+            stockouts = their_stockouts
+        tried += 1
+
+    busy = problem.demand.mean > 0
+    station_stock = reorder_points + quantity
     measures = {
-        "stockout" if brief.counts_drivers else "cycle_stockout": shares @ each.stations.shares,
-        "hub_shortage": service.hub_shortage(orders),
+        problem.station_measure: np.where(busy, stockouts @ singly.shares, np.nan),
+        "hub_shortage": np.where(busy, service.hub_shortage(orders), np.nan),
     }
-    measures = {name: np.where(busy, share, np.nan) for name, share in measures.items()}
     bids = np.zeros(len(busy))
-    if brief.regulation:
+    if problem.regulation:
         trucks = service.trucks(orders)
-        out = trucks.quantile(brief.targets["power_shortfall"])
-        firm = eq.installed_power(p, (orders - out) * quantity, (reorder + quantity).sum(), 0)
-        bids = best_bids(p, firm)
-        measures["power_shortfall"] = np.where(bids > 0, trucks.beyond(out), 0.0)
-    return Stocked(reorder + quantity, orders * quantity, bids, measures, shares[busy].max(axis=0))
+        on_road = trucks.quantile(problem.targets["power_shortfall"])
+        firm_power = eq.installed_power(p, (orders - on_road) * quantity, station_stock.sum(), 0)
+        bids = best_bids(p, firm_power)
+        measures["power_shortfall"] = np.where(bids > 0, trucks.beyond(on_road), 0.0)
+    return Stocked(station_stock, orders * quantity, bids, measures, stockouts[busy].max(axis=0))
 
 
-def simulated(task: tuple[Experiment, int, int]) -> dict[str, estimates.Ratio]:
-    """The shares in so many replications of (experiment, the district's number, replications)."""
-    experiment, number, count = task
-    runs = [replicate((experiment, number, k + 1)) for k in range(count)]
-    return estimates.shares(estimates.sums_of(runs))
+def _least_reorder_points(
+    problem: DesignProblem, stockouts: StationStockouts, start: Whole
+) -> tuple[Whole, Array]:
+    """Each station's least r from its `start`, and its stockouts there, by period and station.
+
+    All stations search at once. Each takes doubling steps until an r is enough, and then bisects.
+    """
+    low = start
+    enough = np.full(len(start), -2)  # An r is at least −1, so this says that none is known yet.
+    shares = np.zeros((problem.demand.periods, len(start)))
+    step = 1
+    while (low != enough).any():
+        tried = np.where(enough < low, low + step - 1, (low + enough) // 2)
+        tried_shares = stockouts.share(tried, problem.counts_drivers)
+        meets = problem.demand.within_target(tried_shares, problem.station_target)
+        low = np.where(meets, low, tried + 1)
+        enough = np.where(meets, tried, enough)
+        shares[:, meets] = tried_shares[:, meets]
+        step *= 2
+    return enough, shares
+
+
+def _grouped(trip_hours: Array, factor: Array) -> tuple[StationKinds, Whole]:
+    """Kinds of station that put the district's load on the hub, and each station's kind."""
+    distinct, kind = np.unique([factor, trip_hours], axis=1, return_inverse=True)
+    if distinct.shape[1] > _MOST_KINDS:
+        levels = _DEMAND_LEVELS if np.ptp(factor) else 1
+        groups = []
+        for level in np.array_split(np.lexsort((trip_hours, factor)), levels):
+            groups += np.array_split(level[np.argsort(trip_hours[level])], _MOST_KINDS // levels)
+        for number, members in enumerate(groups):
+            kind[members] = number
+    count = np.bincount(kind)
+    demand = np.bincount(kind, factor)
+    mean_trip = np.bincount(kind, factor * trip_hours) / demand
+    return StationKinds(mean_trip, demand / count, count), kind
 
 
 def experiment_of(
-    brief: DesignProblem, district: SitedDistrict, stocks: Stocked, days: int, seed: int
+    problem: DesignProblem, district: SitedDistrict, stocks: Stocked, days: int, seed: int
 ) -> Experiment:
-    p, demand, least = brief.p, brief.demand, int(stocks.station_stock.min())
+    """The simulation of a sited district with its stocks and bids."""
+    p = problem.p
+    demand = problem.demand
+    least_stock = int(stocks.station_stock.min())
     layout = Layout(
-        least,
-        district.quantity,
-        stocks.hub_stock,
-        district.trip_hours,
-        eq.hub_charge_time(p),
-        tuple((stocks.station_stock - least).tolist()),
+        station_stock=least_stock,
+        quantity=district.quantity,
+        hub_stock=stocks.hub_stock,
+        trip_hours=district.trip_hours,
+        charge_hours=eq.hub_charge_time(p),
+        extra_stock=tuple((stocks.station_stock - least_stock).tolist()),
     )
+    arrivals = RenewalArrivals(demand.mean, demand.mean * demand.ratio)
     return Experiment(
         layout=layout,
-        demand=Unequal(Renewal(demand.mean, demand.mean * demand.ratio), district.demand_factor),
+        arrivals=ScaledArrivals(arrivals, district.demand_factor),
         periods=demand.periods,
         hub_kw=p.hub_power,
         station_kw=p.onsite_power,
-        needed_kw=p.eta * stocks.bids if brief.regulation else None,
+        needed_kw=p.eta * stocks.bids if problem.regulation else None,
         days=days,
         warmup_days=layout.warmup_days,
         seed=seed,
     )
 
 
-def _grouped(trip: Array, factor: Array) -> tuple[StationKinds, Whole]:
-    """Kinds of station that have the district's load on the hub, and each station's kind."""
-    distinct, kind = np.unique([factor, trip], axis=1, return_inverse=True)
-    if distinct.shape[1] > _GROUPS**2:
-        levels = _GROUPS if np.ptp(factor) else 1
-        by_demand = np.array_split(np.lexsort((trip, factor)), levels)
-        groups = (np.array_split(x[np.argsort(trip[x])], _GROUPS**2 // levels) for x in by_demand)
-        for number, members in enumerate(part for parts in groups for part in parts):
-            kind[members] = number
-    count, demand = np.bincount(kind), np.bincount(kind, factor)
-    return StationKinds(np.bincount(kind, factor * trip) / demand, demand / count, count), kind
+def simulated(task: tuple[Experiment, int, int]) -> dict[str, estimates.Ratio]:
+    """The simulated shares for (experiment, the district's number, how many replications)."""
+    experiment, district_number, replications = task
+    # Replication 0 would also record a day's stock, which is not wanted here.
+    runs = [replicate((experiment, district_number, k + 1)) for k in range(replications)]
+    return estimates.shares(estimates.sums_of(runs))

@@ -8,6 +8,9 @@ from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array, Inputs, Value
 from lig_model.service.formulas.measures import HubService
 
+# A bid counts as backed if this share of its power is on hand, so that rounding cannot fail it.
+BACKED_SHARE = 1 - 1e-9
+
 
 def power(p: Inputs, stations: Value, station_stock: Value, at_hub: Value) -> Value:
     """kW per km², with `at_hub` of the hub's batteries not on the road."""
@@ -31,3 +34,14 @@ def hub_bids(
     trucks = service.trucks(hub_stock // service.quantity).quantile(shortfall)
     at_hub = hub_stock - service.quantity * trucks
     return best_bids(p, power(p, service.stations, station_stock, at_hub))
+
+
+def hub_power_shortfall(
+    p: Inputs, service: HubService, station_stock: int, hub_stock: int, bids: Array
+) -> Array:
+    """The share of each period in which so many trucks are out that its bid is not backed."""
+    orders = hub_stock // service.quantity
+    spare = power(p, service.stations, station_stock, hub_stock) - BACKED_SHARE * p.eta * bids
+    per_truck = power(p, service.stations, 0, service.quantity)
+    trucks_allowed = np.where(bids > 0, np.floor(spare / per_truck).clip(-1, orders), orders)
+    return service.trucks(orders).beyond(trucks_allowed.astype(np.int64))

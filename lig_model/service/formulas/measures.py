@@ -1,4 +1,20 @@
-"""A district's real service in each period, by formula. docs/service.md has the method."""
+"""A district's real service in each period, by formula. G is as in `counts`.
+
+On site, a driver finds none of s batteries if s others came within one charge, which is G(s).
+
+With a hub, a station orders when its stock falls to r. The delivery comes after the order's wait W
+at the hub and the trip T. Its jth battery is late for its driver if r + j swaps came in that time.
+So, with G over T + W,
+
+    the share of cycles with a stockout is     G(r + 1), and
+    the share of drivers with no battery is    the mean of G(r + 1) … G(r + Q).
+
+Taking W as independent of those swaps, and integrating by parts,
+
+    E G(over T + W) = G(over T) + ∫ P(W > w) dG(over T + w).
+
+The integral is never negative, so waiting only adds stockouts. The design search relies on that.
+"""
 
 from __future__ import annotations
 
@@ -8,153 +24,188 @@ import numpy as np
 
 from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array, Inputs
-from lig_model.service.formulas.counts import Counts, GammaDemand, Whole
+from lig_model.service.formulas.bisection import least_count
+from lig_model.service.formulas.counts import (
+    GammaDemand,
+    SwapCounts,
+    Whole,
+    hub_instants,
+    station_instants,
+)
 from lig_model.service.formulas.hub_queue import HubQueue
 from lig_model.service.formulas.rings import StationKinds, occupied_rings
-from lig_model.service.formulas.trucks import Trucks
-from lig_model.service.simulation.calibration import least_count
+from lig_model.service.formulas.trucks import TrucksOnRoad
+
+# A station next to its hub has so little stock that very short waits decide its service. These
+# shares of the queue's first step are added to its waits.
+_SHORT_WAITS = np.array([0.01, 0.04, 0.12, 0.3, 0.6])
+_NO_CHANCE = 1e-100  # This stands for 0 in a logarithm. Its square is still a float.
 
 
 def onsite_stockout(demand: GammaDemand, charge_hours: float, stock: int) -> Array:
-    """The share of drivers who find none of a station's batteries charged."""
-    times, weights = demand.instants(min(charge_hours, 1) / 2)
-    return np.asarray(demand.over(times, charge_hours).before_swap(stock) @ weights)
+    """By period, the share of drivers who find none of a station's batteries charged."""
+    instants = station_instants(demand, charge_hours)
+    return instants.by_period(demand.over(instants.flat, charge_hours).before_swap(stock))
 
 
 class Trips:
-    """What depends on a hub's stations, and not on the order quantity."""
+    """The swaps during the trips to a hub's stations, which are the same for every Q."""
 
     def __init__(self, demand: GammaDemand, stations: StationKinds, charge_hours: float) -> None:
-        self.demand, self.stations, self.charge_hours = demand, stations, charge_hours
-        self.times, self.weights = demand.instants(min(charge_hours, 1) / 2)
-        self.runs_out = cache(self._runs_out)
+        self.demand = demand
+        self.stations = stations
+        self.charge_hours = charge_hours
+        self.instants = station_instants(demand, charge_hours)
+        self.chance_of = cache(self._chance_of)
 
     @classmethod
     def in_rings(cls, p: Inputs, stations: int) -> Trips:
+        """The trips of the model's district with so many stations."""
         return cls(GammaDemand.of(p), occupied_rings(p, stations), eq.hub_charge_time(p))
 
     @cached_property
-    def one_way(self) -> Counts:
-        hours, factor = self.stations.trip_hours, self.stations.demand_factor
-        return self.demand.over(self.times.reshape(-1, 1), hours, factor)
+    def swaps(self) -> SwapCounts:
+        """The swaps in one trip, by instant and kind of station."""
+        times = self.instants.flat[:, None]
+        return self.demand.over(times, self.stations.trip_hours, self.stations.demand_factor)
 
-    def _runs_out(self, swaps: int) -> Array:
-        """By period, the chance of so many swaps within one trip."""
-        if swaps > self.one_way.most.max():
+    def _chance_of(self, swaps: int) -> Array:
+        """G(swaps) over one trip, by period, averaged over the stations."""
+        if swaps > self.swaps.most.max():
             return np.zeros(self.demand.periods)
-        chance = self.one_way.before_swap(swaps) @ self.stations.shares
-        return np.asarray(chance.reshape(self.times.shape) @ self.weights)
+        return self.instants.by_period(self.swaps.before_swap(swaps) @ self.stations.shares)
 
 
 class HubService:
-    """The measures for one order quantity. The hub holds `orders` whole orders."""
+    """A district's measures by period, for one Q. `orders` is k, the whole orders at the hub."""
 
     def __init__(self, trips: Trips, quantity: int) -> None:
-        self._trips, self._quantity, self._shares = trips, quantity, trips.stations.shares
+        self._trips = trips
         self.quantity = quantity
         self.stations = int(trips.stations.count.sum())
-        self.instants = trips.demand.instants(min(trips.charge_hours, 1))
-        self._times, self._weights = self.instants
+        self.instants = hub_instants(trips.demand, trips.charge_hours)
         self.queue = HubQueue(
-            trips.demand, trips.stations, trips.charge_hours, quantity, self._times.ravel()
+            trips.demand, trips.stations, trips.charge_hours, quantity, self.instants.flat
         )
         self.trucks = cache(self._trucks)
-        self._delays: dict[int, _Delays] = {}
+        self._latest_delays: dict[int, _Delays] = {}  # It is large, so one k is kept.
 
     def hub_shortage(self, orders: int) -> Array:
-        return self._by_period(self.queue.waiting(orders))
-
-    def plain_shortage(self, orders: int) -> Array:
-        """A quick lower bound on the shortage, which leaves out orders that waited themselves."""
-        return self._by_period(self.queue.on_loop.at_least(orders))
+        """The share of orders that wait at the hub."""
+        return self._averaged(self.queue.waiting(orders))
 
     def least_orders(self, target: float) -> int:
-        """The fewest orders that keep the hub's shortage within a target in every period."""
-        busy = self._trips.demand.mean > 0
-        # The chains of waiting orders only add to the shortage, so the search starts without.
-        start = least_count(lambda k: bool((self.plain_shortage(k)[busy] <= target).all()), 1)
-        return least_count(lambda k: bool((self.hub_shortage(k)[busy] <= target).all()), start)
+        """The least k that keeps the hub's shortage within a target in every period."""
+
+        def meets(shares: Array) -> bool:
+            return bool(self._trips.demand.within_target(shares, target))
+
+        # The first chain alone is quick to work out, and the others only add to the shortage.
+        start = least_count(lambda k: meets(self._averaged(self.queue.on_loop.at_least(k))), 1)
+        return least_count(lambda k: meets(self.hub_shortage(k)), start)
 
     def stockout(self, reorder_point: int, orders: int | None, drivers: bool) -> Array:
-        """The share of drivers, or else of cycles, that run out. With no `orders`, none waits."""
-        swaps = range(reorder_point + 1, reorder_point + 1 + (self._quantity if drivers else 1))
-        share = sum(map(self._trips.runs_out, swaps), np.zeros(len(self._times))) / len(swaps)
+        """The share of `drivers`, or else of cycles, that run out. With no `orders`, none waits."""
+        swaps = range(reorder_point + 1, reorder_point + 1 + (self.quantity if drivers else 1))
+        by_trip = np.asarray(sum(map(self._trips.chance_of, swaps)) / len(swaps))
         if orders is None:
-            return np.asarray(share)
-        if orders <= self.queue.load:  # the queue grows without end
-            return np.ones_like(share)
-        if orders not in self._delays:
-            self._delays = {orders: _Delays(self._trips, self._times, *self.queue.waits(orders))}
-        return np.asarray(np.minimum(share + self._by_period(self._delays[orders].late(swaps)), 1))
+            return by_trip
+        if orders <= self.queue.load:  # The queue grows without end.
+            return np.ones_like(by_trip)
+        if orders not in self._latest_delays:
+            waits, longer = self.queue.wait_tail(orders)
+            self._latest_delays = {orders: _Delays(self._trips, self.instants.flat, waits, longer)}
+        by_wait = self._averaged(self._latest_delays[orders].added_to_mean_of(swaps))
+        return np.asarray(np.minimum(by_trip + by_wait, 1))
 
-    def _trucks(self, orders: int) -> Trucks:
+    def _trucks(self, orders: int) -> TrucksOnRoad:
         trips = self._trips
-        return Trucks(
-            trips.demand, trips.stations, self.queue, (trips.times, trips.weights), orders
-        )
+        return TrucksOnRoad(trips.demand, trips.stations, self.queue, trips.instants, orders)
 
-    def _by_period(self, chances: Array) -> Array:
-        return np.asarray((chances @ self._shares).reshape(self._times.shape) @ self._weights)
+    def _averaged(self, chances: Array) -> Array:
+        """From chances by instant and kind of station, to their mean in each period."""
+        return self.instants.by_period(chances @ self._trips.stations.shares)
 
 
 class StationStockouts:
-    """Each station's own stockouts, where it waits at the hub as does its `kind` in `service`."""
+    """Each station's own stockouts, where each has its own trip and reorder point.
+
+    `trips` has the stations one by one. Each waits at the hub as its `kind` does in `service`.
+    With no `orders`, none waits.
+    """
 
     def __init__(self, trips: Trips, service: HubService, kind: Whole, orders: int | None) -> None:
-        self._trips, self._quantity, self._delays = trips, service.queue.quantity, None
-        self._times, self._weights = service.instants
-        if orders is not None:
-            waits, longer = _finer_at_first(*service.queue.waits(orders))
-            # The queue's figures are for an order placed one mean trip earlier, not one's own.
-            own, times = trips.stations, self._times.ravel()
-            leads = own.shares @ own.trip_hours - own.trip_hours
-            logs = np.log(np.maximum(longer, 1e-12))
-            shifted = [
-                [np.interp(times + lead, times, at[:, k], period=24) for at in logs]
-                for k, lead in zip(kind, leads, strict=True)
-            ]
-            self._delays = _Delays(trips, self._times, waits, np.exp(shifted).transpose(1, 2, 0))
+        self._trips = trips
+        self._service = service
+        self._delays = None if orders is None else self._own_delays(kind, orders)
 
     def share(self, reorder_points: Whole, drivers: bool) -> Array:
-        """By period and station, the share of drivers, or else of cycles, that run out."""
-        trips, count = self._trips, self._quantity if drivers else 1
-        swaps = [reorder_points + 1 + k for k in range(count)]
-        chance = np.mean([trips.one_way.before_swap(x) for x in swaps], axis=0)
-        share = trips.weights @ chance.reshape(*trips.times.shape, -1)
-        if self._delays:
-            within = np.mean([self._delays.counts.before_swap(x) for x in swaps], axis=0)
-            share += self._weights @ self._delays.added(within).reshape(*self._times.shape, -1)
+        """By period and station, the share of `drivers`, or else of cycles, that run out."""
+        batteries = self._service.quantity if drivers else 1
+
+        def mean_chance(counts: SwapCounts) -> Array:
+            chances = [counts.before_swap(reorder_points + 1 + j) for j in range(batteries)]
+            return np.asarray(np.mean(chances, axis=0))
+
+        share = self._trips.instants.by_period(mean_chance(self._trips.swaps))
+        if self._delays is not None:
+            by_wait = self._delays.added_to(mean_chance(self._delays.swaps))
+            share += self._service.instants.by_period(by_wait)
         return np.asarray(np.minimum(share, 1))
 
+    def _own_delays(self, kind: Whole, orders: int) -> _Delays:
+        waits, longer = _with_short_waits(*self._service.queue.wait_tail(orders))
+        # The queue's figures are for an order placed one mean trip before the instant. A nearer
+        # station placed its order later, so its figures are those of a later instant.
+        stations = self._trips.stations
+        later_by = stations.shares @ stations.trip_hours - stations.trip_hours
+        times = self._service.instants.flat
+        logs = np.log(np.maximum(longer, 1e-12))
+        by_station = [
+            [np.interp(times + hours, times, at_wait[:, own_kind], period=24) for at_wait in logs]
+            for own_kind, hours in zip(kind, later_by, strict=True)
+        ]
+        return _Delays(self._trips, times, waits, np.exp(by_station).transpose(1, 2, 0))
 
-def _finer_at_first(waits: Array, longer: Array) -> tuple[Array, Array]:
-    """More short waits. Next to its hub, a station has so little stock that they decide."""
+
+def _with_short_waits(waits: Array, longer: Array) -> tuple[Array, Array]:
+    """Add `_SHORT_WAITS` to a wait's tail, which is taken as exponential over its first step."""
     if len(waits) == 1:
         return waits, longer
-    parts = np.array([0.01, 0.04, 0.12, 0.3, 0.6])
-    weight = parts[:, None, None]
+    weight = _SHORT_WAITS[:, None, None]
     between = longer[0] ** (1 - weight) * longer[1] ** weight
-    return np.insert(waits, 1, parts * waits[1]), np.concatenate([longer[:1], between, longer[1:]])
+    more_waits = np.insert(waits, 1, _SHORT_WAITS * waits[1])
+    return more_waits, np.concatenate([longer[:1], between, longer[1:]])
 
 
 class _Delays:
-    """The stockouts that come only of an order's wait at the hub."""
+    """The stockouts that waiting at the hub adds: ∫ P(W > w) dG(over T + w).
+
+    `longer` is P(W > w) at the given `waits`. It and `swaps` go by wait, instant and kind.
+    """
 
     def __init__(self, trips: Trips, times: Array, waits: Array, longer: Array) -> None:
         hours = trips.stations.trip_hours + waits[:, None, None]
-        self.counts = trips.demand.over(times.reshape(-1, 1), hours, trips.stations.demand_factor)
-        self._longer, self._most = np.maximum(longer, 1e-100), self.counts.most.max()
-        self._before_swap = cache(self.counts.before_swap)
+        self.swaps = trips.demand.over(times[:, None], hours, trips.stations.demand_factor)
+        self._longer = np.maximum(longer, _NO_CHANCE)
+        self._most_swaps = self.swaps.most.max()
+        self._before_swap = cache(self.swaps.before_swap)
 
-    def late(self, swaps: range) -> Array:
-        likely = (self._before_swap(count) for count in swaps if count <= self._most)
-        return self.added(sum(likely, 0 * self._longer) / len(swaps))
+    def added_to_mean_of(self, swaps: range) -> Array:
+        """The integral, for the mean of G(j) over the j in `swaps`."""
+        chances = (self._before_swap(j) for j in swaps if j <= self._most_swaps)
+        return self.added_to(sum(chances, np.zeros_like(self._longer)) / len(swaps))
 
-    def added(self, within: Array) -> Array:
-        """∫ P(wait > w) dG(trip + w), with both taken as exponential between the known waits."""
-        within = np.maximum.accumulate(np.maximum(within, 1e-100))
-        rise, fall = np.diff(np.log(within), axis=0), np.diff(np.log(self._longer), axis=0)
-        both, net = self._longer * within, rise + fall
-        level = abs(net) < 1e-6
-        mean = np.where(level, both[:-1], np.diff(both, axis=0) / np.where(level, 1, net))
-        return np.asarray((rise * mean).sum(axis=0))
+    def added_to(self, runs_out: Array) -> Array:
+        """The integral, for G given at each wait as `runs_out`.
+
+        Between two waits, both G and S = P(W > w) are taken as exponential in w. Then
+        ∫ S dG = Δlog G × the mean of SG, and that mean is Δ(SG)/Δlog(SG).
+        """
+        runs_out = np.maximum.accumulate(np.maximum(runs_out, _NO_CHANCE))
+        product = self._longer * runs_out
+        log_rise = np.diff(np.log(runs_out), axis=0)
+        log_change = log_rise + np.diff(np.log(self._longer), axis=0)
+        is_flat = abs(log_change) < 1e-6
+        sloping_mean = np.diff(product, axis=0) / np.where(is_flat, 1, log_change)
+        return np.asarray((log_rise * np.where(is_flat, product[:-1], sloping_mean)).sum(axis=0))

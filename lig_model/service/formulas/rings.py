@@ -8,7 +8,7 @@ import numpy as np
 
 from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array, Inputs, Value
-from lig_model.service.formulas.counts import Whole
+from lig_model.service.formulas.counts import TINY, Whole
 
 # The formulas take a district as this many rings, whose stations share their ring's mean trip.
 # The work grows with the rings, and up to this many stations each have a ring of their own.
@@ -51,5 +51,5 @@ def ring_trips(p: Inputs, edges: Whole) -> Array:
     radii a and b is ⅔(b³ − a³)/(b² − a²). An empty ring's trip is 0.
     """
     radii = np.sqrt(edges / p.station_density / 2)
-    distances = 2 / 3 * np.diff(radii**3) / np.maximum(np.diff(radii**2), 1e-300)
+    distances = 2 / 3 * np.diff(radii**3) / np.maximum(np.diff(radii**2), TINY)
     return np.asarray(eq.travel_time(p, distances))

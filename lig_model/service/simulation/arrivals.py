@@ -18,11 +18,12 @@ from lig_model.files.table import TableLike
 from lig_model.instance.demand import read_swaps
 from lig_model.service.formulas.counts import LEAST_RATIO
 
-Stream = Callable[[int], list[Array]]  # days → each station's arrivals, from 0, over the next days
+# Given a number of days, this gives each station's arrivals in the next so many, from their start.
+NextDays = Callable[[int], list[Array]]
 
 
 @dataclass(frozen=True)
-class Renewal:
+class RenewalArrivals:
     """Gaps between swaps are gamma, so that counts have each period's mean and variance.
 
     Time is measured in expected swaps, so a change of rate changes nothing else. Where the ratio of
@@ -38,43 +39,47 @@ class Renewal:
     def swaps_per_day(self) -> float:
         return float(24 * self.mean.mean())
 
-    def stream(self, rng: np.random.Generator, stations: int) -> Stream:
-        periods, busy = len(self.mean), np.flatnonzero(self.mean > 0)
-        expected = np.append(0, np.cumsum(self.mean[busy] * 24 / periods))  # at each one's start
+    def stream(self, rng: np.random.Generator, stations: int) -> NextDays:
+        periods = len(self.mean)
+        busy = np.flatnonzero(self.mean > 0)
+        # These are the expected swaps from midnight to each busy period's start, and to the end.
+        expected = np.append(0, np.cumsum(self.mean[busy] * 24 / periods))
+        daily = expected[-1]
         ratios = np.maximum(np.round(self.variance[busy] / self.mean[busy], 9), LEAST_RATIO)
         changes = np.flatnonzero(np.diff(ratios, prepend=-1))
-        edges = np.append(expected[changes], expected[-1])
-        process: _OneRatio | _Gaps
+        process: _ConstantRatioSwaps | _ChangingRatioSwaps
         if len(changes) == 1:
-            process = _OneRatio(rng, ratios[0], expected[-1], stations)
+            process = _ConstantRatioSwaps(rng, ratios[0], daily, stations)
         else:
-            process = _Gaps(rng, ratios[changes].tolist(), np.diff(edges).tolist(), stations)
+            lengths = np.diff(np.append(expected[changes], daily))
+            process = _ChangingRatioSwaps(rng, ratios[changes].tolist(), lengths.tolist(), stations)
 
-        def clock(swaps: Array) -> Array:
-            day, rest = np.divmod(swaps, expected[-1])
-            k = expected.searchsorted(rest, "right") - 1
-            return np.asarray(
-                24 * (day + busy[k] / periods) + (rest - expected[k]) / self.mean[busy[k]]
-            )
+        def in_hours(swaps: Array) -> Array:
+            day, since_midnight = np.divmod(swaps, daily)
+            k = expected.searchsorted(since_midnight, "right") - 1
+            period_start = 24 * (day + busy[k] / periods)
+            return np.asarray(period_start + (since_midnight - expected[k]) / self.mean[busy[k]])
 
-        return lambda days: list(map(clock, process.next_days(days)))
+        return lambda days: list(map(in_hours, process.next_days(days)))
 
 
 @dataclass(frozen=True)
-class Unequal:
+class ScaledArrivals:
     """Stations that each have their own factor on the mean and variance of one demand."""
 
-    demand: Renewal
+    demand: RenewalArrivals
     factors: tuple[float, ...]
 
     @property
     def swaps_per_day(self) -> float:
         return self.demand.swaps_per_day * float(np.mean(self.factors))
 
-    def stream(self, rng: np.random.Generator, stations: int) -> Stream:
+    def stream(self, rng: np.random.Generator, stations: int) -> NextDays:
         factors, kind, counts = np.unique(self.factors, return_inverse=True, return_counts=True)
         streams = [
-            Renewal(factor * self.demand.mean, factor * self.demand.variance).stream(rng, count)
+            RenewalArrivals(factor * self.demand.mean, factor * self.demand.variance).stream(
+                rng, count
+            )
             for factor, count in zip(factors, counts.tolist(), strict=True)
         ]
 
@@ -85,77 +90,103 @@ class Unequal:
         return next_days
 
 
-class _OneRatio:
-    """Each station's swaps, where one ratio holds all day and so many are expected `daily`."""
+class _ConstantRatioSwaps:
+    """Each station's swaps, in the time of expected swaps, where one ratio c holds all day.
+
+    A gap is gamma with shape 1/c and scale c. The gap that covers a given instant is length-biased,
+    which adds 1 to its shape, and a uniform share of it is still to come.
+    """
 
     def __init__(self, rng: np.random.Generator, ratio: float, daily: float, stations: int) -> None:
-        self._rng, self._ratio, self._daily = rng, ratio, daily
-        self._ahead = rng.random(stations) * rng.gamma(1 / ratio + 1, ratio, stations)
+        self._rng = rng
+        self._ratio = ratio
+        self._daily = daily
+        self._next_swap = rng.random(stations) * rng.gamma(1 / ratio + 1, ratio, stations)
 
     def next_days(self, days: int) -> list[Array]:
-        return [self._station(k, days * self._daily) for k in range(len(self._ahead))]
+        return [self._station(k, days * self._daily) for k in range(len(self._next_swap))]
 
     def _station(self, station: int, length: float) -> Array:
-        points, ratio = self._ahead[[station]], self._ratio
-        while (short := length - points[-1]) >= 0:
-            gaps = self._rng.gamma(1 / ratio, ratio, int(short + 3 * np.sqrt(ratio * short)) + 4)
-            points = np.append(points, points[-1] + gaps.cumsum())
-        count = points.searchsorted(length)
-        self._ahead[station] = points[count] - length
-        return np.asarray(points[:count])
+        ratio = self._ratio
+        swaps = self._next_swap[[station]]
+        while (uncovered := length - swaps[-1]) >= 0:
+            # Three deviations more than the mean are nearly always enough gaps.
+            draws = int(uncovered + 3 * np.sqrt(ratio * uncovered)) + 4
+            gaps = self._rng.gamma(1 / ratio, ratio, draws)
+            swaps = np.append(swaps, swaps[-1] + gaps.cumsum())
+        count = swaps.searchsorted(length)
+        self._next_swap[station] = swaps[count] - length
+        return np.asarray(swaps[:count])
 
 
-class _Gaps:
-    """Each station's swaps, through stretches of the day that have one ratio each."""
+class _ChangingRatioSwaps:
+    """The same through *stretches* of the day, which each have a ratio and a length in swaps."""
 
     def __init__(
         self, rng: np.random.Generator, ratios: list[float], lengths: list[float], stations: int
     ) -> None:
-        self._rng, self._ratios, self._lengths = rng, ratios, lengths
-        # The gap that covers an instant is length-biased, and a uniform part of it is to come.
-        gaps = rng.gamma(1 / ratios[-1] + 1, ratios[-1], stations)
-        self._under_way = list(zip(gaps.tolist(), rng.random(stations).tolist(), strict=True))
+        self._rng = rng
+        self._stretches = list(zip(ratios, lengths, strict=True))
+        self._midnight_ratio = ratios[-1]
+        # Each station has a gap under way, and a share of it that is still to come.
+        self._gap = rng.gamma(1 / ratios[-1] + 1, ratios[-1], stations).tolist()
+        self._share_to_come = rng.random(stations).tolist()
 
     def next_days(self, days: int) -> list[Array]:
-        """Each station's swaps, as the expected swaps since the first of these days began."""
-        stretches = list(zip(self._ratios, self._lengths, strict=True))
-        return [self._station(k, stretches, days) for k in range(len(self._under_way))]
+        return [self._station(k, days) for k in range(len(self._gap))]
 
-    def _station(self, station: int, stretches: list[tuple[float, float]], days: int) -> Array:
-        (gap, to_come), before, start = self._under_way[station], self._ratios[-1], 0.0
-        sums = [[0.0] for _ in stretches]  # of fresh gaps, for each stretch
-        used = [0] * len(stretches)
-        points: list[float] = []
-        shifts, counts = [], []
+    def _station(self, station: int, days: int) -> Array:
+        """Each stretch draws one long run of swaps, and every day takes the next piece of it."""
+        gap = self._gap[station]
+        share_to_come = self._share_to_come[station]
+        gap_ratio = self._midnight_ratio
+        runs = [[0.0] for _ in self._stretches]
+        used = [0] * len(runs)
+        pieces: list[float] = []
+        piece_shifts = []  # what moves each piece from its run's time to the station's
+        piece_sizes = []
+        stretch_start = 0.0
         for day in range(days):
-            for k, (ratio, length) in enumerate(stretches):
-                if ratio != before:
-                    rank = min(max(gammainc(1 / before + 1, gap / before), 1e-15), 1 - 1e-15)
-                    gap, before = ratio * gammaincinv(1 / ratio + 1, rank), ratio
-                wait, own, first = gap * to_come, sums[k], used[k]
-                if wait >= length:
-                    to_come = (wait - length) / gap
+            for k, (ratio, length) in enumerate(self._stretches):
+                if ratio != gap_ratio:
+                    gap = _gap_of_same_rank(gap, gap_ratio, ratio)
+                    gap_ratio = ratio
+                until_swap = gap * share_to_come
+                if until_swap >= length:
+                    share_to_come = (until_swap - length) / gap
                 else:
-                    end = own[first] + length - wait
-                    while own[-1] <= end:
-                        wanted = length * (days - day)
-                        fresh = self._rng.gamma(
-                            1 / ratio, ratio, int(1.1 * wanted + ratio**0.5) + 8
-                        )
-                        own += (own[-1] + fresh.cumsum()).tolist()
-                    used[k] = last = bisect_right(own, end, first)
-                    points += own[first:last]
-                    shifts.append(start + wait - own[first])
-                    counts.append(last - first)
-                    gap = own[last] - own[last - 1]
-                    to_come = (own[last] - end) / gap
-                start += length
-        self._under_way[station] = gap, to_come
-        return np.asarray(np.array(points) + np.repeat(shifts, np.array(counts, dtype=int)))
+                    run = runs[k]
+                    first = used[k]
+                    end = run[first] + length - until_swap
+                    while run[-1] <= end:
+                        run += self._more_swaps(run[-1], ratio, length * (days - day))
+                    after = bisect_right(run, end, first)
+                    used[k] = after
+                    pieces += run[first:after]
+                    piece_shifts.append(stretch_start + until_swap - run[first])
+                    piece_sizes.append(after - first)
+                    gap = run[after] - run[after - 1]
+                    share_to_come = (run[after] - end) / gap
+                stretch_start += length
+        self._gap[station] = gap
+        self._share_to_come[station] = share_to_come
+        shifts = np.repeat(piece_shifts, np.array(piece_sizes, dtype=int))
+        return np.asarray(np.array(pieces) + shifts)
+
+    def _more_swaps(self, last: float, ratio: float, length: float) -> list[float]:
+        """Swaps after the `last`, with some to spare, so that they are likely to cover `length`."""
+        gaps = self._rng.gamma(1 / ratio, ratio, int(1.1 * length + ratio**0.5) + 8)
+        return (last + gaps.cumsum()).tolist()
+
+
+def _gap_of_same_rank(gap: float, ratio: float, new_ratio: float) -> float:
+    """The length-biased gap at a new ratio that has the quantile which `gap` had at the old."""
+    rank = min(max(gammainc(1 / ratio + 1, gap / ratio), 1e-15), 1 - 1e-15)
+    return new_ratio * gammaincinv(1 / new_ratio + 1, rank)
 
 
 @dataclass(frozen=True)
-class Logged:
+class LoggedArrivals:
     """A log's days, drawn at random. Each simulated station follows one of the log's."""
 
     hours: Array  # of the day, sorted by station, day and time
@@ -164,7 +195,9 @@ class Logged:
     days: int
 
     @classmethod
-    def read(cls, source: TableLike, station_column: str | None = None, **options: Any) -> Logged:
+    def read(
+        cls, source: TableLike, station_column: str | None = None, **options: Any
+    ) -> LoggedArrivals:
         for name in options:
             one_of("option of a log", name, ["station_column", *vars(SeriesOptions())])
         swaps = read_swaps(source, SeriesOptions(**options), station_column, log_only=True)
@@ -178,19 +211,16 @@ class Logged:
     def swaps_per_day(self) -> float:
         return len(self.hours) / (self.stations * self.days)
 
-    def stream(self, rng: np.random.Generator, stations: int) -> Stream:
+    def stream(self, rng: np.random.Generator, stations: int) -> NextDays:
         followed = np.resize(rng.permutation(self.stations), stations)
 
+        def joined(cells: np.ndarray) -> Array:
+            """One station's arrivals, from the logged station and day of each simulated day."""
+            days = (self.hours[self.starts[cell] : self.starts[cell + 1]] for cell in cells)
+            return np.concatenate([hours + 24 * day for day, hours in enumerate(days)])
+
         def next_days(days: int) -> list[Array]:
-            cells = followed[:, None] * self.days + rng.integers(self.days, size=days)
-            return [
-                np.concatenate(
-                    [
-                        self.hours[self.starts[c] : self.starts[c + 1]] + 24 * d
-                        for d, c in enumerate(row)
-                    ]
-                )
-                for row in cells
-            ]
+            drawn_days = rng.integers(self.days, size=days)
+            return [joined(station * self.days + drawn_days) for station in followed]
 
         return next_days

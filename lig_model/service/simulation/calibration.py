@@ -1,81 +1,93 @@
-"""The least whole stocks that meet the targets in every period."""
+"""The least whole stocks whose simulated service meets the targets in every period."""
 
 from __future__ import annotations
 
-import bisect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from lig_model.errors import InputError
+from lig_model.files.output import Record
+from lig_model.service.formulas.bisection import least_count
 from lig_model.service.simulation.estimates import Ratio
-from lig_model.service.simulation.events import MOST_BATTERIES, Layout
+from lig_model.service.simulation.events import Layout
 
-Measure = Callable[[Layout, int], Mapping[str, Ratio]]  # (layout, stream of seeds) → measures
+# This simulates a layout on one numbered stream of seeds, and gives each measure.
+Simulator = Callable[[Layout, int], Mapping[str, Ratio]]
 
 SEARCH_STREAM = 0
-_CONFIRMATIONS = 6
+_MOST_CONFIRMATIONS = 6  # Stocks that fail so many times need a longer run, not another step.
 
 
 def calibrate(
-    start: Layout, targets: Mapping[str, float], measure: Measure
+    start: Layout, targets: Mapping[str, float], simulator: Simulator
 ) -> tuple[Layout, int, bool]:
     """The layout, the fresh stream of seeds that it was last tried on, and whether it passed.
 
     The search runs on one stream, where more stock never makes service worse. The confirmation
     fails if a period's whole interval lies above a target, and then that stock goes up a step.
     """
-    layout = _search(start, targets, lambda tried: measure(tried, SEARCH_STREAM))
-    for stream in range(SEARCH_STREAM + 1, SEARCH_STREAM + 1 + _CONFIRMATIONS):
-        tried, found = layout, measure(layout, stream)
-        missed = [k for k, target in targets.items() if (found[k].interval()[1] > target).any()]
+    layout = _search(start, targets, simulator)
+    for stream in range(SEARCH_STREAM + 1, SEARCH_STREAM + 1 + _MOST_CONFIRMATIONS):
+        tried = layout
+        ratios = simulator(tried, stream)
+        missed = {name for name in targets if (ratios[name].interval()[1] > targets[name]).any()}
         if not missed:
             break
-        if layout.hub_stock is not None and {"hub_shortage", "power_shortfall"} & set(missed):
+        if layout.hub_stock is not None and missed & {"hub_shortage", "power_shortfall"}:
             layout = replace(layout, hub_stock=layout.hub_stock + layout.quantity)
         else:
             layout = replace(layout, station_stock=layout.station_stock + 1)
     return tried, stream, not missed
 
 
-def _search(
-    layout: Layout, targets: Mapping[str, float], measure: Callable[[Layout], Mapping[str, Ratio]]
-) -> Layout:
-    def lowered(layout: Layout, stock: str, floor: int, step: int, names: Iterable[str]) -> Layout:
-        def at(count: int) -> Layout:
-            return replace(layout, **{stock: floor + count * step})  # type: ignore[arg-type]
+def _search(layout: Layout, targets: Mapping[str, float], simulator: Simulator) -> Layout:
+    def with_least(
+        layout: Layout, stock: str, floor: int, step: int, names: Iterable[str]
+    ) -> Layout:
+        """Set one stock to the least floor + j × step at which the named measures are met."""
 
-        def meets(count: int) -> bool:
-            found = measure(at(count))
-            return not any((found[k].interval()[0] > targets[k]).any() for k in names)
+        def after(steps: int) -> Layout:
+            return replace(layout, **{stock: floor + steps * step})  # type: ignore[arg-type]
 
-        return at(least_count(meets, 0, max((getattr(layout, stock) - floor) // step, 1)))
+        def meets(steps: int) -> bool:
+            ratios = simulator(after(steps), SEARCH_STREAM)
+            return not any(worst(ratios[name]) > targets[name] for name in names)
 
-    size = layout.quantity
+        present_steps = (getattr(layout, stock) - floor) // step
+        return after(least_count(meets, 0, guess=max(present_steps, 1)))
+
     if layout.hub_stock is None:
-        return lowered(layout, "station_stock", 0, 1, targets)
+        return with_least(layout, "station_stock", 0, 1, targets)
     # Orders do not depend on the stations' stock, so the hub's comes first, in whole orders.
-    layout = lowered(layout, "hub_stock", size, size, ["hub_shortage"])
-    service = [name for name in targets if name.endswith("stockout")]
-    layout = lowered(layout, "station_stock", size - 1, 1, service)
-    if "power_shortfall" in targets:
-        layout = lowered(layout, "hub_stock", layout.hub_stock or 0, 1, targets)
-        layout = lowered(layout, "station_stock", size - 1, 1, targets)
+    quantity = layout.quantity
+    layout = with_least(layout, "hub_stock", quantity, quantity, ["hub_shortage"])
+    stockouts = [name for name in targets if name.endswith("stockout")]
+    layout = with_least(layout, "station_stock", quantity - 1, 1, stockouts)
+    if "power_shortfall" in targets:  # Single batteries at the hub add power, if never shipped.
+        layout = with_least(layout, "hub_stock", layout.hub_stock or 0, 1, targets)
+        layout = with_least(layout, "station_stock", quantity - 1, 1, targets)
     return layout
 
 
-def least_count(meets: Callable[[int], bool], start: int, guess: int = 0) -> int:
-    """The least count from `start` at which `meets` holds, given that it then holds above too.
+def report(
+    start: Layout, calibrated: Layout, stream: int, names: Iterable[str], simulator: Simulator
+) -> Record:
+    """What calibration changed in the stocks, the cost and the named measures, on one stream."""
+    before = simulator(start, stream)
+    after = simulator(calibrated, stream)
 
-    The first count tried is `guess` above the start.
-    """
-    low, high = start, start + guess
-    while not meets(high):
-        low, high = high + 1, start + max(2 * (high - start), 1)
-        if high > MOST_BATTERIES:
-            raise InputError("No stock of under ten million meets the targets. Relax them.")
-    return low + bisect.bisect(range(low, high), False, key=meets)
+    def cost(ratios: Mapping[str, Ratio]) -> float:
+        return float(ratios["cost_density"].overall().interval()[0, 0])
+
+    return {
+        "station_stock_before": start.station_stock,
+        "hub_stock_before": start.hub_stock,
+        "extra_batteries": calibrated.batteries - start.batteries,
+        "extra_cost_density": cost(after) - cost(before),
+        "worst_period_before": {name: worst(before[name]) for name in names},
+        "worst_period": {name: worst(after[name]) for name in names},
+    }
 
 
 def worst(ratio: Ratio) -> float:

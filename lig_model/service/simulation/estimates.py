@@ -8,11 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from lig_model.equations.inputs import Array
-from lig_model.instance import Instance
+from lig_model.equations import cost_terms
+from lig_model.equations import formulas as eq
+from lig_model.equations.inputs import Array, Inputs, Value
 from lig_model.service.simulation.replication import Experiment, Replication
 
-SHARES = {  # each share's two counts
+SHARES = {  # each share's count of failures, and its count of trials
     "stockout": ("late", "drivers"),
     "cycle_stockout": ("late_cycles", "cycles"),
     "hub_shortage": ("held", "orders"),
@@ -22,33 +23,50 @@ SHARES = {  # each share's two counts
 
 @dataclass(frozen=True)
 class Ratio:
-    """Sums whose quotient is a measure, by replication and period."""
+    """Sums whose quotient is a measure, by replication and period. It is never below `least`."""
 
-    top: Array
-    bottom: Array
+    numerator: Array
+    denominator: Array
     is_share: bool = False
     least: float = 0.0
 
     def overall(self) -> Ratio:
-        sums = (part.sum(axis=1, keepdims=True) for part in (self.top, self.bottom))
-        return Ratio(next(sums), next(sums), self.is_share, self.least)
+        """The same with the whole day as one period."""
+        numerator = self.numerator.sum(axis=1, keepdims=True)
+        denominator = self.denominator.sum(axis=1, keepdims=True)
+        return Ratio(numerator, denominator, self.is_share, self.least)
 
     def interval(self) -> Array:
-        """The mean, low and high of each period, by Student's t on the ratio's residuals."""
-        count, total = len(self.top), self.bottom.sum(axis=0)
+        """Three rows by period: the estimate, and the low and high ends of its 95 % interval.
+
+        This is the ratio estimator R = Σy/Σx. Over n replications its standard error is
+        √n s(y − Rx)/Σx, and the interval takes Student's t.
+        """
+        count = len(self.numerator)
+        total = self.denominator.sum(axis=0)
         with np.errstate(divide="ignore", invalid="ignore"):
-            mean = self.top.sum(axis=0) / total
-            error = (self.top - mean * self.bottom).std(axis=0, ddof=1) * np.sqrt(count) / total
-            half = stdtrit(count - 1, 0.975) * error
-            high = mean + half
-            if self.is_share:  # with no event at all, the rule of three still bounds it
+            mean = self.numerator.sum(axis=0) / total
+            residuals = self.numerator - mean * self.denominator
+            error = residuals.std(axis=0, ddof=1) * np.sqrt(count) / total
+            half_width = stdtrit(count - 1, 0.975) * error
+            high = mean + half_width
+            if self.is_share:  # With no failure at all, the rule of three still bounds it.
                 high = np.minimum(np.where(mean == 0, 3 / total, high), 1)
-        return np.array([mean, np.maximum(mean - half, self.least), high])
+        return np.array([mean, np.maximum(mean - half_width, self.least), high])
+
+
+def sums_of(replications: Sequence[Replication]) -> dict[str, Array]:
+    """Each sum, by replication and period."""
+    return {name: np.array([r.sums[name] for r in replications]) for name in replications[0].sums}
 
 
 def shares(sums: dict[str, Array]) -> dict[str, Ratio]:
     """The measures that are shares, of those that apply."""
-    return {name: Ratio(sums[a], sums[b], True) for name, (a, b) in SHARES.items() if b in sums}
+    return {
+        name: Ratio(sums[failures], sums[trials], is_share=True)
+        for name, (failures, trials) in SHARES.items()
+        if trials in sums
+    }
 
 
 def misses(low: float, target: float) -> bool:
@@ -56,43 +74,45 @@ def misses(low: float, target: float) -> bool:
     return low > 1.1 * target
 
 
-def sums_of(replications: Sequence[Replication]) -> dict[str, Array]:
-    """Each sum, by replication and period."""
-    return {k: np.array([r.sums[k] for r in replications]) for k in replications[0].sums}
-
-
 def measures(
-    replications: Sequence[Replication],
-    experiment: Experiment,
-    instance: Instance,
-    bids: Array | None,
+    replications: Sequence[Replication], experiment: Experiment, p: Inputs, bids: Array | None
 ) -> dict[str, Ratio]:
     """Every measure that applies. `bids` are in kW per km²."""
     sums = sums_of(replications)
-    found = shares(sums)
-    found["wait_minutes"] = Ratio(60 * sums["wait"], sums["late"])
-    if "samples" in sums:  # around each period's mean, pooled so that short runs are not biased
+    ratios = shares(sums)
+    ratios["wait_minutes"] = Ratio(60 * sums["wait"], sums["late"])
+    if "samples" in sums:
+        # The squares are around each period's mean over all replications, as a short run's own
+        # mean would bias them.
         mean = sums["deficit"].sum(axis=0) / sums["samples"].sum(axis=0)
         squares = sums["deficit_squared"] - 2 * mean * sums["deficit"] + mean**2 * sums["samples"]
-        found["deficit_variance"] = Ratio(squares / experiment.layout.stations, sums["samples"])
-    return found | {"cost_density": _cost(sums, experiment, instance, bids)}
+        ratios["deficit_variance"] = Ratio(squares / experiment.layout.stations, sums["samples"])
+    ratios["cost_density"] = _cost_density(sums, experiment, p, bids)
+    return ratios
 
 
-def _cost(
-    sums: dict[str, Array], experiment: Experiment, instance: Instance, bids: Array | None
+def _cost_density(
+    sums: dict[str, Array], experiment: Experiment, p: Inputs, bids: Array | None
 ) -> Ratio:
-    """Dollars over km² × hours. The bids are paid in full, whatever falls short."""
-    layout, costs = experiment.layout, instance.costs
-    area = layout.stations / (instance.network.station_density * instance.demand.scale)
-    hours = experiment.days * 24 / experiment.periods
-    battery = instance.get("costs.regulation_battery" if bids is not None else "costs.battery")
-    hourly = battery * layout.batteries
-    dollars = sums["drivers"] * instance.battery.capacity_kwh * np.array(costs.electricity)
-    if layout.hub_stock is None:
-        hourly += costs.onsite_station
-    else:
-        hourly += costs.hub + costs.swap_station * layout.stations
-        dollars += sums["truck_hours"] * instance.truck.speed_kmh * costs.truck_per_km
+    """Dollars over km² × hours, from what the district used of each cost term's driver.
+
+    Energy is bought at the time of the swap, and the bids are paid in full, whatever falls short.
+    """
+    layout = experiment.layout
+    area = layout.stations / p.station_density
+    hours = experiment.days * 24 / experiment.periods  # that a replication spends in each period
+    amounts: dict[str, Value] = {
+        "stations": layout.stations * hours,
+        "batteries": layout.batteries * hours,
+    }
+    if layout.hub_stock is not None:
+        amounts["hubs"] = hours
+        amounts["deliveries"] = sums["orders"]
+        amounts["truck_km"] = sums["truck_hours"] * p.truck_speed
     if bids is not None:
-        hourly = hourly - np.array(instance.get("regulation.price")) * bids * area / 1000
-    return Ratio(dollars + hourly * hours, np.full(dollars.shape, area * hours), least=-np.inf)
+        # `bid_cost` is a period's part of the day's mean, so it counts for all the hours.
+        amounts["bid_cost"] = eq.bid_cost(p, p.regulation_price, bids) * area * experiment.days * 24
+    energy = sums["drivers"] * p.battery_capacity
+    dollars = energy * np.array(cost_terms.load_prices(p))
+    dollars += sum(cost_terms.costs(p, **amounts).values())
+    return Ratio(dollars, np.full(dollars.shape, area * hours), least=-np.inf)

@@ -17,8 +17,6 @@ from numpy.typing import NDArray
 
 from lig_model.equations.inputs import Array
 
-MOST_BATTERIES = 10**7  # the state holds a time for each
-
 
 @dataclass(frozen=True)
 class Layout:
@@ -51,19 +49,27 @@ class Layout:
 
 @dataclass(frozen=True)
 class Orders:
-    """Orders in the sequence that they were placed, and the times of their events."""
+    """Orders in the sequence that they were placed, and the hours of their events.
+
+    Each order is one truck's round trip. On site, each swap is an order that needs no truck, and
+    is delivered when its battery is recharged.
+    """
 
     station: NDArray[np.intp]
     placed: Array
-    shipped: Array
-    delivered: Array
-    returned: Array  # the empty batteries reach the hub
+    shipped: Array  # A truck leaves the hub with Q charged batteries.
+    delivered: Array  # It leaves them at the station, and takes Q empty ones.
+    returned: Array  # Those reach the hub, and start to charge.
     recharged: Array
 
 
 @dataclass(frozen=True)
 class Visits:
-    """One station's drivers. `supply` has their batteries' ready times, then those still unused."""
+    """One station's drivers, in the order that they arrived.
+
+    `supply` has the hour at which each one's battery was ready at the station, and then those of
+    the batteries that no driver has claimed yet. It is −inf for the stock at the start.
+    """
 
     arrived: Array
     supply: Array
@@ -74,49 +80,58 @@ class Visits:
         return np.maximum(self.supply[: len(self.arrived)] - self.arrived, 0)
 
 
-class District:
-    """A district's state, which stays the same size however long it runs.
+class DistrictState:
+    """A district between two spells of arrivals. Its size does not grow with the time played.
 
-    Each station starts with `emptied` of its batteries empty, which is under Q.
+    Each station starts with `emptied` of its batteries empty, which is under Q. All others are
+    charged, and no truck is out.
     """
 
     def __init__(self, layout: Layout, emptied: Sequence[int]) -> None:
-        self.layout, self._emptied = layout, list(emptied)
-        self._supply = [
-            np.full(full, -np.inf) for full in np.subtract(layout.station_stocks, emptied)
-        ]
-        self._batches = [-np.inf] * ((layout.hub_stock or 0) // layout.quantity)
+        self.layout = layout
+        self.unordered = list(emptied)  # each station's swaps since its last order
+        charged = np.subtract(layout.station_stocks, emptied)
+        self._supply = [np.full(count, -np.inf) for count in charged]
+        # This heap has the hour at which each of the hub's batches is next ready.
+        self._batches_ready = [-np.inf] * ((layout.hub_stock or 0) // layout.quantity)
 
     def advance(self, arrivals: Sequence[Array]) -> tuple[list[Visits], Orders]:
-        """Play out the next arrivals, which all come after the previous ones."""
-        size = self.layout.quantity
-        placing = [a[size - 1 - e :: size] for a, e in zip(arrivals, self._emptied, strict=True)]
-        orders = self._fill(placing)
+        """Play out each station's next arrivals, which all come after the previous ones."""
+        quantity = self.layout.quantity
+        order_times = [
+            arrived[quantity - 1 - unordered :: quantity]
+            for arrived, unordered in zip(arrivals, self.unordered, strict=True)
+        ]
+        orders = self._fill(order_times)
         by_station = orders.delivered[np.argsort(orders.station, kind="stable")]
-        deliveries = np.split(by_station, np.cumsum([len(times) for times in placing])[:-1])
+        deliveries = np.split(by_station, np.cumsum([len(times) for times in order_times])[:-1])
         visits = []
         for k, (arrived, delivered) in enumerate(zip(arrivals, deliveries, strict=True)):
-            left = len(self._supply[k])
-            supply = np.append(self._supply[k], np.repeat(delivered, size))
-            visits.append(Visits(arrived, supply, (np.arange(len(arrived)) - left) % size == 0))
+            # First come, first served: the ith driver takes the ith battery of the supply.
+            supply = np.append(self._supply[k], np.repeat(delivered, quantity))
+            opens_batch = (np.arange(len(arrived)) - len(self._supply[k])) % quantity == 0
+            visits.append(Visits(arrived, supply, opens_batch))
             self._supply[k] = supply[len(arrived) :].copy()
-            self._emptied[k] = (self._emptied[k] + len(arrived)) % size
+            self.unordered[k] = (self.unordered[k] + len(arrived)) % quantity
         return visits, orders
 
-    def _fill(self, placing: list[Array]) -> Orders:
+    def _fill(self, order_times: list[Array]) -> Orders:
+        """Each order in turn takes the batch that is ready first, and leaves once it is."""
         layout = self.layout
-        station = np.repeat(np.arange(layout.stations), [len(times) for times in placing])
-        placed = np.concatenate(placing)
+        station = np.repeat(np.arange(layout.stations), [len(times) for times in order_times])
+        placed = np.concatenate(order_times)
         if layout.hub_stock is None:
             charged = placed + layout.charge_hours
             return Orders(station, placed, placed, charged, placed, charged)
         sequence = np.argsort(placed, kind="stable")
-        station, placed = station[sequence], placed[sequence]
+        station = station[sequence]
+        placed = placed[sequence]
         trip = np.array(layout.trip_hours)[station]
         loop = 2 * trip + layout.charge_hours
-        leaving = []
-        for time, hours in zip(placed.tolist(), loop.tolist(), strict=True):
-            leaving.append(max(time, self._batches[0]))  # the heap holds each batch's ready time
-            heapq.heapreplace(self._batches, leaving[-1] + hours)
-        shipped = np.array(leaving)
+        departures = []
+        for time, loop_hours in zip(placed.tolist(), loop.tolist(), strict=True):
+            departure = max(time, self._batches_ready[0])
+            heapq.heapreplace(self._batches_ready, departure + loop_hours)
+            departures.append(departure)
+        shipped = np.array(departures)
         return Orders(station, placed, shipped, shipped + trip, shipped + 2 * trip, shipped + loop)

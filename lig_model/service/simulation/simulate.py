@@ -1,4 +1,4 @@
-"""`simulate`."""
+"""`simulate`: the service that a design really gives, and its result."""
 
 from __future__ import annotations
 
@@ -23,18 +23,21 @@ from lig_model.files.table import TableLike
 from lig_model.instance import Instance, InstanceLike, load
 from lig_model.instance.schema import source_records
 from lig_model.parallel import Workers
-from lig_model.service.designing.result import Design
+from lig_model.service.district_design import Design
 from lig_model.service.formulas.bids import hub_bids, onsite_bids
 from lig_model.service.formulas.measures import HubService, Trips
+from lig_model.service.formulas.targets import service_targets
 from lig_model.service.simulation import calibration, estimates
-from lig_model.service.simulation.arrivals import Logged, Renewal
+from lig_model.service.simulation.arrivals import LoggedArrivals, RenewalArrivals
 from lig_model.service.simulation.estimates import Ratio
 from lig_model.service.simulation.events import Layout
+from lig_model.service.simulation.normal_model import predictions
+from lig_model.service.simulation.paper_design import layout_of, rounded_design
 from lig_model.service.simulation.replication import Experiment, replicate
-from lig_model.service.simulation.rounding import layout_of, predictions, targets, whole_design
 
 MOST_DAYS = MOST_REPLICATIONS = 100_000
-_MOST_DAILY_SWAPS = 2e7
+_MOST_DAILY_SWAPS = 2e7  # A whole day's events are in memory at once.
+_LEAST_FAILURES = 5  # A target is judged poorly if it allows fewer failures in every period.
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,7 @@ class Simulation(Summarized):
     `high` for its 95 % interval, and `model` for the normal law's figure at the same stocks.
 
     Attributes:
+        bids: The regulation bid in each period, in kW/km².
         stockout: The share of drivers who find no battery.
         wait_minutes: Those drivers' mean wait.
         cycle_stockout: The share of deliveries that some driver waited for.
@@ -111,11 +115,12 @@ class Simulation(Summarized):
         ]
         for name in estimates.SHARES:
             if (share := getattr(self, name)) is not None:
-                text = "{:g} ({:g} to {:g})".format(
-                    *map(percent, (share.mean, share.low, share.high))
+                text = (
+                    f"{percent(share.mean):g} ({percent(share.low):g} to {percent(share.high):g})"
                 )
-                goal = f", target {percent(self.targets[name]):g}" if name in self.targets else ""
-                rows.append((f"{name}, %", text + goal))
+                if name in self.targets:
+                    text += f", target {percent(self.targets[name]):g}"
+                rows.append((f"{name}, %", text))
         return f"{self.replications} simulations of {self.days} days, {self.configuration}", rows
 
 
@@ -157,38 +162,43 @@ def simulate(
     """
     check_length(days, replications, seed)
     check_number("warmup_days", warmup_days, 0, whole=True, optional=True, most=MOST_DAYS)
-    instance, config = load(instance), Configuration.named(configuration)
+    instance = load(instance)
+    config = Configuration.named(configuration)
     if design is not None:
         if (hub_density, order_quantity, station_stock, hub_stock) != (None,) * 4:
             raise InputError("Give a design, or its decisions and stocks, but not both.")
         _check_design(design, instance, config)
-        station_stock, hub_stock = design.station_stock, design.hub_stock
-        if order_quantity := design.order_quantity:
+        station_stock = design.station_stock
+        hub_stock = design.hub_stock
+        order_quantity = design.order_quantity
+        if config.centralized:
             hub_density = Inputs.of(instance, config).station_density / design.stations
-    paper = whole_design(instance, config, hub_density, order_quantity, matched=design is None)
-    p, layout = paper.p, layout_of(paper, station_stock, hub_stock)
+    paper = rounded_design(instance, config, hub_density, order_quantity, matched=design is None)
+    p = paper.p
+    layout = layout_of(paper, station_stock, hub_stock)
     area = layout.stations / p.station_density
     if design is None or target is not None:
-        goals = targets(instance, config, p, target)
+        targets = service_targets(instance, config, p, target)
     else:
-        goals = dict(design.targets)
+        targets = dict(design.targets)
+
     has_own_stocks = station_stock is not None or hub_stock is not None
     if not config.regulation:
         bids = None
     elif design is not None:
         bids = np.array(design.bids)
     elif has_own_stocks:
-        bids = _backed_bids(p, layout, goals["power_shortfall"])
+        bids = _backed_bids(p, layout, targets["power_shortfall"])
     else:
         bids = paper.bids
-    renewal = Renewal(p.demand_scale * p.demand_mean, p.demand_scale * p.demand_std**2)
+
     if warmup_days is None:
         warmup_days = layout.warmup_days
         if warmup_days > 365:
             raise InputError(f"Trips this long need {warmup_days:,} `warmup_days`. Set that.")
     experiment = Experiment(
         layout=layout,
-        demand=renewal if log is None else Logged.read(log, **(log_options or {})),
+        arrivals=_arrivals(p, log, log_options),
         periods=instance.periods,
         hub_kw=p.hub_power,
         station_kw=p.onsite_power,
@@ -198,29 +208,29 @@ def simulate(
         seed=seed,
     )
     _check_load(experiment, warn=not calibrate)
-    days_seen = {}
+    first_days = {}
 
-    @cache  # the search, the confirmation and the report ask for some runs more than once
+    @cache  # The search, the confirmation and the report ask for some runs more than once.
     def measure(tried: Layout, stream: int) -> dict[str, Ratio]:
-        tasks = [(replace(experiment, layout=tried), stream, k) for k in range(replications)]
+        trial = replace(experiment, layout=tried)
+        tasks = [(trial, stream, index) for index in range(replications)]
         label = f"Simulating {tried.batteries:,} batteries" if progress else None
-        done = parallel.run_all(replicate, tasks, executor, label, long=days + warmup_days > 1000)
-        days_seen[tried, stream] = done[0].day
-        return estimates.measures(done, tasks[0][0], instance, bids)
+        runs = parallel.run_all(replicate, tasks, executor, label, long=days + warmup_days > 1000)
+        first_days[tried, stream] = runs[0].first_day
+        return estimates.measures(runs, trial, p, bids)
 
-    start, stream, confirmed = layout, calibration.SEARCH_STREAM, False
-    if calibrate:
-        layout, stream, confirmed = calibration.calibrate(start, goals, measure)
-    found = measure(layout, stream)
+    stream = calibration.SEARCH_STREAM
     report = None
     if calibrate:
-        _check_resolution(found, goals, confirmed)
-        report = _calibration_report(start, layout, measure(start, stream), found, goals)
+        start = layout
+        layout, stream, confirmed = calibration.calibrate(start, targets, measure)
+        _warn_if_unsure(measure(layout, stream), targets, confirmed)
+        report = calibration.report(start, layout, stream, targets, measure)
         report["confirmed"] = confirmed
     predicted = predictions(paper, layout, bids)
-    if has_own_stocks and config.regulation:  # the normal model's is for its own bids
+    if has_own_stocks and config.regulation:  # The normal model's figure is for its own bids.
         del predicted["power_shortfall"]
-    overall, by_period = _tables(found, predicted)
+    overall, by_period = _tables(measure(layout, stream), predicted)
     return Simulation(
         configuration=config.name,
         stations=layout.stations,
@@ -234,10 +244,10 @@ def simulate(
         warmup_days=warmup_days,
         replications=replications,
         seed=seed,
-        targets=goals,
+        targets=targets,
         bids=None if bids is None else tuple(bids.tolist()),
         by_period=by_period,
-        day=pd.DataFrame(days_seen[layout, stream]),
+        day=pd.DataFrame(first_days[layout, stream]),
         calibration=report,
         sources=source_records(instance),
         **overall,
@@ -249,6 +259,14 @@ def check_length(days: int, replications: int, seed: int) -> None:
     check_number("days", days, 1, whole=True, most=MOST_DAYS)
     check_number("replications", replications, 2, whole=True, most=MOST_REPLICATIONS)
     check_number("seed", seed, 0, whole=True)
+
+
+def _arrivals(
+    p: Inputs, log: TableLike | None, log_options: Mapping[str, Any] | None
+) -> RenewalArrivals | LoggedArrivals:
+    if log is not None:
+        return LoggedArrivals.read(log, **(log_options or {}))
+    return RenewalArrivals(p.demand_scale * p.demand_mean, p.demand_scale * p.demand_std**2)
 
 
 def _backed_bids(p: Inputs, layout: Layout, shortfall: float) -> Array:
@@ -272,58 +290,52 @@ def _check_design(design: Design, instance: Instance, config: Configuration) -> 
 
 
 def _check_load(experiment: Experiment, warn: bool) -> None:
-    layout, daily = experiment.layout, experiment.demand.swaps_per_day
+    """Refuse a district that is too busy to simulate, and `warn` of a hub that is overloaded."""
+    layout = experiment.layout
+    daily = experiment.arrivals.swaps_per_day
     if daily * layout.stations > _MOST_DAILY_SWAPS:
         raise InputError(
             f"The district has {daily * layout.stations:.3g} swaps a day, and at most "
             f"{_MOST_DAILY_SWAPS:.0e} can be simulated. Lower the demand."
         )
-    away = sum(daily / 24 * (2 * trip + layout.charge_hours) for trip in layout.trip_hours)
-    if warn and layout.hub_stock and layout.hub_stock // layout.quantity * layout.quantity <= away:
-        message = "The hub's stock cannot keep up with demand, so the waits grow with the days."
-        warnings.warn(message, DataWarning, stacklevel=3)
+    if warn and layout.hub_stock:
+        on_loop = sum(daily / 24 * (2 * trip + layout.charge_hours) for trip in layout.trip_hours)
+        in_whole_orders = layout.hub_stock // layout.quantity * layout.quantity
+        if in_whole_orders <= on_loop:
+            message = "The hub's stock cannot keep up with demand, so the waits grow with the days."
+            warnings.warn(message, DataWarning, stacklevel=3)
 
 
-def _check_resolution(found: Mapping[str, Ratio], goals: Mapping[str, float], passed: bool) -> None:
-    rare = [k for k, goal in goals.items() if 0 < goal * found[k].bottom.sum(axis=0).max() < 5]
-    if rare or not passed:
-        why = (
-            f"too few events to judge {', '.join(rare)}"
-            if rare
-            else "stocks that fresh seeds failed"
-        )
-        message = f"The calibration had {why}. Give more days or replications."
-        warnings.warn(message, DataWarning, stacklevel=3)
-
-
-def _calibration_report(
-    start: Layout,
-    layout: Layout,
-    before: Mapping[str, Ratio],
-    after: Mapping[str, Ratio],
-    goals: Mapping[str, float],
-) -> Record:
-    costs = [float(found["cost_density"].overall().interval()[0, 0]) for found in (before, after)]
-    return {
-        "station_stock_before": start.station_stock,
-        "hub_stock_before": start.hub_stock,
-        "extra_batteries": layout.batteries - start.batteries,
-        "extra_cost_density": costs[1] - costs[0],
-        "worst_period_before": {name: calibration.worst(before[name]) for name in goals},
-        "worst_period": {name: calibration.worst(after[name]) for name in goals},
-    }
+def _warn_if_unsure(
+    ratios: Mapping[str, Ratio], targets: Mapping[str, float], confirmed: bool
+) -> None:
+    """Warn of a calibration that had too few trials for a target, or that was not confirmed."""
+    too_rare = [
+        name
+        for name, target in targets.items()
+        if 0 < target * ratios[name].denominator.sum(axis=0).max() < _LEAST_FAILURES
+    ]
+    if too_rare:
+        fault = f"too few events to judge {', '.join(too_rare)}"
+    elif not confirmed:
+        fault = "stocks that fresh seeds failed"
+    else:
+        return
+    message = f"The calibration had {fault}. Give more days or replications."
+    warnings.warn(message, DataWarning, stacklevel=3)
 
 
 def _tables(
-    found: Mapping[str, Ratio], predicted: Mapping[str, Array]
+    ratios: Mapping[str, Ratio], predicted: Mapping[str, Array]
 ) -> tuple[Record, pd.DataFrame]:
     """Each measure's overall Estimate, and a row for each measure and period."""
-    overall, parts = {}, []
-    for name, ratio in found.items():
-        periods = ratio.top.shape[1]
-        model = predicted.get(name, np.full(periods + 1, np.nan))
+    overall = {}
+    tables = []
+    for name, ratio in ratios.items():
+        periods = ratio.numerator.shape[1]
+        model = predicted.get(name, np.full(periods + 1, np.nan))  # by period, then overall
         mean, low, high = ratio.overall().interval()[:, 0].tolist()
         overall[name] = Estimate(mean, low, high, float(model[-1]))
         columns = dict(zip(("mean", "low", "high"), ratio.interval(), strict=True))
-        parts.append({"measure": name, "period": range(periods), **columns, "model": model[:-1]})
-    return overall, pd.concat(map(pd.DataFrame, parts), ignore_index=True)
+        tables.append({"measure": name, "period": range(periods), **columns, "model": model[:-1]})
+    return overall, pd.concat(map(pd.DataFrame, tables), ignore_index=True)

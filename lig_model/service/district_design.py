@@ -1,0 +1,86 @@
+"""`Design`, which `lig.design` gives and `lig.simulate` takes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+
+import numpy as np
+
+from lig_model.files.output import Record, plain
+from lig_model.files.profile import Sources
+from lig_model.files.summary import Row, Summarized, percent
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A share over the day, and in each period. It is NaN in a period with nothing to count."""
+
+    mean: float
+    by_period: tuple[float, ...] = field(repr=False)
+
+    @property
+    def worst(self) -> float:
+        return float(np.nanmax(self.by_period))
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Design(Summarized):
+    """A district in whole numbers, with its real service.
+
+    Attributes:
+        configuration: The configuration's name.
+        stations: The stations that one hub serves; 1 when charging on site.
+        order_quantity: Q, the batteries in one delivery.
+        reorder_point: r, for one station.
+        station_stock: A station's batteries: r + Q with a hub.
+        hub_stock: The hub's batteries.
+        batteries: All of the district's batteries.
+        area_km2: The district's area.
+        battery_density: Batteries per km².
+        cost_density: The cost, in $/km²/h.
+        costs: The cost by term.
+        bids: The regulation bid in each period, in kW/km².
+        targets: The share that each measure may reach in any period.
+        service: `stockout`, `cycle_stockout`, `hub_shortage` and `power_shortfall`, where they
+            apply. Each has `mean`, `by_period` and `worst`.
+        meets_targets: Whether every period meets every target.
+        paper: The paper's design, rounded to whole numbers, with its own targets and real service.
+        sources: The data files behind the instance.
+    """
+
+    configuration: str
+    stations: int
+    order_quantity: int | None
+    reorder_point: int | None
+    station_stock: int
+    hub_stock: int | None
+    batteries: int
+    area_km2: float
+    battery_density: float
+    cost_density: float
+    costs: Mapping[str, float] = field(repr=False)
+    bids: tuple[float, ...] | None = field(repr=False)
+    targets: Mapping[str, float]
+    service: Mapping[str, Measure]
+    meets_targets: bool
+    paper: Design | None = field(default=None, repr=False)
+    sources: Sources = field(default_factory=dict, repr=False)
+
+    def to_dict(self) -> Record:
+        """Every field, in JSON's own types."""
+        return dict(plain(asdict(self)))
+
+    def _summary(self) -> tuple[str, list[Row]]:
+        rows: list[Row] = [
+            ("Cost, $/km²/h", self.cost_density),
+            ("Stations per hub", self.stations if self.hub_stock else None),
+            ("Order quantity", self.order_quantity),
+            ("Stock at a station", self.station_stock),
+            ("Stock at the hub", self.hub_stock),
+        ]
+        for name, target in self.targets.items():
+            worst = percent(self.service[name].worst)
+            rows.append((f"Worst {name}, %", f"{worst:g} (target {percent(target):g})"))
+        verdict = "meets" if self.meets_targets else "misses"
+        return f"A district, {self.configuration}, that {verdict} its targets", rows

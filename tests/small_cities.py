@@ -1,6 +1,6 @@
 """Small random cities, and their optima by enumeration. It shares no code with the package."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ class SmallCity:
     must_open: np.ndarray
     max_hubs: int | None = None
     max_trip_km: float | None = None
+    surcharges: dict = field(default_factory=dict)  # further prices, by driver of cost
 
     def site(self, **options):
         i, j = np.nonzero(np.isfinite(self.km))
@@ -35,7 +36,8 @@ class SmallCity:
 
     def district_costs(self, site, sets):
         """The decision cost of each row of `sets` at a site, for each Q."""
-        get, regulation = self.instance.get, self.configuration.endswith("regulation")
+        get = self.instance.get
+        regulation = self.configuration.endswith("regulation")
         by_period = self.instance.periods
         means, stds = (np.resize(get(f"demand.{key}"), by_period) for key in ("mean", "std"))
         size = np.max if get("demand.sizing") == "peak" else np.mean
@@ -43,10 +45,14 @@ class SmallCity:
         far = ~(self.km[:, site] <= min(self.max_trip_km or np.inf, 1e9))
         d = np.where(far, 0, self.km[:, site])[:, None]
         q = np.arange(1.0, int(get("truck.capacity")) + 1)
-        t, mu, var = d / get("truck.speed_kmh"), f * size(means), f * size(stds**2)
-        fast, slow = get("charging.hub_power_kw"), get("charging.onsite_power_kw")
+        t = d / get("truck.speed_kmh")
+        mu = f * size(means)
+        var = f * size(stds**2)
+        fast = get("charging.hub_power_kw")
+        slow = get("charging.onsite_power_kw")
         charge = get("battery.capacity_kwh") / fast
-        m, v = (2 * t + charge) * mu, (2 * t + charge) * var
+        m = (2 * t + charge) * mu
+        v = (2 * t + charge) * var
         nu = 3 * m - np.sqrt(np.maximum(0, 3 * m**2 - 6 * v + 1))
         phi = np.where(q <= nu, v + (q**2 - 1) / 6, q * m - m**2)
         z_station, z_hub, z_bid = (
@@ -56,9 +62,12 @@ class SmallCity:
         at_hub = sets @ ((t + charge) * mu + q) + z_hub * np.sqrt(sets @ phi)
         held = sets @ (t * mu - 1 + z_station * np.sqrt(var * t) + q)
         cost = get("costs.regulation_battery" if regulation else "costs.battery") * (at_hub + held)
-        cost += self.hub_cost[site] + sets @ (
-            2 * d * get("costs.truck_per_km") * f * means.mean() / q
-        )
+        deliveries = f * means.mean() / q
+        truck_km = sets @ (2 * d * deliveries)
+        cost += self.hub_cost[site] + get("costs.truck_per_km") * truck_km
+        amounts = {"hubs": 1, "batteries": at_hub + held}
+        amounts |= {"deliveries": sets @ deliveries, "truck_km": truck_km}
+        cost += sum(price * amounts[driver] for driver, price in self.surcharges.items())
         barred = ((sets @ far > 0) | (sets.sum(1) > get("network.max_stations_per_hub")))[:, None]
         prices, etas = (np.resize(get(f"regulation.{key}"), by_period) for key in ("price", "eta"))
         for mean, price, eta in zip(means, prices, etas, strict=True) if regulation else ():
@@ -73,7 +82,7 @@ class SmallCity:
         """The least decision cost over every assignment, by dynamic programming over the sites."""
         count, sites = self.km.shape
         masks = np.arange(2**count)
-        sets = (masks[:, None] >> np.arange(count) & 1).astype(float)
+        sets = subsets(count)
         whole, part = np.nonzero(masks[:, None] & masks == masks)
         best = np.full((2**count, (self.max_hubs or sites) + 1), np.inf)  # by stations and hubs
         best[0, 0] = 0
@@ -85,10 +94,16 @@ class SmallCity:
         return best[-1].min()
 
 
+def subsets(count):
+    """A row of 0s and 1s for each subset. Row k has the binary digits of k."""
+    return (np.arange(2**count)[:, None] >> np.arange(count) & 1).astype(float)
+
+
 def random_city(seed, most=9):
     """Every option is on now and then, and a third have conditions that strain firm power."""
     rng = np.random.default_rng(seed)
-    count, sites = rng.integers(1, most + 1), rng.integers(1, most + 1)
+    count = rng.integers(1, most + 1)
+    sites = rng.integers(1, most + 1)
     changes = {
         "demand.scale": np.exp(rng.uniform(-1.5, 1.5)),
         "demand.sizing": rng.choice(["mean", "peak"]).item(),

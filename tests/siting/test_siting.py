@@ -3,6 +3,7 @@
 import json
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,8 @@ import pyomo.environ as pyo
 import pytest
 
 import lig_model as lig
-from lig_model.siting import search
+from lig_model.equations import cost_terms
 from lig_model.siting.distances import Manhattan
-from lig_model.siting.pricing import cheapest_sets
 from small_cities import SmallCity, random_city
 from support import CENTRALIZED, DATA, scale_of
 
@@ -47,7 +47,8 @@ def test_reference_cases(beijing, case):
 @pytest.mark.parametrize("seed", range(90))
 def test_small_cities_against_enumeration(seed):
     city = random_city(seed)
-    sited, best = city.site(), city.optimum()
+    sited = city.site()
+    best = city.optimum()
     if np.isinf(best):
         assert (sited.status, sited.total_cost) == ("infeasible", None)
         return
@@ -61,43 +62,12 @@ def test_small_cities_against_enumeration(seed):
         assert hub.decision_cost == pytest.approx(costs[hub.order_quantity - 1], abs=tolerance)
 
 
-@pytest.mark.parametrize("seed", range(100, 130))
-def test_the_bound_holds_when_the_search_is_poor(seed, monkeypatch):
-    """With few rounds, no local search and a short list of districts, a gap is left."""
-    monkeypatch.setattr(search, "_MAX_ROUNDS", 2)
-    monkeypatch.setattr(search, "_MAX_LISTED", 3)
-    monkeypatch.setattr(
-        search, "improving_plans", lambda problem, hub_of, _: [problem.plan(hub_of)]
-    )
-    city = random_city(seed)
-    sited, best = city.site(), city.optimum()
-    assert sited.status != "infeasible" or np.isinf(best)
-    if sited.total_cost is not None:
-        assert sited.bound - sited.total_cost + sited.decision_cost <= best + 1e-8
-        assert sited.decision_cost >= best - 1e-8
-
-
-@pytest.mark.parametrize("root_cost", [-2.0, 0.0, 1.5])
-@pytest.mark.parametrize("most", [1, 3, 8])
-def test_pricing_brackets_the_best_set(root_cost, most):
-    rng = np.random.default_rng(most)
-    r, phi = rng.normal(-root_cost / 2, 2, (300, 8)), rng.gamma(1, 2, (300, 8)).round()
-    sets = np.arange(256)[:, None] >> np.arange(8) & 1
-    sets = sets[sets.sum(axis=1) <= most].T
-    best = (r @ sets + root_cost * np.sqrt(phi @ sets)).min(axis=1)
-    found = cheapest_sets(r, phi, root_cost, most, 16)
-    own = (r * found.members).sum(1) + root_cost * np.sqrt((phi * found.members).sum(1))
-    assert (found.bound <= best + 1e-9).all()
-    assert np.median(best - found.bound) < 1e-3
-    assert own == pytest.approx(found.value)
-    assert found.members.sum(axis=1).max() <= most
-
-
 @pytest.mark.parametrize("centre", [(0, 0), (179.9, -17), (20, 78)])
 def test_every_pair_within_reach_is_found(centre):
     rng = np.random.default_rng(1)
     stations, sites = ((rng.normal(centre, 0.3, (600, 2)) + 180) % 360 - 180 for _ in "ab")
-    distances, radius = Manhattan(stations, sites, np.full(600, np.inf)), rng.uniform(0, 40, 600)
+    distances = Manhattan(stations, sites, np.full(600, np.inf))
+    radius = rng.uniform(0, 40, 600)
     km = distances.between(np.arange(600)[:, None], np.arange(600))
     found = {pair for i, j, _ in distances.within(radius) for pair in zip(i, j, strict=True)}
     assert found == set(zip(*np.nonzero(km <= radius[:, None]), strict=True))
@@ -106,7 +76,8 @@ def test_every_pair_within_reach_is_found(centre):
 
 @pytest.mark.parametrize("configuration", CENTRALIZED)
 def test_equal_stations_at_the_mean_distance_cost_what_the_paper_says(beijing, configuration):
-    count, instance = 9, beijing.replace({"demand.scale": 2})
+    count = 9
+    instance = beijing.replace({"demand.scale": 2})
     area = count / 0.08
     km = np.full((count, 1), np.sqrt(2 * area) / 3)
     sited = SmallCity(instance, configuration, np.ones(count), km, [11.1], [False]).site()
@@ -240,3 +211,57 @@ def test_the_model_takes_a_constraint_and_is_read_back(solver):
     model.choose[0].value = 0.5
     with pytest.raises(lig.InputError, match="holds no plan"):
         lig.Siting.from_model(model)
+
+
+def test_the_model_can_be_pickled_and_then_solved():
+    sited = lig.site("beijing", scattered(5), must_open=[2], real_stocks=False)
+    model = pickle.loads(pickle.dumps(lig.site_model(sited)))
+    assert lig.solve_model(model, "scip").objective == pytest.approx(sited.total_cost)
+    assert lig.Siting.from_model(model).total_cost == pytest.approx(sited.total_cost)
+
+
+SURCHARGES = {"hubs": 9.0, "batteries": 0.4, "deliveries": 25.0, "truck_km": 4.0}
+
+
+def add_terms(monkeypatch, prices):
+    added = [
+        cost_terms.CostTerm(f"extra_{driver}", driver, lambda _, price=price: price)
+        for driver, price in prices.items()
+    ]
+    monkeypatch.setattr(cost_terms, "TERMS", [*cost_terms.TERMS, *added])
+
+
+@pytest.mark.parametrize("driver", SURCHARGES)
+def test_a_new_cost_term_is_optimized(driver, monkeypatch):
+    cities = [random_city(seed, 6) for seed in (2, 5, 7, 8, 10, 11, 13, 14)]
+    before = [city.site() for city in cities]
+    add_terms(monkeypatch, {driver: SURCHARGES[driver]})
+    replanned = 0
+    for city, old in zip(cities, before, strict=True):
+        best = replace(city, surcharges={driver: SURCHARGES[driver]}).optimum()
+        sited = city.site()
+        assert sited.status == "optimal"
+        assert sited.decision_cost == pytest.approx(best, rel=1e-6)
+        assert sited.bound - sited.total_cost + sited.decision_cost <= best + 1e-8
+        assert sited.costs[f"extra_{driver}"] == pytest.approx(
+            sited.hubs[f"cost_extra_{driver}"].sum()
+        )
+        decisions = ["hub", "order_quantity"]
+        replanned += not sited.stations[decisions].equals(old.stations[decisions])
+    assert replanned
+
+
+def test_new_cost_terms_reach_the_real_costs_and_the_model(beijing, monkeypatch):
+    add_terms(monkeypatch, SURCHARGES | {"stations": 2.0, "load": 0.05})
+    sited = lig.site(beijing, scattered(4).assign(demand_factor=[1, 2, 1, 0.5]))
+    kwh = 4.5 * np.mean(beijing.demand.mean) * beijing.battery.capacity_kwh
+    assert list(sited.costs) == list(sited.real_costs) == cost_terms.term_names()
+    assert sited.costs["extra_stations"] == 8
+    assert sited.costs["extra_load"] == pytest.approx(0.05 * kwh)
+    assert sited.real_costs["extra_hubs"] == 9 * len(sited.hubs)
+    assert sited.real_costs["extra_batteries"] == pytest.approx(
+        0.4 * sited.hubs["real_batteries"].sum()
+    )
+    assert sited.real_total_cost == pytest.approx(sum(sited.real_costs.values()))
+    model = lig.site_model(sited)
+    assert lig.solve_model(model, "scip").objective == pytest.approx(sited.total_cost)

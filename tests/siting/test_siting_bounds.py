@@ -1,0 +1,408 @@
+"""Each inequality behind the siting's bound, against brute force.
+
+A wrong bound often leaves the final answer right, so each step is checked alone.
+"""
+
+from dataclasses import replace
+from functools import cache
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import lig_model as lig
+from lig_model.equations.configuration import Configuration
+from lig_model.equations.inputs import Inputs
+from lig_model.siting import assignment, dual, enumeration, partition, search
+from lig_model.siting.distances import Listed
+from lig_model.siting.districts import StationSets
+from lig_model.siting.marginal_costs import MarginalCostBounds
+from lig_model.siting.pool import DistrictPool
+from lig_model.siting.pricing import cheapest_sets
+from lig_model.siting.problem import SitingProblem
+from lig_model.siting.result import described, origin_of
+from small_cities import SmallCity, random_city, subsets
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*have no distance")
+
+ROUNDING = 1e-8
+TIME_LIMIT = 1  # SciPy's status for a MILP that was stopped
+
+
+def no_time_limit():
+    pass
+
+
+def problem_of(city):
+    configuration = Configuration.named(city.configuration)
+    p = replace(Inputs.of(city.instance, configuration), printed_variance=0.0)
+    stations, sites = city.km.shape
+    i, j = np.nonzero(np.isfinite(city.km))
+    farthest = np.full(stations, city.max_trip_km or np.inf)
+    return SitingProblem(
+        p,
+        configuration.regulation,
+        city.factor,
+        np.array(city.hub_cost),
+        np.array(city.must_open),
+        Listed(i, j, city.km[i, j], sites, farthest),
+        city.max_hubs or sites,
+    )
+
+
+@cache
+def cities():
+    """Cities that have a plan, each with its problem, its optimum, and its districts' costs.
+
+    Those costs are by site and subset of the stations.
+    """
+    found = []
+    for seed in range(100, 150):
+        city = random_city(seed, 7)
+        stations, sites = city.km.shape
+        if stations > 2 and sites > 1 and np.isfinite(optimum := city.optimum()):
+            costs = [city.district_costs(j, subsets(stations)).min(axis=1) for j in range(sites)]
+            found.append((problem_of(city), optimum, np.array(costs)))
+    return found
+
+
+def every_district(problem):
+    """In the order of the costs in `cities`."""
+    flags = np.tile(subsets(len(problem.stations)), (len(problem.sites), 1))
+    site = np.repeat(problem.sites, 2 ** len(problem.stations))
+    return problem.districts(StationSets(site, flags.sum(axis=1).astype(int), flags.nonzero()[1]))
+
+
+def keys(sets):
+    """Each set's site, and its row in `subsets`."""
+    rows = sets.summed(2**sets.members).astype(int)
+    return list(zip(sets.site.tolist(), rows.tolist(), strict=True))
+
+
+def some_prices(problem, costs, seed=0):
+    """Prices near each station's cost when it is served alone."""
+    alone = costs[:, 2**problem.stations].min(axis=0)
+    alone = np.where(np.isfinite(alone), alone, 0.0)
+    return alone + abs(alone) * np.random.default_rng(seed).uniform(-0.4, 0.2, len(alone))
+
+
+def bound_at(problem, prices):
+    radius = MarginalCostBounds(problem).radius(prices)
+    values = dual.all_site_values(problem, radius, prices, no_time_limit, lambda *_: None)
+    return dual.lagrangian_bound(problem, prices, values), values
+
+
+def triangle(**changes):
+    """Three stations, and a site between each two. Half of each pair beats every whole plan."""
+    km = np.array([[1, 1, np.inf], [np.inf, 1.1, 1.2], [1.3, np.inf, 1]])
+    sites = [100.0, 101.0, 102.0], [False] * 3
+    return replace(SmallCity(lig.load("beijing"), "centralized", np.ones(3), km, *sites), **changes)
+
+
+# Districts
+
+
+def test_every_district_has_its_exact_cost(monkeypatch):
+    monkeypatch.setattr("lig_model.siting.problem.CELLS_AT_ONCE", 5000)
+    for problem, _, costs in cities():
+        assert np.allclose(every_district(problem).cost, costs.ravel(), rtol=1e-9, atol=ROUNDING)
+
+
+def test_the_pool_has_each_feasible_district_once():
+    for problem, _, costs in cities()[:12]:
+        districts = every_district(problem)
+        pool = DistrictPool(problem)
+        pool.add(districts.take(np.arange(0, len(districts), 3).repeat(2)))
+        pool.add(StationSets(districts.site, districts.size, districts.members))
+        wanted = np.isfinite(costs)
+        wanted[:, 0] = problem.required
+        assert sorted(keys(pool.districts)) == list(zip(*wanted.nonzero(), strict=True))
+
+
+# The stations that a site may ignore
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_beyond_its_radius_a_station_adds_at_least_the_amount(seed, monkeypatch):
+    monkeypatch.setattr("lig_model.siting.marginal_costs.CELLS_AT_ONCE", 1)
+    factor = np.array([0.3, 1.001, 1.019, 4.0])
+    km = np.full((4, 1), [0.2, 40.0, 3.0][seed % 3])
+    problem = problem_of(
+        replace(random_city(seed), factor=factor, km=km, hub_cost=[1.0], max_trip_km=None)
+    )
+    trips = np.linspace(0, km.max(), 150)
+    a, phi = problem.terms(problem.stations[:, None, None], trips[:, None], problem.quantities)
+    joining_none = a + problem.root_cost * np.sqrt(phi)
+    added = np.minimum(a, joining_none).min(axis=2)  # a is for joining a very large district
+    bounds = MarginalCostBounds(problem)
+    least = added.min(axis=1)
+    assert (bounds.at_any_distance <= least).all()
+    for amounts in (least + 1e-6, added[:, 20], added[:, 100], added[:, -1] + 1e-6):
+        ruled_out = trips > bounds.radius(amounts)[:, None]
+        assert (added >= amounts[:, None])[ruled_out].all()
+    assert not bounds.radius(bounds.at_any_distance).any()
+
+
+# The pricing problem
+
+
+def pricing_rows(root_cost, max_size, count=300):
+    """Random rows with some padding, and f for each row and each subset of its 7 cells."""
+    rng = np.random.default_rng(max_size)
+    scale = rng.choice([0.05, 1, 4], (count, 1))
+    net_cost = scale * rng.normal(-root_cost / 2, 1.5, (count, 7))
+    variance = scale**2 * rng.gamma(1, 2, (count, 7)).round()
+    padding = rng.random((count, 7)) < 0.15
+    padding[:, 0] = False
+    sets = subsets(7).T
+    values = net_cost @ sets + root_cost * np.sqrt(variance @ sets)
+    values[(padding @ sets > 0) | (sets.sum(axis=0) > max_size)] = np.inf
+    return np.where(padding, np.inf, net_cost), variance, values
+
+
+@pytest.mark.parametrize("root_cost", [-2.0, -0.5, 0.0, 0.5, 1.5])
+@pytest.mark.parametrize("max_size", [1, 3, 7])
+def test_pricing_brackets_the_best_set(root_cost, max_size):
+    net_cost, variance, values = pricing_rows(root_cost, max_size)
+    best = values.min(axis=1)
+    for effort, cutoff in ((1, 0.0), (2, -3.0), (16, 0.0)):
+        found = cheapest_sets(net_cost, variance, root_cost, max_size, effort, cutoff)
+        own = values[np.arange(len(values)), found.members @ 2 ** np.arange(7)]
+        assert (found.bound <= best + ROUNDING).all()
+        assert np.allclose(own, found.value)
+    assert np.quantile(best - found.bound, 0.9) < 0.02
+    if root_cost >= 0 and max_size == 7:
+        assert np.allclose(found.bound, best)
+        assert np.allclose(found.value, values[:, 1:].min(axis=1))
+
+
+# The Lagrangian bound
+
+
+def test_a_site_value_bounds_every_district_there():
+    for problem, optimum, costs in cities():
+        prices = some_prices(problem, costs)
+        bound, values = bound_at(problem, prices)
+        net_costs = costs - subsets(len(prices)) @ prices
+        assert (values <= net_costs.min(axis=1) + ROUNDING).all()
+        if problem.root_cost >= 0 and problem.fewest_hubs == 1 and not problem.regulation:
+            assert np.allclose(values, net_costs.min(axis=1))
+        assert bound.value <= optimum + ROUNDING
+        reduced = bound.reduced_costs(every_district(problem))
+        assert np.allclose(reduced, (net_costs - bound.site_prices[:, None]).ravel())
+        assert dual.bound_without_pricing(problem, MarginalCostBounds(problem)).value <= optimum
+
+
+def test_the_bound_and_the_site_prices_hold_for_every_choice_of_sites():
+    rng = np.random.default_rng(0)
+    choices = subsets(6)
+    for _ in range(300):
+        required = rng.random(6) < 0.2
+        fewest = rng.integers(1, 7)
+        most = rng.integers(max(fewest, required.sum()), 7)
+        problem = SimpleNamespace(required=required, fewest_hubs=fewest, most_hubs=most)
+        values = rng.normal(rng.normal(), 1, 6)
+        hubs = choices.sum(axis=1)
+        allowed = choices[(fewest <= hubs) & (hubs <= most) & choices[:, required].all(axis=1)]
+        bound = dual.lagrangian_bound(problem, np.array([2.0, 3.0]), values)
+        assert bound.value == pytest.approx(5 + (allowed @ values).min())
+        assert bound.value == pytest.approx(5 + (allowed @ bound.site_prices).min())
+        assert (bound.site_prices <= values).all()
+
+
+# The enumeration
+
+
+@pytest.mark.parametrize("root_cost", [-2.0, -0.5, 0.0, 0.5, 1.5])
+@pytest.mark.parametrize("max_size", [3, 7])
+def test_enumeration_prunes_by_valid_bounds(root_cost, max_size):
+    net_cost, variance, values = pricing_rows(root_cost, max_size, 100)
+    sets = subsets(7).astype(bool)
+    cheapest = cheapest_sets(net_cost, variance, root_cost, max_size, 8)
+    with_station = enumeration._bound_with_station(net_cost, variance, root_cost, cheapest)
+    for cell in range(7):
+        assert (with_station[:, cell] <= values[:, sets[:, cell]].min(axis=1) + ROUNDING).all()
+
+    rows = enumeration.PricingProblems(None, np.zeros((100, 7), dtype=int), net_cost, variance)
+    problem = SimpleNamespace(root_cost=root_cost, most_stations=max_size)
+    base = -values.min(axis=1)
+    for limit in (0.01, 0.3, 2.0):
+        nodes, reached = enumeration._branch(problem, rows, np.zeros(1), base, limit)
+        listed = np.zeros(values.shape, dtype=bool)
+        listed[nodes.row, nodes.members @ 2 ** np.arange(7)] = True
+        assert reached == limit
+        assert (listed == (values + base[:, None] < limit) & sets.any(axis=1)).all()
+
+
+@pytest.mark.parametrize("shortage", ["none", "sets", "memory", "passes"])
+def test_enumeration_misses_no_district_under_its_limit(shortage, monkeypatch):
+    if shortage == "memory":
+        monkeypatch.setattr(enumeration, "_MAX_CELLS", 150)
+    if shortage == "passes":
+        monkeypatch.setattr(enumeration, "_FEW_STATIONS", 1)
+    max_sets = 6 if shortage in ("sets", "passes") else 10_000
+    lowered = 0
+    for problem, _, costs in cities()[:: 1 if shortage == "none" else 3]:
+        bound, _ = bound_at(problem, some_prices(problem, costs))
+        reduced = costs - subsets(len(bound.prices)) @ bound.prices - bound.site_prices[:, None]
+        reduced[:, 0] = np.inf
+        limit = np.quantile(reduced[np.isfinite(reduced)], 0.3) + 1e-3
+        listed = enumeration.enumerate_districts(
+            problem, MarginalCostBounds(problem), bound, limit, max_sets, no_time_limit
+        )
+        wanted = set(zip(*np.nonzero(reduced < listed.limit - ROUNDING), strict=True))
+        assert wanted <= set(keys(listed.sets))
+        assert len(listed.sets) <= max_sets
+        assert -ROUNDING <= listed.limit <= limit
+        lowered += listed.limit < limit
+    assert bool(lowered) == (shortage != "none")
+
+
+# The MILPs
+
+
+def all_options(problem):
+    pool = DistrictPool(problem)
+    pool.add(every_district(problem))
+    return pool.districts
+
+
+def test_the_partition_and_its_bound_are_the_optimum():
+    for problem, optimum, costs in cities()[::2]:
+        prices = some_prices(problem, costs)
+        solved = partition.best_partition(
+            problem, all_options(problem), prices, problem.most_hubs, 60
+        )
+        assert solved.chosen.cost.sum() == pytest.approx(optimum)
+        assert solved.lower_bound == pytest.approx(optimum)
+
+
+def test_a_partition_that_cannot_exist_has_an_infinite_bound():
+    problem = problem_of(triangle())
+    solved = partition.best_partition(problem, all_options(problem), np.zeros(3), 1, 60)
+    assert solved == partition.PartitionResult(None, np.inf)
+
+
+def stop_highs(monkeypatch, module, **fields):
+    """Make HiGHS end as at its time limit. Each field is a function of the finished result."""
+    milp = module.milp
+
+    def stopped(*arguments, **options):
+        solved = milp(*arguments, **options)
+        solved.update({name: value(solved) for name, value in fields.items()}, status=TIME_LIMIT)
+        return solved
+
+    monkeypatch.setattr(module, "milp", stopped)
+
+
+def test_a_partition_that_stops_without_a_plan_proves_nothing(monkeypatch):
+    stop_highs(monkeypatch, partition, x=lambda _: None)
+    city = triangle()
+    sited = city.site()
+    assert sited.status == "feasible"
+    assert sited.total_cost - sited.bound > 40
+
+
+def test_a_partition_that_stops_with_a_plan_proves_only_its_dual_bound(monkeypatch):
+    assert triangle().site().status == "optimal"
+    stop_highs(monkeypatch, partition, mip_dual_bound=lambda solved: solved.fun - 10)
+    sited = triangle().site()
+    assert sited.status == "feasible"
+    assert 0.5 < sited.total_cost - sited.bound < 2  # HiGHS's unit is about $0.1 here
+
+
+def test_the_covering_milp_rules_out_just_the_cities_that_have_no_plan(beijing):
+    rng = np.random.default_rng(0)
+    verdicts = set()
+    for _ in range(40):
+        km = np.where(rng.random((5, 4)) < 0.4, 1.0, np.inf)
+        km[np.arange(5), rng.integers(4, size=5)] = 1.0
+        instance = beijing.replace({"network.max_stations_per_hub": int(rng.integers(2, 5))})
+        required = rng.random(4) < 0.2
+        hubs = int(rng.integers(2, 4))
+        city = SmallCity(instance, "centralized", np.ones(5), km, np.ones(4), required, hubs)
+        problem = problem_of(city)
+        verdicts.add(possible := bool(np.isfinite(city.optimum())))
+        if possible:
+            assert problem.allows(problem.plan(assignment.covering_assignment(problem, 60)))
+        else:
+            with pytest.raises(assignment.NoPlan):
+                assignment.covering_assignment(problem, 60)
+    assert verdicts == {True, False}
+
+
+def test_a_covering_milp_that_stops_proves_nothing(monkeypatch):
+    stop_highs(monkeypatch, assignment, x=lambda _: None)
+    assert assignment.covering_assignment(problem_of(triangle(max_hubs=2)), 60) is None
+
+
+# The search
+
+
+@pytest.mark.parametrize("max_listed", [2, 12, 10_000])
+def test_the_bound_holds_throughout_a_poor_search(max_listed, monkeypatch):
+    """With one round and no heuristic to improve its first plan, all rests on the last MILP."""
+    monkeypatch.setattr(search, "_MAX_ROUNDS", 1)
+    monkeypatch.setattr(search, "_MAX_LISTED", max_listed)
+    monkeypatch.setattr(search, "_MAX_LISTED_PER_STATION", 0)
+    monkeypatch.setattr(search, "_OPTIONS_WITHOUT_PROOF", 8)
+    monkeypatch.setattr(search, "improving_plans", lambda problem, hubs, _: [problem.plan(hubs)])
+    monkeypatch.setattr(search.Search, "_recombine", lambda _: None)
+    monkeypatch.setattr("lig_model.siting.ascent._STEPS", 1)
+    for problem, optimum, _ in cities():
+        bounds = []
+        run = search.Search(problem, 0, None)
+        run.run(lambda now, bounds=bounds: bounds.append(now.lower_bound))
+        assert [*bounds, run.lower_bound] == sorted([*bounds, run.lower_bound])
+        assert run.lower_bound <= optimum + ROUNDING
+        assert run.cost >= optimum - ROUNDING
+        if max_listed == 10_000:
+            assert run.gap <= search.OPTIMALITY_GAP
+
+
+def test_the_last_milp_proves_the_lesser_of_the_optimum_and_its_limit():
+    for problem, optimum, costs in cities()[::2]:
+        bound, _ = bound_at(problem, some_prices(problem, costs))
+        districts = every_district(problem)
+        for share in (0.02, 0.6, 1.2):
+            limit = share * (optimum - bound.value) + ROUNDING
+            run = search.Search(problem, 0, None)
+            run.lagrangian = bound
+            run.lower_bound = bound.value
+            run.pool.add(districts.take(bound.reduced_costs(districts) < limit))
+            run._raise_bound_by_milp(limit)
+            assert run.lower_bound == pytest.approx(min(optimum, bound.value + limit))
+
+
+# What the result claims
+
+
+@pytest.mark.parametrize(
+    ("gap", "status"), [(-1e-6, "optimal"), (0.9e-7, "optimal"), (1.1e-7, "feasible")]
+)
+def test_a_plan_is_claimed_optimal_only_within_the_gap(gap, status):
+    sited = triangle(configuration="centralized-regulation").site()
+    scale = sum(abs(sited.costs[term]) for term in ("hubs", "batteries", "transport", "regulation"))
+    run, plan = origin_of(sited)
+    run.search.lower_bound = sited.decision_cost - gap * scale
+    again = described(run, plan)
+    assert again.status == status
+    assert again.gap == pytest.approx(max(gap, 0), abs=1e-12)
+    assert run.search.gap == pytest.approx(again.gap, abs=1e-12)
+    assert again.bound == pytest.approx(sited.total_cost - max(gap, 0) * scale, abs=1e-9)
+
+
+@pytest.mark.parametrize("lifted", ["nothing", "hubs_cap", "stays_open"])
+def test_no_bound_is_claimed_for_a_plan_that_breaks_a_lifted_limit(lifted):
+    sited = triangle(must_open=[True, False, False], max_hubs=2).site()
+    model = lig.site_model(sited)
+    if lifted != "nothing":
+        model.component(lifted).deactivate()
+        for site in model.sites:
+            model.open[site].fix(int(lifted == "hubs_cap" or site != "0"))
+        lig.solve_model(model, "scip")
+    edited = lig.Siting.from_model(model)
+    if lifted == "nothing":
+        assert (edited.status, edited.bound) == ("optimal", sited.bound)
+    else:
+        assert (edited.status, edited.bound, edited.gap) == ("feasible", None, None)

@@ -363,10 +363,13 @@ class CostBounds:
         sizes, size_of_pair = np.unique(pairs.size, return_inverse=True)
         times = self._hub_instants.flat[:, None, None]
         mean, variance = self._problem.demand.moments(times, self._loops[sizes])
-        counts = _steady_counts(mean.max(axis=0), variance.max(axis=0))
-        law = self._order_law(pairs, counts[size_of_pair], from_order=True)
         shares = self._rings.shares[pairs.size]
-        return _least_rare_count(law, np.ones(1), shares, _chance_in_one_loop(shortage)).clip(1)
+        enough = np.ones(len(pairs), dtype=np.int64)
+        for counts in self._worst_days(mean.max(axis=0), variance.max(axis=0)):
+            law = self._order_law(pairs, counts[size_of_pair], from_order=True)
+            orders = _least_rare_count(law, np.ones(1), shares, _chance_in_one_loop(shortage))
+            enough = np.maximum(enough, orders)
+        return enough
 
     def _enough_orders_by_moments(self, pairs: DecisionPairs, shortage: float) -> Array:
         """The same from Bernstein's quantile of Q times the orders in a loop.
@@ -391,9 +394,10 @@ class CostBounds:
         """
         half_target = self._problem.station_target / 2
         wait = self._long_wait(pairs, least_orders, self._enough_orders_by_law(pairs, half_target))
-        counts = _steady_counts(*self._peak_swaps(self._trips[pairs.size] + wait[:, None]))
-        tail = _swap_tail(counts, np.ones(1), self._rings.shares[pairs.size])
-        return self._reorder_point_for(pairs, tail, half_target)
+        mean, variance = self._peak_swaps(self._trips[pairs.size] + wait[:, None])
+        shares = self._rings.shares[pairs.size]
+        tails = [_swap_tail(day, np.ones(1), shares) for day in self._worst_days(mean, variance)]
+        return np.max([self._reorder_point_for(pairs, tail, half_target) for tail in tails], axis=0)
 
     def _most_reorder_point_by_moments(self, pairs: DecisionPairs, least_orders: Array) -> Array:
         """The same from Bernstein's quantile, for the farthest station."""
@@ -420,6 +424,17 @@ class CostBounds:
         """The mean and variance of a station's swaps in so many hours, at their highest rates."""
         demand = self._problem.demand
         return hours * demand.mean.max(), hours * (demand.mean * demand.ratio).max()
+
+    def _worst_days(self, peak_mean: Array, peak_variance: Array) -> list[SwapCounts]:
+        """The counts of steady days that are taken to need as much stock as any real period.
+
+        Both have the peak's variance. One has the peak's mean. The other has the ratio c, since
+        swaps that are few but come in bunches can need more stock.
+        """
+        means = [peak_mean]
+        if not np.allclose(peak_variance / self._ratio, peak_mean):
+            means.append(peak_variance / self._ratio)
+        return [_steady_counts(mean, peak_variance) for mean in means]
 
     def _bernstein_quantile(self, mean: Value, variance: Value, chance: Value) -> Value:
         """A count that is exceeded with at most that chance: mean + √(2vL) + ⅔ c L, L = −ln chance.

@@ -1,0 +1,309 @@
+"""The design search's bounds: each is what its docstring states, and none cuts off a design."""
+
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from districts import day, problem_of
+from scipy import stats
+
+from lig_model.service.designing.bounds import CostBounds, DecisionPairs
+from lig_model.service.designing.problem import CountRange
+from lig_model.service.designing.search import PairStocks
+from lig_model.service.formulas.counts import GammaDemand, hub_instants, station_instants
+from lig_model.service.formulas.measures import HubService, Trips
+from lig_model.service.formulas.order_law import order_law
+
+EARNING = {"costs__regulation_battery": 0.05}  # Batteries pay, at the hub and at the stations.
+
+
+def bounds_for(problem, sizes, quantities):
+    """The bounds, every pair, and each pair's trips and Q."""
+    size, quantity = np.array(list(itertools.product(range(len(sizes)), quantities))).T
+    trips = [Trips.in_rings(problem.p, n) for n in sizes]
+    districts = [(trips[s], int(q)) for s, q in zip(size, quantity, strict=True)]
+    return CostBounds(problem, np.array(sizes)), DecisionPairs(size, quantity), districts
+
+
+def first(test, start):
+    return next(count for count in itertools.count(start) if test(count))
+
+
+def cantelli(chance):
+    return math.sqrt(chance / (1 - chance))
+
+
+class ByHand:
+    """The docstrings' formulas for one pair, in plain numbers."""
+
+    def __init__(self, problem, trips, quantity):
+        self.problem = problem
+        self.trips = trips
+        self.demand = problem.demand
+        self.q = quantity
+        self.count = trips.stations.count
+        self.n = self.count.sum()
+        self.c = self.demand.ratio.max()
+        self.trip = trips.stations.trip_hours
+        self.loop = 2 * self.trip + trips.charge_hours
+        self.at_hub = hub_instants(self.demand, trips.charge_hours)
+        self.at_station = station_instants(self.demand, trips.charge_hours)
+        self.rounding = math.sqrt(self.n * (quantity**2 + 1) / 4) + quantity + self.c
+
+    def by_instant(self, instants, hours):
+        return [x @ self.count for x in self.demand.moments(instants.times[..., None], hours)]
+
+    def by_period(self, instants, hours):
+        mean, variance = self.by_instant(instants, hours)
+        average = mean @ instants.weights
+        return average, (variance + mean**2) @ instants.weights - average**2
+
+    def least_orders(self, period):
+        mean, variance = (x[period] for x in self.by_period(self.at_hub, self.loop))
+        t = cantelli(self.problem.targets["hub_shortage"])
+        return max(math.ceil((mean - 1 - t * (variance**0.5 + self.rounding)) / self.q), 1)
+
+    def least_reorder_point(self, period):
+        mean, variance = (x[period] / self.n for x in self.by_period(self.at_station, self.trip))
+        chance = self.problem.station_target
+        j = 1
+        if self.problem.counts_drivers:
+            chance = chance**0.5
+            j = math.ceil(self.q * chance)
+        return max(math.ceil(mean - j - cantelli(chance) * (variance**0.5 + mean + 1 + self.c)), -1)
+
+    def on_road_by_moments(self, orders):
+        mean, variance = self.by_period(self.at_station, 2 * self.trip)
+        t = cantelli(self.problem.targets["power_shortfall"])
+        level = (mean - t * (variance**0.5 + self.rounding)) @ self.problem.earning_weights
+        return max(level, 0) * min(1, orders * self.q / mean.max())
+
+    def bernstein(self, mean, variance, chance):
+        log = math.log(1 / chance)
+        return mean + math.sqrt(2 * variance * log) + 2 / 3 * self.c * (log + 1)
+
+    def enough_orders(self, shortage):
+        mean, variance = (x.max() for x in self.by_instant(self.at_hub, self.loop))
+        chance = min(shortage, 0.1) / 2
+        by_variance = self.bernstein(mean, variance + (self.n - 1) * self.q**2 / 4, chance)
+        by_range = self.bernstein(mean, variance, chance) + (self.n - 1) * self.q
+        return min(by_variance, by_range) // self.q + 1
+
+    def most_reorder_point(self, orders):
+        chance = self.problem.station_target / 2
+        wait = self.loop.max() * max(self.enough_orders(chance) - orders, 0) / orders
+        mean = (self.trip.max() + wait) * self.demand.mean.max()
+        variance = (self.trip.max() + wait) * max(self.demand.mean * self.demand.ratio)
+        if self.problem.counts_drivers:
+            chance = min(chance * max(self.q / (variance**0.5 + 2 * self.c + 1), 1), 0.5)
+        return math.ceil(self.bernstein(mean, variance, chance))
+
+    def truck_instants(self):
+        """For each period, its instant and the chance that is allowed there."""
+        target = self.problem.targets["power_shortfall"]
+        weights = self.at_station.weights
+        rounding = self.n * self.problem.p.truck_capacity**2 / 12
+        moments = self.by_instant(self.at_station, 2 * self.trip)
+        for times, mean, variance in zip(self.at_station.times, *moments, strict=True):
+            busyness = mean + 2 * variance**0.5
+            ranked = sorted(range(len(times)), key=lambda i: -busyness[i])
+            chances = target / weights[ranked].cumsum()
+            quantiles = (
+                mean[ranked] + stats.norm.isf(chances) * (variance[ranked] + rounding) ** 0.5
+            )
+            usable = np.flatnonzero(chances < 0.25)
+            i = ranked[usable[quantiles[usable].argmax()] if len(usable) else -1]
+            as_busy = (mean >= mean[i] * (1 - 1e-9)) & (busyness >= busyness[i] * (1 - 1e-9))
+            yield times[i], target / weights[as_busy].sum()
+
+    def trucks_by_quantile(self, time, chance):
+        orders = self.demand.moments(time, 2 * self.trip)[0] / self.q
+        deviation = math.sqrt(self.count @ (orders % 1 * (1 - orders % 1)))
+        z = min(stats.norm.isf(chance), 2 * deviation)
+        quantile = self.count @ orders + z * deviation - z**2 / 4 - 1 - self.c / self.q
+        return quantile if chance < 0.25 else 0
+
+    def trucks_by_law(self, time, chance):
+        counts = self.demand.over(np.array([[time]]), 2 * self.trip)
+        law = order_law(counts, self.count, self.q, from_order=False)
+        return first(lambda trucks: law.at_least(trucks + 1).item() <= chance, 0)
+
+    def on_road(self, trucks_at, orders):
+        trucks = [min(max(trucks_at(*instant), 0), orders) for instant in self.truck_instants()]
+        return self.q * np.dot(trucks, self.problem.earning_weights)
+
+
+@pytest.mark.parametrize(("target", "scale"), [(None, 1), (None, 150), (0.04, 9), (0.3, 0.2)])
+def test_the_bounds_by_moments_are_as_stated(target, scale):
+    mean = [3 * scale, 20 * scale, 0]
+    shares = {"service__hub_stockout": 0.2, "service__station_stockout": 0.1}
+    instance = day(mean, [4, 1.7, 1], [5, 40, 10], truck__speed_kmh=6, **shares, **EARNING)
+    problem = problem_of(instance, target)
+    bounds, pairs, districts = bounds_for(problem, [1, 3, 11], [1, 2, 7, 30])
+    hand = [ByHand(problem, *district) for district in districts]
+    reorder_point, orders = bounds.ranges_by_moments(pairs)
+    assert orders.least.tolist() == [h.least_orders(1) for h in hand]
+    assert reorder_point.least.tolist() == [h.least_reorder_point(1) for h in hand]
+    assert orders.most.tolist() == [h.enough_orders(0.2) for h in hand]
+    assert reorder_point.most.tolist() == [h.most_reorder_point(h.least_orders(1)) for h in hand]
+    for k in (2, 10**6):
+        on_road = bounds.least_on_road_by_moments(pairs, np.full(len(pairs), k))
+        assert on_road == pytest.approx([h.on_road_by_moments(k) for h in hand])
+
+    fixed = CostBounds(replace(problem, station_stock=40), np.array([1, 3, 11]))
+    assert fixed.ranges_by_moments(pairs)[1].most.tolist() == [h.enough_orders(1e-11) for h in hand]
+
+
+@pytest.mark.parametrize("shortfall", [0.002, 0.1, 0.3])
+def test_the_bounds_on_trucks_are_as_stated(shortfall):
+    keys = {"truck__speed_kmh": 2, "service__regulation_shortfall": shortfall}
+    mean = [14, 9, 10, 4, 20, 18, 7, 7]
+    problem = problem_of(day(mean, [0.2, 9, 0.5, 3, 1, 4, 12, 0.3], [5, 40, 0, 10], **keys))
+    bounds, pairs, districts = bounds_for(problem, [1, 11], [1, 25])
+    hand = [ByHand(problem, *district) for district in districts]
+    orders = np.array([999, 999, 999, 50])
+    by_quantile = [h.on_road(h.trucks_by_quantile, k) for h, k in zip(hand, orders, strict=True)]
+    by_law = [h.on_road(h.trucks_by_law, k) for h, k in zip(hand, orders, strict=True)]
+    assert bounds.least_on_road_by_quantile(pairs, orders) == pytest.approx(by_quantile)
+    assert bounds.least_on_road_by_law(pairs, orders) == pytest.approx(by_law)
+
+
+@pytest.mark.parametrize("target", [None, 0.02])
+def test_the_bounds_by_laws_are_the_least_counts_if_no_order_waits(target):
+    problem = problem_of(day([0, 25, 4], [1, 2, 0.5], truck__speed_kmh=9), target)
+    bounds, pairs, districts = bounds_for(problem, [1, 11], [2, 9, 200])
+    orders = bounds.least_orders_by_law(pairs)
+    reorder_points = bounds.least_reorder_point_by_law(pairs)
+    for (trips, quantity), k, r in zip(districts, orders, reorder_points, strict=True):
+        service = HubService(trips, quantity)
+        shortage = [service._averaged(service.queue.on_loop.at_least(j))[1] for j in (k, k - 1)]
+        stockout = [service.stockout(j, None, problem.counts_drivers)[1] for j in (r, r - 1)]
+        assert shortage[0] <= problem.targets["hub_shortage"] < shortage[1]
+        assert stockout[0] <= problem.station_target < stockout[1]
+
+
+def test_a_target_that_is_met_exactly_does_not_lift_a_bound():
+    problem = problem_of(day([12], 1), regulation=False)
+    service = HubService(Trips.in_rings(problem.p, 3), 5)
+    targets = {
+        "cycle_stockout": service.stockout(4, None, drivers=False)[0] * (1 - 1e-10),
+        "hub_shortage": service._averaged(service.queue.on_loop.at_least(11))[0] * (1 - 1e-10),
+    }
+    bounds, pairs, _ = bounds_for(replace(problem, targets=targets), [3], [5])
+    assert bounds.least_reorder_point_by_law(pairs) == 4
+    assert bounds.least_orders_by_law(pairs) == 11
+
+
+@pytest.mark.parametrize("target", [None, 0.02])
+def test_the_upper_bounds_by_laws_are_those_of_a_day_that_is_all_peak(target):
+    problem = problem_of(day([4, 25], 2, truck__speed_kmh=9, service__hub_stockout=0.3), target)
+    bounds, pairs, districts = bounds_for(problem, [1, 11], [2, 9, 90])
+    peak = GammaDemand(np.array([25.0]), np.array([50.0]))
+    half = problem.station_target / 2
+    most_orders = bounds.most_orders_by_law(pairs)
+    held = np.array([999, 7, 1, 300, 60, 10])
+    most_reorder_points = bounds.most_reorder_point_by_law(pairs, held)
+
+    def enough_orders(trips, quantity, chance):
+        service = HubService(Trips(peak, trips.stations, trips.charge_hours), quantity)
+        return first(lambda k: service._averaged(service.queue.on_loop.at_least(k)) <= chance, 1)
+
+    for (trips, q), k, most_k, r in zip(
+        districts, held, most_orders, most_reorder_points, strict=True
+    ):
+        assert most_k == enough_orders(trips, q, 0.1 / 2)
+        trip = trips.stations.trip_hours
+        missing = max(enough_orders(trips, q, half / 2) - k, 0)
+        wait = (2 * trip.max() + trips.charge_hours) * missing / k
+        delayed = Trips(peak, replace(trips.stations, trip_hours=trip + wait), trips.charge_hours)
+        stockout = [HubService(delayed, q).stockout(j, None, bool(target)) for j in (r, r - 1)]
+        assert stockout[0] <= half < stockout[1]
+
+
+@pytest.mark.parametrize("battery", [0.05, 0.6, 9])
+@pytest.mark.parametrize("stocks", [{}, {"station_stock": 12}, {"hub_stock": 70}])
+def test_each_cost_bound_is_the_least_cost_over_its_ranges(battery, stocks):
+    problem = problem_of(day([30], 1, costs__regulation_battery=battery), **stocks)
+    bounds, pairs, _ = bounds_for(problem, [1, 9], [1, 8])
+
+    def least_cost(reorder_point, orders, on_road):
+        stations = np.array([1, 1, 9, 9])
+        return problem.least_cost(
+            stations, pairs.quantity, reorder_point, orders, on_road(pairs, orders.least)
+        )
+
+    ranges = bounds.ranges_by_moments(pairs)
+    assert bounds.by_moments(pairs) == pytest.approx(
+        least_cost(*ranges, bounds.least_on_road_by_moments)
+    )
+    assert bounds.by_period(pairs) == pytest.approx(
+        least_cost(*ranges, bounds.least_on_road_by_quantile)
+    )
+    orders = CountRange(bounds.least_orders_by_law(pairs), bounds.most_orders_by_law(pairs))
+    most_r = bounds.most_reorder_point_by_law(pairs, orders.least)
+    ranges = CountRange(bounds.least_reorder_point_by_law(pairs), most_r), orders
+    tight = least_cost(*ranges, bounds.least_on_road_by_law)
+    loose = least_cost(*ranges, bounds.least_on_road_by_quantile)
+    assert bounds.by_laws(pairs) == pytest.approx(tight)
+    for to_beat in (loose.min(), np.sort(loose)[2]):
+        assert bounds.by_laws(pairs, to_beat) == pytest.approx(
+            np.where(loose < to_beat, tight, loose)
+        )
+
+
+def test_without_regulation_the_bound_by_laws_is_the_cost_where_few_orders_wait():
+    problem = problem_of(day([9], 1, service__hub_stockout=1e-4), regulation=False)
+    bounds, pairs, districts = bounds_for(problem, [1, 3], [4, 20])
+    costs = [PairStocks(problem, *district).best().cost for district in districts]
+    assert bounds.by_laws(pairs) == pytest.approx(costs, rel=1e-12)
+    assert (bounds.by_moments(pairs) == bounds.by_period(pairs)).all()
+    assert not bounds.least_on_road_by_moments(pairs, np.ones(4)).any()
+
+
+HARD_DAYS = {
+    "more trucks are wanted than the hub has orders": day(
+        [12.3, 1.6, 0.4, 4.3],
+        3,
+        [60, 20, 5, 5],
+        charging__hub_power_kw=300,
+        truck__speed_kmh=15,
+        service__regulation_shortfall=0.001,
+    ),
+    "the instant with the most variance has few swaps": day(
+        [4.3, 1.9, 1.5, 7], [0.2, 3, 3, 3], [20, 20, 60, 60], truck__speed_kmh=15
+    ),
+    "a quiet period's swaps come in bunches": day([0.1, 2.7], [9, 0.2], **EARNING),
+    "many orders wait": day([15], 3, service__hub_stockout=0.45, **EARNING),
+    "demand is regular, and stops": day([0, 8], 0.1, truck__speed_kmh=6, **EARNING),
+}
+
+
+@pytest.mark.parametrize("name", HARD_DAYS)
+def test_no_bound_cuts_off_a_pairs_design(name):
+    problem = problem_of(HARD_DAYS[name], 0.1)
+    bounds, pairs, districts = bounds_for(problem, [1, 3], [3, 25])
+    stocks = [PairStocks(problem, *district) for district in districts]
+    cost, _, quantity, station_stock, hub_stock = np.array([pair.best() for pair in stocks]).T
+    r = station_stock - quantity
+    k = (hub_stock // quantity).astype(int)
+    on_road = np.array([pair._on_road(orders) for pair, orders in zip(stocks, k, strict=True)])
+    reorder_point, orders = bounds.ranges_by_moments(pairs)
+    at_most = [
+        (reorder_point.least, r),
+        (bounds.least_reorder_point_by_law(pairs), r),
+        (r, reorder_point.most),
+        (r, bounds.most_reorder_point_by_law(pairs, k)),
+        (orders.least, k),
+        (bounds.least_orders_by_law(pairs), k),
+        (k, orders.most),
+        (k, bounds.most_orders_by_law(pairs)),
+        (bounds.least_on_road_by_moments(pairs, k), on_road),
+        (bounds.least_on_road_by_quantile(pairs, k), on_road),
+        (bounds.least_on_road_by_law(pairs, k), on_road),
+        (bounds.by_moments(pairs), cost),
+        (bounds.by_period(pairs), cost),
+        (bounds.by_laws(pairs), cost),
+    ]
+    assert [i for i, (low, high) in enumerate(at_most) if not (low <= high + 1e-9).all()] == []

@@ -122,7 +122,7 @@ def _rows(results: list[Result]) -> Iterator[list[object]]:
     yield ["Status", *(result.status.replace("_", "\n") for result in results)]
     yield ["Cost, $/km²/h", *(result.cost_density for result in results)]
     for term in term_names():
-        costs = (result.costs[term] if result.costs else None for result in results)
+        costs = (result.costs.get(term) if result.costs else None for result in results)
         yield [f"  {term.replace('_', ' ')}", *costs]
     for label, name in _ROWS.items():
         yield [label, *(getattr(result, name) for result in results)]

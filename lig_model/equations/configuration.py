@@ -35,10 +35,20 @@ class Configuration:
     def name(self) -> str:
         return CONFIGURATIONS[self.centralized + 2 * self.regulation]
 
+    def bids_headroom(self, instance: Instance) -> bool:
+        """Whether the bids are the room around a scheduled load."""
+        return self.regulation and instance.get("regulation.capacity") == "headroom"
+
+    def bids_firm_power(self, instance: Instance) -> bool:
+        """Whether the bids are the paper's (Results 4 and 5), which move its stocks and hubs."""
+        return self.regulation and not self.bids_headroom(instance)
+
     def missing_keys(self, instance: Instance) -> list[str]:
         """The optional keys that this configuration needs and `instance` leaves out."""
-        keys = list(_REGULATION_KEYS) if self.regulation else []
-        if self.regulation and (self.centralized or instance.service.onsite_stockout == "matched"):
+        if not self.bids_firm_power(instance):
+            return []
+        keys = list(_REGULATION_KEYS)
+        if self.centralized or instance.service.onsite_stockout == "matched":
             keys.append("service.regulation_shortfall")
         return [key for key in keys if instance.get(key) is None]
 

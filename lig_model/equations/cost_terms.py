@@ -22,6 +22,7 @@ from lig_model.equations.inputs import Inputs, Value
 
 DRIVERS = {  # each driver, and the unit of a price on it
     "load": "$/kWh, as one number or a list by period",
+    "peak": "$/h for each kW of the day's highest load",
     "stations": "$/h",
     "hubs": "$/h",
     "batteries": "$/h",
@@ -29,16 +30,20 @@ DRIVERS = {  # each driver, and the unit of a price on it
     "truck_km": "$/km",
     "bid_cost": "none: it is the sum of `formulas.bid_cost`, which is money already",
 }
-FIXED_DRIVERS = ("load", "stations")  # neither the hubs nor the orders affect these
+FIXED_DRIVERS = ("load", "peak", "stations")  # neither the hubs nor the orders affect these
 
 
 @dataclass(frozen=True)
 class CostTerm:
-    """A cost that is `price(inputs)` for each unit of its `driver`."""
+    """A cost that is `price(inputs)` for each unit of its `driver`.
+
+    An `optional` term is left out of a result in which its price is 0.
+    """
 
     name: str
     driver: str
     price: Callable[[Inputs], Value]
+    optional: bool = False
 
     def __post_init__(self) -> None:
         if self.driver not in DRIVERS:
@@ -54,6 +59,7 @@ TERMS = [
     CostTerm("batteries", "batteries", lambda p: p.battery_cost),
     CostTerm("transport", "truck_km", lambda p: p.truck_cost),
     CostTerm("regulation", "bid_cost", lambda p: 1),
+    CostTerm("demand_charge", "peak", lambda p: p.peak_price, optional=True),
 ]
 
 
@@ -77,14 +83,20 @@ def costs(p: Inputs, **amounts: Value) -> dict[str, Value]:
             found[term.name] = sum(price * load for price, load in bills) / len(p.demand_mean)
         elif term.driver == "bid_cost" and "bid_cost" in amounts:
             found[term.name] = amounts["bid_cost"]
-        elif term.driver in amounts:
+        elif term.driver in amounts and not (term.optional and is_zero(term.price(p))):
             found[term.name] = term.price(p) * amounts[term.driver]
     return found
 
 
 def every_term(some: Mapping[str, Value]) -> dict[str, Value]:
     """Costs by term in the table's order, with 0 for each term that `some` leaves out."""
-    return dict.fromkeys(term_names(), 0.0) | dict(some)
+    shown = [term.name for term in TERMS if term.name in some or not term.optional]
+    return dict.fromkeys(shown, 0.0) | dict(some)
+
+
+def is_zero(price: Value) -> bool:
+    """Whether a price is the number 0. A Param or an array may hold any price."""
+    return isinstance(price, float | int) and price == 0
 
 
 def unit_price(p: Inputs, driver: str) -> Value:

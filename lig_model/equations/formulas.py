@@ -195,9 +195,14 @@ def bid_limit(firm: Value, eta: Value) -> Value:
 # Cost terms, in $ per km² per hour
 
 
+def load_per_swap(p: Inputs) -> Value:
+    """The kW per km² that one swap an hour at each station draws, before demand is scaled."""
+    return p.battery_capacity * p.station_density * p.demand_scale
+
+
 def charging_loads(p: Inputs) -> list[Value]:
     """Capacity × ρs μz for each period, in kW per km². Swaps are charged as they happen."""
-    per_swap = p.battery_capacity * p.station_density * p.demand_scale
+    per_swap = load_per_swap(p)
     return [per_swap * mean for mean in p.demand_mean]
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import MISSING, dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -25,8 +25,8 @@ Value = Any  # a float, a NumPy array with the instances on its last axis, or a 
 PER_PERIOD = ("demand_mean", "demand_std", "electricity_price", "regulation_price", "eta")
 
 
-def _documented_field(doc: str, unit: str) -> Any:
-    return field(metadata={"doc": f"{doc} [{unit}]"})
+def _documented_field(doc: str, unit: str, default: Any = MISSING) -> Any:
+    return field(default=default, metadata={"doc": f"{doc} [{unit}]"})
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,10 @@ class Inputs:
     printed_variance: Value = _documented_field(
         "1 for the paper's printed transit variance, else 0", "flag"
     )
+    max_load: Value = _documented_field("The grid connection, per station served", "kW", np.inf)
+    peak_price: Value = _documented_field("Demand charge on the day's peak load", "$/kW/h", 0.0)
+    scheduled: bool = False  # whether charging may be put off
+    headroom: bool = False  # whether the bids are the room around the scheduled load
     cost_terms: Sequence[CostTerm] | None = None  # in place of the table, as with shadow prices
 
     @classmethod
@@ -92,7 +96,7 @@ class Inputs:
         """
         configuration.require(instance)
         columns = columns or {}
-        regulation, periods = configuration.regulation, instance.periods
+        periods = instance.periods
 
         def get(key: str, absent: float = np.nan) -> Value:
             value = columns[key] if key in columns else instance.get(key)
@@ -107,6 +111,7 @@ class Inputs:
         mean, std = profile("demand.mean"), profile("demand.std")
         size = np.max if instance.demand.sizing == "peak" else np.mean
         station = "costs.swap_station" if configuration.centralized else "costs.onsite_station"
+        discharges = configuration.bids_firm_power(instance)
         return cls(
             station_density=get("network.station_density") * get("demand.scale"),
             max_stations_per_hub=get("network.max_stations_per_hub"),
@@ -124,7 +129,7 @@ class Inputs:
             truck_capacity=get("truck.capacity"),
             hub_cost=get("costs.hub"),
             station_cost=get(station),
-            battery_cost=get("costs.regulation_battery" if regulation else "costs.battery"),
+            battery_cost=get("costs.regulation_battery" if discharges else "costs.battery"),
             truck_cost=get("costs.truck_per_km"),
             electricity_price=profile("costs.electricity"),
             station_z=-ndtri(get("service.station_stockout")),
@@ -135,6 +140,10 @@ class Inputs:
             regulation_price=profile("regulation.price", 0.0),
             eta=profile("regulation.eta", 1.0),
             printed_variance=float(instance.get("regulation.transit_variance") == "printed"),
+            max_load=get("charging.max_load_kw", np.inf),
+            peak_price=get("costs.peak_load"),
+            scheduled=instance.charging.scheduled,
+            headroom=configuration.bids_headroom(instance),
         )
 
     def with_onsite_stockout(self, probability: Value) -> Inputs:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, StrictBool, ValidationError
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
@@ -20,9 +20,19 @@ FORMAT = 1
 
 PerPeriod = float | tuple[float, ...]  # one number for the whole day, or one for each period
 
+# The keys that go beyond the paper, with the values that keep its model. `to_dict` leaves those
+# values out, so an instance of the paper's model has one form in every stored file.
+PAPER_VALUES = {"charging.scheduled": False, "costs.peak_load": 0.0, "regulation.capacity": "paper"}
+
 
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A key that a stored pickle lacks takes its default."""
+        stored = state["__dict__"]
+        values = {name: stored.get(name, f.default) for name, f in type(self).model_fields.items()}
+        super().__setstate__(state | {"__dict__": values})
 
 
 class Network(Section):
@@ -44,6 +54,8 @@ class Battery(Section):
 class Charging(Section):
     hub_power_kw: Annotated[float, positive("kW")]
     onsite_power_kw: Annotated[float, positive("kW")]
+    scheduled: StrictBool = False
+    max_load_kw: Annotated[float | None, positive("kW")] = None
 
 
 class Truck(Section):
@@ -59,6 +71,7 @@ class Costs(Section):
     regulation_battery: Annotated[float | None, at_least(0, "$/h")] = None
     truck_per_km: Annotated[float, at_least(0, "$/km")]
     electricity: Annotated[PerPeriod, Rule("$/kWh", "a finite number", -LARGEST, per_period=True)]
+    peak_load: Annotated[float, at_least(0, "$/kW/h")] = 0.0
 
 
 class Service(Section):
@@ -70,8 +83,11 @@ class Service(Section):
 
 class Regulation(Section):
     price: Annotated[PerPeriod, Rule("$/MW/h", "a finite number", -LARGEST, per_period=True)]
-    eta: Annotated[PerPeriod, Rule("share", "above 0 and at most 1", SMALLEST, 1, per_period=True)]
+    eta: Annotated[
+        PerPeriod | None, Rule("share", "above 0 and at most 1", SMALLEST, 1, per_period=True)
+    ] = None
     transit_variance: Literal["derived", "printed"] = "derived"
+    capacity: Literal["paper", "headroom"] = "paper"
 
 
 class Source(BaseModel):
@@ -130,7 +146,12 @@ class Instance(Section):
     def to_dict(self) -> dict[str, Any]:
         """The instance in the shape of its TOML file, which `lig.load` takes back."""
         unused = set() if self.sources else {"sources"}
-        return self.model_dump(mode="json", exclude_none=True, exclude=unused)
+        data = self.model_dump(mode="json", exclude_none=True, exclude=unused)
+        for key, value in PAPER_VALUES.items():
+            if self.get(key) == value:
+                section, name = key.split(".")
+                del data[section][name]
+        return data
 
 
 def _list_lengths(instance: Instance) -> dict[str, int]:
@@ -148,7 +169,7 @@ def _fields(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, Fie
 
 
 KEYS = tuple(key for key, _ in _fields(Instance))
-RULES: dict[str, Rule] = {key: f.metadata[0] for key, f in _fields(Instance) if f.metadata}
+RULES = {key: rule for key, f in _fields(Instance) for rule in f.metadata if isinstance(rule, Rule)}
 _SECTIONS = tuple(dict.fromkeys(key.split(".")[0] for key in KEYS if "." in key))
 
 
@@ -192,7 +213,19 @@ def validate(data: Mapping[str, Any], folder: Path = Path()) -> Instance:
     mean = instance.demand.mean
     if (max(mean) if isinstance(mean, tuple) else mean) < SMALLEST:
         raise InputError("demand.mean is 0 all day. Give at least one period some demand.")
+    _check_regulation(instance)
     return instance
+
+
+def _check_regulation(instance: Instance) -> None:
+    capacity = instance.get("regulation.capacity")
+    if capacity == "paper" and instance.get("regulation.eta") is None:
+        raise InputError(_missing("regulation.eta"))
+    if capacity == "headroom" and not instance.charging.scheduled:
+        raise InputError(
+            'regulation.capacity = "headroom" bids the room around a planned load, so it needs a '
+            'schedule. Set charging.scheduled = true, or regulation.capacity = "paper".'
+        )
 
 
 def _without_none(data: object) -> object:
@@ -217,15 +250,21 @@ def _unknown(key: str, known: tuple[str, ...]) -> str:
     return f"{key} is not a key of an instance. {suggest(key, elsewhere or known)}"
 
 
+def _missing(key: str) -> str:
+    return f"{key} is missing. Add it; `lig init` writes a file with every key."
+
+
 def _describe(fault: ErrorDetails) -> str:
     key = ".".join(map(str, fault["loc"]))
     match fault["type"]:
         case "extra_forbidden":
             return _unknown(key, KEYS + _SECTIONS)
         case "missing":
-            return f"{key} is missing. Add it; `lig init` writes a file with every key."
+            return _missing(key)
         case "value_error":
             return f"{key} {fault['ctx']['error']}"
+        case "bool_type":
+            return f"{key} must be true or false, with no quotes, but has {fault['input']!r:.60}."
         case "model_type":
             return f"{key} must be a section, headed [{key}]."
     return f"{key} has {fault['input']!r:.60}. {fault['msg']}."

@@ -26,7 +26,13 @@ from lig_solvers.reading.inspection import starting_value
 DENSITY_RANGE = ("least_station_density", "most_station_density")
 
 _MOVE_THE_OPTIMUM = ("station_density", "demand_factor", "regulation_price")
-_NEVER_USED = {"peak_mean", "onsite_stockout", "demand_std"}  # by the block's equations
+_NEVER_USED = {
+    "peak_mean",
+    "onsite_stockout",
+    "demand_std",
+    "max_load",
+    "peak_price",
+}  # by the block's equations
 _HUB_ONLY = {"max_stations_per_hub", "average_mean", "hub_power", "truck_speed", "truck_capacity"}
 _HUB_ONLY |= {"hub_cost", "truck_cost", "station_z", "hub_z", "regulation_z", "printed_variance"}
 _REGULATION_ONLY = {"regulation_z", "regulation_price", "eta", "printed_variance"}
@@ -47,7 +53,7 @@ def declare(
 ) -> Inputs:
     """Declare the inputs on a block, and return them as symbols. The host has `decided` some."""
     b.periods = pyo.Set(initialize=list(range(len(numbers.demand_mean))))
-    symbols = {}
+    symbols: dict[str, Value] = {}
     for name, doc in used_inputs(config).items():
         index = [b.periods] if name in PER_PERIOD else []
         if name in decided:

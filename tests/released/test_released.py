@@ -41,8 +41,11 @@ def test_every_call_still_binds(interface):
 
 
 @pytest.mark.parametrize("command", record.COMMANDS)
-def test_json_keeps_its_keys(interface, command):
-    assert set(interface["json"][command]) - set(record.json_keys(command)) == set()
+def test_json_keeps_its_keys(command):
+    files = Path(__file__).parent.glob("*/interface.json")
+    released = {key for f in files for key in json.loads(f.read_text())["json"].get(command, ())}
+    assert released
+    assert released - set(record.json_keys(command)) == set()
 
 
 def test_an_instance_file_opens_whole(release):

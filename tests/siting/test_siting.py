@@ -255,7 +255,7 @@ def test_new_cost_terms_reach_the_real_costs_and_the_model(beijing, monkeypatch)
     add_terms(monkeypatch, SURCHARGES | {"stations": 2.0, "load": 0.05})
     sited = lig.site(beijing, scattered(4).assign(demand_factor=[1, 2, 1, 0.5]))
     kwh = 4.5 * np.mean(beijing.demand.mean) * beijing.battery.capacity_kwh
-    assert list(sited.costs) == list(sited.real_costs) == cost_terms.term_names()
+    assert list(sited.costs) == list(sited.real_costs) == list(cost_terms.every_term({}))
     assert sited.costs["extra_stations"] == 8
     assert sited.costs["extra_load"] == pytest.approx(0.05 * kwh)
     assert sited.real_costs["extra_hubs"] == 9 * len(sited.hubs)

@@ -1,0 +1,104 @@
+"""When batteries are charged: the equations of a schedule, and a schedule's figures. No solver.
+
+Dz is the batteries whose charging has been put off at the end of period z, and the day wraps
+around. Loads are in kW. The formulas hold alike per station and per km².
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lig_model.equations import cost_terms
+from lig_model.equations import formulas as eq
+from lig_model.equations.inputs import Array, Inputs, Value, by_period
+
+# A connection serves if it is this little short, relatively: the rounding of a mean of floats.
+_ROUNDING = 1e-12
+
+
+def charger_power(p: Inputs, centralized: bool) -> Value:
+    """λ: λC with hubs, and λS on site."""
+    return p.hub_power if centralized else p.onsite_power
+
+
+def load(p: Inputs, at_once: Value, deferred: Value, deferred_before: Value) -> Value:
+    """load_z = E ρs μz − E (Dz − Dz−1)/h, where `at_once` is E ρs μz."""
+    period_hours = 24 / len(p.demand_mean)
+    return at_once - (deferred - deferred_before) * (p.battery_capacity / period_hours)
+
+
+def most_load(power: Value, at_once: Value, deferred: Value, deferred_before: Value) -> Value:
+    """most_z = E ρs μz + λ (Dz + Dz−1)/2: what the batteries that are not full can draw."""
+    return at_once + (deferred + deferred_before) * (power / 2)
+
+
+def least_connection(p: Inputs) -> Value:
+    """The least grid connection that serves, in kW per station.
+
+    With enough batteries put off, a schedule can draw the day's mean load all day.
+    """
+    mean = p.average_mean if p.scheduled else p.peak_mean
+    return p.battery_capacity * eq.expected_demand(p, 1, mean)
+
+
+def connection_serves(p: Inputs) -> Value:
+    return least_connection(p) * (1 - _ROUNDING) <= p.max_load
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A day's charging per km², for one instance or for an array of them on the last axis.
+
+    Attributes:
+        deferred: Dz by period; 0 when each battery is charged at once.
+        bids: The headroom bids by period; 0 under the paper's rule, where they are no part of it.
+    """
+
+    p: Inputs
+    deferred: Array
+    bids: Array
+
+    @classmethod
+    def at_once(cls, p: Inputs) -> Schedule:
+        """The paper's: nothing is put off."""
+        nothing = by_period(np.zeros(len(p.demand_mean)), int(bool(p.varying())))
+        return cls(p, nothing, nothing)
+
+    @cached_property
+    def load_at_once(self) -> Array:
+        mean = by_period(self.p.demand_mean, self.deferred.ndim - 1)
+        return np.asarray(eq.load_per_swap(self.p) * mean)
+
+    @cached_property
+    def load(self) -> Array:
+        if not self.p.scheduled:
+            return self.load_at_once
+        before = np.roll(self.deferred, 1, axis=0)
+        return np.maximum(load(self.p, self.load_at_once, self.deferred, before), 0)
+
+    @cached_property
+    def buffer(self) -> Value:
+        """B: the batteries that stand in for those put off."""
+        return self.deferred.max(axis=0)
+
+    @cached_property
+    def peak(self) -> Value:
+        """The day's highest load, with any headroom bid on top of it."""
+        return (self.load + self.bids if self.p.headroom else self.load).max(axis=0)
+
+    @cached_property
+    def costs(self) -> dict[str, Value]:
+        """By term: the electricity, the demand charge, the buffer and any headroom bids."""
+        p = self.p
+        amounts = {"load": self.load, "peak": self.peak, "batteries": self.buffer}
+        if p.headroom:
+            prices = by_period(p.regulation_price, self.bids.ndim - 1)
+            amounts["bid_cost"] = eq.bid_cost(p, prices, self.bids).sum(axis=0)
+        return cost_terms.costs(p, **amounts)
+
+    @cached_property
+    def cost(self) -> Value:
+        return sum(self.costs.values())

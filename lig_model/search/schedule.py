@@ -21,6 +21,7 @@ from lig_solvers.highs import linprog
 _TOLERANCE = 1e-9  # of HiGHS, and of a cost's distance from a tangent, on a program of size 1
 _OPTIONS = {"primal_feasibility_tolerance": _TOLERANCE, "dual_feasibility_tolerance": _TOLERANCE}
 _ROUNDING = 1e-12  # far more than the relative error of the sums in a bound
+_INFEASIBLE = 2  # SciPy's status for a program with no solution
 _DENSE_PERIODS = 48  # up to here, dense rows are quicker to build than sparse ones
 
 
@@ -68,6 +69,10 @@ def _sharing_a_program(p: Inputs, centralized: bool) -> list[Indices]:
     order = np.lexsort(varying)
     changes = np.diff(np.array(varying)[:, order]).any(axis=0)
     return np.split(order, np.flatnonzero(changes) + 1)
+
+
+class BufferTooSmall(ArithmeticError):
+    """No schedule keeps to both the limit on the peak and that on the buffer."""
 
 
 @dataclass(frozen=True)
@@ -124,10 +129,13 @@ class ScheduleProgram:
         self.upper[periods + z] = periods * (p.headroom & (p.regulation_price > 0))
         self.periods = periods
 
-    def solve(self, limit: float) -> Optimum:
-        upper = np.append(self.upper[:-1], limit)
+    def solve(self, limit: float, most_buffer: float = np.inf) -> Optimum:
+        """The optimum with the peak within `limit`, and E B within `most_buffer`."""
+        upper = np.append(self.upper[:-2], [min(self.upper[-2], most_buffer), limit])
         bounds = np.column_stack([np.zeros_like(upper), upper])
         found = linprog(self.cost, self.rows, self.right, bounds=bounds, options=_OPTIONS)
+        if found.status == _INFEASIBLE and most_buffer < np.inf:
+            raise BufferTooSmall
         if found.status != 0:
             raise ArithmeticError(f"HiGHS did not solve the schedule: {found.message}")
         decisions = np.maximum(found.x[:-2], 0)
@@ -145,22 +153,29 @@ class ScheduleProgram:
         return float(terms.sum() - _ROUNDING * np.abs(terms).sum())
 
     def decisions_at(self, limits: Array) -> Array:
-        """The optimal decisions at each limit, in columns, by Eisner and Severance's method.
+        """The optimal decisions at each limit, in columns."""
+        optima = self.optima_spanning(limits)
+        if len(optima) == 1:
+            return optima[0].decisions[:, None]
+        solved = [optimum.limit for optimum in optima]
+        by_decision = np.transpose([optimum.decisions for optimum in optima])
+        return np.array([np.interp(limits, solved, values) for values in by_decision])
+
+    def optima_spanning(self, limits: Array) -> list[Optimum]:
+        """Optima in order, whose blends are optimal at each limit (Eisner and Severance's method).
 
         The cost is convex and piecewise linear in the limit. If it meets two limits' tangents where
         they cross, it is linear on both sides of that point. There a blend of optima is an optimum.
         """
         distinct = np.unique(limits)
         optima = [self.solve(limit) for limit in np.unique(distinct[[0, -1]])]
-        if len(optima) == 1:
-            return optima[0].decisions[:, None]
-        spans = [(optima[0], optima[1])]
+        spans = [(optima[0], optima[-1])]
         while spans:
             left, right = spans.pop()
             first, last = np.searchsorted(distinct, [np.nextafter(left.limit, np.inf), right.limit])
             width = right.limit - left.limit
             above_tangent = left.cost - (right.cost - right.slope * width)
-            if first == last or above_tangent <= _TOLERANCE:
+            if first >= last or above_tangent <= _TOLERANCE:
                 continue
             share = above_tangent / max((right.slope - left.slope) * width, above_tangent)
             crossing = np.clip(left.limit + share * width, distinct[first], distinct[last - 1])
@@ -168,7 +183,4 @@ class ScheduleProgram:
             if middle.cost > left.cost + left.slope * (crossing - left.limit) + _TOLERANCE:
                 spans.append((left, middle))
             spans.append((middle, right))
-        optima.sort(key=lambda optimum: optimum.limit)
-        solved = [optimum.limit for optimum in optima]
-        by_decision = np.transpose([optimum.decisions for optimum in optima])
-        return np.array([np.interp(limits, solved, values) for values in by_decision])
+        return sorted(optima, key=lambda optimum: optimum.limit)

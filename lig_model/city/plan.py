@@ -151,7 +151,8 @@ def plan(
         raise InputError("Shared limits need one configuration. Name it.")
     if limits.given() and len(city.served):
         return _coupled_plan(city, names[0], limits)
-    area, label = city.area[city.served], "Planning" if progress else None
+    area = city.area[city.served]
+    label = "Planning" if progress else None
     solved = solve_batch(city.instance, city.columns, names, area, executor, label)
     plans = {name: _plan_of(city, name, solved.pop(name)) for name in names}
     return plans[names[0]] if configuration else _cheapest(city, plans)
@@ -226,12 +227,11 @@ def _plan_of(city: Zones, name: str, solved: Solved) -> Plan:
     """One configuration's plan, with the zones that have no station put back in."""
     count = len(city.area)
     if len(city.served) < count:
-        numbers, endings = (
-            np.zeros((len(NUMBERS), count)),
-            np.full(count, Ending.CLOSED_FORM, np.int8),
-        )
+        numbers = np.zeros((len(NUMBERS), count))
+        endings = np.full(count, Ending.CLOSED_FORM, np.int8)
         numbers[[NUMBERS.index(decision) for decision in _DECISIONS]] = np.nan
-        numbers[:, city.served], endings[city.served] = solved.numbers, solved.endings
+        numbers[:, city.served] = solved.numbers
+        endings[city.served] = solved.endings
         solved = replace(solved, numbers=numbers, endings=endings)
     columns = solved.table()
     failed = np.isnan(columns["cost_density"])
@@ -264,7 +264,8 @@ def _summed(city: Zones, name: str, table: pd.DataFrame, bids: Array | None) -> 
     status: ResultStatus = "optimal" if name.startswith("decentralized") else "locally_optimal"
     message = ""
     if len(failed):
-        status, first = "infeasible", failed.iloc[0]
+        status = "infeasible"
+        first = failed.iloc[0]
         message = (
             f"{len(failed)} zone(s) have no design, such as {first['zone']!r}. {first['message']}"
         )

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from lig_model.equations.inputs import Array
 from lig_model.errors import InputError
@@ -21,15 +23,9 @@ from lig_model.files.units import square_kilometres
 from lig_model.instance.rules import Rule, at_least, positive
 
 _NAMES = ("zone", "zone id", "zone name", "name", "id")
-_WHOLES = {
-    "all",
-    "sum",
-    "allzones",
-    "overall",
-    "city",
-    "citywide",
-}  # totals only if their figures add up
-_LARGEST_KM2 = 20_000  # for a city's typical zone
+# A zone with one of these names is a total only if its figures add up.
+_WHOLES = {"all", "sum", "allzones", "overall", "city", "citywide"}
+_LARGEST_KM2 = 20_000  # larger than any city, so a typical zone above it is in another unit
 
 
 @dataclass(frozen=True)
@@ -47,23 +43,25 @@ def read_rows(
 ) -> ZoneRows:
     """`keys` are the other columns that the table may have."""
     if stations is None:
-        if options.longitude_column or options.latitude_column:
-            raise InputError("The coordinates' columns are those of `stations`. Give that file.")
+        if options.longitude_column or options.latitude_column or options.skip_unplaced:
+            raise InputError("The options for coordinates are those of `stations`. Give that file.")
         options = replace(options, count_column=options.count_column or options.station_column)
     elif not layers.is_map(source):
         raise InputError(
-            "Station coordinates need zones from a .geojson, .shp, .zip or .gpkg file. Give one."
+            "Station coordinates need the zones' outlines. Give a map, such as a .geojson file."
         )
     elif options.count_column:
         raise InputError("Give the zones' `count_column`, or `stations` to count, but not both.")
-    options = replace(options, where=(where := SharedWhere(options.where)))
+    where = SharedWhere(options.where)
+    options = replace(options, where=where)
 
     if layers.is_map(source):
         layer = layers.read_layer(source, "Polygon", options.sheet)
         rows = _from_map(layer, stations, options, isinstance(source, pd.DataFrame))
     else:
         chosen = options.zone_column, options.area_column, options.count_column
-        known, text = (*_NAMES, "area_km2", "stations", *keys, *chosen), (*_NAMES, chosen[0])
+        known = (*_NAMES, "area_km2", "stations", *keys, *chosen)
+        text = (*_NAMES, options.zone_column)
         table = Table(source, known, text, options.sheet, None, options.decimal, where)
         rows = _from_table(table, options)
     where.check_heeded()
@@ -78,10 +76,12 @@ def _from_table(table: Table, options: ZoneOptions) -> ZoneRows:
     if is_own_output(table) and "cheapest" in table.header and not table.picked:
         table.pick(table.header.index("cheapest"), [True])  # it has a row for each configuration
     name = _name_column(table, options)
-    area, count = _area_column(table, options), _count_column(table, options)
+    area = _area_column(table, options)
+    count = _count_column(table, options)
     _leave_out_totals(table, name, lambda: [table.numbers(area), table.numbers(count)])
-    names, areas = _names(table, name), _areas(table, area)
-    return ZoneRows(table, names, areas, _numbers(table, count, at_least(0, "")))
+    return ZoneRows(
+        table, _names(table, name), _areas(table, area), _numbers(table, count, at_least(0, ""))
+    )
 
 
 def _from_map(
@@ -96,27 +96,28 @@ def _from_map(
     measured = np.zeros(len(layer.shapes))
     measured[table.rows - 1] = geography.areas_km2(places.shapes_of(layer, table))
     _leave_out_totals(table, name, lambda: [measured[table.rows - 1]])
-    shapes, area = places.shapes_of(layer, table), measured[table.rows - 1]
-    names, outside = _names(table, name), 0
+    shapes = places.shapes_of(layer, table)
+    area = measured[table.rows - 1]
+    names = _names(table, name)
+    outside = 0
     if options.area_column or (is_frame and table.find(["area_km2"]) is not None):
-        drawn, area = area.sum(), _areas(table, _area_column(table, options))
+        drawn = area.sum()
+        area = _areas(table, _area_column(table, options))
         if not 0.5 < area.sum() / drawn < 2:
             table.note(
                 f"its areas add up to {area.sum():,.6g} km², but its outlines to {drawn:,.6g}."
             )
     table.refuse(~positive("").accepts(area), name, "whose outline has no area. Delete it.")
     if stations is None:
-        count = _numbers(table, _count_column(table, options), at_least(0, ""))
+        count: NDArray[Any] = _numbers(table, _count_column(table, options), at_least(0, ""))
     else:
         found = places.read_places(stations, options)
-        count = geography.count_points(shapes, found.table, found.longitude, found.latitude).astype(
-            float
-        )
+        count = geography.count_points(shapes, found.table, found.longitude, found.latitude)
         outside = len(found.table) - int(count.sum())
     table.details.append(
         f"outlines converted from {layer.system}" if layer.system else "outlines in degrees"
     )
-    return ZoneRows(table, names, area, count, geography.as_geojson(shapes), outside)
+    return ZoneRows(table, names, area, count.astype(float), geography.as_geojson(shapes), outside)
 
 
 def _name_column(table: Table, options: ZoneOptions) -> int:
@@ -163,10 +164,12 @@ def _leave_out_totals(table: Table, column: int, amounts: Callable[[], list[Arra
 def _names(table: Table, column: int) -> pd.api.extensions.ExtensionArray:
     cells = table.column(column)
     if cells.dtype.kind in "iu" and not cells.hasnans:
-        names, repeated = cells.astype(str), cells.duplicated()
+        names = cells.astype(str)
+        repeated = cells.duplicated()
     else:
         plain = pd.api.types.infer_dtype(cells, skipna=False) == "string" and not cells.hasnans
         names = cells.str.strip() if plain else pd.Series(table.texts(column))
+        table.refuse_errors(column, cells[names.str.startswith(("#", "Err:")).to_numpy()])
         table.refuse((names == "").to_numpy(), column, "so the zone has no name. Give it one.")
         repeated = names.duplicated()
     fix = "Rename or merge it, name another column with `zone_column`, or pick rows with `where`."
@@ -175,7 +178,8 @@ def _names(table: Table, column: int) -> pd.api.extensions.ExtensionArray:
 
 
 def _areas(table: Table, column: int) -> Array:
-    name, area = table.header[column], _numbers(table, column, positive(""))
+    name = table.header[column]
+    area = _numbers(table, column, positive(""))
     size = square_kilometres(f"{name} {table.units[column]}")
     table.details.append("areas in km²" + " (assumed)" * (size is None))
     if size not in (None, 1):

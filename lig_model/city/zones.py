@@ -51,7 +51,9 @@ def read_zones(
 ) -> Zones:
     source = lig_instances.cities().get(source, source) if isinstance(source, str) else source
     rows = read_rows(source, stations, options or ZoneOptions(), _KEYS)
-    table, area, count = rows.table, rows.area, rows.stations
+    table = rows.table
+    area = rows.area
+    count = rows.stations
     served = np.flatnonzero(count > 0)
     columns = {
         key: _column(table, instance, key, k, served) for key, k in _overrides(table).items()

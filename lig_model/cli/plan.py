@@ -27,9 +27,7 @@ def plan(
     instance: opt.InstanceName,
     zones: Annotated[
         str,
-        typer.Option(
-            metavar="FILE", help="CSV, xlsx, GeoJSON, shapefile or GeoPackage; or synthetic-city."
-        ),
+        typer.Option(metavar="FILE", help="A table or a map of zones; or synthetic-city."),
     ],
     stations: Annotated[
         Path | None, typer.Option(help="A table or map of stations, to count in a map's zones.")
@@ -58,9 +56,7 @@ def plan(
     from lig_model.files.layers import is_map
 
     if picture and not is_map(zones):
-        raise InputError(
-            "--map needs the zones' outlines. Give a .geojson, .shp, .zip or .gpkg file."
-        )
+        raise InputError("--map needs the zones' outlines. Give a map, such as a .geojson file.")
     for path in out or ():
         if path.suffix.lower() not in (".csv", ".geojson", ".json"):
             raise InputError(f"{path}: end the name in .csv, .geojson or .json.")
@@ -102,7 +98,8 @@ def _warn_of_small_zones(found: Plan) -> None:
     from lig_model.city.plan import is_small
 
     for plan in (found, *found.configurations.values()):
-        stations, served = plan.zones["stations"], (plan.zones["stations"] > 0).sum()
+        stations = plan.zones["stations"]
+        served = (stations > 0).sum()
         theirs = stations[is_small(plan.zones)].sum()
         if plan.small_zones and (2 * plan.small_zones >= served or 5 * theirs >= stations.sum()):
             warn(

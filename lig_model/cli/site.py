@@ -56,7 +56,8 @@ def site(
         Path | None, typer.Option(help="The sites that may hold a hub. By default, the stations.")
     ] = None,
     distances: Annotated[
-        Path | None, typer.Option(help="A table of station, site and distance_km.")
+        Path | None,
+        typer.Option(help="Trips from stations to sites: a table, a matrix or OSRM's JSON."),
     ] = None,
     max_hubs: Annotated[int | None, typer.Option(help="The most hubs.")] = None,
     max_trip_km: Annotated[float | None, typer.Option(help="The longest trip, one way.")] = None,
@@ -92,7 +93,8 @@ def site(
     **reading: Any,
 ) -> None:
     """Site hubs for real stations, with a proven gap."""
-    loaded, paths = opt.load_instance(instance, overrides), [*(out or ()), *(picture or ())]
+    loaded = opt.load_instance(instance, overrides)
+    paths = [*(out or ()), *(picture or ())]
     for path in paths:
         drawn = (".html", *_PICTURES)
         endings = drawn if path in (picture or ()) else (".csv", ".geojson", ".json", *drawn)
@@ -129,7 +131,9 @@ def site(
             progress=True,
             **reading,
         )
-        found, runs, record = sited.total_cost is not None, None, sited.to_dict()
+        found = sited.total_cost is not None
+        record = sited.to_dict()
+        runs = None
         if simulate and found:
             runs = sited.simulate(
                 days=days, replications=replications, seed=seed, executor=executor, progress=True

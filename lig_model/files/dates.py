@@ -6,6 +6,7 @@ import calendar
 import datetime as dt
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -16,32 +17,42 @@ Integers = NDArray[np.int64]
 MINUTE = 60_000
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
+WEEK = 7 * DAY
 UNREADABLE = np.iinfo(np.int64).min // 4
-NO_OFFSET = 25 * HOUR
 
 _CHUNK = 2**16  # texts at a time, which keeps the work in the cache
 _LONGEST = 64  # characters in a time
 _EPOCH = dt.date(1970, 1, 1)
-_ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "EDT": -4, "EST": -5, "CDT": -5, "MDT": -6, "MST": -7}
-_ZONES |= {"PDT": -7, "PST": -8, "CET": 1, "CEST": 2}
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _HEAD = re.compile(r"(?:(.*?)(?:[\s,_]+(?:at\s+)?|T|(?<=日)))?(\d{1,2})")
 _TAIL = re.compile(
-    r"([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:([AP])\.?M\.?)?\s*([A-Z]+|[+-]\d\d(?::?\d\d)?)?"
+    r"([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:([AP])\.?M\b\.?)?\s*"
+    r"(?:((?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?)(?:\s*[(\[].*|\s+[A-Z]+)?|\(?([A-Z]+)\)?)?"
 )
 _HOUR_ONLY = re.compile(r"(.*\s\d{1,2})\s*([AP]M)", re.IGNORECASE)
 _SPAN = re.compile(  # what follows the start, in "1.6.2024 00:00 (CET) - 1.6.2024 01:00 (CET)"
-    r"(?<=:\d\d)(\s*[AaPp][Mm]|Z|[+-]\d\d:\d\d)?(?:\s*\([A-Z]+\))?"
+    r"(?<=:\d\d)(\s*[AaPp][Mm]|Z|[+-]\d\d:\d\d)?(?:\s*\(?[A-Z]{3,4}\)?)?"
     r"(?:\s+(?:-|to|bis)\s+|\s*[–—~/]\s*).*\d:\d\d.*"
 )
+_ZONE_NAME = re.compile(r"(?<=[\s(])[A-Z]{2,3}[TZC]\b")
 _DATE_AND_HOUR = re.compile(r"(\d+[-/.]\d+[-/.]\d+)[ T]([01]?\d|2[0-4])\*?")
-_EXCEL_1970 = 25_569
+_EXCEL_1970 = 25_569  # the serial day that a spreadsheet gives to 1970-01-01
 
 NUMBERED_HOUR = re.compile(r"(?i)(?:he?|hour)?\s*(\d{1,3})\s*(?:[abxh*]|\(.*\))?")  # 2, HE02, 02X
 
 
 class AmbiguousDate(ValueError):
     """A date reads two ways, and nothing else in its column settles which."""
+
+
+@dataclass(frozen=True)
+class Written:
+    """Times as they are written. The zone after time k is `zones[zone_of[k]]`, which may be ""."""
+
+    local: Integers
+    zones: list[str]
+    zone_of: Integers
+    dated: bool
 
 
 def iso(day: int) -> str:
@@ -51,13 +62,6 @@ def iso(day: int) -> str:
 
 def day_number(date: dt.date) -> int:
     return date.toordinal() - _EPOCH.toordinal()
-
-
-def zone_offset(name: str) -> int:
-    """The offset from UTC of "EDT" or "-04:00"; NO_OFFSET for a name that does not tell."""
-    if found := re.fullmatch(r"([+-])(\d\d):?(\d\d)?", name):
-        return int(found[1] + "1") * (int(found[2]) * HOUR + int(found[3] or 0) * MINUTE)
-    return _ZONES[name.upper()] * HOUR if name.upper() in _ZONES else NO_OFFSET
 
 
 def parse_dates(texts: Sequence[str], dayfirst: bool | None, american: bool) -> Integers:
@@ -80,18 +84,18 @@ def parse_dates(texts: Sequence[str], dayfirst: bool | None, american: bool) -> 
     return np.asarray(day_first if dayfirst else month_first)
 
 
-def parse_times(
-    texts: Sequence[str], dayfirst: bool | None, american: bool
-) -> tuple[Integers, Integers, bool]:
-    """Each text's time as written and its offset from UTC, and whether the texts have dates.
+def parse_times(texts: Sequence[str], dayfirst: bool | None, american: bool) -> Written:
+    """Each text's time, or UNREADABLE.
 
     A text is cut at its first colon. However many rows there are, few distinct "date and hour"
     heads and "minute and second" tails remain to be read.
     """
     if _SPAN.search(texts[0]):
-        texts = [_SPAN.sub(r"\1", text) for text in texts]
+        texts = _starts_of_spans(texts)
     (head_of, heads), (tail_of, tails) = _cut_at_colon(texts)
-    rest, noon, offset = np.array([_read_tail(tail) for tail in tails], dtype=np.int64).T
+    rests, halves, zone_names = zip(*map(_read_tail, tails), strict=True)
+    rest = np.array(rests, dtype=np.int64)
+    zone_of, zones = pd.factorize(np.array(zone_names, dtype=object))
 
     clocked = np.zeros(len(heads), dtype=bool)
     clocked[head_of[(tails != "")[tail_of]]] = True
@@ -101,11 +105,39 @@ def parse_times(
     days = parse_dates(dates, dayfirst, american) if dated else days
     readable = (days != UNREADABLE) & (np.array(hours) >= 0)
 
-    hour, noon = np.array(hours)[head_of], noon[tail_of]
+    hour = np.array(hours)[head_of]
+    noon = np.array(halves)[tail_of]
     good = readable[head_of] & (rest >= 0)[tail_of] & ((noon < 0) | (hour <= 12))
     hour = np.where(noon < 0, hour, hour % 12 + 12 * noon)
     times = np.where(readable, days, 0)[head_of] * DAY + hour * HOUR + rest[tail_of]
-    return np.where(good, times, UNREADABLE), offset[tail_of], dated
+    return Written(np.where(good, times, UNREADABLE), list(zones), zone_of[tail_of], dated)
+
+
+def _starts_of_spans(texts: Sequence[str]) -> list[str]:
+    """Each span's start, with its zone. ENTSO-E names a zone only at a clock change: that goes."""
+    starts = [_SPAN.sub(r"\1", text) for text in texts]
+    zones = [_ZONE_NAME.search(text, len(start)) for text, start in zip(texts, starts, strict=True)]
+    if not all(zones):
+        return starts
+    return [f"{start} {zone[0]}" for start, zone in zip(starts, zones, strict=True) if zone]
+
+
+def swapped_day(days: Integers) -> int | None:
+    """A day that shows that days and months were swapped wherever the day is 12 or less.
+
+    A spreadsheet does this to dates in another country's order. The sign is that swapping them
+    back makes the dates, in the file's order, travel under a third as far.
+    """
+    visited = days[np.append(True, days[1:] != days[:-1])]
+    distinct, which = np.unique(visited, return_inverse=True)
+    written = [_EPOCH + dt.timedelta(day) for day in distinct.tolist()]
+    swapped = [x.replace(month=x.day, day=x.month) if x.day <= 12 else x for x in written]
+    mended = np.array([day_number(date) for date in swapped])
+    moved = distinct[mended != distinct]
+    if len(moved) < 3 or all(date.day <= 12 for date in written):
+        return None  # a few dates, or the first of each month, can look so by chance
+    shorter = 3 * abs(np.diff(mended[which])).sum() < abs(np.diff(visited)).sum()
+    return int(moved[0]) if shorter else None
 
 
 def is_span(text: str) -> bool:
@@ -185,15 +217,15 @@ def _split_head(head: str, clocked: bool) -> tuple[str, int]:
     return (found[1] or "", int(found[2])) if found and int(found[2]) <= 24 else ("", -1)
 
 
-def _read_tail(tail: str) -> tuple[int, int, int]:
-    """Milliseconds past the hour or −1; 0 for AM, 1 for PM or −1; and the offset from UTC."""
+def _read_tail(tail: str) -> tuple[int, int, str]:
+    """Milliseconds past the hour or −1; 0 for AM, 1 for PM or −1; and the time zone."""
     if not tail:
-        return 0, -1, NO_OFFSET
+        return 0, -1, ""
     if not (found := _TAIL.fullmatch(tail.strip().upper())):
-        return -1, -1, NO_OFFSET
-    minutes, seconds, half, zone = found.groups()
+        return -1, -1, ""
+    minutes, seconds, half, offset, zone = found.groups()
     rest = int(minutes) * MINUTE + 10 * round(100 * float((seconds or "0").replace(",", ".")))
-    return rest, "AP".find(half or "-"), zone_offset(zone) if zone else NO_OFFSET
+    return rest, "AP".find(half or "-"), offset or zone or ""
 
 
 def _both_readings(text: str) -> tuple[int, int]:
@@ -206,7 +238,8 @@ def _both_readings(text: str) -> tuple[int, int]:
     named = [_MONTHS.index(word) + 1 for word in words if word in _MONTHS]
     if len(text) > _LONGEST or len(numbers) + len(named) != 3 or len(named) > 1 or ":" in text:
         return UNREADABLE, UNREADABLE
-    year = numbers.pop(0 if (year_first := len(numbers[0]) == 4) else -1)
+    year_first = len(numbers[0]) == 4
+    year = numbers.pop(0 if year_first else -1)
     first, second = (*named, *map(int, numbers))
     one_way, other_way = _day(year, first, second), _day(year, second, first)
     if named or year_first:

@@ -17,7 +17,8 @@ from lig_model.files.table import Table
 def outlines(table: Table, shapes: Shapes) -> Shapes:
     """Each feature's polygons as one valid shape, whose rings turn as RFC 7946 asks."""
     shapely = import_extra("shapely", "geo")
-    found, mended = np.empty(len(shapes), dtype=object), []
+    found = np.empty(len(shapes), dtype=object)
+    mended = []
     for k, shape in enumerate(shapes):
         parts = _polygons(shape)
         shape_given = bool(parts)

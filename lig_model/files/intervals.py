@@ -7,7 +7,7 @@ import pandas as pd
 
 from lig_model.files.dates import DAY, HOUR, NUMBERED_HOUR, Integers, iso
 from lig_model.files.table import Table
-from lig_model.files.time_columns import HOUR_SPAN, stated_interval
+from lig_model.files.time_columns import HOUR_SPAN, says, stated_interval
 
 # Where a file has no time zone, a clock change of one of these explains a missing or double hour.
 USUAL_ZONES = ("America/New_York", "Europe/London", "Europe/Berlin", "Australia/Sydney")
@@ -28,9 +28,31 @@ def daily_steps(distinct: Integers, usual: int) -> Integers:
     return np.repeat(np.array(steps), [len(day) for day in by_day])
 
 
+def extents(
+    local: Integers, offset: Integers | None, stated: Integers | None, usual: int
+) -> tuple[Integers, Integers]:
+    """The length of each row's interval, and the time at which it ends or the next one starts.
+
+    A row lasts as long as is `stated`, or else for the typical step on its day.
+    """
+    starts, example, which = np.unique(local, return_index=True, return_inverse=True)
+    following = np.append(starts[1:], np.iinfo(np.int64).max)
+    lengths = daily_steps(starts, typical_step(starts) or usual)
+    # Ends that mostly lie beyond the next start belong to something else, such as an auction.
+    if stated is not None and (starts + stated[example] > following).mean() < 0.5:
+        lengths = np.where(stated[example] > 0, stated[example], lengths)
+    ends = starts + lengths
+    is_block = lengths > HOUR
+    if offset is not None:  # a block in which the clocks go forward ends an hour later by them
+        ends[:-1] += np.diff(offset[example]).clip(0) * is_block[:-1]
+    ends = np.where(is_block, ends, np.minimum(ends, (starts // DAY + 1) * DAY))
+    return lengths[which], np.minimum(ends, following)[which]
+
+
 def look_like_ends(table: Table, local: Integers, offset: Integers | None) -> bool:
     """Whether stamps run from one step after a midnight up to a midnight, as ends do."""
-    first, last = local.argmin(), local.max()
+    first = local.argmin()
+    last = local.max()
     if not local[first] % DAY or (offset is not None and not (local - offset)[first] % DAY):
         return False
     distinct = np.unique(local)
@@ -65,7 +87,8 @@ def numbered_starts(
     table: Table, column: int, days: Integers, interval: str | None, timezone: str | None
 ) -> tuple[Integers, bool]:
     """The time of day at which each numbered hour or period starts, and whether they name ends."""
-    header, why = table.header[column], "which is no hour. Use 0 to 23, or 1 to 24."
+    header = table.header[column]
+    why = "which is no hour. Use 0 to 23, or 1 to 24."
     if table.column(column).dtype.kind in "iuf":
         numbers = table.numbers(column)
     else:
@@ -75,6 +98,10 @@ def numbered_starts(
         interval = "start" if HOUR_SPAN.fullmatch(texts[0]) else interval
         header += f" {texts[0]}"
     table.refuse(np.isnan(numbers), column, why)
+
+    if says(header, {"efa"}):  # Britain's six blocks of four hours, from 23:00 on the day before
+        table.refuse(~np.isin(numbers, range(1, 7)), column, "which is no EFA block. Use 1 to 6.")
+        return (4 * numbers.astype(np.int64) - 5) * HOUR, False
 
     daily_most = pd.Series(numbers).groupby(days).transform("max").to_numpy()
     per_day = next((n for n in (48, 96) if abs(np.median(daily_most) - n) <= n // 24), 24)

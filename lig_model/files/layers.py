@@ -1,36 +1,47 @@
-"""A map's features in longitude and latitude: GeoJSON, a shapefile, a GeoPackage or a GeoDataFrame.
+"""A map's features in longitude and latitude, from a file or a GeoDataFrame.
 
 It needs the `geo` extra. GDAL, inside pyogrio, can also follow a file to others or to the network,
-so it only ever sees a private copy of a file that begins as a shapefile or a GeoPackage does.
+so it only ever sees a private copy of a file that has been checked to be of the format it claims.
 """
 
 from __future__ import annotations
 
 import json
 import os
+import re
 import shutil
+import sqlite3
 import tempfile
 import warnings
 import zipfile
-import zlib
 from collections.abc import Callable
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, Literal
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from lig_model.checks import import_extra, suggest
-from lig_model.errors import InputError
+from lig_model.errors import DataWarning, InputError
+from lig_model.files.containers import ZIP_FAULTS, members, parse_json
 from lig_model.files.output import Record
-from lig_model.files.text import check_plain, detect_encoding, read_text
+from lig_model.files.text import check_plain, decode, detect_encoding, read_text
 
-MAP_ENDINGS = (".geojson", ".json", ".shp", ".zip", ".gpkg")
-SIZE_LIMIT = 2**30
-_SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+SIZE_LIMIT = 2**30  # bytes; a city's outlines take a few MB
+_MAP_ENDINGS = (".geojson", ".topojson", ".shp", ".gpkg", ".kml", ".kmz")
+_PARTS = {  # of each format that GDAL reads: the endings of the files that make up one map
+    ".shp": (".shp", ".shx", ".dbf", ".prj", ".cpg"),
+    ".gpkg": (".gpkg", ".gpkg-wal", ".gpkg-journal"),
+    ".kml": (".kml",),
+}
 _MARKS = {".shp": b"\x00\x00\x27\x0a", ".gpkg": b"SQLite format 3\x00"}
+_MAP_IN_JSON = re.compile(
+    r'"type"\s*:\s*"(Feature|FeatureCollection|Topology)"|"features"\s*:\s*\['
+)
 
 Shapes = NDArray[np.object_]  # of Shapely geometries, with None for a null one
 Wanted = Literal["Polygon", "Point"]
@@ -45,38 +56,53 @@ class Layer:
 
 
 def is_map(source: object) -> bool:
-    if isinstance(source, str | os.PathLike):
-        return Path(source).suffix.lower() in MAP_ENDINGS
-    return getattr(source, "active_geometry_name", None) is not None
+    """Whether a source is a map. A .json or a .zip file may hold a table instead."""
+    if not isinstance(source, str | os.PathLike):
+        return getattr(source, "active_geometry_name", None) is not None
+    path = Path(source)
+    ending = path.suffix.lower()
+    if ending == ".json":
+        return bool(_MAP_IN_JSON.search(read_text(path, SIZE_LIMIT)))
+    if ending == ".zip" and zipfile.is_zipfile(path):
+        with suppress(*ZIP_FAULTS), zipfile.ZipFile(path) as archive:
+            return any(name.lower().endswith(tuple(_PARTS)) for name in members(archive))
+    return ending in (*_MAP_ENDINGS, ".zip")
 
 
 def read_layer(source: Any, wanted: Wanted, layer: str | None) -> Layer:
     """A map's only layer of the `wanted` shapes, or the one named."""
     shapely = import_extra("shapely", "geo")
     if isinstance(source, pd.DataFrame):
-        name, system = "DataFrame", source.crs
+        name = "DataFrame"
+        system = source.crs
         properties = pd.DataFrame(source.drop(columns=source.active_geometry_name))
         shapes = np.array(source.geometry.array, dtype=object)
-    elif Path(name := str(source)).suffix.lower().endswith("json"):
-        properties, shapes, system = _read_geojson(Path(source))
     else:
+        name = str(source)
         with tempfile.TemporaryDirectory() as folder:
-            copies = _private_copies(Path(source), Path(folder))
-            properties, shapes, system = _read_by_gdal(name, copies, wanted, layer)
+            properties, shapes, system = _read_file(Path(source), Path(folder), wanted, layer)
     shapes = shapely.force_2d(shapes)
     shapes[shapely.is_empty(shapes)] = None
     shapes, converted = _in_degrees(name, shapes, system)
-    check_degrees(name, *shapely.get_coordinates(shapes).T)
+    corners, feature = shapely.get_coordinates(shapes, return_index=True)
+    check_degrees(name, corners, "feature", feature + 1)
     return Layer(name, properties, shapes, converted)
 
 
-def check_degrees(name: str, x: NDArray[np.float64], y: NDArray[np.float64]) -> None:
-    outside = ~((abs(x) <= 180) & (abs(y) <= 90))
+def check_degrees(
+    name: str, position: NDArray[np.float64], noun: str, numbers: NDArray[np.intp]
+) -> None:
+    """Refuse a longitude and latitude out of range. `numbers` are their rows' or features'."""
+    outside = ~(abs(position) <= (180, 90)).all(axis=1)
     if not outside.any():
         return
-    point = f"({x[outside][0]:g}, {y[outside][0]:g})"
-    if abs(x[outside][0]) <= 90 and abs(y[outside][0]) <= 180:
+    x, y = position[outside][0]
+    point = f"({x:g}, {y:g}) in {noun} {numbers[outside][0]}"
+    if abs(x) <= 90 and abs(y) <= 180 and outside.mean() > 0.5:
         raise InputError(f"{name}: {point} has longitude and latitude swapped. Swap them.")
+    if outside.mean() <= 0.5 or abs(position).max(axis=0).min() <= 90:  # the rest are in degrees
+        what = "longitude beyond ±180" if abs(x) > 180 else "latitude beyond ±90"
+        raise InputError(f"{name}: {point} has a {what}. Mend it.")
     raise InputError(
         f"{name}: {point} is not in degrees, so the coordinates seem to be projected. Give a map "
         "that declares its coordinate system, or convert them to degrees (EPSG:4326)."
@@ -84,7 +110,8 @@ def check_degrees(name: str, x: NDArray[np.float64], y: NDArray[np.float64]) -> 
 
 
 def _in_degrees(name: str, shapes: Shapes, declared: object) -> tuple[Shapes, str]:
-    shapely, pyproj = import_extra("shapely", "geo"), import_extra("pyproj", "geo")
+    shapely = import_extra("shapely", "geo")
+    pyproj = import_extra("pyproj", "geo")
     if declared is None:
         return shapes, ""
     try:
@@ -106,27 +133,43 @@ def _in_degrees(name: str, shapes: Shapes, declared: object) -> tuple[Shapes, st
     return shapely.transform(shapes, convert, interleaved=False), system.name
 
 
-def _read_geojson(path: Path) -> tuple[pd.DataFrame, Shapes, object]:
-    text = read_text(path, SIZE_LIMIT)
-    try:
-        content = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        why = str(error) if isinstance(error, json.JSONDecodeError) else "it is too deep or large"
-        raise InputError(f"{path}: this is not valid JSON ({why}). Mend it.") from None
+def _read_file(
+    path: Path, folder: Path, wanted: Wanted, layer: str | None
+) -> tuple[pd.DataFrame, Shapes, object]:
+    """A file's properties, shapes and coordinate system. Private copies go in `folder`."""
+    if not path.suffix.lower().endswith("json"):
+        return _read_by_gdal(str(path), _private_copies(path, folder), wanted, layer)
+    content = parse_json(path, read_text(path, SIZE_LIMIT))
     content = content if isinstance(content, dict) else {}
+    if content.get("type") != "Topology":
+        return _read_geojson(path, content)
+    check_plain(content, f"{path}: its content", largest=10**300)
+    parts = {key: content[key] for key in ("transform", "objects", "arcs") if key in content}
+    copy = folder / "0.topojson"
+    copy.write_text(json.dumps({"type": "Topology"} | parts))
+    properties, shapes, _ = _read_by_gdal(str(path), {path.stem: copy}, wanted, layer)
+    return properties, shapes, _declared_system(path, content)
+
+
+def _read_geojson(path: Path, content: Record) -> tuple[pd.DataFrame, Shapes, object]:
     features = [content] if content.get("type") == "Feature" else content.get("features")
     if not (features and isinstance(features, list)):
         raise InputError(f"{path}: it has no features. Give a GeoJSON FeatureCollection.")
-    shapes, rows = np.empty(len(features), dtype=object), []
+    shapes = np.empty(len(features), dtype=object)
+    rows = []
     for k, feature in enumerate(features):
         shapes[k], row = _feature(f"{path}: feature {k + 1}", feature)
         rows.append(row)
+    table = pd.DataFrame(rows, index=range(len(rows)), dtype=object)
+    return table, shapes, _declared_system(path, content)
+
+
+def _declared_system(path: Path, content: Record) -> str | None:
     declared = content.get("crs")
     check_plain(declared, f"{path}: its crs")
     if isinstance(declared, dict) and isinstance(said := declared.get("properties"), dict):
         declared = said.get("name") or f"EPSG:{said.get('code')}"
-    table = pd.DataFrame(rows, index=range(len(rows)), dtype=object)
-    return table, shapes, None if declared is None else str(declared)
+    return None if declared is None else str(declared)
 
 
 def _feature(place: str, feature: Any) -> tuple[Any, Record]:
@@ -148,25 +191,23 @@ def _feature(place: str, feature: Any) -> tuple[Any, Record]:
 
 
 def _private_copies(path: Path, folder: Path) -> dict[str, Path]:
-    """Each shapefile or GeoPackage at `path`, by its name, copied under a plain one."""
+    """Each shapefile, GeoPackage or KML file at `path`, by its name, copied under a plain one."""
     try:
-        if path.suffix.lower() != ".zip":
+        if path.suffix.lower() not in (".zip", ".kmz"):
             if not path.is_file():
                 raise InputError(f"{path}: no such file. Check the path.")
             files = {p.name: p for p in path.parent.iterdir() if p.stem == path.stem}
             sizes = {name: file.stat().st_size for name, file in files.items()}
             return _copy(path, [path.name], sizes, lambda name: files[name].open("rb"), folder)
         with zipfile.ZipFile(path) as archive:
-            sizes = {
-                e.filename: e.file_size for e in archive.filelist if "MACOSX" not in e.filename
-            }
-            maps = [name for name in sizes if PurePosixPath(name).suffix.lower() in _MARKS]
+            sizes = members(archive)
+            maps = [name for name in sizes if PurePosixPath(name).suffix.lower() in _PARTS]
             if not maps:
-                raise InputError(f"{path}: it holds no shapefile or GeoPackage. Unpack it.")
+                raise InputError(f"{path}: it holds no shapefile, GeoPackage or KML. Unpack it.")
             return _copy(path, maps, sizes, archive.open, folder)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the path.") from None
-    except (OSError, RuntimeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+    except (*ZIP_FAULTS, sqlite3.Error, ElementTree.ParseError) as error:
         raise InputError(f"{path}: cannot read it ({error}). Save it again.") from None
 
 
@@ -177,11 +218,12 @@ def _copy(
     opened: Callable[[str], IO[bytes]],
     folder: Path,
 ) -> dict[str, Path]:
-    copies, total = {}, 0
+    copies = {}
+    total = 0
     lower = {name.lower(): name for name in sizes}
     for k, main in enumerate(map(PurePosixPath, maps)):
         ending = main.suffix.lower()
-        for part in _SHAPEFILE_PARTS if ending == ".shp" else (ending,):
+        for part in _PARTS[ending]:
             if (name := lower.get(str(main.with_suffix(part)).lower())) is None:
                 if part in (".shx", ".dbf"):
                     raise InputError(f"{path}: {main.stem}{part} is missing. Put it beside it.")
@@ -191,18 +233,47 @@ def _copy(
             with opened(name) as original, (folder / f"{k}{part}").open("wb") as copy:
                 shutil.copyfileobj(original, copy)
         copies[main.stem if main.stem not in copies else str(main)] = folder / f"{k}{ending}"
-        with (folder / f"{k}{ending}").open("rb") as copy:
-            head = copy.read(72)
-        if not head.startswith(_MARKS[ending]) or (ending == ".gpkg" and head[68:70] != b"GP"):
-            kind = "shapefile" if ending == ".shp" else "GeoPackage"
+        if not _prepare(folder / f"{k}{ending}"):
+            kind = {".shp": "shapefile", ".gpkg": "GeoPackage", ".kml": "KML file"}[ending]
             raise InputError(f"{path}: {main.name} is not a {kind}. Save it as one.")
     return copies
+
+
+def _prepare(copy: Path) -> bool:
+    """Make a private copy ready for GDAL, and say whether it is what its ending claims."""
+    if copy.suffix == ".kml":
+        return _prepare_kml(copy)
+    with copy.open("rb") as file:
+        if not file.read(16).startswith(_MARKS[copy.suffix]):
+            return False
+    if copy.suffix == ".shp":
+        return True
+    # While QGIS has a GeoPackage open, its latest edits are in the -wal file. This merges them.
+    with closing(sqlite3.connect(copy)) as database:
+        database.execute("PRAGMA journal_mode = DELETE")
+        application = database.execute("PRAGMA application_id").fetchone()[0]
+    return bool(application.to_bytes(4, signed=True).startswith(b"GP"))
+
+
+def _prepare_kml(copy: Path) -> bool:
+    """Rewrite a KML file as UTF-8 without its links to other files."""
+    root = ElementTree.fromstring(decode(copy.read_bytes(), copy).lstrip())
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+    for element in list(root.iter()):
+        element[:] = [child for child in element if child.tag not in ("NetworkLink", "styleUrl")]
+        if not element.get("schemaUrl", "#").startswith("#"):
+            del element.attrib["schemaUrl"]
+    root.set("xmlns", "http://www.opengis.net/kml/2.2")
+    ElementTree.ElementTree(root).write(copy, encoding="utf-8", xml_declaration=True)
+    return root.tag == "kml"
 
 
 def _read_by_gdal(
     name: str, copies: dict[str, Path], wanted: Wanted, chosen: str | None
 ) -> tuple[pd.DataFrame, Shapes, object]:
-    shapely, pyogrio = import_extra("shapely", "geo"), import_extra("pyogrio", "geo")
+    shapely = import_extra("shapely", "geo")
+    pyogrio = import_extra("pyogrio", "geo")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # GDAL's remarks name the private copy
@@ -212,19 +283,48 @@ def _read_by_gdal(
                 for own, kind in pyogrio.list_layers(file)
                 if kind is not None
             }
-            file, own, _ = layers[
-                _choose(name, {k: v[2] for k, v in layers.items()}, wanted, chosen)
-            ]
-            meta, _, shapes, columns = pyogrio.raw.read(
-                file, layer=own, encoding=_encoding(file), datetime_as_string=True
-            )
-        properties = pd.DataFrame(
-            dict(zip(meta["fields"], columns, strict=True)), range(len(shapes))
-        )
-        return properties, shapely.from_wkb(shapes, on_invalid="fix"), meta["crs"]
+            kinds = {layer: kind for layer, (_, _, kind) in layers.items()}
+            if not all(file.suffix == ".kml" for file in copies.values()):
+                return _read_one(*layers[_choose(name, kinds, wanted, chosen)][:2])
+            # A KML file's layers are its folders, and GDAL does not know which shapes each has.
+            folders = {layer: _read_one(file, own) for layer, (file, own, _) in layers.items()}
+        return _join_folders(name, folders, wanted, chosen)
     except (RuntimeError, UnicodeError, LookupError, shapely.errors.ShapelyError) as error:
         why = str(error).replace(str(next(iter(copies.values())).parent), "")
         raise InputError(f"{name}: cannot read the map ({why:.200}). Save it again.") from None
+
+
+def _read_one(file: Path, layer: str) -> tuple[pd.DataFrame, Shapes, object]:
+    meta, _, shapes, columns = import_extra("pyogrio", "geo").raw.read(
+        file, layer=layer, encoding=_encoding(file), datetime_as_string=True
+    )
+    properties = pd.DataFrame(dict(zip(meta["fields"], columns, strict=True)), range(len(shapes)))
+    if file.suffix in (".kml", ".topojson"):  # GDAL adds fields, such as id, that may be empty
+        properties = properties.loc[:, (properties.notna() & (properties != "")).any()]
+    shapes = import_extra("shapely", "geo").from_wkb(shapes, on_invalid="fix")
+    return properties, shapes, meta["crs"]
+
+
+def _join_folders(
+    name: str,
+    folders: dict[str, tuple[pd.DataFrame, Shapes, object]],
+    wanted: Wanted,
+    chosen: str | None,
+) -> tuple[pd.DataFrame, Shapes, object]:
+    """The `chosen` folder of a KML file, or else all that have the `wanted` shapes."""
+    kinds = {
+        folder: " ".join({shape.geom_type for shape in shapes if shape is not None})
+        for folder, (_, shapes, _) in folders.items()
+        if len(shapes)
+    }
+    used = [folder for folder, kind in kinds.items() if wanted in kind]
+    if chosen is not None or not used:
+        used = [_choose(name, kinds, wanted, chosen)]
+    if len(used) > 1:
+        message = f"{name}: it joins the folders {', '.join(used)}. To use one, give `sheet`."
+        warnings.warn(message, DataWarning, stacklevel=2)
+    properties = pd.concat([folders[folder][0] for folder in used], ignore_index=True)
+    return properties, np.concatenate([folders[folder][1] for folder in used]), None
 
 
 def _choose(name: str, kinds: dict[str, str], wanted: Wanted, chosen: str | None) -> str:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-MISSING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
+MISSING = {"", "-", "--", "na", "n/a", "nan", "null", "none"}
 
 _DECORATION = re.compile(r"[\s$€£¥'’]|usd", re.IGNORECASE)
 _SHAPE = re.compile(r"[+-]?[\d.,]*\d[\d.,]*(e[+-]?\d+)?", re.IGNORECASE)

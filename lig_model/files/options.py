@@ -78,6 +78,7 @@ class PlaceOptions(TableOptions):
     station_column: str | None = _option("The column of the stations' names.")
     longitude_column: str | None = _option("The column of longitudes.")
     latitude_column: str | None = _option("The column of latitudes.")
+    skip_unplaced: bool = _option("Leave out the rows that have no coordinates.", False, type=bool)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,6 +95,15 @@ class SiteOptions(PlaceOptions):
     """How to read the stations, candidate sites and distances of a siting."""
 
     site_column: str | None = _option("The column of the candidates' names.")
+    distance_column: str | None = _option("The column of distances, or of travel times.")
+    distance_unit: str | None = _option(
+        "Their unit, if the file does not state it: km, m, mi, min or s.", metavar="km|m|mi|min|s"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.distance_unit is not None:
+            one_of("`distance_unit`", self.distance_unit, ("km", "m", "mi", "min", "s"))
 
 
 def takes(kind: type[TableOptions]) -> Callable[[Function], Function]:

@@ -18,6 +18,8 @@ from lig_model.files.table import Table, TableLike
 _LONGITUDES = ("longitude", "lon", "lng", "long", "x", "经度", "längengrad")
 _LATITUDES = ("latitude", "lat", "y", "纬度", "breitengrad")
 
+_NEAR_ORIGIN = 1.0  # degrees. Among places this near to (0, 0), as on a made-up grid, it is a place
+
 
 @dataclass(frozen=True)
 class Places:
@@ -69,10 +71,16 @@ def open_places(
         layer = layers.read_layer(source, "Point", options.sheet)
         return table_of(layer, options), layer
     names = *_LONGITUDES, *_LATITUDES, options.longitude_column, options.latitude_column
-    sheets = options.sheet, usual_sheet
-    return Table(
-        source, (*names, *known, *text), text, *sheets, options.decimal, options.where
-    ), None
+    table = Table(
+        source,
+        known=(*names, *known, *text),
+        text=text,
+        sheet=options.sheet,
+        usual_sheet=usual_sheet,
+        decimal=options.decimal,
+        where=options.where,
+    )
+    return table, None
 
 
 def has_positions(table: Table, layer: Layer | None, options: PlaceOptions) -> bool:
@@ -83,25 +91,45 @@ def has_positions(table: Table, layer: Layer | None, options: PlaceOptions) -> b
     return any(k is not None and table.peek(k).notna().any() for k in columns)
 
 
-def located(table: Table, layer: Layer | None, options: PlaceOptions) -> Places:
-    """The positions of the table's rows. A map's features that have no point are left out."""
+def located(
+    table: Table, layer: Layer | None, options: PlaceOptions, needed: bool = True
+) -> Places:
+    """The positions of the table's rows. Unless they are `needed`, a missing one is NaN."""
     chosen = options.longitude_column, options.latitude_column
     if layer and chosen == (None, None):
-        longitude, latitude = _points(layer, table)
+        position = _points(layer, table)
     else:
         fix = "Name the two columns with `longitude_column` and `latitude_column`."
         pairs = zip((_LONGITUDES, _LATITUDES), chosen, strict=True)
         columns = [table.require(names[0], names, name, fix) for names, name in pairs]
-        longitude, latitude = map(table.numbers, columns)
-        for column, values in zip(columns, (longitude, latitude), strict=True):
-            table.refuse(np.isnan(values), column, "so it has no place. Fill it in.")
-        layers.check_degrees(table.name, longitude, latitude)
+        position = np.column_stack([table.numbers(column) for column in columns])
+    blank = np.isnan(position.sum(axis=1))
+    layers.check_degrees(table.name, position[~blank], "row", table.rows[~blank])
+    at_origin = (position == 0).all(axis=1)  # where a geocoder puts what it cannot find
+    if len(table) == 1 or (abs(position[~at_origin]) < _NEAR_ORIGIN).all(axis=1).any():
+        at_origin[:] = False
+
+    if not needed and not options.skip_unplaced:
+        position[blank | at_origin] = np.nan
+        if count := (blank | at_origin).sum():
+            table.note(f"{count:,} row(s) have no coordinates or (0, 0), so no map can be drawn.")
+    else:
+        if blank.any() and not options.skip_unplaced:
+            rows = ", ".join(map(str, table.rows[blank][:5])) + ", …" * bool(blank.sum() > 5)
+            raise table.error(
+                f"{blank.sum():,} row(s) have no coordinates (row {rows}). "
+                "Fill them in, or leave them out with `skip_unplaced`."
+            )
+        table.leave_out(blank, "has no coordinates")
+        table.leave_out(at_origin[~blank], "is at (0, 0), which stands for a missing place")
+        position = position[~(blank | at_origin)]
     converted = f"converted from {layer.system}" if layer and layer.system else "in degrees"
     table.details.append(f"points {converted}")
-    return Places(table, longitude, latitude)
+    return Places(table, *position.T)
 
 
-def _points(layer: Layer, table: Table) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _points(layer: Layer, table: Table) -> NDArray[np.float64]:
+    """A row of longitude and latitude for each feature. Those with no shape are left out."""
     shapely = import_extra("shapely", "geo")
     table.leave_out(shapely.is_missing(shapes_of(layer, table)), "has no geometry")
     shapes = shapes_of(layer, table)
@@ -109,5 +137,4 @@ def _points(layer: Layer, table: Table) -> tuple[NDArray[np.float64], NDArray[np
         raise table.error("it holds no single points. Give a point for each station.")
     if wider.any():
         table.note(f"{wider.sum()} feature(s) are no single points. Each counts as one station.")
-    x, y = shapely.get_coordinates(shapely.point_on_surface(shapes)).T
-    return x, y
+    return np.asarray(shapely.get_coordinates(shapely.point_on_surface(shapes)))

@@ -1,11 +1,10 @@
-"""What the price, signal and demand readers share: dates, repeated rows, and the day's periods."""
+"""What the price, signal and demand readers share: dates, and the day's periods."""
 
 from __future__ import annotations
 
 import datetime as dt
 import numbers
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -13,19 +12,17 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lig_model.errors import InputError
-from lig_model.files.dates import DAY, HOUR, MINUTE, Integers, day_number, iso
+from lig_model.files.dates import DAY, MINUTE, Integers, day_number, iso
 from lig_model.files.intervals import typical_step
 from lig_model.files.options import DateLike
 from lig_model.files.output import Record
 from lig_model.files.profile import clock
-from lig_model.files.sheets import as_text
 from lig_model.files.table import Table
-from lig_model.files.time_columns import says
 from lig_model.files.times import Times
 
 Floats = NDArray[np.float64]
 
-_MOST_DAYS = 100 * 366
+_MOST_DAYS = 100 * 366  # a longer span comes from a mistyped year, and would fill the memory
 
 
 def check_periods(periods: int) -> None:
@@ -87,73 +84,6 @@ def _runs(numbers: Integers) -> list[tuple[int, int]]:
     ranked = enumerate(np.unique(numbers).tolist())
     runs = [[n for _, n in run] for _, run in groupby(ranked, lambda pair: pair[1] - pair[0])]
     return [(run[0], run[-1]) for run in runs]
-
-
-def without_repeats(
-    table: Table,
-    times: Times,
-    values: Floats,
-    rows: Integers,
-    what: str,
-    series: Integers | int = 0,
-) -> tuple[Times, Floats, Integers]:
-    """One value for each instant of each series, in order of time, with their rows' positions.
-
-    The offsets that come back only tell apart the two passes of an hour that the clock repeats.
-    """
-    offset = np.zeros_like(times.local) if times.offset is None else times.offset
-    if (times.local[1:] > times.local[:-1]).all():
-        return replace(times, offset=offset), values, rows
-    key = ["series", "local", "offset"]
-    frame = pd.DataFrame({"local": times.local, "offset": offset, "value": values, "row": rows})
-    frame["series"] = series
-    if times.offset is None:
-        twice = frame[frame.duplicated(key, keep=False)]
-        twice = twice[times.clock_change(twice["local"].to_numpy(), skipped=False)]
-        passes = twice.groupby(key)["value"]
-        if (passes.nunique() > 1).any():
-            by_value = passes.transform("first") != twice["value"]
-            second = by_value.where(passes.transform("size") > 2, passes.cumcount() == 1)
-            frame.loc[twice.index, "offset"] = -HOUR * second.to_numpy(dtype=np.int64)
-            days = list_days(twice["local"].to_numpy() // DAY)
-            table.note(f"an hour comes twice on {days}, as the clocks went back. Both count.")
-
-    repeated = frame.duplicated([*key, "value"])
-    table.report_rows(frame["row"][repeated].to_numpy(), f"repeats a time and its {what}")
-    frame = frame[~repeated].sort_values(key, ascending=[True, True, False], kind="stable")
-    clashing = frame[frame.duplicated(key, keep=False)]
-    if len(clashing):
-        (a, b), when = clashing["value"][:2], pd.Timestamp(clashing["local"].iloc[0], unit="ms")
-        first, second = (table.row(k) for k in clashing["row"][:2])
-        raise table.error(
-            f"rows {first} and {second} give two different {what}s, {a:g} and {b:g}, for "
-            f"{when if times.dated else when.time()}. "
-            + _how_to_choose(table, clashing["row"][:2].tolist(), times)
-        )
-    local, offset, values, rows = (frame[k].to_numpy() for k in ("local", "offset", "value", "row"))
-    return replace(times, local=local, offset=offset), values, rows
-
-
-def _how_to_choose(table: Table, pair: list[int], times: Times) -> str:
-    """Advice on two rows for one time, from the columns that tell them apart."""
-    if not times.dated:
-        start = "Its times have no dates: name their column with `date_column`, if it has one. "
-    elif not (times.local % DAY).any():
-        start = "Its dates have no times: name their column with `time_column`, if it has one. "
-    else:
-        start = ""
-    others = (k for k in range(len(table.header)) if k not in table.taken)
-    apart = [k for k in others if table.peek(k).iloc[pair].nunique(dropna=False) > 1]
-    apart.sort(key=lambda k: (table.peek(k).dtype.kind in "iuf", table.peek(k).nunique()))
-    if not apart:
-        return start + "Keep one zone's or product's rows."
-    name, example = table.header[apart[0]], as_text(table.peek(apart[0]).iloc[pair[0]])
-    if says(name, {"interval", "quarter", "minute", "minutes"}):
-        return f"They differ in {name}, a part of the hour. Put the whole time in one column."
-    return (
-        f"{start}They differ in {name}, which has {table.values_of(apart[0])}. "
-        f"Choose rows with `where`, as in {name}={example}."
-    )
 
 
 def period_of(local: Integers, periods: int) -> Integers:

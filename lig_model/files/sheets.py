@@ -1,4 +1,4 @@
-"""From a CSV file or a workbook to cells under a header. `table.py` gives them meaning."""
+"""A file's grid of cells, with its header row: from CSV, a workbook, JSON or an archive."""
 
 from __future__ import annotations
 
@@ -16,13 +16,13 @@ from pathlib import Path
 import pandas as pd
 
 from lig_model.errors import InputError
-from lig_model.files import workbooks
+from lig_model.files import containers, workbooks
 from lig_model.files.numbers import decimal_marks, is_number
 from lig_model.files.text import decode, read_bytes
 
 TEXT_LIMIT = 4 * 2**30  # a year of 2-second samples, one to a row, is about 0.6 GB
-_HEAD_ROWS = 60
-_BLOCK = 2**18
+_HEAD_ROWS = 60  # the header is looked for in this many rows
+_BLOCK = 2**18  # bytes read at a time, which hold those rows in any but the widest tables
 
 
 @dataclass
@@ -35,6 +35,7 @@ class Sheet:
     delimiter: str | None = None
     decimal: str | None = None
     title: str = ""  # the text above the header
+    hides_errors: bool = False  # whether the format gives a cell such as #N/A as an empty one
 
 
 def key_of(name: object) -> str:
@@ -52,13 +53,27 @@ def read_sheet(
     decimal: str | None,
 ) -> Sheet:
     """Read a file. `known` keys mark the header row, and columns keyed in `text` stay text."""
-    if sheet is None and (head := _head_if_plain(path)):
+    is_json = path.suffix.lower().endswith("json")
+    if (
+        sheet is None
+        and not is_json
+        and path.suffix.lower() != ".zip"
+        and (head := _head_if_plain(path))
+    ):
         return _read_csv(path, head, path.resolve(), known, text, decimal)
     data = read_bytes(path, TEXT_LIMIT)
+    if path.suffix.lower() == ".zip":
+        data = containers.unzipped(path, data, sheet, usual_sheet, TEXT_LIMIT)
+        is_json = bool(re.match(rb"\s*(\[\s*)?\{", data))
+        sheet = None
     if data.startswith(workbooks.MARKS):
         return _read_workbook(path, data, known, sheet, usual_sheet)
+    if is_json:
+        key, frame = containers.json_table(path, decode(data, path), sheet)
+        cells = frame.set_axis(range(frame.shape[1]), axis=1).set_axis(frame.index + 1)
+        return Sheet(list(frame.columns), cells, key)
     if sheet is not None:
-        raise InputError(f"{path}: this is no workbook, so it has no sheets. Leave out the sheet.")
+        raise InputError(f"{path}: this is no workbook, so it has no sheets. Leave out `sheet`.")
     data = decode(data, path).replace("\r\n", "\n").replace("\r", "\n").encode()
     return _read_csv(path, data[:_BLOCK], io.BytesIO(data), known, text, decimal)
 
@@ -184,6 +199,7 @@ def _read_workbook(
         cells.mask(cells == "").infer_objects(),
         name,
         title=" ".join(as_text(cell) for row in rows[:top] for cell in row),
+        hides_errors=not data.startswith(b"PK") or b"xl/workbook.bin" in data,  # xls and xlsb
     )
 
 

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import glob
 import logging
 import os
 import re
 import unicodedata
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -25,6 +28,8 @@ TableLike: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
 TOTALS = {"total", "totals", "subtotal", "summe", "gesamt", "insgesamt", "合计", "总计", "全市"}
 READINGS = logging.getLogger("lig_model.files")  # says how each file was read
+# What a spreadsheet shows for a formula that failed, in several languages, or for a narrow column.
+_ERROR_CELL = re.compile(r"#(N/[ABD]|NV|[^\W\d][\w/]*[!?]|[¡¿].*[!?]|#+)|Err:\d{3}", re.IGNORECASE)
 
 
 class Table:
@@ -46,19 +51,24 @@ class Table:
         noun: str = "row",
     ) -> None:
         picks = conditions(where)
-        known, text = (*known, *picks), (*text, *picks)
         if decimal not in (None, ".", ","):
             raise InputError(f'`decimal` must be "." or ",", not {decimal!r}.')
         if isinstance(source, pd.DataFrame | pd.Series):
-            self.name, found = name, _from_frame(pd.DataFrame(source), noun)
+            self.name = name
+            found = _from_frame(pd.DataFrame(source), noun)
         elif isinstance(source, str | os.PathLike):
             self.name = str(source)
-            keys = ({key_of(n) for n in names if n} for names in (known, text))
-            found = read_sheet(Path(source), next(keys), next(keys), sheet, usual_sheet, decimal)
+            known_keys = {key_of(name) for name in (*known, *picks) if name}
+            text_keys = {key_of(name) for name in (*text, *picks) if name is not None}
+            found = read_sheet(Path(source), known_keys, text_keys, sheet, usual_sheet, decimal)
         else:
             raise InputError(f"A table is a path or a DataFrame, not a {type(source).__name__}.")
-        self.header, self.sheet, self.delimiter = found.header, found.name, found.delimiter
-        self._cells, self._decimal = found.cells, decimal or found.decimal
+        self.header = found.header
+        self.sheet = found.name
+        self.delimiter = found.delimiter
+        self._cells = found.cells
+        self._decimal = decimal or found.decimal
+        self._hides_errors = found.hides_errors
         self.title = found.title
         self.used: list[str] = []
         self.notes: list[str] = []
@@ -86,13 +96,17 @@ class Table:
         """The column that has the first of these names, in any case or spacing."""
         keys = [key_of(name) for name in self.header]
         for name in map(str, names):
-            exact = [k for k, own in enumerate(self.header) if own == name]
+            exact = [k for k, own in enumerate(self.header) if name in (own, self.label(k))]
             found = exact or [k for k, key in enumerate(keys) if key and key == key_of(name)]
             if len(found) > 1:
                 raise self.error(f"{len(found)} columns are called {name!r}. Keep one of them.")
             if found:
                 return found[0]
         return None
+
+    def label(self, column: int) -> str:
+        """A column's name, or "column 3" if it has none. `find` takes either."""
+        return self.header[column] or f"column {column + 1}"
 
     def require(self, what: str, names: Collection[str], chosen: str | None, fix: str) -> int:
         """The `chosen` column, or else one with a usual name; else an error that ends in `fix`."""
@@ -107,30 +121,61 @@ class Table:
         """A column's cells as they are."""
         if self.header[column] not in self.used:
             self.used.append(self.header[column])
+        if self._hides_errors and column not in self.taken and self.peek(column).hasnans:
+            self.note(
+                f"the empty cells in {self.label(column)} may be errors such as #N/A, which cannot "
+                "be told apart in this format. Save it as xlsx."
+            )
         self.taken.add(column)
         return self.peek(column)
+
+    @contextmanager
+    def trying(self) -> Iterator[None]:
+        """Columns that are read in this block do not count as used."""
+        before = self.used.copy(), self.taken.copy()
+        yield
+        self.used, self.taken = before
+
+    def stack(self, columns: Sequence[int], key: str, value: str) -> None:
+        """Give each cell of these columns a row, with its header as `key` and itself as `value`."""
+        kept = [k for k in range(len(self.header)) if k not in columns]
+        cells = self._cells.iloc[np.tile(np.arange(len(self)), len(columns)), kept]
+        headers = np.array([self.header[k] for k in columns], dtype=object)
+        values = pd.concat([self.peek(k) for k in columns]).to_numpy()
+        cells = cells.assign(key=headers.repeat(len(self)), value=values)
+        self.header = [*(self.header[k] for k in kept), key, value]
+        self.units = [*(self.units[k] for k in kept), "", self.units[columns[0]]]
+        self._cells = cells.set_axis(range(len(self.header)), axis=1)
+
+    def add_column(self, name: str, value: str) -> None:
+        """Add a column that has one value in every row."""
+        self._cells.insert(len(self.header), len(self.header), value)
+        self.header.append(name)
+        self.units.append("")
 
     def peek(self, column: int) -> pd.Series:
         """A column's cells, without counting it as used."""
         return self._cells.iloc[:, column]
 
     def pick(self, column: int, values: Iterable[object]) -> None:
-        """Keep the rows that have one of these values: as text, in any case, or as a number."""
+        """Keep the rows that have one of these values: as text, in any case, or as a number.
+
+        Where no cell has such a value, a * in it stands for any text.
+        """
         codes, cells = pd.factorize(self.peek(column), use_na_sentinel=False)
+        self.refuse_errors(column, cells.tolist())
         texts = ["" if pd.isna(cell) else _trimmed(cell) for cell in cells.tolist()]
-        keep, wanted = np.zeros(len(texts), dtype=bool), list(map(_trimmed, values))
+        keep = np.zeros(len(texts), dtype=bool)
+        wanted = list(map(_trimmed, values))
         for value in wanted:
-            for form in (str, str.casefold, _as_number):
-                if (same := np.array([form(text) == form(value) for text in texts])).any():
-                    break
-            else:
+            if not (same := _matching(texts, value)).any():
                 raise self.error(
-                    f"no row has {value!r} in {self.header[column]}. "
+                    f"no row has {value!r} in {self.label(column)}. "
                     f"Give `where` one of: {self.values_of(column)}."
                 )
             keep |= same
         self._cells = self._cells[keep[codes]]
-        self.picked.append(f"{self.header[column]}={' or '.join(wanted)}")
+        self.picked.append(f"{self.label(column)}={' or '.join(wanted)}")
 
     def values_of(self, column: int) -> str:
         """The first of a column's distinct values, for a message."""
@@ -159,6 +204,7 @@ class Table:
     def texts(self, column: int) -> NDArray[np.object_]:
         """A column as trimmed text, which is "" in an empty cell."""
         codes, distinct = pd.factorize(self.column(column))
+        self.refuse_errors(column, distinct.tolist())
         return np.array([*map(_trimmed, distinct.tolist()), ""], dtype=object)[codes]
 
     def numbers(self, column: int, missing: Collection[str] = ()) -> NDArray[np.float64]:
@@ -168,18 +214,26 @@ class Table:
             values = cells.to_numpy(dtype=float, na_value=np.nan)
         else:
             codes, distinct = pd.factorize(cells)
+            self.refuse_errors(column, distinct.tolist())
             found = ["" if str(x).strip() in missing else x for x in distinct.tolist()]
             decimal = self._decimal_mark(column, [x for x in found if isinstance(x, str)])
             values = np.array([*(_number(cell, decimal) for cell in found), np.nan])[codes]
         self.refuse(np.isinf(values), column, "which is not a finite number. Mend or delete it.")
         return values
 
+    def refuse_errors(self, column: int, distinct: Iterable[object]) -> None:
+        """Refuse a spreadsheet's error among a column's `distinct` cells."""
+        for cell in distinct:
+            if isinstance(cell, str) and _ERROR_CELL.fullmatch(cell.strip()):
+                found = self.peek(column).isin([cell]).to_numpy()
+                self.refuse(found, column, "a spreadsheet's error. Mend its formula, or clear it.")
+
     def refuse(self, bad: NDArray[np.bool_], column: int, why: str) -> None:
         """Raise an error for the first cell of a column that is `bad`."""
         if bad.any():
             cell = self._cells.iloc[int(bad.argmax()), column]
             shown = "nothing" if pd.isna(cell) else f"{as_text(cell)!r:.60}"
-            name = self.header[column] or f"column {column + 1}"
+            name = self.label(column)
             raise self.error(f"{self._noun} {self.row(bad.argmax())} has {shown} in {name}, {why}")
 
     def leave_out(self, unwanted: NDArray[np.bool_], why: str) -> None:
@@ -277,6 +331,14 @@ def _numbers_if_all(cells: pd.Series) -> pd.Series:
 
 def _trimmed(cell: object) -> str:
     return unicodedata.normalize("NFC", as_text(cell).strip())
+
+
+def _matching(texts: list[str], value: str) -> NDArray[np.bool_]:
+    for form in (str, str.casefold, _as_number):
+        if (same := np.array([form(text) == form(value) for text in texts])).any():
+            return same
+    pattern = "*".join(map(glob.escape, value.casefold().split("*")))
+    return np.array([fnmatchcase(text.casefold(), pattern) for text in texts])
 
 
 def _as_number(text: str) -> float | str:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from enum import Enum, auto
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -17,24 +18,54 @@ from lig_model.files.sheets import as_text, key_of
 from lig_model.files.table import Table
 from lig_model.files.units import words_of
 
-PJM_LOCAL, PJM_UTC = "datetime_beginning_ept", "datetime_beginning_utc"
+PJM_LOCAL = "datetime_beginning_ept"
+PJM_UTC = "datetime_beginning_utc"
+SPP_UTC = "GMTIntervalEnd"
 TIME_COLUMNS = (
-    *(PJM_LOCAL, "interval start", "time stamp", "datetime", "start time", "swap time", "time"),
+    *(
+        PJM_LOCAL,
+        SPP_UTC,
+        "interval start",
+        "time stamp",
+        "datetime",
+        "start time",
+        "swap time",
+        "time",
+    ),
     *("start", "local time", "date", PJM_UTC, "datetime utc", "timestamp utc", "time utc", "时间"),
 )
 HOUR_SPAN = re.compile(r"\D*(\d{1,2})\s*h?\s*[-–_]\s*(\d{1,2})\D*")  # 00-04, or NEGPOS_00_04
 
 _STARTS = {"start", "started", "starting", "begin", "beginning", "from", "von", "beginn", "anfang"}
-_STARTS |= {"debut", "début", "inicio", "hb", "开始"}
-_ENDS = {"end", "ended", "ending", "stop", "to", "until", "bis", "ende", "fin", "he", "结束"}
+_STARTS |= {"debut", "début", "inicio", "hb", "开始", "起始"}
+_ENDS = {
+    "end",
+    "ended",
+    "ending",
+    "stop",
+    "to",
+    "until",
+    "bis",
+    "ende",
+    "fin",
+    "he",
+    "结束",
+    "截止",
+    "终止",
+}
 _HOURS = {"hour", "hours", "hr", "he", "hb", "stunde", "heure", "hora", "ora", "uur", "小时"}
-_PERIODS = {"period", "periodo", "période", "sp"}
-_DATES = {"date", "day", "datum", "tag", "jour", "fecha", "data", "dt", "日期"}
+_PERIODS = {"period", "periodo", "période", "sp", "efa"}
+DATES = {"date", "day", "datum", "tag", "jour", "fecha", "data", "dt", "日期"}
 _DATE_PARTS = (("year", "jahr", "yyyy", "年"), ("month", "monat", "月"), ("day", "tag", "日"))
 _DURATIONS = {"duration", "dauer", "durée", "elapsed", "total", "length", "时长"}
 _ACTIVITIES = {"charge", "charging", "connected", "parking", "idle", "dwell", "wait", "waiting"}
 _ACTIVITIES |= {"session", "service", "usage", "ladezeit", "standzeit", "充电"}
-_SAMPLE = 200
+# These columns say when a row was written, and not what time it is about.
+_BOOKKEEPING = re.compile(
+    "changed|lastchange|modif|update|publi[sc]|insert|retriev|download|export|ingest|version|creat|^rundate"
+    "|geändert|更新|修改|发布|创建"
+)
+_SAMPLE = 200  # cells from the top of a column, and as many spread over it, show what it holds
 
 
 class Kind(Enum):
@@ -46,11 +77,18 @@ class Kind(Enum):
 
 @dataclass(frozen=True)
 class TimeColumns:
-    """`time` is a Kind.HOUR if `numbered`. `date` is one column, or the year, month and day."""
+    """`time` is a Kind.HOUR if `numbered`. `date` is one column, or the year, month and day.
+
+    `end` holds the same kind of times as `time`, and closes each row's interval. `part` numbers the
+    parts of a numbered hour. `other_dates` hold dates that are not used.
+    """
 
     time: int
     date: tuple[int, ...] = ()
     numbered: bool = False
+    end: int | None = None
+    part: int | None = None
+    other_dates: tuple[int, ...] = ()
 
 
 def says(header: str, words: set[str]) -> bool:
@@ -68,14 +106,53 @@ def stated_interval(header: str) -> str | None:
     return "start" if start else "end" if end else None
 
 
-def choose(table: Table, options: SeriesOptions) -> TimeColumns:
-    @cache
-    def kind(column: int) -> Kind | None:
-        return _kind(table, column)
+def has_dates(table: Table) -> bool:
+    """Whether a column that is not yet used gives a date."""
+    whole = any(_kind(table, k) in (Kind.STAMP, Kind.DATE) for k in _candidates(table))
+    return whole or all(table.find(names) is not None for names in _DATE_PARTS)
 
-    def having(*kinds: Kind) -> list[int]:
-        free = (k for k in range(len(table.header)) if k not in table.taken)
-        return [k for k in free if kind(k) in kinds and not says(table.header[k], _DURATIONS)]
+
+def choose(table: Table, options: SeriesOptions) -> TimeColumns:
+    kind = cache(partial(_kind, table))
+    found = _time_and_date(table, options, kind)
+    others = [k for k in _candidates(table) if k not in (found.time, *found.date)]
+    ends = [k for k in others if stated_interval(table.header[k]) == "end"]
+    matching = [k for k in ends if kind(k) is kind(found.time) and not found.numbered]
+    parts = [k for k in others if found.numbered and _is_part_of_hour(table, k)]
+    return replace(
+        found,
+        end=matching[0] if len(matching) == 1 else None,
+        part=parts[0] if len(parts) == 1 else None,
+        other_dates=tuple(k for k in others if k not in ends and kind(k) is Kind.DATE),
+    )
+
+
+def _candidates(table: Table) -> list[int]:
+    """The columns that may tell the time, to judge by their names."""
+    return [
+        k
+        for k, header in enumerate(table.header)
+        if not (k in table.taken or says(header, _DURATIONS) or _is_bookkeeping(header))
+    ]
+
+
+def _is_bookkeeping(header: str) -> bool:
+    return bool(_BOOKKEEPING.search(key_of(header)))
+
+
+def _is_part_of_hour(table: Table, column: int) -> bool:
+    """Whether a column numbers an hour's halves, quarters or twelfths from 1, as ERCOT's does."""
+    if not says(table.header[column], {"interval", "quarter", "qh", "viertelstunde"}):
+        return False
+    numbers = set(table.peek(column).unique())
+    return any(numbers == set(range(1, count + 1)) for count in (2, 4, 12))
+
+
+def _time_and_date(
+    table: Table, options: SeriesOptions, kind: Callable[[int], Kind | None]
+) -> TimeColumns:
+    def having(wanted: Kind) -> list[int]:
+        return [k for k in _candidates(table) if kind(k) is wanted]
 
     date = _named(table, options.date_column, "date_column")
     time = _named(table, options.time_column, "time_column")
@@ -84,6 +161,11 @@ def choose(table: Table, options: SeriesOptions) -> TimeColumns:
         if time is None or time == date:
             found = having(Kind.STAMP) or (having(Kind.DATE) if date is None else [date])
             found = found or having(Kind.CLOCK) or having(Kind.HOUR)
+            # A log's row is created when its swap happens, so that time is the last resort.
+            created = (
+                k for k, name in enumerate(table.header) if re.search("(?i)creat|创建", name)
+            )
+            found = found or [k for k in created if kind(k) is Kind.STAMP]
             time = _one_of(table, found, "time", "time_column")
     if kind(time) is Kind.DATE and date in (None, time):
         partner = table.header[time]
@@ -138,7 +220,8 @@ def _one_of(table: Table, found: list[int], what: str, option: str, partner: str
 
 
 def _kind(table: Table, column: int) -> Kind | None:
-    header, cells = table.header[column], table.peek(column)
+    header = table.header[column]
+    cells = table.peek(column)
     spread = np.linspace(0, len(cells) - 1, min(len(cells), _SAMPLE)).astype(int)
     some = pd.concat([cells.iloc[:_SAMPLE], cells.iloc[spread]]).dropna()
     if some.empty or some.dtype.kind == "b":
@@ -147,17 +230,18 @@ def _kind(table: Table, column: int) -> Kind | None:
     if some.dtype.kind in "iuf":
         if counted and _small_numbers(table, column) and len(words_of(header)) <= 3:
             return Kind.HOUR
-        if not (says(header, _DATES | {"time", "timestamp"}) or key_of(header) in TIME_COLUMNS):
+        if not (says(header, DATES | {"time", "timestamp"}) or key_of(header) in TIME_COLUMNS):
             return None
         local, _, dated = dates.from_numbers(some.to_numpy(dtype=float))
     else:
         texts = [as_text(cell).strip() for cell in some.tolist()]
         if _are_hour_spans(texts) or (counted and all(map(dates.NUMBERED_HOUR.fullmatch, texts))):
             return Kind.HOUR
-        local, _, dated = dates.parse_times(texts, True, False)
+        written = dates.parse_times(texts, True, False)
+        local = written.local
+        dated = written.dated
         if (local == UNREADABLE).any():
-            other, _, _ = dates.parse_times(texts, False, False)
-            local = np.maximum(local, other)
+            local = np.maximum(local, dates.parse_times(texts, False, False).local)
     local = local[local != UNREADABLE]
     if 2 * len(local) <= len(some):
         return None

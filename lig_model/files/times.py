@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import re
-import zoneinfo
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,12 +10,22 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lig_model.errors import InputError
-from lig_model.files import dates, intervals, time_columns
-from lig_model.files.dates import DAY, HOUR, MINUTE, NO_OFFSET, UNREADABLE, Integers
+from lig_model.files import dates, intervals, time_columns, time_zones
+from lig_model.files.bands import bands_in
+from lig_model.files.dates import DAY, HOUR, MINUTE, UNREADABLE, WEEK, Integers
 from lig_model.files.options import SeriesOptions
 from lig_model.files.sheets import as_text, key_of
 from lig_model.files.table import Table
-from lig_model.files.time_columns import PJM_LOCAL, PJM_UTC
+from lig_model.files.time_columns import PJM_LOCAL, PJM_UTC, SPP_UTC, TimeColumns
+from lig_model.files.time_zones import NO_OFFSET
+
+# Columns of times that name their market, and so its clock.
+_MARKET_ZONES = {
+    key_of(PJM_LOCAL): "America/New_York",
+    key_of(PJM_UTC): "America/New_York",
+    key_of(SPP_UTC): "America/Chicago",
+}
+_LONGEST_ROW = 366 * DAY  # a later end stands for "until further notice"
 
 
 @dataclass(frozen=True)
@@ -28,14 +37,17 @@ class Times:
     timezone: str | None = None
     dated: bool = True
     were_ends: bool = False  # the file's times ended their intervals; these start them
+    length: Integers | None = None  # of each row's interval, where the file gives its end
 
     def __getitem__(self, which: Integers | slice | NDArray[np.bool_]) -> Times:
         offset = None if self.offset is None else self.offset[which]
-        return replace(self, local=self.local[which], offset=offset)
+        length = None if self.length is None else self.length[which]
+        return replace(self, local=self.local[which], offset=offset, length=length)
 
     def clock_change(self, local: Integers, skipped: bool) -> NDArray[np.bool_]:
         """Which of these times the clock skips, or else shows twice, for daylight saving."""
-        index, found = pd.to_datetime(local, unit="ms"), np.zeros(len(local), dtype=bool)
+        index = pd.to_datetime(local, unit="ms")
+        found = np.zeros(len(local), dtype=bool)
         for zone in [self.timezone] if self.timezone else intervals.USUAL_ZONES:
             if skipped:
                 standard = np.zeros(len(local), dtype=bool)
@@ -49,13 +61,12 @@ class Times:
 
 def read_times(table: Table, options: SeriesOptions, of_intervals: bool) -> Times:
     """The time of each row. If the rows are `of_intervals`, it is the time that each starts."""
-    _check_timezone(options.timezone)
+    time_zones.check_timezone(options.timezone)
     columns = time_columns.choose(table, options)
     header = table.header[columns.time]
-    zone_column = table.find(["time zone"])
-    pjm = key_of(header) in (key_of(PJM_LOCAL), key_of(PJM_UTC))
-    american = pjm or (key_of(header) == "timestamp" and zone_column is not None)
-    american |= key_of(header) == "hourending"
+    market_zone = _MARKET_ZONES.get(key_of(header))
+    is_nyiso = key_of(header) == "timestamp" and table.find(["time zone"]) is not None
+    american = bool(market_zone) or is_nyiso or key_of(header) in ("hourending", "deliveryhour")
     days = _days(table, columns.date, options.dayfirst, american)
 
     if columns.numbered:
@@ -63,15 +74,22 @@ def read_times(table: Table, options: SeriesOptions, of_intervals: bool) -> Time
         clock, ends = intervals.numbered_starts(
             table, columns.time, numbers, options.interval, options.timezone
         )
-        times = Times(clock, None, dated=False, were_ends=ends)
+        if columns.part is not None:
+            part = table.numbers(columns.part).astype(np.int64)
+            clock += (part - 1) * HOUR // part.max()
+        times = Times(clock % DAY if days is None else clock, None, dated=False, were_ends=ends)
     else:
-        times = read_column(table, columns.time, options.dayfirst, american)
+        times = read_column(table, columns.time, options.dayfirst, american, options.timezone)
+        if of_intervals:
+            times = replace(times, length=_lengths(table, columns, times, options.dayfirst))
     closes_day = not times.dated and times.local.max() == DAY and times.local.min() > 0
     if days is not None:
         clock = times.local % DAY if times.dated else times.local
         times = replace(times, local=days * DAY + clock, dated=True)
+    if times.dated:
+        _check_dates(table, columns, times.local, settled=options.date_column is not None)
     if times.offset is None:
-        times = replace(times, offset=_offsets(table, header, times, pjm, options.timezone))
+        times = replace(times, offset=_offsets(table, header, times, options.timezone))
 
     spans = dates.is_span(as_text(table.peek(columns.time).iloc[0]))
     if not (columns.numbered or spans) and (of_intervals or options.interval):
@@ -82,7 +100,67 @@ def read_times(table: Table, options: SeriesOptions, of_intervals: bool) -> Time
             and (closes_day or intervals.look_like_ends(table, times.local, times.offset))
         ):
             times = _at_starts(times, own_dates=days is not None)
-    return _on_local_clock(table, times, options.timezone or ("America/New_York" if pjm else None))
+    return _on_local_clock(table, times, options.timezone or market_zone)
+
+
+def _readings(table: Table, column: int, dayfirst: bool | None = None) -> list[Integers]:
+    """A secondary column's times, in each order of day and month in which it can be read."""
+    found = []
+    for order in (False, True) if dayfirst is None else (dayfirst,):
+        with suppress(InputError):
+            found.append(read_column(table, column, order, False).local)
+    return found
+
+
+def _lengths(
+    table: Table, columns: TimeColumns, times: Times, dayfirst: bool | None
+) -> Integers | None:
+    """The length of each row's interval, from a column of ends or from ranges such as 0:00-7:00."""
+    if columns.end is None:
+        if times.dated or not dates.is_span(as_text(table.peek(columns.time).iloc[0])):
+            return None
+        codes, texts = pd.factorize(table.texts(columns.time))
+        ranges = [bands_in(text) for text in texts]
+        found = [np.array([bands[0][1] for bands in ranges if bands])[codes]] if all(ranges) else []
+    else:
+        found = _readings(table, columns.end, dayfirst)
+    if not found:
+        return None
+    ends = min(found, key=lambda ends: abs(ends - times.local).sum())
+    ends = ends + np.where(-ends % (5 * MINUTE) <= MINUTE, -ends % (5 * MINUTE), 0)  # 6:59 is 7:00
+    lengths = ends - times.local
+    if not times.dated:
+        return (lengths - 1) % DAY + 1
+    if not (times.local % DAY).any() and not (ends % DAY).any():
+        touching = lengths.all() and (
+            np.isin(ends, times.local).any() or not (lengths % WEEK).any()
+        )
+        lengths += 0 if touching else DAY  # "Monday to Sunday" includes the Sunday
+    return lengths if lengths.max() <= _LONGEST_ROW else None
+
+
+def _check_dates(table: Table, columns: TimeColumns, local: Integers, settled: bool) -> None:
+    """Refuse dates that seem swapped. Report columns that disagree, unless that is `settled`."""
+    days = local // DAY
+    own = table.label((*columns.date, columns.time)[0])
+    if (day := dates.swapped_day(days)) is not None:
+        raise table.error(
+            f"in {own}, days and months seem to be swapped in the rows where the day is 12 or "
+            f"less, such as row {table.row((days == day).argmax())} ({dates.iso(day)}). "
+            "A spreadsheet does that when it opens a file. Export it again, or swap them back."
+        )
+    for column in () if settled else columns.other_dates:
+        name = table.label(column)
+        with table.trying():
+            readings = [times // DAY for times in _readings(table, column)]
+        # A stamp at midnight may close the day before.
+        gaps = [np.minimum(abs(x - days), abs(x - (local - 1) // DAY)) for x in readings]
+        if not gaps or not (gap := min(gaps, key=np.sum)).any():
+            continue
+        differ = f"{own} and {name} give different dates, as in row {table.row(gap.argmax())}"
+        if gap.max() > 1 and key_of(name) in time_columns.DATES:  # a trading day is one day off
+            raise table.error(f"{differ}. Name the right one with `date_column`.")
+        table.note(f"{differ}. {own} is used; to choose, name one with `date_column`.")
 
 
 def _days(
@@ -102,32 +180,24 @@ def _days(
     return days
 
 
-def _offsets(
-    table: Table, header: str, times: Times, pjm: bool, timezone: str | None
-) -> Integers | None:
+def _offsets(table: Table, header: str, times: Times, timezone: str | None) -> Integers | None:
     """The offsets from UTC that the header or another column gives."""
-    if stated := re.search(r"(?i)(?:utc|gmt)\s*([+-])(\d\d?):?(\d\d)?", header):
-        size = int(stated[2]) * HOUR + int(stated[3] or 0) * MINUTE
-        return np.full_like(times.local, size if stated[1] == "+" else -size)
-    if "utc" in header.lower() or time_columns.says(header, {"gmt"}):
-        return np.zeros_like(times.local)
-    if pjm and (column := table.find([PJM_UTC])) is not None:
-        return _offsets_from_utc(table, column, times)
-    stated = re.search(r"\b(EST|EDT|CDT|MST|MDT|PST|PDT|CET|MEZ)\b(?!\s*/)", header)
-    if stated and timezone is not None:  # such a header may also mean the local clock
-        table.note(f"its times are taken to be {stated[1]} all year. If not, leave out `timezone`.")
-        return np.full_like(times.local, dates.zone_offset(stated[1].replace("MEZ", "CET")))
+    if key_of(header) == key_of(PJM_LOCAL) and (column := table.find([PJM_UTC])) is not None:
+        utc = (_readings(table, column) or [read_column(table, column, False, True).local])[0]
+        # The clocks alone give the offset, so the order of day and month does not matter.
+        return np.asarray((times.local - utc + DAY // 2) % DAY - DAY // 2)
     own = (f"{header} time zone", f"{header} zone", "time zone", "start time zone", "tz")
-    if (column := table.find(own)) is not None:
-        codes, names = pd.factorize(table.texts(column))
-        offset = np.array([dates.zone_offset(name) for name in names])[codes]
-        if not (offset == NO_OFFSET).any():
-            return np.asarray(offset)
-        if timezone is not None and set(names) != {timezone}:
-            table.note(
-                f"the time zones in {table.header[column]} are unknown, so no time was moved."
-            )
-    return None
+    if zone := time_zones.zone_in_header(table, header, timezone):
+        names = [zone]
+        which = np.zeros(len(times.local), dtype=np.int64)
+    elif (column := table.find(own)) is not None:
+        which, names = pd.factorize(table.texts(column))
+    else:
+        return None
+    offset = time_zones.offsets_of(table, names, which, times.local, timezone)
+    if timezone is not None and 0 < (offset == NO_OFFSET).sum() < len(offset):
+        raise table.error("some rows name a time zone, and others do not. Write them all alike.")
+    return None if (offset == NO_OFFSET).any() else offset
 
 
 def _at_starts(times: Times, own_dates: bool) -> Times:
@@ -139,10 +209,15 @@ def _at_starts(times: Times, own_dates: bool) -> Times:
         closing = midnight & (np.roll(local, 1) // DAY == local // DAY)
         local = local + DAY * closing  # 00:00 written after 23:00, under the same date
     local, offset = intervals.starts_of(local, times.offset)
-    return replace(times, local=local, offset=offset, were_ends=True)
+    if offset is None and times.dated:  # the hour that ends at 3:00 starts at 1:00 on a short day
+        after_gap = np.flatnonzero(~np.isin(local - HOUR, local))
+        local[after_gap] -= HOUR * times.clock_change(local[after_gap], skipped=True)
+    return replace(times, local=local, offset=offset, were_ends=True, length=None)
 
 
-def read_column(table: Table, column: int, dayfirst: bool | None, american: bool) -> Times:
+def read_column(
+    table: Table, column: int, dayfirst: bool | None, american: bool, timezone: str | None = None
+) -> Times:
     """One column's times as they are written."""
     cells = table.column(column)
     if cells.dtype.kind == "M":
@@ -156,16 +231,21 @@ def read_column(table: Table, column: int, dayfirst: bool | None, american: bool
         if set(map(type, texts)) != {str}:
             texts = ["" if pd.isna(cell) else as_text(cell) for cell in texts]
         try:
-            local, offset, dated = dates.parse_times(texts, dayfirst, american)
+            written = dates.parse_times(texts, dayfirst, american)
         except dates.AmbiguousDate as error:
             raise ambiguous(table, error) from None
+        local = written.local
+        readable = np.where(local == UNREADABLE, 0, local)
+        offset = time_zones.offsets_of(table, written.zones, written.zone_of, readable, timezone)
         known = offset != NO_OFFSET
-        if known.all() and np.ptp(offset) and not np.ptp((local + offset) % DAY):
-            known[:] = False  # these are spans, as in 08:00-09:00, and no offsets
+        if known.all() and np.ptp(offset):
+            even = not np.ptp((local + offset) % DAY)
+            if even or (not written.dated and np.isin(-offset % DAY, local).all()):
+                known[:] = False  # these are spans, as in 08:00-09:00, and no offsets
         if known.any():
             why = "with no UTC offset, though other rows have one. Write them all alike."
             table.refuse(~known & (local != UNREADABLE), column, why)
-        times = Times(local, offset if known.any() else None, dated=dated)
+        times = Times(local, offset if known.any() else None, dated=written.dated)
     why = "which is not a time. Write it like 2024-08-31 14:05, or delete the row."
     table.refuse(times.local == UNREADABLE, column, why)
     return times
@@ -183,25 +263,6 @@ def _from_datetimes(cells: pd.Series) -> Times:
     local = dates.milliseconds(cells.dt.tz_localize(None) if aware else cells)
     offset = local - dates.milliseconds(cells.dt.tz_convert(None)) if aware else None
     return Times(np.where(cells.isna(), UNREADABLE, local), offset)
-
-
-def _offsets_from_utc(table: Table, column: int, times: Times) -> Integers:
-    """Offsets from the two clocks alone, so that the order of day and month does not matter."""
-    try:
-        utc = read_column(table, column, False, True).local
-    except InputError:
-        utc = read_column(table, column, True, True).local
-    return np.asarray((times.local - utc + DAY // 2) % DAY - DAY // 2)
-
-
-def _check_timezone(timezone: str | None) -> None:
-    try:
-        if timezone is not None:
-            zoneinfo.ZoneInfo(timezone)
-    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
-        raise InputError(
-            f"timezone {timezone!r} is unknown. Give a name such as America/New_York."
-        ) from None
 
 
 def _on_local_clock(table: Table, times: Times, timezone: str | None) -> Times:

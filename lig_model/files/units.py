@@ -1,4 +1,4 @@
-"""The units that headers state: of prices, and of areas."""
+"""The units that headers state: of prices, areas and trips."""
 
 from __future__ import annotations
 
@@ -29,16 +29,8 @@ _CURRENCIES = {code: code.upper() for code in _CODES.split()} | {
 }
 _HUNDREDTHS = {"¢", "c", "ct", "cts", "cent", "cents", "eurocent", "eurocents", "p", "pence"}
 _HUNDREDTHS |= {"gr", "grosz", "øre", "öre", "ore", "分", "rp", "rappen", "snt", "paise"}
-_SHORT = {
-    "gr",
-    "mills",
-    "c",
-    "p",
-    "rp",
-    "rs",
-    "ore",
-    "分",
-}  # these are money only just before a unit of power
+# These are money only just before a unit of power.
+_SHORT = {"gr", "mills", "c", "p", "rp", "rs", "ore", "分"}
 _KILOWATTS = {"kw": 1.0, "mw": 1e3, "gw": 1e6}
 _HOURS = {
     "h": 1,
@@ -49,7 +41,17 @@ _HOURS = {
     "minute": 1 / 60,
     "minutes": 1 / 60,
 }
-_HOURS |= {"hours": 1, "d": 24, "day": 24, "week": 168, "mo": 730, "month": 730}
+_HOURS |= {
+    "hours": 1,
+    "d": 24,
+    "day": 24,
+    "tag": 24,
+    "week": 168,
+    "wk": 168,
+    "woche": 168,
+    "mo": 730,
+    "month": 730,
+}
 _HOURS |= {"a": 8760, "yr": 8760, "year": 8760}
 _CHINESE = {"千瓦时": " kwh", "兆瓦时": " mwh", "千瓦": " kw", "兆瓦": " mw", "/度": " kwh"}
 _KM2 = (
@@ -62,6 +64,15 @@ _KM2 = (
     (r"亩", 1 / 1500),
 )
 _MULTIPLES = ((r"万", 1e4), (r"million|\bmio\b", 1e6), (r"\b1[, ]?000\b|thousand|\btsd\b", 1e3))
+_TRIP_UNITS = {
+    "km": r"(distance|dist)?kms?|kilomet(er|re)s?",
+    "mi": r"mi|miles?",
+    "m": r"m|met(er|re)s?",
+    "min": r"mins?|minutes?",
+    "s": r"s|secs?|seconds?",
+    "h": r"h|hours?",
+}
+_CHINESE_TRIP_UNITS = {"公里": "km", "千米": "km", "米": "m", "分钟": "min", "秒": "s"}
 
 
 @dataclass(frozen=True)
@@ -105,7 +116,8 @@ def price_unit(text: str) -> PriceUnit:
     parts = 100 if cents else 1000 if "mills" in money else 1
     if power is None:
         return PriceUnit(currency, parts)
-    count, after = 1, [*words[at + 1 :], "", ""]
+    count = 1
+    after = [*words[at + 1 :], "", ""]
     if after[0].isdigit():
         count = int(after.pop(0))
     hours = 1.0 if power[3] else count * _HOURS[after[0]] if after[0] in _HOURS else None
@@ -122,8 +134,23 @@ def square_kilometres(header: str) -> float | None:
     return size and size * times
 
 
+def trip_unit(header: str) -> str | None:
+    """The unit of length or time that a header such as "Total_Kilometers" or "time (s)" states."""
+    words = words_of(header)
+    for unit, pattern in _TRIP_UNITS.items():
+        if any(re.fullmatch(pattern, word) for word in words):
+            return unit
+    return next((unit for sign, unit in _CHINESE_TRIP_UNITS.items() if sign in header), None)
+
+
 def is_unit(text: str) -> bool:
     """Whether a cell reads as a unit, as in a row of units under the header."""
     bracketed = re.fullmatch(r"[(\[].*[)\]]|%|hz|(?:[dmyh]{2,4}\W*)+", text.strip().lower())
     unit = price_unit(text)
-    return bool(bracketed or unit.currency or unit.kilowatts or square_kilometres(text))
+    return bool(
+        bracketed
+        or unit.currency
+        or unit.kilowatts
+        or square_kilometres(text)
+        or text.strip() in _TRIP_UNITS
+    )

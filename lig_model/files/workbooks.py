@@ -20,6 +20,15 @@ WORKBOOK_LIMIT = 4 * 2**30  # unpacked; a year of 2-second samples is about 0.7 
 _MOST_CELLS = 100_000_000  # in a sheet; such a year is 16 million
 _MOST_SPARSE = 10_000_000  # in a sheet that is nearly all empty
 _SCANNED = 8 * 2**20  # up to this size, a sheet's cells are looked at, not just its stated extent
+_ERRORS_TO_TEXT = (  # a sign that a sheet may have such cells, their pattern, and its replacement
+    (b't="e"', rb'(<(?:\w+:)?c [^>]*)\bt="e"', rb'\1t="str"'),
+    (
+        b"</f>",
+        rb'(<c r="\w+"(?: s="\d+")?)(?: t="n")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>',
+        rb'\1 t="str"><v>#UNCALCULATED!</v></c>',
+    ),
+    (b'type="error"', rb'office:string-value=""(?=[^>]*value-type="error")', b""),  # OpenDocument
+)
 
 Rows = list[list[Any]]
 
@@ -31,7 +40,11 @@ def read_rows(
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
-        faults = _oversized(path, zipfile.ZipFile(io.BytesIO(data))) if data[:2] == b"PK" else {}
+        faults = {}
+        if data.startswith(b"PK"):
+            archive = zipfile.ZipFile(io.BytesIO(data))
+            faults = _oversized(path, archive)
+            data = _with_errors_as_text(archive) or data
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
 
         def rows(name: str, most: int | None = None) -> Rows:
@@ -54,6 +67,28 @@ def read_rows(
         return name, rows(name)
     except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"{path}: cannot read the workbook ({error}). Save it again.") from None
+
+
+def _with_errors_as_text(archive: zipfile.ZipFile) -> bytes | None:
+    """A copy of the workbook in which error cells are text; None if it has no such cell.
+
+    Calamine gives an error cell as an empty one, and so a formula that was never calculated.
+    """
+    changed = {}
+    for name in archive.namelist():
+        if name == "content.xml" or ("worksheets/" in name and name.endswith(".xml")):
+            xml = original = archive.read(name)
+            for sign, pattern, replacement in _ERRORS_TO_TEXT:
+                if sign in xml:  # much quicker than the pattern, in a sheet that has none
+                    xml = re.sub(pattern, replacement, xml)
+            if xml != original:
+                changed[name] = xml
+    if not changed:
+        return None
+    with zipfile.ZipFile(copy := io.BytesIO(), "w") as rewritten:
+        for name in archive.namelist():
+            rewritten.writestr(name, changed.get(name) or archive.read(name))
+    return copy.getvalue()
 
 
 def _oversized(path: Path, archive: zipfile.ZipFile) -> dict[str, str]:

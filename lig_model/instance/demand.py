@@ -10,6 +10,7 @@ from lig_model.files import series
 from lig_model.files.dates import DAY, MINUTE, Integers
 from lig_model.files.options import SeriesOptions, takes
 from lig_model.files.profile import Profile
+from lig_model.files.repeats import without_repeats
 from lig_model.files.sheets import key_of
 from lig_model.files.table import TOTALS, Table, TableLike
 from lig_model.files.time_columns import TIME_COLUMNS
@@ -125,7 +126,7 @@ def read_swaps(
         checks.check_is_log(table, times, may_count=not log_only)
         times, counts, unit = times[rows], None, "a swap to a row"
     else:
-        times, counts, rows = series.without_repeats(
+        times, counts, rows = without_repeats(
             table, times[rows], table.numbers(count_column)[rows], rows, "count", station[rows]
         )
         checks.check_counts(table, count_column, times, station[rows], counts)

@@ -6,23 +6,57 @@ from dataclasses import replace
 import numpy as np
 
 from lig_model.errors import InputError
-from lig_model.files.dates import HOUR, Integers
+from lig_model.files.dates import DAY, HOUR, WEEK, Integers
 from lig_model.files.series import Floats
 from lig_model.files.table import Table
 from lig_model.files.units import PriceUnit, price_unit
 
 KILOWATTS = {"kW": 1, "MW": 1000}
 _PLAUSIBLE = {"kW": (0.002, 2.0), "MW": (0.1, 2000.0)}  # the mean size of a price, in $
+_NEAR_DOLLAR = ("$", "EUR", "GBP", "CHF")  # currencies to which those sizes apply
+_FIRST_MONDAY = 4 * DAY  # 1970-01-05
 _UNIT_COLUMNS = (("unit", "units", "price unit", "uom", "einheit", "单位"), ("currency", "währung"))
 
 
+def repeated_blocks(starts: Integers, ends: Integers, prices: Floats) -> Integers:
+    """For rows in order of time, the length of the block whose price each repeats; else 0.
+
+    Europe's reserves have been sold by the week, by the day and by four hours, and SMARD repeats
+    a block's price in each of its rows. Such a price changes only at the edges of those blocks.
+    """
+    changes = np.flatnonzero(np.diff(prices)) + 1
+    first = np.append(0, changes)
+    last = np.append(changes, len(prices)) - 1
+    run_length = ends[last] - starts[first]
+    blocks = np.zeros(len(first), dtype=np.int64)
+    for block, least in ((4 * HOUR, HOUR), (DAY, DAY - HOUR), (WEEK, DAY)):
+        on_edge = (starts[changes] - _FIRST_MONDAY) % block == 0
+        # The file's own two ends may cut a block short.
+        fits = np.append(True, on_edge) & np.append(on_edge, True) & (run_length > least)
+        blocks[fits] = block
+    by_row = np.repeat(blocks, last - first + 1)
+    convincing = (by_row > 0).mean() > 0.9 if len(changes) else run_length[0] >= WEEK
+    return by_row * convincing
+
+
 def converted(
-    table: Table, column: int, prices: Floats, steps: Integers, given: str | None, per: str
+    table: Table,
+    column: int,
+    prices: Floats,
+    steps: Integers,
+    blocks: Integers,
+    given: str | None,
+    per: str,
 ) -> tuple[Floats, str]:
-    """The prices `per` kW or MW for an hour, and the unit that they were taken to have."""
-    name, unit = table.header[column], price_unit(_stated(table, column))
+    """The prices `per` kW or MW for an hour, and the unit that they were taken to have.
+
+    `steps` are the lengths of the rows' own intervals, and `blocks` those of `repeated_blocks`.
+    """
+    name = table.header[column]
+    unit = price_unit(_stated(table, column))
     if given is not None:
-        stated, unit = unit, price_unit(str(given))
+        stated = unit
+        unit = price_unit(str(given))
         if unit.kilowatts is None:
             raise InputError(
                 f"`unit` is {given!r}, which names no kW or MW. "
@@ -40,34 +74,58 @@ def converted(
 
     power = {1: "kW", 1e3: "MW", 1e6: "GW"}[unit.kilowatts or KILOWATTS[per]]
     money = currency if unit.parts == 1 else f"{1 / unit.parts:g} {currency}"
-    hours: Floats | float = unit.hours or 1.0
-    span = "h" if hours == 1 else f" for {hours:g} h"
-    no_time = unit.kilowatts is not None and unit.hours is None
-    if unit.per_block or (no_time and (steps > HOUR).all()):
-        hours, span = steps / HOUR, " for a row's whole interval"
-        if not unit.per_block:
-            table.note(
-                f"its prices are per {power} for blocks of {steps.max() / HOUR:g} hours, so each "
-                "was spread over its block. If they are per hour, "
-                f"set `unit` to {currency}/{power}/h."
-            )
-    elif no_time and currency != "$" and (steps != HOUR).any():  # US markets quote hourly rates so
-        table.note(
-            f"{currency}/{power} was read as per hour. If each price is for its row's whole "
-            f"interval, set `unit` to {currency}/{power}/block."
-        )
+    hours, span = _hours_paid_for(table, unit, f"{currency}/{power}", prices, steps, blocks, per)
     if given is None and _size(unit, per) != 1:
         table.note(f"converted {name!r} to {currency} per {per}h.")
     prices = prices * _size(unit, per) / hours
 
-    (low, high), size = _PLAUSIBLE[per], float(np.abs(prices).mean())
-    if currency == "$" and size and not low <= size <= high:
+    low, high = _PLAUSIBLE[per]
+    size = float(np.abs(prices).mean())
+    if currency in _NEAR_DOLLAR and size and not low <= size <= high:
         table.note(
-            f"a mean price of {size:.4g} $/{per}h is implausible. "
-            "If the file has another unit, such as $/MWh, $/kWh or ct/kWh, give it with `unit`."
+            f"a mean price of {size:.4g} {currency}/{per}h is implausible. "
+            "If the file has another unit, such as $/MWh, ct/kWh or $/MW/week, give it with `unit`."
         )
     assumed = "" if unit.kilowatts else " (assumed)"
     return prices, f"{money}/{power}{span}{assumed}"
+
+
+def _hours_paid_for(
+    table: Table,
+    unit: PriceUnit,
+    shown: str,
+    prices: Floats,
+    steps: Integers,
+    blocks: Integers,
+    per: str,
+) -> tuple[Floats | float, str]:
+    """The hours that each price pays for, and those in words. `shown` is like "EUR/MW"."""
+    if unit.hours:
+        return unit.hours, "h" if unit.hours == 1 else f" for {unit.hours:g} h"
+    if unit.per_block:
+        return steps / HOUR, " for a row's whole interval"
+    is_capacity = per == "MW"
+    may_be_block = unit.kilowatts is not None and unit.currency not in (None, "$")
+    if may_be_block and is_capacity:  # American markets always quote an hourly rate
+        steps = np.maximum(steps, blocks)
+    if unit.kilowatts is not None and (steps > HOUR).mean() > 0.9:
+        sizes = " or ".join(f"{step / HOUR:g}" for step in np.unique(steps)[-3:])
+        table.note(
+            f"its prices are in {shown} for blocks of {sizes} hours, so each was spread over its "
+            f"block. If they are per hour, set `unit` to {shown}/h."
+        )
+        return steps / HOUR, " for a whole block"
+    if may_be_block and is_capacity and not np.ptp(prices):
+        table.note(
+            f"its one price in {shown} was read as per hour. If it is for a week or a day, "
+            f"set `unit` to {shown}/week or {shown}/day."
+        )
+    elif (may_be_block and (steps != HOUR).any()) or (is_capacity and (steps >= DAY).all()):
+        table.note(
+            f"{shown} was read as per hour. If each price is for its row's whole interval, "
+            f"set `unit` to {shown}/block."
+        )
+    return 1.0, "h"
 
 
 def _size(unit: PriceUnit, per: str) -> float:

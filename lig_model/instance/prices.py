@@ -1,26 +1,33 @@
 """A market's prices, as a price for each period of the day."""
 
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lig_model.checks import one_of
-from lig_model.files import intervals, series
+from lig_model.files import dates, intervals, series
+from lig_model.files.bands import read_bands
 from lig_model.files.dates import DAY, Integers
+from lig_model.files.numbers import is_number
 from lig_model.files.options import SeriesOptions, takes
 from lig_model.files.profile import Profile
+from lig_model.files.repeats import without_repeats
+from lig_model.files.sheets import as_text
 from lig_model.files.table import Table, TableLike
-from lig_model.files.time_columns import TIME_COLUMNS, says
-from lig_model.files.times import read_times
-from lig_model.instance.price_units import KILOWATTS, converted
+from lig_model.files.time_columns import TIME_COLUMNS, has_dates, says
+from lig_model.files.times import Times, read_times
+from lig_model.instance.price_units import KILOWATTS, converted, repeated_blocks
 
 _PRICE_COLUMNS = (
     *("reg_ccp", "rmccp"),  # PJM
     *("regulation capability clearing price", "capability clearing price"),  # gridstatus
     *("nyca regulation capacity", "regulation capacity"),  # NYISO, and gridstatus's copy of it
-    *("regulation price", "capacity price", "price", "价格"),
+    *("regulation price", "capacity price", "price", "价格", "电价"),
 )
+_PRICE_WORDS = {"price", "preis", "prix", "precio", "rate", "tariff", "mcpc", "价"}
+_FEWEST_HOURS = 23  # columns in a table with a column for each hour: those of the shortest day
 _SERVICE_COLUMNS = ("service", "service type", "ancillary service")
 
 
@@ -43,22 +50,103 @@ def read_prices(
     wanted = series.date_range(options.date)
     known = (*_PRICE_COLUMNS, *TIME_COLUMNS, *_SERVICE_COLUMNS, *options.columns)
     table = Table(source, known, sheet=options.sheet, decimal=options.decimal, where=options.where)
-    fix = "If one of them holds the price, name it with `column`."
-    price_column = table.require("price", _PRICE_COLUMNS, options.column, fix)
+    price_column = _price_column(table, options)
     _keep_regulation(table, required=options.column is None)
     table.leave_out(np.isnan(table.numbers(price_column)), "has no price")
 
-    times = read_times(table, options, of_intervals=True)
-    rows = np.arange(len(table))[series.on_dates(table, times.local // DAY, times.dated, wanted)]
+    if bands := read_bands(table, options):
+        rows, starts, lengths = bands
+        times = Times(starts, None, dated=False, length=lengths)
+    else:
+        rows = np.arange(len(table))
+        times = read_times(table, options, of_intervals=True)
     prices = table.numbers(price_column)[rows]
-    times, prices, _ = series.without_repeats(table, times[rows], prices, rows, "price")
-    distinct, which = np.unique(times.local, return_inverse=True)
-    steps = intervals.daily_steps(distinct, intervals.typical_step(distinct) or DAY // periods)
-    prices, read_as = converted(table, price_column, prices, steps[which], unit, per)
-    by_period = _time_weighted(table, times.local, steps, prices, periods)
+    # How long a price lasts is judged from the whole file, before any dates are chosen.
+    distinct, example = np.unique(times.local, return_index=True)
+    lengths, ends = intervals.extents(times.local, times.offset, times.length, DAY // periods)
+    blocks = repeated_blocks(distinct, ends[example], prices[example])
+
+    chosen = _on_dates(table, times, ends, prices, wanted)
+    times, prices, _ = without_repeats(table, times[chosen], prices[chosen], rows[chosen], "price")
+    instant = distinct.searchsorted(times.local)
+    prices, read_as = converted(
+        table, price_column, prices, lengths[example][instant], blocks[instant], unit, per
+    )
+    spans = np.array([times.local, ends[example][instant]])
+    if wanted:
+        spans = spans.clip(wanted[0] * DAY, (wanted[1] + 1) * DAY)
+    by_period = _time_weighted(table, spans, prices, periods, times.dated)
     profile = series.over_days(table, times, by_period, periods, lambda days: days.mean())
     series.say_read(table, times, f"in {read_as}")
-    return Profile(profile, series.source_of(table, times.local // DAY, times.dated))
+    days = by_period.index.to_numpy() // periods
+    return Profile(profile, series.source_of(table, days, times.dated))
+
+
+def _price_column(table: Table, options: SeriesOptions) -> int:
+    """The column that is named, or has a usual name, or is the only one that speaks of a price."""
+    if options.column is None and table.find(_PRICE_COLUMNS) is None:
+        if _stack_hours(table):
+            return table.header.index("price")
+        priced = [
+            k
+            for k, name in enumerate(table.header)
+            if says(name, _PRICE_WORDS) and table.peek(k)[:50].map(as_text).map(is_number).any()
+        ]
+        if len(priced) == 1:
+            return priced[0]
+    fix = "If one of them holds the price, name it with `column`."
+    return table.require("price", _PRICE_COLUMNS, options.column, fix)
+
+
+def _stack_hours(table: Table) -> bool:
+    """Give each hour a row, if the table has a column for each, as MISO's has."""
+    hours = [
+        k
+        for k, name in enumerate(table.header)
+        if dates.NUMBERED_HOUR.fullmatch(name) or re.fullmatch(r"\d?\d:\d\d(:00)?", name)
+    ]
+    if len(hours) < _FEWEST_HOURS:
+        return False
+    name = "Hour Ending" if says(table.header[hours[0]], {"he"}) else "hour"
+    zone = re.search(r" \([A-Z]{2,3}T\)", table.title)
+    table.stack(hours, name + (zone[0] if zone else ""), "price")
+    in_title = set(re.findall(r"\b\d{1,4}[-/.]\d\d?[-/.]\d{2,4}\b", table.title))
+    if len(in_title) == 1 and not has_dates(table):
+        table.add_column("date in the title", in_title.pop())
+    return True
+
+
+def _on_dates(
+    table: Table,
+    times: Times,
+    ends: Integers,
+    prices: series.Floats,
+    wanted: tuple[int, int] | None,
+) -> Integers:
+    """The positions of the prices that hold on the `wanted` dates, and have been published."""
+    days = times.local // DAY
+    if wanted:  # a block may start before the first date, and reach into it
+        days = np.where(ends > wanted[0] * DAY, np.maximum(days, wanted[0]), days)
+    chosen = np.arange(len(days))[series.on_dates(table, days, times.dated, wanted)]
+    priced_days = np.unique(days[prices != 0])
+    zero_days = np.setdiff1d(days[chosen], priced_days)
+    if not (times.dated and len(zero_days)):
+        return chosen
+    if np.isin(days[chosen], priced_days).any() and zero_days[-1] > priced_days[-1]:
+        unpublished = days[chosen] > priced_days[-1]
+        table.left_out += int(unpublished.sum())
+        table.note(
+            f"left out {series.list_days(days[chosen][unpublished])}: the file ends in days of "
+            "zeros, which are taken for prices that were not yet published."
+        )
+        chosen = chosen[~unpublished]
+        zero_days = zero_days[zero_days < priced_days[-1]]
+    if len(zero_days):
+        table.note(
+            f"every price is zero on {series.list_days(zero_days)}, and counts so. "
+            "If those prices are missing, delete their rows or choose other days with `date`."
+        )
+    return chosen
 
 
 def _keep_regulation(table: Table, required: bool) -> None:
@@ -77,20 +165,17 @@ def _keep_regulation(table: Table, required: bool) -> None:
 
 
 def _time_weighted(
-    table: Table, start: Integers, steps: Integers, prices: series.Floats, periods: int
+    table: Table, spans: Integers, prices: series.Floats, periods: int, dated: bool
 ) -> pd.Series:
-    """The mean price in each period of each day. A price holds for its day's usual step."""
-    distinct, which = np.unique(start, return_inverse=True)
-    end = distinct + steps
-    end = np.minimum(end, np.append(distinct[1:], end[-1]))
-    end = np.minimum(end, (distinct // DAY + 1) * DAY)[which]
-
+    """The mean price in each period of each day. `spans` has each price's start and its end."""
+    start, end = spans
     first = series.period_of(start, periods)
-    spans = series.period_of(end - 1, periods) - first + 1
-    row = np.repeat(np.arange(len(start)), spans)
-    period = first[row] + np.arange(len(row)) - np.repeat(np.cumsum(spans) - spans, spans)
+    counts = series.period_of(end - 1, periods) - first + 1
+    row = np.repeat(np.arange(len(start)), counts)
+    period = first[row] + np.arange(len(row)) - np.repeat(np.cumsum(counts) - counts, counts)
     opens = np.maximum(start[row] * periods, period * DAY)
     share = (np.minimum(end[row] * periods, (period + 1) * DAY) - opens) / DAY
+    period = period if dated else period % periods  # with no dates, the day wraps round
     sums = pd.DataFrame({"share": share, "paid": share * prices[row]}).groupby(period).sum()
     if len(partial := sums.index[sums["share"] < 0.99]):
         table.note(

@@ -13,6 +13,7 @@ from lig_model.files.dates import DAY, UNREADABLE
 from lig_model.files.intervals import typical_step
 from lig_model.files.options import SeriesOptions, takes
 from lig_model.files.profile import Profile
+from lig_model.files.repeats import without_repeats
 from lig_model.files.series import Floats
 from lig_model.files.table import Table, TableLike
 from lig_model.files.time_columns import TIME_COLUMNS, says
@@ -115,7 +116,7 @@ def read_samples(source: TableLike, options: SeriesOptions) -> Samples:
         times = read_times(table, options, of_intervals=False)
         chosen = series.on_dates(table, times.local // DAY, times.dated, wanted)
         rows, values = np.arange(len(table))[chosen], table.numbers(signal)[chosen]
-        times, values, _ = series.without_repeats(table, times[chosen], values, rows, "value")
+        times, values, _ = without_repeats(table, times[chosen], values, rows, "value")
     return Samples(table, times, _within_one(table, values))
 
 
@@ -151,7 +152,7 @@ def _wide(
         days_hit = series.list_days(local[blank] // DAY)
         table.note(f"left out {blank.sum():,} empty cell(s), on {days_hit}.")
     times, rows = Times(local[~blank], None), np.tile(rows, len(columns))[~blank]
-    return series.without_repeats(table, times, values[~blank], rows, "value")[:2]
+    return without_repeats(table, times, values[~blank], rows, "value")[:2]
 
 
 def _within_one(table: Table, values: Floats) -> Floats:

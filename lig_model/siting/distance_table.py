@@ -1,25 +1,60 @@
-"""The user's table of distances, with a row for each pair of station and site."""
+"""The layouts in which routing tools write distances, each read as a list of trips."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lig_model.equations.inputs import Array
 from lig_model.errors import InputError
+from lig_model.files.containers import parse_json
 from lig_model.files.options import SiteOptions
-from lig_model.files.sheets import key_of
+from lig_model.files.output import Record
+from lig_model.files.sheets import TEXT_LIMIT, as_text, key_of
 from lig_model.files.table import Table, TableLike
-from lig_model.siting.distances import Index
+from lig_model.files.text import read_text
+from lig_model.files.time_columns import says
+from lig_model.files.units import trip_unit
 
 Names = NDArray[np.object_]
 
-_STATION, _SITE = ("station", "station id"), ("site", "site id", "hub")
-_ENDLESS = (np.inf, "inf", "Inf", "INF", "Infinity", "infinity")
+TIME_UNITS = ("min", "s", "h")
+
+# Our own names, and then those of ArcGIS, QGIS, QNEAT3, r5py and hand-made tables.
+_ORIGINS = (
+    *("station", "station id", "origin name", "input id", "origin id", "from id"),
+    *("origin", "from", "source", "起点"),
+)
+_ENDS = (
+    *("site", "site id", "hub", "destination name", "target id", "destination id", "to id"),
+    *("destination", "to", "target", "终点"),
+)
+_LENGTH_WORDS = {"distance", "distances", "dist", "length", "距离", "里程"}
+_TIME_WORDS = {"time", "duration", "durations", "时间", "时长"}
+_LAYOUTS = (
+    "Give the columns station, site and distance_km, with a row for each pair; or a matrix with "
+    "the stations' names down its first column, and the sites' names along its top."
+)
+
+
+@dataclass(frozen=True)
+class Trips:
+    """A table with a row for each trip, and the columns of its two ends and of its size."""
+
+    table: Table
+    origin: int
+    destination: int
+    size: int
+    origins: Names
+    destinations: Names
+    unit: str | None  # as the file states it
+    is_matrix: bool = False
 
 
 @contextmanager
@@ -28,73 +63,153 @@ def naming_sheet(name: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if "`sheet`" not in str(error):
+        if "with `sheet`" not in str(error):
             raise
-        raise InputError(f"{error} For the {name}, name the sheet {name!r} instead.") from None
+        choice = re.sub(r"choose one of (.*) with `sheet`", rf"name one of \1 {name!r}", str(error))
+        raise InputError(choice) from None
 
 
-class Pairs:
-    """The rows of a table of distances."""
+def positions(wanted: Names, names: Names) -> NDArray[np.intp]:
+    """Where each wanted name is among `names`, or −1. Failing an exact match, 1.0 matches 1."""
+    codes, distinct = pd.factorize(wanted)
+    exact = {name: k for k, name in enumerate(names)}
+    whole = {_without_decimals(name): k for name, k in exact.items()}
+    found = [exact.get(name, whole.get(_without_decimals(name), -1)) for name in distinct]
+    return np.array(found, dtype=np.intp)[codes]
 
-    def __init__(self, source: TableLike, options: SiteOptions) -> None:
-        known = *_STATION, *_SITE, "distance_km"
-        with naming_sheet("distances"):
-            table = Table(
-                source, known, known[:-1], None, "distances", options.decimal, options.where
-            )
-        self.table, fix = table, "Give the columns station, site and distance_km, a row a pair."
-        in_km = [x for x in table.header if key_of(x) == "distance" and "km" in x.lower()]
-        self._station = table.require("station", _STATION, None, fix)
-        self._site = table.require("site", _SITE, None, fix)
-        column = table.require("distance_km", ["distance_km", "km", *in_km], None, fix)
-        if table.units[column].strip("[]() ").lower() not in ("", "km"):
-            raise table.error(f"its distances are in {table.units[column]}. Convert them to km.")
-        cells = table.peek(column)
-        endless = cells == np.inf if cells.dtype.kind == "f" else cells.isin(_ENDLESS)
-        table.leave_out(endless.to_numpy(dtype=bool, na_value=False), "has an infinite distance")
-        table.leave_out(np.isnan(table.numbers(column)), "has no distance")
-        self.km = table.numbers(column)
-        table.refuse((self.km < 0) | (self.km > 4e4), column, "which must be from 0 to 40,000.")
-        self.stations, self.sites = table.texts(self._station), table.texts(self._site)
-        table.refuse(self.sites == "", self._site, "so the site has no name. Give it one.")
 
-    def indexed(self, stations: Names, sites: Names, picked: bool) -> tuple[Index, Index, Array]:
-        """Each pair's station, site and km. If rows were `picked`, other names are no mistake."""
-        table, count = self.table, len(sites)
-        i = pd.Index(stations).get_indexer(self.stations)
-        j = pd.Index(sites).get_indexer(self.sites)
-        if not picked:
-            table.refuse(i < 0, self._station, "which is not among the stations. Mend it.")
-            among = "stations. Mend it, or give `candidates`" if sites is stations else "candidates"
-            table.refuse(j < 0, self._site, f"which is not among the {among}.")
-        rows = pd.DataFrame({"i": i, "j": j, "km": self.km})
-        used = (i >= 0) & (j >= 0) & ~rows.duplicated().to_numpy()
-        twice = used & rows[["i", "j"]].duplicated().to_numpy()
-        table.refuse(twice, self._site, "a pair that an earlier row gives another distance.")
-        i, j, km = i[used], j[used], self.km[used]
-        table.say_read(len(table), f"{len(km):,} of {len(stations) * count:,} pairs")
-        if sites is stations:
-            apart = i != j
-            if apart.any() and not np.isin(j * count + i, i * count + j)[apart].any():
-                table.note("no pair is listed both ways, and a distance is not used in reverse.")
-            if apart.all():
-                own = np.arange(count)
-                table.note("it has no distance from a station to its own site. That is taken as 0.")
-                i, j, km = np.append(i, own), np.append(j, own), np.append(km, 0.0 * own)
-            elif km[~apart].max() > 0:
-                name = stations[i[~apart][km[~apart].argmax()]]
-                table.note(
-                    f"site {name!r} is taken to be that station, but is {km[~apart].max():g} km "
-                    "from it. If the sites are other places, give `candidates`."
-                )
-            if len(lacking := np.setdiff1d(j, i[i == j])):
-                table.note(
-                    f"{len(lacking):,} station(s), such as {stations[lacking[0]]!r}, have no "
-                    "distance to their own site, so a hub there cannot serve them."
-                )
-        if len(unused := np.setdiff1d(np.arange(count), j)):
-            name = sites[unused[0]]
-            table.note(
-                f"{len(unused):,} site(s) have no distance and serve no one, such as {name!r}."
-            )
-        return i, j, km
+def _without_decimals(name: str) -> str:
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", name)
+
+
+def read_trips(source: TableLike, options: SiteOptions, stations: Names, sites: Names) -> Trips:
+    """The trips in a long table, a matrix, or the JSON of OSRM's table service."""
+    if not isinstance(source, pd.DataFrame) and str(source).lower().endswith(".json"):
+        content = parse_json(Path(source), read_text(Path(source), TEXT_LIMIT))
+        if isinstance(content, dict) and ("code" in content or _has_matrix(content)):
+            return _from_osrm(str(source), content, options, stations, sites)
+    table = _open(source, options)
+    origin = table.find(_ORIGINS)
+    destination = table.find(_ENDS)
+    names = np.append(stations, sites)
+    if table.find(["destination rank"]) is not None and table.find(["origin name"]) is None:
+        fix = "ArcGIS's ids only count rows, so export the lines with their Name."
+        origin = destination = table.require("Name", ["name"], None, fix)
+        origins, destinations = _split_names(table, origin, names)
+    elif origin is not None and destination is not None:
+        origins = table.texts(origin)
+        destinations = table.texts(destination)
+    else:
+        return _from_matrix(source, table, options, names)
+    size = _size_column(table, options)
+    unit = trip_unit(f"{table.header[size]} {table.units[size]}")
+    return Trips(table, origin, destination, size, origins, destinations, unit)
+
+
+def _open(source: TableLike, options: SiteOptions, *text: str) -> Table:
+    ends = (*_ORIGINS, *_ENDS)
+    with naming_sheet("distances"):
+        return Table(
+            source,
+            known=(*ends, "distance_km", "km", "destination rank", options.distance_column),
+            text=(*ends, *text),
+            usual_sheet="distances",
+            decimal=options.decimal,
+            where=options.where,
+        )
+
+
+def _size_column(table: Table, options: SiteOptions) -> int:
+    """The column that is named; else the one of lengths, or the one of times, or QNEAT3's cost."""
+    fix = "Name it with `distance_column`."
+    if options.distance_column is not None:
+        return table.require("", (), options.distance_column, fix)
+    lengths: list[int] = []
+    times: list[int] = []
+    for k, name in enumerate(table.header):
+        unit = trip_unit(name)
+        if k in table.taken or key_of(name).startswith("shape"):  # ArcGIS's straight line
+            continue
+        if unit in TIME_UNITS or (unit is None and says(name, _TIME_WORDS)):
+            times.append(k)
+        elif unit or says(name, _LENGTH_WORDS):
+            lengths.append(k)
+    found = (times or lengths) if options.distance_unit in TIME_UNITS else (lengths or times)
+    if not found:
+        return table.require("distance", ("total cost", "cost"), None, fix)
+    found = [k for k in found if key_of(table.header[k]) in ("distancekm", "km")][:1] or found
+    wanted = options.distance_unit or "km"
+    found = [k for k in found if trip_unit(table.header[k]) == wanted] or found
+    if len(found) > 1:
+        names = ", ".join(repr(table.header[k]) for k in found)
+        raise table.error(f"any of {names} could hold the distance. {fix}")
+    return found[0]
+
+
+def _split_names(table: Table, column: int, names: Names) -> tuple[Names, Names]:
+    """The two ends in ArcGIS's "A - B". Either name may itself hold that dash."""
+    known = set(names)
+
+    def split(text: str) -> tuple[str, str]:
+        cuts = [(text[: dash.start()], text[dash.end() :]) for dash in re.finditer(" - ", text)]
+        return max(cuts, key=lambda ends: sum(end in known for end in ends), default=("", ""))
+
+    origins, destinations = np.array(list(map(split, table.texts(column))), dtype=object).T
+    table.refuse(origins == "", column, "which is not two names with ' - ' between them. Mend it.")
+    return origins, destinations
+
+
+def _from_matrix(source: TableLike, table: Table, options: SiteOptions, names: Names) -> Trips:
+    if isinstance(source, pd.DataFrame):
+        first_is_place = positions(np.array(table.header[:1], dtype=object), names)[0] >= 0
+        if first_is_place and len(table.header) == source.shape[1]:  # so the index has the names
+            table = _open(source.rename_axis("station").reset_index(), options)
+    elif table.peek(0).dtype.kind in "iuf":
+        table = _open(source, options, table.header[0])  # again, so that 007 stays 007
+    columns = [k for k, name in enumerate(table.header) if k and name]
+    headers = np.array([table.header[k] for k in columns], dtype=object)
+    if not (positions(headers, names) >= 0).any():
+        table.require("station", _ORIGINS, None, _LAYOUTS)
+        table.require("site", _ENDS, None, _LAYOUTS)
+    if options.distance_column is not None:
+        raise table.error("it is a matrix, with no column to choose. Leave out `distance_column`.")
+    unit = trip_unit(f"{table.header[0]} {table.units[columns[0]]}")
+    unit = unit or trip_unit(" ".join(re.findall(r"(?:\bin |[(\[])(\w+)", table.title)))
+    table.stack(columns, "the header", "the matrix")
+    return _stacked(table, unit)
+
+
+def _stacked(table: Table, unit: str | None) -> Trips:
+    size = len(table.header) - 1
+    return Trips(table, 0, size - 1, size, table.texts(0), table.texts(size - 1), unit, True)
+
+
+def _has_matrix(content: Record) -> bool:
+    found = (content.get(key) for key in ("distances", "durations"))
+    return any(isinstance(rows, list) and rows and isinstance(rows[0], list) for rows in found)
+
+
+def _from_osrm(
+    name: str, content: Record, options: SiteOptions, stations: Names, sites: Names
+) -> Trips:
+    """OSRM names no place: its rows are the stations in their order, and its columns the sites."""
+    units = {key: unit for key, unit in (("distances", "m"), ("durations", "s")) if key in content}
+    if not _has_matrix(content):
+        said = as_text(content.get("message", content["code"]))
+        raise InputError(f"{name}: it has no distances or durations ({said:.80}). Ask OSRM again.")
+    key = options.distance_column or list(units)[-1 if options.distance_unit in TIME_UNITS else 0]
+    if key not in units:
+        raise InputError(f"{name}: it has no {key!r}. Give `distance_column` {' or '.join(units)}.")
+    rows = content[key] if isinstance(content[key], list) else []
+    widths = [len(row) if isinstance(row, list) else 0 for row in rows]
+    if widths != [len(sites)] * len(stations):
+        raise InputError(
+            f"{name}: its {key} are {len(widths):,} by {max(widths, default=0):,}, but there are "
+            f"{len(stations):,} stations and {len(sites):,} sites. Ask for the stations as sources "
+            "and the sites as destinations, each in the order of its file."
+        )
+    cells = [str(cell) if isinstance(cell, list | dict) else cell for row in rows for cell in row]
+    ends = {"source": stations.repeat(len(sites)), "destination": np.tile(sites, len(stations))}
+    table = Table(pd.DataFrame(ends | {key: cells}), (), name=name, noun="cell")
+    table.details.append("in the order of the stations and sites")
+    return _stacked(table, units[key])

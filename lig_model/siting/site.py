@@ -25,8 +25,8 @@ from lig_model.siting.result import Found, Siting, described, fixed_costs
 from lig_model.siting.search import Search
 from lig_model.siting.tables import City, Rules, read_city
 
-_MOST_QUANTITY = 1000
-_MOST_NAMED = 20
+_MOST_QUANTITY = 1000  # every Q up to a truckload is tried, so time grows with it
+_MOST_NAMED = 20  # stations in one message
 
 
 @takes(SiteOptions)
@@ -56,8 +56,8 @@ def site(
         configuration: "centralized" or "centralized-regulation".
         candidates: The sites that may hold a hub; by default, the stations. It has coordinates,
             and may have `site`, `hub_cost` and `must_open`.
-        distances: A table of `station`, `site` and `distance_km`, in place of coordinates. A pair
-            that it leaves out is not used.
+        distances: A table of `station`, `site` and `distance_km`, a matrix, or a routing tool's
+            output, in place of coordinates. A pair that it leaves out is not used.
         max_hubs: The most hubs.
         max_trip_km: The longest distance from a station to its hub.
         must_open: The names of sites that keep a hub, even if it serves no station.

@@ -18,14 +18,18 @@ from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array, Inputs
 from lig_model.errors import DataWarning, InputError
 from lig_model.files import places
+from lig_model.files.numbers import is_number
 from lig_model.files.options import SharedWhere, SiteOptions
 from lig_model.files.sheets import as_text, key_of
 from lig_model.files.table import Table, TableLike
-from lig_model.siting.distance_table import Names, Pairs, naming_sheet
+from lig_model.siting import listed_trips
+from lig_model.siting.distance_table import Names, naming_sheet, positions, read_trips
 from lig_model.siting.distances import Distances, Listed, Manhattan
 from lig_model.siting.problem import Flags, SitingProblem
 
-_FACTOR, _HUB_COST, _MUST_OPEN = ("demand_factor",), ("hub_cost", "costs.hub"), ("must_open",)
+_FACTOR = ("demand_factor",)
+_HUB_COST = ("hub_cost", "costs.hub")
+_MUST_OPEN = ("must_open",)
 _OPTIONAL = (*_FACTOR, *_HUB_COST, *_MUST_OPEN)
 _LOOKS_LIKE = {  # a column whose name holds one of these words is not ignored in silence
     "demand_factor": "demand|factor|weight",
@@ -33,8 +37,9 @@ _LOOKS_LIKE = {  # a column whose name holds one of these words is not ignored i
     "must_open": "open|required|existing|fixed",
 }
 _HOURLY = re.compile(r"(us ?\$|\$|usd)? ?((/|per) ?(h|hr|hour))?")  # the units of a hub's cost
-_YES, _NO = ("1", "true", "yes", "y", "x"), ("0", "false", "no", "n", "")
-_SUSPECT_KM = 500  # from a station to its nearest site
+_YES = ("1", "true", "yes", "y", "x")
+_NO = ("0", "false", "no", "n", "")
+_SUSPECT_KM = 500  # no city is this wide, so a station this far from every site is misplaced
 
 
 @dataclass(frozen=True)
@@ -76,23 +81,31 @@ def read_city(
     source, candidates, distances = files
     source = lig_instances.stations().get(source, source) if isinstance(source, str) else source
     where = SharedWhere(options.where)
-    options, listed = replace(options, where=where), distances is not None
+    options = replace(options, where=where)
+    listed = distances is not None
+    if not listed and (options.distance_column or options.distance_unit):
+        raise InputError("`distance_column` and `distance_unit` are for `distances`. Give those.")
     table, stations = _points(source, "station", options, listed)
     factor = _numbers(table, _FACTOR, 1.0, 1e-6, 1e6)
-    pairs = Pairs(distances, options) if distances is not None else None
 
     site_table: Table | None = table
     sites = stations
     if candidates is not None:
-        options = replace(options, station_column=options.site_column, sheet=None)
-        site_table, sites = _points(candidates, "site", options, listed)
+        site_options = replace(options, station_column=options.site_column, sheet=None)
+        site_table, sites = _points(candidates, "site", site_options, listed)
     elif options.site_column is not None:
         raise InputError("`site_column` names a column of `candidates`. Give that table.")
-    elif pairs and not np.isin(named := pd.unique(pairs.sites), stations.names).any():
-        site_table, sites = None, Points(named, np.full((len(named), 2), np.nan))
+    if distances is not None:
+        trips = read_trips(distances, options, stations.names, sites.names)
+        trips = listed_trips.from_stations(trips, stations.names)
+        if candidates is None and (positions(trips.destinations, stations.names) < 0).all():
+            named = pd.unique(trips.destinations)
+            sites = Points(named, np.full((len(named), 2), np.nan))
+            site_table = None
     if site_table is not table and (column := table.find([*_HUB_COST, *_MUST_OPEN])) is not None:
         table.note(f"{table.header[column]} is not used, as the sites are not the stations.")
-    hub_cost, required = np.full(len(sites.names), p.hub_cost), _named(sites, rules.must_open)
+    hub_cost = np.full(len(sites.names), p.hub_cost)
+    required = _named(sites, rules.must_open)
     if site_table:
         hub_cost = _numbers(site_table, _HUB_COST, p.hub_cost, 0.0, 1e12)
         required |= _flags(site_table, _MUST_OPEN)
@@ -104,9 +117,16 @@ def read_city(
         per_km = eq.expected_demand(p, eq.travel_time(p, factor), p.peak_mean)
         farthest = np.minimum(farthest, int(p.truck_capacity) / per_km * (1 + 1e-13))
     between: Distances
-    if pairs:
-        found = pairs.indexed(stations.names, sites.names, bool(where.heeded))
-        between = Listed(*found, len(sites.names), farthest)
+    if listed:
+        unit = listed_trips.unit_of(trips, options.distance_unit)
+        lenient = bool(where.heeded) or options.skip_unplaced
+        pairs = listed_trips.matched(
+            trips, unit, p.truck_speed, stations.names, sites.names, lenient
+        )
+        listed_trips.check_sense(
+            trips.table, pairs, unit, stations.position, sites.position, stations.names
+        )
+        between = Listed(pairs.station, pairs.site, pairs.km, len(sites.names), farthest)
     else:
         between = Manhattan(stations.position, sites.position, farthest)
         _check_one_city(stations, sites)
@@ -122,7 +142,8 @@ def _points(
 ) -> tuple[Table, Points]:
     """Stations or sites. They need no coordinates if their distances are `listed`."""
     own = [kind, f"{kind} id", f"{kind} name"] + ["hub", "candidate", "station"] * (kind == "site")
-    chosen, sheet = options.station_column, "stations" if kind == "station" else "candidates"
+    chosen = options.station_column
+    sheet = "stations" if kind == "station" else "candidates"
     text = [*own, "station id", "name", "id", chosen, *_MUST_OPEN]
     with naming_sheet(sheet) if kind == "site" else nullcontext():
         table, layer = places.open_places(source, options, _OPTIONAL, text, sheet)
@@ -131,12 +152,12 @@ def _points(
     if listed and not places.has_positions(table, layer, options):
         position = np.full((len(table), 2), np.nan)
     else:
-        found = places.located(table, layer, options)
+        found = places.located(table, layer, options, needed=not listed)
         position = np.column_stack([found.longitude, found.latitude])
 
     fix = f"Name the column with `{kind}_column`."
     column = table.find(own) if chosen is None else table.require("", (), chosen, fix)
-    if column is None and (column := table.find(["station id", "name", "id"])) is not None:
+    if column is None and (column := table.find(["station id", "name", "id", "title"])) is not None:
         names = pd.Series(table.texts(column))
         if not listed and (names.duplicated().any() or (names == "").any()):
             table.note(f"its {table.header[column]}s are not unique, so the {kind}s are numbered.")
@@ -151,8 +172,10 @@ def _points(
         if chosen is not None:  # as where a file has a row for each charger
             alike = [k for name in _OPTIONAL if (k := table.find([name])) is not None]
             cells = pd.DataFrame([names.to_numpy(), *position.T, *map(table.texts, alike)]).T
-            table.leave_out(again := cells.duplicated().to_numpy(), f"repeats a {kind}")
-            names, position = names[~again], position[~again]
+            again = cells.duplicated().to_numpy()
+            table.leave_out(again, f"repeats a {kind}")
+            names = names[~again]
+            position = position[~again]
         mend = f"Rename or delete it, or name another column with `{kind}_column`."
         table.refuse(names.duplicated().to_numpy(), column, f"as has an earlier {kind}. {mend}")
     _check_columns(table)
@@ -179,15 +202,28 @@ def _check_columns(table: Table) -> None:
         if near := difflib.get_close_matches(key, keys, n=1, cutoff=0.85):
             raise table.error(f"the column {name!r} is unknown. Did you mean {keys[near[0]]!r}?")
         for meant, hints in _LOOKS_LIKE.items():
-            if re.search(hints, key) and table.find([meant]) is None:
+            if (
+                re.search(hints, key)
+                and table.find([meant]) is None
+                and _could_be(table, column, meant)
+            ):
                 table.note(f"its column {name!r} is not used. If it is the {meant}, rename it.")
+
+
+def _could_be(table: Table, column: int, meant: str) -> bool:
+    """Whether a column's cells would be accepted under the name `meant`."""
+    texts = {as_text(cell).strip().lower() for cell in table.peek(column).dropna().unique()}
+    if meant == "must_open":
+        return bool(texts) and texts <= {*_YES, *_NO}
+    return bool(texts) and all(is_number(text) for text in texts if text)
 
 
 def _numbers(table: Table, names: Iterable[str], default: float, low: float, high: float) -> Array:
     """An optional column, in which an empty cell takes the default."""
     if (column := table.find(names)) is None:
         return np.full(len(table), default)
-    name, values = table.header[column], table.numbers(column)
+    name = table.header[column]
+    values = table.numbers(column)
     for unit in (*re.findall(r"[(\[](.*?)[)\]]", name), table.units[column].strip("[]()")):
         if not (_HOURLY.fullmatch(unit.strip().lower()) if names is _HUB_COST else unit in "-"):
             usual = "$ per hour" if names is _HUB_COST else "a plain factor, such as 1.2"

@@ -1,0 +1,158 @@
+"""Bands of the day as people type them in a tariff: 23:00-7:00, "7am to 10am, 4-9 pm"."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lig_model.files.dates import DAY, HOUR, MINUTE, Integers
+from lig_model.files.options import SeriesOptions
+from lig_model.files.profile import clock
+from lig_model.files.sheets import as_text
+from lig_model.files.table import Table
+from lig_model.files.time_columns import has_dates, says, stated_interval
+
+Band = tuple[int, int]  # its start and its end, in milliseconds from midnight
+
+_CLOCK = re.compile(
+    r"(?:次日)?(?P<hour>\d\d?)(?:[:.h时点]?(?P<minute>[0-5]\d)分?(?::(?P<second>[0-5]\d)[.0]*)?)?"
+    r"(?:h|uhr|时|点)?(?:(?P<half>[ap])\.?m\.?)?"
+)
+_BETWEEN_BANDS = re.compile(r"\s*(?:[,;、/&+和及\n]|\b(?:and|und|et)\b)\s*")
+_WITHIN_BAND = re.compile(r"[-–—−~〜至到à]+|to|until|bis")
+_THE_REST = re.compile(
+    r"(?i)(all )?(other|remaining)( times| hours)?|all day|其[余他]时[段间]|全天"
+)
+_OTHER_RANGES = {"month", "months", "monat", "season", "day", "days", "tier", "月", "季"}
+_MOST_ROWS = 10_000  # a table with more is a series, and no tariff that someone typed
+_MOST_STARTS = 12  # with more uneven starts than this, and no ends, rows are more likely missing
+
+
+def read_bands(
+    table: Table, options: SeriesOptions
+) -> tuple[NDArray[np.intp], Integers, Integers] | None:
+    """The row, start and length of each piece of the day; None if the table is not one of bands.
+
+    The day is cut at every band's edge, so that bands which overlap give pieces with one start.
+    """
+    if len(table) > _MOST_ROWS or options.date_column or options.interval or has_dates(table):
+        return None
+    free = [k for k in range(len(table.header)) if k not in table.taken]
+    named = None if options.time_column is None else table.find([options.time_column])
+    columns = free if options.time_column is None else [k for k in free if k == named]
+    by_row = _from_ranges(table, columns) or _from_edges(table, columns, free)
+    if by_row is None:
+        return None
+    rows = np.repeat(np.arange(len(table)), [len(bands) for bands in by_row])
+    start, end = np.array([band for bands in by_row for band in bands]).reshape(-1, 2).T % DAY
+    end = _exclusive(table, start, end)
+    length = (end - start - 1) % DAY + 1  # a band that ends where it starts lasts all day
+    edges = np.unique([0, *start, *end, DAY]).astype(np.int64)
+    covers = (edges[:-1] - start[:, None]) % DAY < length[:, None]
+    uncovered = ~covers.any(axis=0)
+    for row in (k for k, bands in enumerate(by_row) if not bands):  # "all other times"
+        rows = np.append(rows, row)
+        covers = np.vstack([covers, uncovered])
+    if not (covered := covers.any(axis=0)).all():
+        opens, closes = (clock(x // MINUTE, 1440) for x in edges[covered.argmin() :][:2])
+        raise table.error(f"it has no data for {opens} to {closes}. Add a band, or widen one.")
+    band, piece = covers.nonzero()
+    return rows[band], edges[piece], np.diff(edges)[piece]
+
+
+def bands_in(text: str) -> list[Band] | None:
+    """The bands that a cell lists; None if it holds anything else."""
+    bands = []
+    for part in filter(None, _BETWEEN_BANDS.split(_plain(text))):
+        ends = _WITHIN_BAND.split(part.removeprefix("from"))
+        if len(ends) != 2:
+            return None
+        start, end = map(_time_of_day, ends)
+        if start is None or end is None:
+            return None
+        if "m" in ends[1] and "m" not in ends[0] and HOUR <= start < 13 * HOUR:
+            start = end - (end - start - 1) % (12 * HOUR) - 1  # the 4 of "4-9 pm" is the last 4
+        bands.append((start % DAY, end))
+    return bands or None
+
+
+def _plain(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text).lower().strip()
+    return re.sub(r"(12(:00)? ?)?midnight", "12am", re.sub(r"(12(:00)? ?)?noon", "12pm", text))
+
+
+def _time_of_day(text: str) -> int | None:
+    if not (found := _CLOCK.fullmatch(re.sub(r"\s", "", text))):
+        return None
+    hour = int(found["hour"])
+    if hour > (12 if found["half"] else 24):
+        return None
+    if found["half"]:
+        hour = hour % 12 + 12 * (found["half"] == "p")
+    minute = int(found["minute"] or 0) + (found["second"] == "59")  # 6:59:59 stands for 7:00
+    return hour * HOUR + minute * MINUTE
+
+
+def _texts(table: Table, column: int) -> list[str]:
+    return [as_text(cell).strip() for cell in table.peek(column).tolist()]
+
+
+def _from_ranges(table: Table, columns: list[int]) -> list[list[Band]] | None:
+    """Each row's bands, from a column of ranges. The row for all other times has none."""
+    found = {}
+    for k in (k for k in columns if not says(table.header[k], _OTHER_RANGES)):
+        cells = [[] if _THE_REST.fullmatch(text) else bands_in(text) for text in _texts(table, k)]
+        if 2 * cells.count(None) <= len(cells) and (any(cells) or cells == [[]]):
+            found[k] = cells
+    if len(found) > 1:
+        names = ", ".join(repr(table.label(k)) for k in found)
+        raise table.error(f"any of {names} could hold the time. Name one with `time_column`.")
+    for k, cells in found.items():
+        why = "which is no band of the day. Write it like 23:00-7:00, or 7am-10am, 4pm-9pm."
+        table.refuse(np.array([bands is None for bands in cells]), k, why)
+        table.column(k)
+        return [bands or [] for bands in cells]
+    return None
+
+
+def _from_edges(table: Table, columns: list[int], free: list[int]) -> list[list[Band]] | None:
+    """Each row's band, from columns of starts and ends, or from a few uneven starts alone."""
+    clocks: dict[int, list[int]] = {}
+    for k in (k for k in free if not says(table.header[k], _OTHER_RANGES)):
+        times = [_time_of_day(_plain(text)) for text in _texts(table, k)]
+        if None not in times:
+            clocks[k] = [time or 0 for time in times]
+    side = {k: stated_interval(table.header[k]) for k in clocks}
+    firsts = [k for k in columns if side.get(k) == "start"]
+    lasts = [k for k in clocks if side[k] == "end"]
+    if not firsts:
+        firsts = [k for k in columns if side.get(k, "") is None and ":" in _texts(table, k)[0]]
+    if len(firsts) != 1 or len(lasts) > 1:
+        return None
+    starts = clocks[firsts[0]]
+    if lasts:
+        ends = clocks[lasts[0]]
+    else:
+        order = sorted(set(starts))
+        gaps = np.diff(order)
+        if not (0 < len(gaps) < _MOST_STARTS and np.median(gaps) > HOUR):
+            return None
+        if len(gaps) > 1 and not np.ptp(gaps):
+            return None  # even blocks, of which the last may be missing
+        table.note("it gives no ends, so each band lasts until the next one starts.")
+        ends = [order[(order.index(start) + 1) % len(order)] for start in starts]
+    for k in (*firsts, *lasts):
+        table.column(k)
+    return [[band] for band in zip(starts, ends, strict=True)]
+
+
+def _exclusive(table: Table, start: Integers, end: Integers) -> Integers:
+    """The instants at which bands end, where a table gives their last minute or their last hour."""
+    if len(end) > 1 and np.isin((end + HOUR) % DAY, start).all() and not np.isin(end, start).all():
+        table.note("each band is taken to include the hour that it ends with.")
+        return (end + HOUR) % DAY
+    last_minute = np.isin((end + MINUTE) % DAY, start) & ~np.isin(end, start)
+    return (end + MINUTE * last_minute) % DAY

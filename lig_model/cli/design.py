@@ -126,9 +126,11 @@ def _show(instance: str, designs: Mapping[str, Design], runs: Mapping[str, Simul
 
 def _rows(designs: Sequence[Design], runs: Sequence[Simulation | None]) -> Iterator[list[object]]:
     """Each row's label, and then its value for each design, or None where it has none."""
+    from lig_model.equations.planner_units import planner_rows
     from lig_model.service.simulation.estimates import SHARES
 
     yield [LABELS["cost_density"], *(d.cost_density for d in designs)]
+    yield from planner_rows([d.planner_units for d in designs])
     yield ["Batteries per km²", *(d.battery_density for d in designs)]
     yield ["Stations per hub", *(d.stations if d.hub_stock else None for d in designs)]
     yield ["Order, batteries", *(d.order_quantity for d in designs)]

@@ -28,7 +28,6 @@ KeepBest = Annotated[
 
 _ROWS = {
     "Batteries per km²": "battery_density",
-    "Regulation, kW/km²": "regulation_capacity",
     "Hubs per km²": "hub_density",
     "Order, batteries": "order_quantity",
     "Hub stock per km²": "hub_stock",
@@ -118,14 +117,17 @@ def _show_results(results: list[Result]) -> None:
 
 def _rows(results: list[Result]) -> Iterator[list[object]]:
     from lig_model.equations.cost_terms import term_names
+    from lig_model.equations.planner_units import planner_rows
 
     yield ["Status", *(result.status.replace("_", "\n") for result in results)]
     yield ["Cost, $/km²/h", *(result.cost_density for result in results)]
     for term in term_names():
         costs = (result.costs.get(term) if result.costs else None for result in results)
         yield [f"  {term.replace('_', ' ')}", *costs]
+    yield from planner_rows([result.planner_units for result in results])
     for label, name in _ROWS.items():
         yield [label, *(getattr(result, name) for result in results)]
+    yield ["Regulation, kW/km²", *(r.regulation_capacity if r.bids else None for r in results)]
     yield ["Mean bid, kW/km²", *(sum(r.bids) / len(r.bids) if r.bids else None for r in results)]
     yield ["Stockout target, %", *(percent(result.stockout_target) for result in results)]
     yield ["  worst period, %", *(percent(result.worst_stockout) for result in results)]

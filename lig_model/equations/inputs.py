@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from copy import copy
 from dataclasses import MISSING, dataclass, field, fields, replace
 from functools import cached_property
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from lig_model.equations.configuration import Configuration
+from lig_model.errors import InputError
 from lig_model.instance import Instance
 
 if TYPE_CHECKING:
@@ -23,6 +24,21 @@ Selection = int | slice | NDArray[np.integer] | NDArray[np.bool_]  # of an array
 Value = Any  # a float, a NumPy array with the instances on its last axis, or a Pyomo expression
 
 PER_PERIOD = ("demand_mean", "demand_std", "electricity_price", "regulation_price", "eta")
+SLOTS = "network.max_station_batteries"
+
+
+def refuse_slots(instance: Instance, other_keys: Container[str] = ()) -> None:
+    """Refuse a limit on a station's batteries, which the paper's equations would ignore."""
+    if SLOTS in other_keys or instance.network.max_station_batteries is not None:
+        raise InputError(
+            f"{SLOTS} limits whole batteries, which the paper's model does not count. "
+            "Use `lig design` or `lig site`, or leave the key out."
+        )
+
+
+def without_slots(instance: Instance) -> Instance:
+    """The instance that `Inputs.of` takes, for a caller that keeps to a station's slots itself."""
+    return instance if instance.get(SLOTS) is None else instance.replace({SLOTS: None})
 
 
 def _documented_field(doc: str, unit: str, default: Any = MISSING) -> Any:
@@ -96,6 +112,7 @@ class Inputs:
         """
         configuration.require(instance)
         columns = columns or {}
+        refuse_slots(instance, columns)
         periods = instance.periods
 
         def get(key: str, absent: float = np.nan) -> Value:

@@ -38,6 +38,7 @@ class Section(BaseModel):
 class Network(Section):
     station_density: Annotated[float, positive("stations/km²")]
     max_stations_per_hub: Annotated[float, at_least(1, "stations")] = 1000.0
+    max_station_batteries: Annotated[float | None, at_least(1, "batteries")] = None
 
 
 class Demand(Section):

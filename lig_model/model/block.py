@@ -18,8 +18,8 @@ from pyomo.gdp import Disjunct, Disjunction
 from lig_model.equations import cost_terms
 from lig_model.equations import formulas as eq
 from lig_model.equations.configuration import Configuration
-from lig_model.equations.inputs import Inputs, Value
-from lig_model.instance import InstanceLike
+from lig_model.equations.inputs import Inputs, Value, refuse_slots
+from lig_model.instance import InstanceLike, load
 from lig_model.model import helpers, parameters
 from lig_model.model.builder import Builder
 from lig_model.model.cost_terms import CostTerms
@@ -196,6 +196,8 @@ def build_model(
     instance: InstanceLike, configuration: str, *, integer: bool = False
 ) -> pyo.ConcreteModel:
     """A ConcreteModel whose `objective` minimizes the cost density of its `network`."""
+    instance = load(instance)
+    refuse_slots(instance)  # Pyomo would log an error that is raised while it builds a block.
     model = pyo.ConcreteModel(name="lig")
     model.network = SwapNetwork(instance=instance, configuration=configuration, integer=integer)
     model.objective = pyo.Objective(expr=model.network.cost_density, doc="Cost density [$/km²/h]")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -12,6 +12,7 @@ from lig_model.equations import formulas as eq
 from lig_model.equations.configuration import Configuration
 from lig_model.equations.cost_terms import term_names
 from lig_model.equations.evaluator import FIGURES, METRICS, TOLERANCE, Centralized, Decentralized
+from lig_model.equations.planner_units import PlannerUnits, from_densities
 from lig_model.files.output import Record, plain
 from lig_model.files.profile import Sources, clock
 from lig_model.files.summary import Row, Summarized, percent, proof_rows
@@ -43,6 +44,8 @@ class Result(Summarized):
         battery_density: All batteries, per km².
         regulation_capacity: The mean power that could follow a regulation signal, in kW/km².
         costs: The cost by term.
+        planner_units: `cost_per_swap` and `cost_per_station_year` in $, `batteries_per_station`
+            with those at hubs, and `truck_trips_per_hub_day`.
         hub_density: ρc, in hubs per km².
         order_quantity: Q, the batteries in one delivery.
         hub_stock: R, the batteries at hubs, per km².
@@ -79,6 +82,7 @@ class Result(Summarized):
     battery_density: float | None = None
     regulation_capacity: float | None = None
     costs: Mapping[str, float] | None = None
+    planner_units: PlannerUnits | None = None
     hub_density: float | None = None
     order_quantity: float | None = None
     hub_stock: float | None = None
@@ -113,7 +117,7 @@ class Result(Summarized):
             ("Hubs per km²", self.hub_density),
             ("Order quantity", self.order_quantity),
             ("Batteries per km²", self.battery_density),
-            ("Regulation capacity, kW/km²", self.regulation_capacity),
+            ("Regulation capacity, kW/km²", self.regulation_capacity if self.bids else None),
             ("Stockout target, %", percent(self.stockout_target)),
             ("Stockout in the worst period, %", percent(self.worst_stockout)),
             ("Message", self.message),
@@ -130,7 +134,11 @@ def result_of(
     """The result that holds a design's figures, and these other fields."""
     found = _figures(design, instance.service.station_stockout) if design else {}
     found |= {"instance": instance.name, "sources": source_records(instance)}
-    return Result(configuration=configuration.name, **(found | fields))
+    result = Result(configuration=configuration.name, **(found | fields))
+    if design is None or result.cost_density is None or result.battery_density is None:
+        return result
+    figures = result.cost_density, result.battery_density, result.hub_density, result.order_quantity
+    return replace(result, planner_units=from_densities(design.p, *figures))
 
 
 def _figures(design: Centralized | Decentralized, station_target: float) -> Record:

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
+from lig_model.equations.planner_units import PlannerUnits
 from lig_model.files.output import Record, plain
 from lig_model.files.profile import Sources
 from lig_model.files.summary import Row, Summarized, percent
@@ -40,6 +41,7 @@ class Design(Summarized):
         battery_density: Batteries per km².
         cost_density: The cost, in $/km²/h.
         costs: The cost by term.
+        planner_units: The cost per swap and so on, as in a `Result`.
         bids: The regulation bid in each period, in kW/km².
         targets: The share that each measure may reach in any period.
         service: `stockout`, `cycle_stockout`, `hub_shortage` and `power_shortfall`, where they
@@ -60,6 +62,7 @@ class Design(Summarized):
     battery_density: float
     cost_density: float
     costs: Mapping[str, float] = field(repr=False)
+    planner_units: PlannerUnits | None = None
     bids: tuple[float, ...] | None = field(repr=False)
     targets: Mapping[str, float]
     service: Mapping[str, Measure]

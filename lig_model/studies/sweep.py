@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from lig_model import parallel
 from lig_model.equations.configuration import chosen
+from lig_model.equations.inputs import refuse_slots
 from lig_model.errors import InputError
 from lig_model.instance import Instance, InstanceLike, load
 from lig_model.instance.schema import RULES, check_key
@@ -69,6 +70,7 @@ def sweep(
         raise InputError("Give at least one key to vary; and a grid, if `edit` takes some.")
     values = {key: _values(instance, key, given, key in own) for key, given in vary.items()}
     first = instance.replace({key: values[key][0] for key in vary if key not in own})
+    refuse_slots(first)
     names = chosen(first, configurations)
     if arguments.get("formulation") == "branches":  # which is the default
         del arguments["formulation"]

@@ -11,7 +11,7 @@ from lig_model.checks import check_number
 from lig_model.equations import formulas as eq
 from lig_model.equations.configuration import Configuration
 from lig_model.equations.cost_terms import unit_price
-from lig_model.equations.inputs import Inputs
+from lig_model.equations.inputs import SLOTS, Inputs, without_slots
 from lig_model.errors import InputError
 from lig_model.instance import Instance, InstanceLike, load
 from lig_model.instance.schema import source_records
@@ -25,9 +25,11 @@ from lig_model.service.formulas.measures import Trips, onsite_stockout
 from lig_model.service.formulas.targets import service_targets
 from lig_model.service.simulation.paper_design import (
     NoDesign,
+    check_slots,
     inputs_with_onsite_target,
     layout_of,
     rounded_design,
+    slots_of,
 )
 
 LEAST_TARGET = 1e-7  # The laws' tails are cut off at a tenth of this.
@@ -65,12 +67,14 @@ def design(
     station_stock = _fixed_number("station_stock", station_stock, 0, MOST_BATTERIES)
     hub_stock = _fixed_number("hub_stock", hub_stock, 1, MOST_BATTERIES)
     problem = design_problem(instance, config, target, station_stock, hub_stock)
+    check_slots(station_stock or 0, problem.slots)
     if config.centralized:
         best = hub_design(config, problem, *_hub_decisions(problem, stations, order_quantity))
     elif (order_quantity, hub_stock) != (None, None) or stations not in (None, 1):
         raise InputError(f"{config.name} has no hubs or orders. Give only `station_stock`.")
     else:
         best = onsite_design(config, problem, _onsite_stock(problem))
+    check_slots(best.station_stock, problem.slots)
     paper = _papers_design(instance, config, problem)
     return replace(best, paper=paper, sources=source_records(instance))
 
@@ -86,7 +90,7 @@ def design_problem(
     if target is None:
         p = inputs_with_onsite_target(instance, config)
     else:
-        p = Inputs.of(instance, config)
+        p = Inputs.of(without_slots(instance), config)
     targets = service_targets(instance, config, p, target)
     for name, share in targets.items():
         if config.centralized and share < LEAST_TARGET:
@@ -99,7 +103,7 @@ def design_problem(
         raise InputError(
             f"A station may have {busiest_day:.3g} swaps a day. Lower its demand or std."
         )
-    return DesignProblem(p, demand, targets, station_stock, hub_stock)
+    return DesignProblem(p, demand, targets, station_stock, hub_stock, slots_of(instance))
 
 
 brief_of = design_problem  # The siting imports it by this name.
@@ -141,6 +145,16 @@ def _hub_decisions(
         best = PairStocks(problem, Trips.in_rings(p, stations), quantity).best()
     else:
         best = cheapest(problem, np.array(sizes), np.array(quantities))
+    if best is None and problem.slots < math.inf:
+        is_free = problem.station_stock is None and not (quantity or problem.hub_stock)
+        if is_free and problem.hub_stock_pays:
+            # The last resort is to fill the slots, and let the hub grow until no more are needed.
+            filled = replace(problem, station_stock=int(problem.slots))
+            return _hub_decisions(filled, stations, None)
+        raise NoDesign(
+            f"No design meets the targets with {SLOTS} = {problem.slots:,}. Raise that, relax the "
+            "targets, or leave free any numbers that you have fixed."
+        )
     if best is None:
         raise NoDesign(
             "No design with that stock meets the targets. Raise the stock, or leave it free. "

@@ -12,6 +12,7 @@ where c is the price of a battery, and e is what a kW earns, or 0 without regula
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -35,13 +36,14 @@ class CountRange(NamedTuple):
 
 @dataclass(frozen=True)
 class DesignProblem:
-    """The inputs, the target of each measure, and any stocks that the user has fixed."""
+    """The inputs, the target of each measure, any stocks that are fixed, and a station's slots."""
 
     p: Inputs
     demand: GammaDemand
     targets: Mapping[str, float]
     station_stock: int | None
     hub_stock: int | None
+    slots: float = math.inf
 
     @property
     def regulation(self) -> bool:
@@ -104,11 +106,12 @@ class DesignProblem:
         """The least cost with r and k in these ranges, and B at least `least_on_road`.
 
         The cost is linear in each stock, so it is least at the top of the range if that stock pays,
-        and otherwise at the bottom. A fixed stock below its range misses a target: the cost is inf.
+        and otherwise at the bottom. The cost is inf if a fixed stock, or the slots, lie below it.
         """
         station_stock = _cheapest_end(reorder_point, self.station_stock_pays) + quantity
+        station_stock = np.minimum(station_stock, self.slots)
         hub_stock = _cheapest_end(orders, self.hub_stock_pays) * quantity
-        feasible: Value = True
+        feasible = reorder_point.least + quantity <= self.slots
         if self.station_stock is not None:
             station_stock = self.station_stock
             feasible = feasible & (station_stock >= reorder_point.least + quantity)

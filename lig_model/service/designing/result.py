@@ -9,6 +9,7 @@ import numpy as np
 from lig_model.equations import formulas as eq
 from lig_model.equations.configuration import Configuration
 from lig_model.equations.inputs import Array
+from lig_model.equations.planner_units import from_densities
 from lig_model.service.designing.problem import DesignProblem
 from lig_model.service.district_design import Design, Measure
 from lig_model.service.formulas.bids import (
@@ -86,6 +87,8 @@ def _design(
         service[name] = Measure(float(np.average(share, weights=weights)), by_period)
     batteries = stations * station_stock + (hub_stock or 0)
     area = stations / problem.p.station_density
+    cost = float(sum(costs.values()))
+    hub_density = None if hub_stock is None else 1 / area
     return Design(
         configuration=config.name,
         stations=stations,
@@ -96,8 +99,9 @@ def _design(
         batteries=batteries,
         area_km2=area,
         battery_density=batteries / area,
-        cost_density=float(sum(costs.values())),
+        cost_density=cost,
         costs={term: float(cost) for term, cost in costs.items()},
+        planner_units=from_densities(problem.p, cost, batteries / area, hub_density, quantity),
         bids=None if bids is None else tuple(bids.tolist()),
         targets=problem.targets,
         service=service,

@@ -115,6 +115,11 @@ class PairStocks:
             reorder_point = problem.station_stock - self._quantity
             return self._with_fixed(reorder_point, orders) if reorder_point >= lowest_r else None
 
+        if problem.slots < math.inf:
+            orders = self._orders_within_slots(orders, lowest_r)
+            if orders is None:
+                return None
+
         if most_reorder_point is not None:
             highest_r = most_reorder_point(orders)[0] if problem.station_stock_pays else math.inf
             bound = problem.least_cost(
@@ -147,6 +152,19 @@ class PairStocks:
         orders = problem.hub_stock // self._quantity
         meets = problem.demand.within_target(self._service.hub_shortage(orders), target)
         return orders if meets else None
+
+    def _orders_within_slots(self, orders: int, lowest_r: int) -> int | None:
+        """The least k from `orders` at which the stations' stock fits their slots, if any.
+
+        A hub whose stock pays may not grow for this, or a tight limit would become a way to earn.
+        """
+        problem = self._problem
+        highest_r = int(problem.slots) - self._quantity
+        if highest_r < lowest_r:
+            return None
+        if problem.hub_stock is None and not problem.hub_stock_pays:
+            return least_count(lambda k: self._stations_meet(highest_r, k), orders)
+        return orders if self._stations_meet(highest_r, orders) else None
 
     def _with_fixed(self, reorder_point: int, orders: int) -> StockedPair | None:
         """The design at a fixed r. A free hub grows from `orders` until the stations are served."""

@@ -27,11 +27,12 @@ _DEMAND_LEVELS = 4
 
 @dataclass(frozen=True)
 class SitedDistrict:
-    """Each station's one-way trip and factor on demand, and the hub's Q."""
+    """Each station's one-way trip, factor on demand and slots, and the most that Q may be."""
 
     trip_hours: tuple[float, ...]
     demand_factor: tuple[float, ...]
     quantity: int
+    slots: tuple[float, ...] = ()  # inf where there is no limit. By default, the problem's.
 
 
 @dataclass(frozen=True)
@@ -43,30 +44,42 @@ class Stocked:
     bids: Array  # kW, by period
     service: Mapping[str, Array]  # each target's measure, by period
     worst_stockout: Array  # each station's, in its worst period
+    quantity: int = 0  # The district's Q, unless the slots need a lower one. Old pickles have 0.
 
 
 def stocked(task: tuple[DesignProblem, SitedDistrict]) -> Stocked:
     """The least stocks at which the hub, and every station alone, meet the targets all day.
 
-    Q is given, so the stocks change the cost only through the number of batteries. Without
-    regulation that number is the least. With it, the hub's stock is the least, then the stations'.
+    Q is the greatest, up to the district's, at which each station's stock can fit its slots. The
+    stocks then change the cost only through the number of batteries. Without regulation that number
+    is the least. With it, the hub's stock is the least, then the stations'. A station that is too
+    small even for Q = 1 has its slots filled, and misses its target: see `worst_stockout`.
     """
     problem, district = task
     p = problem.p
-    quantity = district.quantity
     trip_hours = np.array(district.trip_hours)
     factor = np.array(district.demand_factor)
     kinds, kind = _grouped(trip_hours, factor)
-    service = HubService(Trips(problem.demand, kinds, eq.hub_charge_time(p)), quantity)
+    slots = np.array(district.slots or problem.slots)
+    hub_trips = Trips(problem.demand, kinds, eq.hub_charge_time(p))
     singly = StationKinds(trip_hours, factor, np.ones_like(kind))
     trips = Trips(problem.demand, singly, eq.hub_charge_time(p))
 
     def reorder_points_at(orders: int | None, start: Whole) -> tuple[Whole, Array]:
         return _least_reorder_points(problem, StationStockouts(trips, service, kind, orders), start)
 
+    for quantity in range(int(min(district.quantity, slots.min() + 1)), 0, -1):
+        service = HubService(hub_trips, quantity)
+        without_waits, _ = reorder_points_at(None, np.full(len(kind), -1))
+        can_fit = without_waits + quantity <= slots
+        if can_fit.all():
+            break
+
     orders = service.least_orders(problem.targets["hub_shortage"])
-    without_waits, _ = reorder_points_at(None, np.full(len(kind), -1))
     reorder_points, stockouts = reorder_points_at(orders, without_waits)
+    while (can_fit & (reorder_points + quantity > slots)).any():
+        orders += 1
+        reorder_points, stockouts = reorder_points_at(orders, without_waits)
     # Another order at the hub may save more at the stations, but only down to `without_waits`.
     tried = orders + 1
     while not problem.regulation:
@@ -79,6 +92,11 @@ def stocked(task: tuple[DesignProblem, SitedDistrict]) -> Stocked:
             reorder_points = lower_points
             stockouts = their_stockouts
         tried += 1
+
+    if not can_fit.all():
+        reorder_points = np.minimum(reorder_points, slots - quantity).astype(np.int64)
+        at_slots = StationStockouts(trips, service, kind, orders)
+        stockouts = at_slots.share(reorder_points, problem.counts_drivers)
 
     busy = problem.demand.mean > 0
     station_stock = reorder_points + quantity
@@ -93,7 +111,8 @@ def stocked(task: tuple[DesignProblem, SitedDistrict]) -> Stocked:
         firm_power = eq.installed_power(p, (orders - on_road) * quantity, station_stock.sum(), 0)
         bids = best_bids(p, firm_power)
         measures["power_shortfall"] = np.where(bids > 0, trucks.beyond(on_road), 0.0)
-    return Stocked(station_stock, orders * quantity, bids, measures, stockouts[busy].max(axis=0))
+    worst = stockouts[busy].max(axis=0)
+    return Stocked(station_stock, orders * quantity, bids, measures, worst, quantity)
 
 
 def _least_reorder_points(
@@ -143,7 +162,7 @@ def experiment_of(
     least_stock = int(stocks.station_stock.min())
     layout = Layout(
         station_stock=least_stock,
-        quantity=district.quantity,
+        quantity=stocks.quantity or district.quantity,
         hub_stock=stocks.hub_stock,
         trip_hours=district.trip_hours,
         charge_hours=eq.hub_charge_time(p),

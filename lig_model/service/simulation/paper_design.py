@@ -10,7 +10,7 @@ from lig_model.checks import check_number
 from lig_model.equations import formulas as eq
 from lig_model.equations.configuration import Configuration
 from lig_model.equations.evaluator import Centralized, Decentralized, cheapest_piece
-from lig_model.equations.inputs import Array, Inputs
+from lig_model.equations.inputs import SLOTS, Array, Inputs, without_slots
 from lig_model.equations.limits import why_infeasible
 from lig_model.errors import InputError
 from lig_model.instance import Instance
@@ -27,10 +27,25 @@ class NoDesign(InputError):
     """No design is feasible, so there is nothing to report or to simulate."""
 
 
+def slots_of(instance: Instance) -> float:
+    """The most whole batteries that a station holds. It is inf if there is no limit."""
+    slots = instance.get(SLOTS)
+    return math.inf if slots is None else math.floor(slots)
+
+
+def check_slots(station_stock: int, slots: float) -> None:
+    """Refuse a station's stock that its slots cannot hold."""
+    if station_stock > slots:
+        raise NoDesign(
+            f"A station would hold {station_stock:,} batteries, and {SLOTS} is {slots:,}. Raise "
+            "that, relax the target, or let `lig design` choose a hub and an order that fit."
+        )
+
+
 def inputs_with_onsite_target(instance: Instance, config: Configuration) -> Inputs:
     """The inputs, with εBS matched to the centralized design where the instance asks for that."""
     try:
-        return matched_inputs(instance, config)
+        return matched_inputs(without_slots(instance), config)
     except NothingToMatch as error:
         raise NoDesign(str(error)) from None
 
@@ -49,7 +64,7 @@ def rounded_design(
     if matched:
         p = inputs_with_onsite_target(instance, config)
     else:
-        p = Inputs.of(instance, config)
+        p = Inputs.of(without_slots(instance), config)
         if not np.isfinite(p.onsite_stockout):
             p = p.with_onsite_stockout(0.5)
     if not config.centralized:

@@ -14,7 +14,7 @@ import pandas as pd
 from lig_model import parallel
 from lig_model.checks import check_number
 from lig_model.equations.configuration import Configuration
-from lig_model.equations.inputs import Array, Inputs
+from lig_model.equations.inputs import Array, Inputs, without_slots
 from lig_model.errors import DataWarning, InputError
 from lig_model.files.output import Record, plain, records
 from lig_model.files.profile import Sources
@@ -32,7 +32,12 @@ from lig_model.service.simulation.arrivals import LoggedArrivals, RenewalArrival
 from lig_model.service.simulation.estimates import Ratio
 from lig_model.service.simulation.events import Layout
 from lig_model.service.simulation.normal_model import predictions
-from lig_model.service.simulation.paper_design import layout_of, rounded_design
+from lig_model.service.simulation.paper_design import (
+    check_slots,
+    layout_of,
+    rounded_design,
+    slots_of,
+)
 from lig_model.service.simulation.replication import Experiment, replicate
 
 MOST_DAYS = MOST_REPLICATIONS = 100_000
@@ -172,10 +177,13 @@ def simulate(
         hub_stock = design.hub_stock
         order_quantity = design.order_quantity
         if config.centralized:
-            hub_density = Inputs.of(instance, config).station_density / design.stations
+            hub_density = Inputs.of(without_slots(instance), config).station_density
+            hub_density /= design.stations
     paper = rounded_design(instance, config, hub_density, order_quantity, matched=design is None)
     p = paper.p
     layout = layout_of(paper, station_stock, hub_stock)
+    if not calibrate:
+        check_slots(layout.station_stock, slots_of(instance))
     area = layout.stations / p.station_density
     if design is None or target is not None:
         targets = service_targets(instance, config, p, target)
@@ -224,6 +232,7 @@ def simulate(
     if calibrate:
         start = layout
         layout, stream, confirmed = calibration.calibrate(start, targets, measure)
+        check_slots(layout.station_stock, slots_of(instance))
         _warn_if_unsure(measure(layout, stream), targets, confirmed)
         report = calibration.report(start, layout, stream, targets, measure)
         report["confirmed"] = confirmed

@@ -12,9 +12,9 @@ PlannerUnits = Mapping[str, float | None]
 _HOURS_A_YEAR = 365 * 24
 _LABELS = {
     "cost_per_swap": "Cost per swap, $",
-    "cost_per_station_year": "Cost per station and year, $",
-    "batteries_per_station": "All batteries, per station",
-    "truck_trips_per_hub_day": "Truck trips per hub and day",
+    "cost_per_station_year": "  per station-year, $",
+    "batteries_per_station": "Batteries per station",
+    "truck_trips_per_hub_day": "Truck trips/hub/day",
 }
 
 

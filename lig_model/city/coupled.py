@@ -11,25 +11,25 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
 from lig_model.checks import check_number
-from lig_model.city.lagrangian import BATTERIES, BIDS, HUBS, LagrangianDual
+from lig_model.city.lagrangian import BATTERIES, BIDS, HUBS, Designs, LagrangianDual
 from lig_model.city.priced_plan import PricedPlan, PricedSearch
 from lig_model.city.zones import Zones
-from lig_model.equations import formulas as eq
 from lig_model.equations.configuration import Configuration
 from lig_model.equations.evaluator import Centralized
-from lig_model.equations.inputs import Array, Value, by_period
+from lig_model.equations.inputs import Array, Value
 from lig_model.errors import InputError
 from lig_model.instance import Instance
 from lig_model.model.block import SwapNetwork
 from lig_model.model.handle import NetworkHandle
 from lig_model.model.result import ResultStatus
 from lig_model.search import array_search
-from lig_model.search.batch import NUMBERS, Ending, Solved, chunks_of, design_of, solved_from
+from lig_model.search.batch import Ending, Solved, chunks_of, design_of, solved_from
 from lig_model.search.line_search import BestPoints
 from lig_model.solving.solve_model import solve_model
 
-_GOOD_GAP = 1e-6
-_FEW_ZONES, _MANY_ZONES = 6, 40
+_GOOD_GAP = 1e-6  # of the cost that decisions affect: the accuracy of a single network's solve
+_FEW_ZONES = 6  # up to so many, IPOPT is quick enough to run from all of its own starts
+_MANY_ZONES = 40  # beyond so many, one zone's share of the gap is too small to be worth IPOPT
 _ROUNDS = 3  # of solving, and pricing the zones again at the solution's duals
 
 
@@ -67,9 +67,11 @@ class CoupledCity:
     """The served zones of one configuration, under shared limits."""
 
     def __init__(self, zones: Zones, config: Configuration, limits: Limits) -> None:
-        self.zones, self.config, self.limits = zones, config, limits
+        self.zones = zones
+        self.config = config
+        self.limits = limits
         self.chunks = chunks_of(zones.instance, zones.columns)
-        self.names, area = zones.names[zones.served], zones.area[zones.served]
+        self.names = zones.names[zones.served]
         groups = []
         for chunk in self.chunks:
             p = chunk.inputs(config)
@@ -77,30 +79,30 @@ class CoupledCity:
             if (failed := ~Ending.is_feasible(endings)).any():
                 name = self.names[chunk.rows[failed.argmax()]]
                 raise InfeasibleZone(f"Zone {name!r} is infeasible even with no shared limit.")
-            groups.append((design.p, area[chunk.rows]))
+            groups.append((design.p, zones.served_area[chunk.rows]))
         caps = np.full(2 + zones.instance.periods, np.inf)
         for name, cap in limits.given().items():
             caps[_PLACES[name]] = cap
         self.dual = LagrangianDual(config, groups, caps)
-        self.free = self.dual.respond(np.zeros(len(caps)))
+        self.free = self.dual.respond(np.zeros(len(caps)))  # the optimum with no limit
+        self._is_slack = (self.free.total_use <= caps).all()
         designs = zip(groups, self.free.designs, strict=True)
         self.cost_scale = sum(a @ self.dual.design(p, d).cost_scale for (p, a), d in designs) or 1
 
     def prices(self) -> Array:
         """About the best prices on the limits; none if the free optimum meets them."""
-        if (self.free.use.sum(axis=1) <= self.dual.caps).all():
+        if self._is_slack:
             return np.zeros(len(self.dual.caps))
         return self.dual.best_prices(self.free, self.cost_scale)
 
     def solve(self) -> Coupled:
-        dual = self.dual
-        if (self.free.use.sum(axis=1) <= dual.caps).all():
+        if self._is_slack:
             return self._report(self.free.designs, None, self.prices(), self.free.priced_cost)
         if unmet := self._unmet_limit():
             return unmet
         if not self.config.centralized:
             return self._in_merit_order()
-        priced = PricedSearch(dual, self.cost_scale).run(self.free.designs)
+        priced = PricedSearch(self.dual, self.cost_scale).run(self.free.designs)
         if priced and (
             priced.cost - priced.bound <= _GOOD_GAP * self.cost_scale
             or len(self.names) > _MANY_ZONES
@@ -110,26 +112,30 @@ class CoupledCity:
 
     def _in_merit_order(self) -> Coupled:
         """On site only the bids can change, so in each period the best paid ones are made."""
-        dual, offered = self.dual, self.free.use[BIDS].T
+        dual = self.dual
+        offered = self.free.use[BIDS].T
         pay = dual.bid_pay().T
         sold = dual.sold(offered, pay)
         # A period's price is the pay of the best paid zone that is held back.
-        order, period = np.argsort(-pay, axis=0, kind="stable"), np.arange(pay.shape[1])
+        order = np.argsort(-pay, axis=0, kind="stable")
+        period = np.arange(pay.shape[1])
         held_back = offered[order, period].cumsum(axis=0) > dual.caps[BIDS]
         prices = np.zeros(len(dual.caps))
         prices[BIDS] = (pay[order, period] * held_back).max(axis=0)
         bids = dual.by_group(1000 * sold.T / dual.area)
-        return self._report(self.free.designs, bids, prices, dual.bound(prices)[0])
+        return self._report(self.free.designs, bids, prices, dual.bound(prices))
 
     def _by_ipopt(self, priced: PricedPlan | None) -> Coupled:
         """The best of IPOPT's plans from several starts. One zone of a few can leave a wide gap."""
-        dual, good = self.dual, _GOOD_GAP * self.cost_scale
+        dual = self.dual
+        good = _GOOD_GAP * self.cost_scale
         prices = priced.prices if priced else self.prices()
         best = (priced.designs, priced.bids, prices) if priced else None
-        cost, bound = (priced.cost, priced.bound) if priced else (np.inf, dual.bound(prices)[0])
+        cost = priced.cost if priced else np.inf
+        bound = priced.bound if priced else dual.bound(prices)
         model = self.build()
 
-        def starts() -> Iterator[list[BestPoints | None] | None]:
+        def starts() -> Iterator[Designs | None]:
             """None stands for all of IPOPT's own starts."""
             yield from [priced.designs] if priced else []
             for _ in range(_ROUNDS):
@@ -145,8 +151,10 @@ class CoupledCity:
                 self._place(model, start)
             outcome = solve_model(model, warm_start=start is not None)
             if outcome.objective is not None and outcome.objective < cost - good:
-                cost, prices = outcome.objective, self._prices(model)
-                best, bound = (*self._read(model), prices), max(bound, dual.bound(prices)[0])
+                cost = outcome.objective
+                prices = self._prices(model)
+                best = *self._read(model), prices
+                bound = max(bound, dual.bound(prices))
             if cost - bound <= good:
                 break
         if best is None:
@@ -155,7 +163,7 @@ class CoupledCity:
 
     def _unmet_limit(self) -> Coupled | None:
         """The verdict on a limit that no plan can meet, with the least value that one can."""
-        dual, caps = self.dual, self.dual.caps
+        caps = self.dual.caps
 
         def verdict(name: str, cap: float, least: float, condition: str = "") -> Coupled:
             shown = Context(prec=6, rounding=ROUND_CEILING).create_decimal(least).normalize()
@@ -164,18 +172,18 @@ class CoupledCity:
 
         for name, place in (("max_batteries", BATTERIES), ("max_hubs", HUBS)):
             exceeded = caps[place] < self.free.use[place].sum()
-            if exceeded and caps[place] < (least := dual.least(place)):
+            if exceeded and caps[place] < (least := self.dual.least(place)):
                 return verdict(name, caps[place], least)
-        both = self.config.centralized and np.isfinite(caps[:2]).all()
-        if both and caps[BATTERIES] < (least := dual.least_batteries_within_hubs()):
+        both = self.config.centralized and np.isfinite(caps[[BATTERIES, HUBS]]).all()
+        if both and caps[BATTERIES] < (least := self.dual.least_batteries_within_hubs()):
             return verdict("max_batteries", caps[BATTERIES], least, "within max_hubs ")
         return None
 
     def build(self, prices: Array | None = None) -> BlockData:
         """The Pyomo model. Given prices, its variables start at the best designs near them."""
-        model, names = pyo.ConcreteModel(name="city"), list(self.names)
-        area = dict(zip(names, self.zones.area[self.zones.served].tolist(), strict=True))
-        model.zones = pyo.Set(initialize=names, doc="The zones that have stations [-]")
+        model = pyo.ConcreteModel(name="city")
+        area = dict(zip(self.names, self.zones.served_area.tolist(), strict=True))
+        model.zones = pyo.Set(initialize=list(area), doc="The zones that have stations [-]")
         model.area = pyo.Param(model.zones, initialize=area, doc="A zone's area [km²]")
         model.zone = SwapNetwork(
             model.zones, instance=self._instances(), configuration=self.config.name
@@ -224,7 +232,7 @@ class CoupledCity:
                 instances[name] = chunk.instance.replace(values | {"name": name})
         return instances
 
-    def _place(self, model: BlockData, designs: list[BestPoints | None]) -> None:
+    def _place(self, model: BlockData, designs: Designs) -> None:
         """Put designs in the model's variables, with their bids cut to fit the cap."""
         for chunk, found, (p, _) in zip(self.chunks, designs, self.dual.groups, strict=True):
             for k, name in enumerate(self.names[chunk.rows]):
@@ -237,9 +245,9 @@ class CoupledCity:
                 for zone in model.zone.values():
                     zone.bid[z].value *= share
 
-    def _read(self, model: BlockData) -> tuple[list[BestPoints | None], list[Array] | None]:
+    def _read(self, model: BlockData) -> tuple[Designs, list[Array] | None]:
         """The solved model's designs and bids, by chunk."""
-        designs: list[BestPoints | None] = []
+        designs: Designs = []
         bids = []
         for chunk in self.chunks:
             zones = [model.zone[name] for name in self.names[chunk.rows]]
@@ -265,30 +273,16 @@ class CoupledCity:
         return np.minimum(prices, self.dual.highest_prices())  # a cap of 0 has any higher dual
 
     def _report(
-        self,
-        designs: list[BestPoints | None],
-        bids: list[Array] | None,
-        prices: Array,
-        bound: float,
+        self, designs: Designs, bids: list[Array] | None, prices: Array, bound: float
     ) -> Coupled:
         """Score designs with the evaluator. `bids` replace the largest ones that they allow."""
-        numbers = np.empty((len(NUMBERS), len(self.names)))
-        endings, total_bids = np.empty(len(self.names), dtype=np.int8), []
+        solved = Solved.filled(len(self.names))
         for k, (chunk, (p, area)) in enumerate(zip(self.chunks, self.dual.groups, strict=True)):
             design = self.dual.design(p, designs[k])
             if bids is not None:
-                design.bids = np.minimum(bids[k], design.bids)
-                income = eq.bid_cost(p, by_period(p.regulation_price, 1), design.bids)
-                design.decision_costs["regulation"] = income.sum(axis=0)
-            codes = (
-                design.linear
-                if isinstance(design, Centralized)
-                else np.full(len(area), Ending.CLOSED_FORM)
-            )
-            part = solved_from(design, codes, area)
-            numbers[:, chunk.rows], endings[chunk.rows] = part.numbers, part.endings
-            total_bids += [] if part.bids is None else [part.bids]
-        solved = Solved(numbers, endings, np.sum(total_bids, axis=0) if total_bids else None)
+                design.hold_bids_to(bids[k])
+            endings = getattr(design, "linear", np.full(len(area), Ending.CLOSED_FORM))
+            solved.put(chunk.rows, solved_from(design, endings, area))
         limits = {
             name: {"cap": float(cap), "shadow_price": 0.0 - float(np.sum(prices[_PLACES[name]]))}
             for name, cap in self.limits.given().items()

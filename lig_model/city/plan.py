@@ -14,7 +14,7 @@ from pyomo.core.base.block import BlockData
 from lig_model.city.coupled import Coupled, CoupledCity, InfeasibleZone, Limits
 from lig_model.city.zones import Zones, read_zones
 from lig_model.equations.configuration import Configuration, chosen
-from lig_model.equations.formulas import DECISION_TERMS
+from lig_model.equations.cost_terms import decision_term_names
 from lig_model.equations.inputs import Array
 from lig_model.errors import InputError
 from lig_model.files.options import ZoneOptions, takes
@@ -29,6 +29,7 @@ from lig_model.parallel import Workers
 from lig_model.search.batch import NUMBERS, Ending, Solved, solve_batch
 
 CHEAPEST = "cheapest"
+_NOTABLE_GAP = 0.01  # a wider gap could matter to a planner, and so gets this message
 _WIDE_GAP = (
     "The gap is {:.1%}, as is usual for a few zones whose costs are not convex. A better plan may "
     "exist, and the shadow prices are rough. SCIP can prove the optimum of a small `city_model`."
@@ -151,9 +152,8 @@ def plan(
         raise InputError("Shared limits need one configuration. Name it.")
     if limits.given() and len(city.served):
         return _coupled_plan(city, names[0], limits)
-    area = city.area[city.served]
     label = "Planning" if progress else None
-    solved = solve_batch(city.instance, city.columns, names, area, executor, label)
+    solved = solve_batch(city.instance, city.columns, names, city.served_area, executor, label)
     plans = {name: _plan_of(city, name, solved.pop(name)) for name in names}
     return plans[names[0]] if configuration else _cheapest(city, plans)
 
@@ -185,7 +185,7 @@ def city_model(
 
 def cost_scale(found: Plan) -> float:
     """The summed sizes of the cost terms that decisions affect, in $ per hour."""
-    terms = found.zones[[f"cost_{term}" for term in DECISION_TERMS]].abs().sum(axis=1)
+    terms = found.zones[[f"cost_{term}" for term in decision_term_names()]].abs().sum(axis=1)
     return float(terms @ found.zones["area_km2"])
 
 
@@ -199,12 +199,7 @@ def _coupled_plan(city: Zones, name: str, limits: Limits) -> Plan:
         coupled = CoupledCity(city, Configuration.named(name), limits).solve()
     except InfeasibleZone as error:
         coupled = Coupled("infeasible", str(error))
-    count = len(city.served)
-    unsolved = Solved(
-        np.full((len(NUMBERS), count), np.nan),
-        np.full(count, Ending.TRUCK_TOO_SMALL, np.int8),
-        None,
-    )
+    unsolved = Solved.filled(len(city.served), np.nan, Ending.TRUCK_TOO_SMALL)
     found = _plan_of(city, name, coupled.solved or unsolved)
     if coupled.solved is None:
         failed = found.zones["stations"] > 0
@@ -216,7 +211,7 @@ def _coupled_plan(city: Zones, name: str, limits: Limits) -> Plan:
     gap = max(found.total_cost - coupled.bound, 0) / (cost_scale(found) or 1)
     return replace(
         found,
-        message=_WIDE_GAP.format(gap) if gap > 0.01 else "",
+        message=_WIDE_GAP.format(gap) if gap > _NOTABLE_GAP else "",
         limits={k: {**v, "used": used[k.removeprefix("max_")]} for k, v in coupled.limits.items()},
         bound=coupled.bound,
         gap=gap,
@@ -227,12 +222,10 @@ def _plan_of(city: Zones, name: str, solved: Solved) -> Plan:
     """One configuration's plan, with the zones that have no station put back in."""
     count = len(city.area)
     if len(city.served) < count:
-        numbers = np.zeros((len(NUMBERS), count))
-        endings = np.full(count, Ending.CLOSED_FORM, np.int8)
-        numbers[[NUMBERS.index(decision) for decision in _DECISIONS]] = np.nan
-        numbers[:, city.served] = solved.numbers
-        endings[city.served] = solved.endings
-        solved = replace(solved, numbers=numbers, endings=endings)
+        every_zone = Solved.filled(count, 0.0, Ending.CLOSED_FORM)
+        every_zone.numbers[[NUMBERS.index(decision) for decision in _DECISIONS]] = np.nan
+        every_zone.put(city.served, solved)
+        solved = every_zone
     columns = solved.table()
     failed = np.isnan(columns["cost_density"])
     amounts = {

@@ -12,11 +12,10 @@ from numpy.typing import NDArray
 
 import lig_instances
 from lig_model.checks import suggest
-from lig_model.city.zone_files import is_own_output, read_rows
+from lig_model.city.zone_files import ZoneRows, is_own_output, read_rows
 from lig_model.equations.inputs import Array
 from lig_model.errors import InputError
 from lig_model.files.options import ZoneOptions
-from lig_model.files.output import Record
 from lig_model.files.table import Table, TableLike
 from lig_model.instance import Instance
 from lig_model.instance.rules import positive
@@ -28,19 +27,18 @@ _SECTIONS = tuple({key.split(".")[0] + "." for key in KEYS})
 _ONSITE = "service.onsite_stockout"
 
 
-@dataclass(frozen=True)
-class Zones:
+@dataclass(frozen=True, kw_only=True)
+class Zones(ZoneRows):
     """`columns` holds what sets each `served` zone, one with stations, apart from `instance`."""
 
     instance: Instance
-    names: pd.api.extensions.ExtensionArray
-    area: Array
-    stations: Array
     served: NDArray[np.intp]
     columns: Columns
-    geometries: list[Record] | None
-    stations_outside: int
     own_values: Columns  # the table's `columns` for every zone, to write back with a plan
+
+    @property
+    def served_area(self) -> Array:
+        return self.area[self.served]
 
 
 def read_zones(
@@ -52,9 +50,7 @@ def read_zones(
     source = lig_instances.cities().get(source, source) if isinstance(source, str) else source
     rows = read_rows(source, stations, options or ZoneOptions(), _KEYS)
     table = rows.table
-    area = rows.area
-    count = rows.stations
-    served = np.flatnonzero(count > 0)
+    served = np.flatnonzero(rows.stations > 0)
     columns = {
         key: _column(table, instance, key, k, served) for key, k in _overrides(table).items()
     }
@@ -66,18 +62,8 @@ def read_zones(
     if len(served):  # so that the instance has every key that the table gives
         given = {key: c[0] for key, c in columns.items() if key != "demand_factor"}
         instance = instance.replace({key: v for key, v in given.items() if not pd.isna(v)})
-    columns["network.station_density"] = count[served] / area[served]
-    return Zones(
-        instance,
-        rows.names,
-        area,
-        count,
-        served,
-        columns,
-        rows.geometries,
-        rows.stations_outside,
-        own,
-    )
+    columns["network.station_density"] = rows.stations[served] / rows.area[served]
+    return Zones(**vars(rows), instance=instance, served=served, columns=columns, own_values=own)
 
 
 def _as_given(table: Table, values: NDArray[Any], served: NDArray[np.intp]) -> NDArray[Any]:

@@ -37,7 +37,8 @@ def warn(text: object) -> None:
 @contextmanager
 def saying_readings() -> Iterator[None]:
     """Say how each file is read, once."""
-    logger, said = logging.getLogger("lig_model.files"), set()
+    logger = logging.getLogger("lig_model.files")
+    said = set()
 
     def say_once(record: logging.LogRecord) -> bool:
         if (line := record.getMessage()) not in said:
@@ -92,6 +93,12 @@ def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object
         console.print(table)
     show(title)
     _write(sys.stdout, captured.get())
+
+
+def show_columns(title: str, names: Iterable[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a label and a value for each named column, leaving out the rows with no value."""
+    filled_rows = [row for row in rows if any(value is not None for value in row[1:])]
+    show_table(title, ["", *(name.replace("-", "-\n") for name in names)], filled_rows)
 
 
 def show_frame(

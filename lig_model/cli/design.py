@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from lig_model.cli import options as opt
-from lig_model.cli.console import say, show, show_json, show_table, warn
+from lig_model.cli.console import say, show, show_columns, show_json, warn
 from lig_model.cli.simulate import LABELS, Days, Replications, exiting_if_infeasible
 from lig_model.errors import InputError
 
@@ -22,9 +22,7 @@ _COMMON_TARGET = 0.01  # Configurations are compared at this share of drivers wi
 def design(
     context: typer.Context,
     instance: opt.InstanceName,
-    config: Annotated[
-        str | None, typer.Option(help=f"{opt.CONFIGURATIONS_HELP}. By default, all.")
-    ] = None,
+    config: opt.ConfigOrAll = None,
     target: Annotated[
         float | None,
         typer.Option(help="The share of drivers that may find no battery; 0.01 with no --config."),
@@ -115,10 +113,9 @@ def _show(instance: str, designs: Mapping[str, Design], runs: Mapping[str, Simul
         rows = list(_rows(columns, simulations))
     else:
         title = f"{instance}, at equal service to drivers"
-        headings = [name.replace("-", "-\n") for name in designs]
+        headings = list(designs)
         rows = [*_rows(columns, [runs.get(name) for name in designs]), *_paper_rows(columns)]
-    filled_rows = [row for row in rows if any(value is not None for value in row[1:])]
-    show_table(title, ["", *headings], filled_rows)
+    show_columns(title, headings, rows)
     if runs and not any(map(_refuted_targets, runs.values())):
         run = next(iter(runs.values()))
         show(f"{run.replications} simulations of {run.days} days confirm the targets.")

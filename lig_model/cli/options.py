@@ -8,7 +8,7 @@ import tomllib
 import warnings
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import fields
+from dataclasses import Field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,12 +16,14 @@ import typer
 
 from lig_model.cli.console import warn
 from lig_model.errors import InputError
-from lig_model.files.options import Function, SeriesOptions, TableOptions, spell_out
+from lig_model.files.options import Function, TableOptions, spell_out
+from lig_model.files.output import check_ending
 from lig_model.files.text import parse_toml
 
 if TYPE_CHECKING:
     from lig_model.instance import Instance
 
+PICTURES = (".png", ".svg", ".pdf", ".jpg")
 CONFIGURATIONS_HELP = (
     "decentralized, centralized, decentralized-regulation or centralized-regulation"
 )
@@ -35,6 +37,7 @@ Overrides = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
 Config = Annotated[str, typer.Option("--config", help=f"One of {CONFIGURATIONS_HELP}.")]
+ConfigOrAll = Annotated[str | None, typer.Option(help=f"{CONFIGURATIONS_HELP}. By default, all.")]
 Configs = Annotated[
     list[str] | None,
     typer.Option("--config", help=f"{CONFIGURATIONS_HELP}. Repeatable; by default, all."),
@@ -62,9 +65,7 @@ def with_flags(
                 option.name,
                 inspect.Parameter.KEYWORD_ONLY,
                 default=option.default,
-                annotation=Annotated[
-                    option.metadata.get("type", str) | None, _flag(kind, option.name)
-                ],
+                annotation=Annotated[option.metadata.get("type", str) | None, _flag(option)],
             )
             for option in fields(kind)
             if option.name not in but
@@ -75,23 +76,11 @@ def with_flags(
     return decorate
 
 
-def _flag(kind: type[TableOptions], name: str) -> Any:
+def _flag(option: Field[Any]) -> Any:
     """The flag of one reading option."""
-    declared = next(option.metadata for option in fields(kind) if option.name == name)
-    spelling = declared.get("spelling", f"--{name.replace('_', '-')}")
+    declared = option.metadata
+    spelling = declared.get("spelling", f"--{option.name.replace('_', '-')}")
     return typer.Option(spelling, help=declared["help"], metavar=declared.get("metavar"))
-
-
-# For a command that lists its reading flags one by one, in place of `with_flags`.
-Column = Annotated[str | None, _flag(SeriesOptions, "column")]
-TimeColumn = Annotated[str | None, _flag(SeriesOptions, "time_column")]
-DateColumn = Annotated[str | None, _flag(SeriesOptions, "date_column")]
-Interval = Annotated[str | None, _flag(SeriesOptions, "interval")]
-Where = Annotated[list[str] | None, _flag(SeriesOptions, "where")]
-Sheet = Annotated[str | None, _flag(SeriesOptions, "sheet")]
-Timezone = Annotated[str | None, _flag(SeriesOptions, "timezone")]
-DayFirst = Annotated[bool | None, _flag(SeriesOptions, "dayfirst")]
-Decimal = Annotated[str | None, _flag(SeriesOptions, "decimal")]
 
 
 def load_instance(name: str, overrides: list[str] | None) -> Instance:
@@ -145,8 +134,7 @@ def check_not_input(path: Path | None, *inputs: str | Path | None) -> None:
 
 def check_plot(path: Path | None) -> None:
     """Refuse a name whose ending is no picture format, before any long work."""
-    if path is not None and path.suffix.lower() not in (".png", ".svg", ".pdf", ".jpg"):
-        raise InputError(f"{path}: end the picture's name in .png, .svg or .pdf.")
+    check_ending(path, PICTURES)
 
 
 def split_assignment(flag: str, text: str) -> tuple[str, str]:

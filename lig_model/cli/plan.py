@@ -12,11 +12,13 @@ from lig_model.cli import options as opt
 from lig_model.cli.console import NO_SOLUTION, show, show_frame, show_json, show_table, warn
 from lig_model.errors import InputError
 from lig_model.files.options import ZoneOptions
-from lig_model.files.output import to_json, write_csv, write_text
+from lig_model.files.output import check_ending, to_json, write_csv, write_text
 
 if TYPE_CHECKING:
     from lig_model.city.plan import Plan
 
+_HEADINGS = {name: name for name in ("zone", "stations", "configuration")}
+_HEADINGS |= {"cost": "cost, $/h", "hubs": "hubs", "batteries": "batteries", "order_quantity": "Q"}
 _TOTALS = {"hubs": "hubs", "batteries": "batteries", "mean_bid_mw": "mean bid, MW"}
 _UNITS = {"max_batteries": "battery", "max_hubs": "hub", "max_bid_mw": "MW"}
 
@@ -32,9 +34,7 @@ def plan(
     stations: Annotated[
         Path | None, typer.Option(help="A table or map of stations, to count in a map's zones.")
     ] = None,
-    config: Annotated[
-        str | None, typer.Option(help=f"{opt.CONFIGURATIONS_HELP}. By default, all.")
-    ] = None,
+    config: opt.ConfigOrAll = None,
     max_batteries: Annotated[float | None, typer.Option(help="A city-wide cap.")] = None,
     max_hubs: Annotated[float | None, typer.Option(help="A city-wide cap.")] = None,
     max_bid_mw: Annotated[float | None, typer.Option(help="A cap on each period's bid.")] = None,
@@ -58,8 +58,7 @@ def plan(
     if picture and not is_map(zones):
         raise InputError("--map needs the zones' outlines. Give a map, such as a .geojson file.")
     for path in out or ():
-        if path.suffix.lower() not in (".csv", ".geojson", ".json"):
-            raise InputError(f"{path}: end the name in .csv, .geojson or .json.")
+        check_ending(path, (".csv", ".geojson", ".json"))
         opt.check_not_input(path, zones, stations)
     from lig_model import parallel
     from lig_model.city import plan as study
@@ -145,14 +144,7 @@ def _draw(found: Plan, path: Path) -> None:
 
 
 def _show(found: Plan) -> None:
-    headings = {"zone": "zone", "stations": "stations", "configuration": "configuration"}
-    headings |= {
-        "cost": "cost, $/h",
-        "hubs": "hubs",
-        "batteries": "batteries",
-        "order_quantity": "Q",
-    }
-    show_frame("Zones", found.zones, headings, most=20)
+    show_frame("Zones", found.zones, _HEADINGS, most=20)
     totals = found.totals
     outside = f", and {found.stations_outside:,} outside" if found.stations_outside else ""
     show_table(

@@ -1,7 +1,7 @@
 """`lig replicate`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -12,21 +12,14 @@ from lig_model.files.options import SeriesOptions
 from lig_model.files.output import records
 
 
+@opt.with_flags(SeriesOptions, but=["date"])
 def replicate(
     context: typer.Context,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")],
     signal: Annotated[Path | None, typer.Option(help="A regulation signal to draw.")] = None,
     date: Annotated[str | None, typer.Option(help="Its day. By default, the first.")] = None,
-    column: opt.Column = None,
-    time_column: opt.TimeColumn = None,
-    date_column: opt.DateColumn = None,
-    where: opt.Where = None,
-    interval: opt.Interval = None,
-    sheet: opt.Sheet = None,
-    timezone: opt.Timezone = None,
-    dayfirst: opt.DayFirst = None,
-    decimal: opt.Decimal = None,
     as_json: opt.AsJson = False,
+    **reading: Any,
 ) -> None:
     """Recompute the paper's experiments, and write a report."""
     if date and (not signal or ".." in date):
@@ -36,19 +29,7 @@ def replicate(
     from lig_model.paper import report
 
     with opt.naming_flags(context):
-        options = SeriesOptions(
-            date=date,
-            column=column,
-            time_column=time_column,
-            date_column=date_column,
-            interval=interval,
-            where=where,
-            sheet=sheet,
-            timezone=timezone,
-            dayfirst=dayfirst,
-            decimal=decimal,
-        )
-        tables = report.replicate(out, signal, options)
+        tables = report.replicate(out, signal, SeriesOptions(date=date, **reading))
     if as_json:
         rows = {name: records(table) for name, table in tables.items()}
         show_json({"report": str(out / "report.html"), **rows})

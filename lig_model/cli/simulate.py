@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from lig_model.cli import options as opt
 from lig_model.cli.console import NO_SOLUTION, say, show, show_json, show_table
+from lig_model.files.options import SeriesOptions
 from lig_model.files.output import check_table_path, write_table
 from lig_model.files.summary import cell
 
@@ -46,6 +47,7 @@ def exiting_if_infeasible(context: typer.Context, config: str, as_json: bool) ->
         raise typer.Exit(NO_SOLUTION) from None
 
 
+@opt.with_flags(SeriesOptions, but=["column", "interval"])
 def simulate(
     context: typer.Context,
     instance: opt.InstanceName,
@@ -59,15 +61,7 @@ def simulate(
     station_stock: Annotated[int | None, typer.Option(help="A station's batteries.")] = None,
     hub_stock: Annotated[int | None, typer.Option(help="The hub's batteries.")] = None,
     log: Annotated[Path | None, typer.Option(help="Draw arrivals from this log of swaps.")] = None,
-    date: Annotated[str | None, typer.Option(help="The log's days: FIRST..LAST.")] = None,
-    time_column: opt.TimeColumn = None,
-    date_column: opt.DateColumn = None,
     station_column: opt.StationColumn = None,
-    where: opt.Where = None,
-    sheet: opt.Sheet = None,
-    timezone: opt.Timezone = None,
-    dayfirst: opt.DayFirst = None,
-    decimal: opt.Decimal = None,
     calibrate: Annotated[
         bool, typer.Option("--calibrate", help="Find the least stocks that meet the targets.")
     ] = False,
@@ -80,23 +74,15 @@ def simulate(
     scheduler: opt.Scheduler = None,
     overrides: opt.Overrides = None,
     as_json: opt.AsJson = False,
+    **reading: Any,
 ) -> None:
     """Simulate one district of a design, and see what service it really gives."""
     loaded = opt.load_instance(instance, overrides)
     check_table_path(out)
     opt.check_not_input(out, log)
     opt.check_plot(plot)
-    reading = {
-        "date": date,
-        "time_column": time_column,
-        "date_column": date_column,
-        "station_column": station_column,
-        "where": where,
-        "sheet": sheet,
-        "timezone": timezone,
-        "decimal": decimal,
-    }
-    opt.check_unused(context, "log", *reading)
+    reading["station_column"] = station_column
+    opt.check_unused(context, "log", *(name for name in reading if name != "dayfirst"))
     import lig_model as lig
     from lig_model import parallel
 
@@ -116,7 +102,7 @@ def simulate(
             station_stock=station_stock,
             hub_stock=hub_stock,
             log=log,
-            log_options=reading | {"dayfirst": dayfirst},
+            log_options=reading,
             calibrate=calibrate,
             target=target,
             executor=executor,

@@ -20,7 +20,7 @@ from lig_model.cli.console import (
 )
 from lig_model.errors import InputError
 from lig_model.files.options import SiteOptions
-from lig_model.files.output import Record, plain, records, to_json, write_csv, write_text
+from lig_model.files.output import Record, check_ending, records, to_json, write_csv, write_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from lig_model.siting.result import Siting
 
 _TABLES = ("hubs", "stations", "bids", "simulation")
-_PICTURES = (".png", ".svg", ".pdf", ".jpg")
+_MAPS = (".html", *opt.PICTURES)
 _HUB_HEADINGS = {
     "hub": "hub",
     "stations": "stations",
@@ -96,10 +96,8 @@ def site(
     loaded = opt.load_instance(instance, overrides)
     paths = [*(out or ()), *(picture or ())]
     for path in paths:
-        drawn = (".html", *_PICTURES)
-        endings = drawn if path in (picture or ()) else (".csv", ".geojson", ".json", *drawn)
-        if path.suffix.lower() not in endings:
-            raise InputError(f"{path}: end the name in one of {', '.join(endings)}.")
+        is_map = path in (picture or ())
+        check_ending(path, _MAPS if is_map else (".csv", ".geojson", ".json", *_MAPS))
         for written in _table_paths(path).values() if path.suffix.lower() == ".csv" else [path]:
             opt.check_not_input(written, instance, stations, candidates, distances)
     if simulate and not real_stocks:
@@ -138,10 +136,7 @@ def site(
             runs = sited.simulate(
                 days=days, replications=replications, seed=seed, executor=executor, progress=True
             )
-            record |= {
-                "simulation": plain(records(runs)),
-                "confirmed": bool(runs["confirmed"].all()),
-            }
+            record |= {"simulation": records(runs), "confirmed": bool(runs["confirmed"].all())}
     if as_json:
         show_json(record)
     elif found:
@@ -155,7 +150,7 @@ def site(
             f"The simulation is above a target at {len(missed):,} hub(s), such as {missed[0]!r}. "
             "Among many hubs, chance can do that; more --days will tell."
         )
-    for path in sorted(paths, key=lambda path: path.suffix.lower() in (".html", *_PICTURES)):
+    for path in sorted(paths, key=lambda path: path.suffix.lower() in _MAPS):
         _write(path, sited, runs, record)  # maps come last, as they fail without coordinates
 
 

@@ -12,8 +12,8 @@ from lig_model.cli.console import (
     NO_SOLUTION,
     output_as_remarks,
     show,
+    show_columns,
     show_json,
-    show_table,
     warn,
 )
 from lig_model.files.summary import cell, percent
@@ -110,9 +110,8 @@ def compare(
 
 
 def _show_results(results: list[Result]) -> None:
-    rows = [row for row in _rows(results) if any(value is not None for value in row[1:])]
-    header = ["", *(result.configuration.replace("-", "-\n") for result in results)]
-    show_table(f"{results[0].instance}, solved by {results[0].solver}", header, rows)
+    title = f"{results[0].instance}, solved by {results[0].solver}"
+    show_columns(title, [result.configuration for result in results], _rows(results))
 
 
 def _rows(results: list[Result]) -> Iterator[list[object]]:

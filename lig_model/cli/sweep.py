@@ -16,6 +16,7 @@ from lig_model.files.output import check_table_path, records, write_table
 if TYPE_CHECKING:
     import pandas as pd
 
+_MOST_PANELS = 8  # a figure with more rows of them is too tall to read
 _HEADINGS = {
     "configuration": "configuration",
     "status": "status",
@@ -91,11 +92,9 @@ def _parse_values(key: str, text: str) -> list[Any]:
     if len(ends) == 1 or "{" in text:
         listed = opt.parse_value(text)
         listed = listed if isinstance(listed, list) else opt.parse_value(f"[{text}]")
-        return (
-            listed
-            if isinstance(listed, list)
-            else [opt.parse_value(v.strip()) for v in text.split(",")]
-        )
+        if isinstance(listed, list):
+            return listed
+        return [opt.parse_value(word.strip()) for word in text.split(",")]
     first, last, step, *extra = [opt.parse_value(end) for end in ends] + [1] * (len(ends) == 2)
     numeric = all(type(x) in (int, float) and math.isfinite(x) for x in (first, last, step))
     if extra or not (numeric and step and 0 <= (last - first) / step < 5e6):
@@ -114,19 +113,15 @@ def _plot(table: pd.DataFrame, sizes: dict[str, int], singly: bool, path: Path) 
     first, *others = sizes
     panels = [("", table, first)]
     if singly:
-        panels, each = [], len(table) // sum(sizes.values())
+        panels = []
+        each = len(table) // sum(sizes.values())
         for key, size in sizes.items():
-            part, table = table[: size * each], table[size * each :]
-            panels.append(("", part, key))
+            panels.append(("", table[: size * each], key))
+            table = table[size * each :]
     elif others:
-        titles = (
-            table[others]
-            .astype(str)
-            .apply(
-                lambda row: ", ".join(f"{key} = {value:.20}" for key, value in row.items()), axis=1
-            )
-        )
-        if titles.nunique() <= 8:
+        settings = table[others].astype(str)
+        titles = settings.apply(lambda r: ", ".join(f"{k} = {v:.20}" for k, v in r.items()), axis=1)
+        if titles.nunique() <= _MOST_PANELS:
             panels = [(title, part, first) for title, part in table.groupby(titles, sort=False)]
         else:
             panels = [(f"A line for each value of {', '.join(others)}", table, first)]

@@ -64,6 +64,13 @@ class NetworkDesign:
         limit = eq.bid_limit(np.maximum(self.firm_power, 0), by_period(self.p.eta, ndim))
         return np.where(by_period(self.p.regulation_price, ndim) > 0, limit, 0.0)
 
+    def hold_bids_to(self, most: Array) -> None:
+        """Bid no more than `most` in each period. Call this before reading any total cost."""
+        self.bids = np.minimum(most, self.bids)
+        prices = by_period(self.p.regulation_price, np.ndim(self.battery_density))
+        bid_cost = eq.bid_cost(self.p, prices, self.bids).sum(axis=0)
+        self.decision_costs |= cost_terms.costs(self.p, bid_cost=bid_cost)
+
     @property
     def cover(self) -> tuple[Value, Value]:
         """How many hours a station's stock must last, and that stock."""
@@ -88,8 +95,11 @@ class Centralized(NetworkDesign):
     def __init__(
         self, p: Inputs, regulation: bool, width: Value, quantity: Value, linear: Value
     ) -> None:
-        self.p, self.regulation = p, regulation
-        self.width, self.quantity, self.linear = width, quantity, linear
+        self.p = p
+        self.regulation = regulation
+        self.width = width
+        self.quantity = quantity
+        self.linear = linear
         self.distance = eq.distance(p, width)
         self.travel_time = eq.travel_time(p, self.distance)
         self.m, self.v = eq.loop_demand(p, self.travel_time)
@@ -164,7 +174,9 @@ class Centralized(NetworkDesign):
     @cached_property
     def slacks(self) -> dict[str, Value]:
         """Each limit's relative slack: negative where it is broken, and 0 where it binds."""
-        p, quantity, stations = self.p, self.quantity, self.width**2
+        p = self.p
+        quantity = self.quantity
+        stations = self.width**2
         slacks = {
             "hub_density_upper": stations - 1,
             "hub_density_lower": 1 - stations / p.max_stations_per_hub,
@@ -191,7 +203,9 @@ class Centralized(NetworkDesign):
 
         This matters on the transit limit, where the cost rises with the root of the distance.
         """
-        p, regulation, quantity = self.p, self.regulation, self.quantity
+        p = self.p
+        regulation = self.regulation
+        quantity = self.quantity
 
         def near(value: float, *ends: float) -> float:
             return next((end for end in ends if abs(value / end - 1) <= TOLERANCE), value)
@@ -211,7 +225,8 @@ class Decentralized(NetworkDesign):
     """The decentralized design, which is closed form."""
 
     def __init__(self, p: Inputs, regulation: bool) -> None:
-        self.p, self.regulation = p, regulation
+        self.p = p
+        self.regulation = regulation
         shape = (p.count,) if p.varying() else ()
         self.stock = np.broadcast_to(eq.onsite_stock(p), shape)
         self.battery_density = p.station_density * self.stock
@@ -253,16 +268,16 @@ def least_quantity(p: Inputs, regulation: bool, width: Value) -> Value:
 
 def quantity_range(p: Inputs, regulation: bool, width: Value, linear: Value) -> tuple[Value, Value]:
     """The least and the greatest Q of a piece at a width. They are reversed where it is empty."""
-    least, nu = least_quantity(p, regulation, width), threshold_at(p, width)
-    return piece_range(least, nu, p.truck_capacity, linear)
+    least = least_quantity(p, regulation, width)
+    return piece_range(least, threshold_at(p, width), p.truck_capacity, linear)
 
 
 def piece_range(least: Value, nu: Value, most: Value, linear: Value) -> tuple[Value, Value]:
     """The part of [least, most] on one piece's side of ν, or on each of an array of pieces'."""
     if np.ndim(linear):
-        return np.where(linear, np.maximum(least, nu), least), np.where(
-            linear, most, np.minimum(most, nu)
-        )
+        low = np.where(linear, np.maximum(least, nu), least)
+        high = np.where(linear, most, np.minimum(most, nu))
+        return low, high
     return (np.maximum(least, nu), most) if linear else (least, np.minimum(most, nu))
 
 

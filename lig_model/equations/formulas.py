@@ -13,8 +13,6 @@ import numpy as np
 
 from lig_model.equations.inputs import Inputs, Value
 
-COST_TERMS = ("electricity", "swap_stations", "hubs", "batteries", "transport", "regulation")
-DECISION_TERMS = ("hubs", "batteries", "transport", "regulation")  # those that decisions affect
 PIECES = ("quadratic", "linear")
 
 
@@ -192,7 +190,7 @@ def bid_limit(firm: Value, eta: Value) -> Value:
     return firm / eta
 
 
-# Cost terms, in $ per km² per hour
+# What the cost terms charge for, per km². `cost_terms.py` has their prices.
 
 
 def load_per_swap(p: Inputs) -> Value:
@@ -204,30 +202,6 @@ def charging_loads(p: Inputs) -> list[Value]:
     """Capacity × ρs μz for each period, in kW per km². Swaps are charged as they happen."""
     per_swap = load_per_swap(p)
     return [per_swap * mean for mean in p.demand_mean]
-
-
-def electricity_cost(p: Inputs, loads: list[Value]) -> Value:
-    """⟨electricity_z × load_z⟩."""
-    bills = (price * load for price, load in zip(p.electricity_price, loads, strict=True))
-    return sum(bills) / len(loads)
-
-
-def station_cost(p: Inputs) -> Value:
-    return p.station_cost * p.station_density
-
-
-def hub_cost(p: Inputs, hub_density: Value) -> Value:
-    return p.hub_cost * hub_density
-
-
-def battery_cost(p: Inputs, battery_density: Value) -> Value:
-    return p.battery_cost * battery_density
-
-
-def transport_cost(p: Inputs, distance: Value, quantity: Value) -> Value:
-    """2d × cost per km × ⟨μz⟩ρs/Q: a round trip for every Q swaps."""
-    swaps = expected_demand(p, 1, p.average_mean) * p.station_density
-    return 2 * p.truck_cost * swaps * distance / quantity
 
 
 def deliveries(p: Inputs, quantity: Value) -> Value:

@@ -125,7 +125,8 @@ class Inputs:
                 return np.broadcast_to(np.asarray(value, dtype=float), (periods, len(value)))
             return np.full(periods, value, dtype=float)
 
-        mean, std = profile("demand.mean"), profile("demand.std")
+        mean = profile("demand.mean")
+        std = profile("demand.std")
         size = np.max if instance.demand.sizing == "peak" else np.mean
         station = "costs.swap_station" if configuration.centralized else "costs.onsite_station"
         discharges = configuration.bids_firm_power(instance)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -74,10 +74,14 @@ def records(frame: pd.DataFrame) -> list[Record]:
     return list(frame.astype(object).where(frame.notna(), None).to_dict("records"))
 
 
+def check_ending(path: Path | None, endings: Sequence[str]) -> None:
+    """Refuse a name in a format that cannot be written, before any long work."""
+    if path is not None and path.suffix.lower() not in endings:
+        raise InputError(f"{path}: end the name in {', '.join(endings[:-1])} or {endings[-1]}.")
+
+
 def check_table_path(path: Path | None) -> None:
-    """Refuse a name that `write_table` would, before any long work."""
-    if path is not None and path.suffix.lower() not in (".csv", ".json"):
-        raise InputError(f"{path}: end the table's name in .csv or .json.")
+    check_ending(path, (".csv", ".json"))
 
 
 def write_table(path: Path, frame: pd.DataFrame) -> None:

@@ -22,11 +22,13 @@ from lig_model.search.polynomials import Expansion, PieceAtWidths
 
 CHUNK = 16_384  # instances at a time
 _CACHED = 40_000  # array elements that stay in the processor's cache
-_X, _T = np.linspace(0, 1, 8), np.linspace(0, 1, 4)
+# The grid only has to part the local minima, which are then refined.
+_X = np.linspace(0, 1, 8)
+_T = np.linspace(0, 1, 4)
 _ACCURACY = 2e-8  # of the cost, relative to the cost that the decisions affect
+# The six steps in (log u, log Q) whose costs give a gradient and a Hessian.
 _STENCIL = 1e-4 * np.array([[0, 1, -1, 0, 0, 1], [0, 0, 0, 1, -1, 1]])[..., None]
-_NEWTON_STEPS = 14
-_THOROUGH_CHUNK = 16
+_NEWTON_STEPS = 14  # at most: some capped ones to cross a cell of the grid, and some to converge
 
 
 def search(p: Inputs, regulation: bool) -> BestPoints:
@@ -46,8 +48,8 @@ def search(p: Inputs, regulation: bool) -> BestPoints:
             _edges(piece, grid, best, scale)
 
     doubtful = np.flatnonzero(np.isfinite(best.cost) & _is_doubtful(best.design(p, regulation)))
-    for start in range(0, len(doubtful), _THOROUGH_CHUNK):
-        which = doubtful[start : start + _THOROUGH_CHUNK]
+    for start in range(0, len(doubtful), line_search.CHUNK):
+        which = doubtful[start : start + line_search.CHUNK]
         best.put(which, line_search.search(p.take(which), regulation))
     return best
 
@@ -58,10 +60,10 @@ def _is_doubtful(best: evaluator.Centralized) -> Value:
     A root that lowers the cost leaves such a basin where its argument is near 0: at the transit
     limit if zB < 0, and at Q = 1 with nearly certain demand if the hub's safety stock pays.
     """
-    p, certain = best.p, (best.quantity < 1.05) & (best.v < 0.05)
+    certain = (best.quantity < 1.05) & (best.v < 0.05)
     if not best.regulation:
-        return certain & (p.hub_z < 0)
-    return certain | (p.regulation_z < 0) | (best.firm_slack < 0)
+        return certain & (best.p.hub_z < 0)
+    return certain | (best.p.regulation_z < 0) | (best.firm_slack < 0)
 
 
 @dataclass(frozen=True)
@@ -76,18 +78,16 @@ class PieceDomain:
     @staticmethod
     def both(p: Inputs, regulation: bool) -> list["PieceDomain"]:
         """The two pieces, without the instances for which one is sure to be empty."""
-        expansion, everyone = Expansion.of(p, regulation), np.arange(p.count)
+        expansion = Expansion.of(p, regulation)
         span = np.broadcast_to(np.log(evaluator.widest(p, regulation, p.truck_capacity)), p.count)
         least = evaluator.least_quantity(p, regulation, np.ones(p.count))
         # ν is at least its value for certain demand, which grows with u.
         m = eq.loop_demand(p, eq.travel_time(p, eq.distance(p, 1.0)))[0]
-        floors = {False: least, True: np.maximum(least, eq.threshold(m, 0.0))}
-        return [
-            PieceDomain(expansion, linear, everyone, span).take(
-                np.flatnonzero(q <= p.truck_capacity)
-            )
-            for linear, q in floors.items()
-        ]
+        pieces = []
+        for linear, floor in ((False, least), (True, np.maximum(least, eq.threshold(m, 0.0)))):
+            piece = PieceDomain(expansion, linear, np.arange(p.count), span)
+            pieces.append(piece.take(np.flatnonzero(floor <= p.truck_capacity)))
+        return pieces
 
     def take(self, which: Value) -> "PieceDomain":
         return PieceDomain(
@@ -121,7 +121,8 @@ class PieceDomain:
         np.fmin.at(best.cost, self.owner, cost)
         wins = np.flatnonzero((cost == best.cost[self.owner]) & np.isfinite(cost))
         owner = self.owner[wins]
-        best.width[owner], best.quantity[owner] = width[wins], quantity[wins]
+        best.width[owner] = width[wins]
+        best.quantity[owner] = quantity[wins]
         best.linear[owner] = self.linear
 
 
@@ -140,7 +141,8 @@ def _newton(piece: PieceDomain, grid: Array, best: BestPoints, scale: Array) -> 
         keep = np.flatnonzero(going)
         if not len(keep):
             break
-        piece, width, quantity, stuck = piece.take(keep), width[keep], quantity[keep], stuck[keep]
+        piece = piece.take(keep)
+        width, quantity, stuck = (values[keep] for values in (width, quantity, stuck))
         f = piece.at_widths(width * np.exp(_STENCIL[0])).cost(quantity * np.exp(_STENCIL[1]))
         piece.update_incumbent(best, width, quantity, f[0])
         dx, dy = _newton_step(f, scale[piece.owner])
@@ -157,7 +159,8 @@ def _newton(piece: PieceDomain, grid: Array, best: BestPoints, scale: Array) -> 
         blocked = (x != wanted) | (quantity != target)
         stuck += blocked
         free = blocked & (stuck > 1) & (target > low) & (target < high)  # a minimum near the edge
-        quantity, stuck = np.where(free, target, quantity), stuck - (free & (x == wanted))
+        quantity = np.where(free, target, quantity)
+        stuck = stuck - (free & (x == wanted))
         going = (low <= high) & (stuck < 3) & (abs(dx) + abs(dy) > 1e-6)
 
 
@@ -184,7 +187,8 @@ def _edges(piece: PieceDomain, grid: Array, best: BestPoints, scale: Array) -> N
         # So the limit's first point gets its own bracket, and the cusp is left out of those in t.
         x = -np.log(piece.at_widths(np.ones(len(piece.span))).transit_quantity()) / piece.span
         which = np.flatnonzero((x > 0) & (x < 1))
-        meeting, bottom = piece.take(which), np.zeros(len(which))
+        meeting = piece.take(which)
+        bottom = np.zeros(len(which))
         meeting.update_incumbent(best, *(point := meeting.at(x[which], bottom)))
         walled = np.array([bottom + np.inf, point[2], bottom + np.inf])
         _bisect(piece, which, True, bottom, x[which], _X[1], walled, best, scale)
@@ -216,7 +220,9 @@ def _bisect(
     def at(minima: PieceDomain, side: Array, s: Array) -> tuple[Array, Array, Array]:
         return minima.at(s, side) if along_x else minima.at(side, s)
 
-    owner, ended, first = piece.owner[which], [], True
+    owner = piece.owner[which]
+    ended = []
+    first = True
     while len(which):
         # If the cost is convex, it falls below the centre by no more than it rises to a side.
         walls = np.isinf(f[::2])
@@ -227,7 +233,8 @@ def _bisect(
             corner = np.flatnonzero(promising & ((centre == 0) | (centre == 1) & (not along_x)))
             probe = at(piece.take(which[corner]), side[corner], abs(centre[corner] - 1e-9))[2]
             promising[corner[probe >= f[1, corner]]] = False  # the corner itself, which is known
-        done, first = promising & (done | (step < 1e-11)), False
+        done = promising & (done | (step < 1e-11))
+        first = False
         ended.append((which[done], side[done], centre[done], step * _vertex(f[:, done])))
         keep = np.flatnonzero(promising & ~done)
         which, owner, side, centre, f = (a[..., keep] for a in (which, owner, side, centre, f))

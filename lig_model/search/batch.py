@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
 
@@ -23,6 +23,7 @@ from lig_model.files.output import Record
 from lig_model.instance import Instance
 from lig_model.parallel import Workers
 from lig_model.search import array_search, line_search
+from lig_model.search.line_search import Indices
 from lig_model.search.matching import NOTHING_TO_MATCH
 
 Columns = Mapping[str, NDArray[Any]]
@@ -62,7 +63,7 @@ class Chunk:
 
     instance: Instance
     columns: Columns
-    rows: NDArray[np.intp]
+    rows: Indices
 
     def inputs(self, configuration: Configuration) -> Inputs:
         columns = {"demand_factor": np.ones(len(self.rows)), **self.columns}
@@ -75,7 +76,26 @@ class Solved:
 
     numbers: Array  # by NUMBERS, then by variant
     endings: NDArray[np.int8]
-    bids: Array | None  # by period: the sum over the variants of weight × bid
+    _bids: dict[int, Array] = field(default_factory=dict)  # each part's, by its first row
+
+    @staticmethod
+    def filled(count: int, number: float = np.nan, ending: int = Ending.CLOSED_FORM) -> Solved:
+        """So many variants that all have this number for every figure, and this ending."""
+        return Solved(np.full((len(NUMBERS), count), number), np.full(count, ending, np.int8))
+
+    @property
+    def bids(self) -> Array | None:
+        """By period, the sum over the variants of weight × bid, added in a fixed order."""
+        return np.sum([self._bids[k] for k in sorted(self._bids)], axis=0) if self._bids else None
+
+    def put(self, rows: Indices, part: Solved) -> None:
+        """Write a part's answers in these rows, which are in increasing order."""
+        has_no_gap = len(rows) and rows[-1] - rows[0] < len(rows)
+        place = slice(rows[0], rows[-1] + 1) if has_no_gap else rows  # a slice is quicker
+        self.numbers[:, place] = part.numbers
+        self.endings[place] = part.endings
+        if (bids := part.bids) is not None:
+            self._bids[rows[0]] = bids
 
     def table(self) -> Record:
         """The columns of `row_of`, from "status" on."""
@@ -117,31 +137,17 @@ def solve_batch(
 
     NaN stands for "matched" in a column of service.onsite_stockout.
     """
-    chunks = chunks_of(instance, columns, 16 if thorough else array_search.CHUNK)
+    chunks = chunks_of(instance, columns, line_search.CHUNK if thorough else array_search.CHUNK)
     count = sum(len(chunk.rows) for chunk in chunks)
     tasks = [
         (chunk, configurations, None if weights is None else weights[chunk.rows], thorough)
         for chunk in chunks
     ]
-    numbers = {name: np.empty((len(NUMBERS), count)) for name in configurations}
-    endings = {name: np.empty(count, dtype=np.int8) for name in configurations}
-    bids: dict[str, dict[int, Array]] = {name: {} for name in configurations}
+    solved = {name: Solved.filled(count) for name in configurations}
     for index, answer in parallel.finished(_solve_chunk, tasks, executor, label):
-        own = chunks[index].rows
-        rows = (
-            slice(own[0], own[-1] + 1) if own[-1] - own[0] < len(own) else own
-        )  # a slice is quicker
         for name, part in answer.items():
-            numbers[name][:, rows], endings[name][rows] = part.numbers, part.endings
-            if part.bids is not None:
-                bids[name][index] = part.bids
-    totals = {name: [parts[k] for k in sorted(parts)] for name, parts in bids.items()}
-    return {
-        name: Solved(
-            numbers[name], endings[name], np.sum(totals[name], 0) if totals[name] else None
-        )
-        for name in configurations
-    }
+            solved[name].put(chunks[index].rows, part)
+    return solved
 
 
 def _solve_chunk(task: tuple[Chunk, Sequence[str], Array | None, bool]) -> dict[str, Solved]:
@@ -151,10 +157,11 @@ def _solve_chunk(task: tuple[Chunk, Sequence[str], Array | None, bool]) -> dict[
     answer = {}
     for name in configurations:
         config = Configuration.named(name)
-        p, regulation = chunk.inputs(config), config.regulation
-        if regulation not in optima and (config.centralized or np.isnan(p.onsite_stockout).any()):
-            optima[regulation] = search(p, regulation)
-        design, endings = design_of(p, config, optima.get(regulation))
+        p = chunk.inputs(config)
+        needs_optimum = config.centralized or np.isnan(p.onsite_stockout).any()
+        if needs_optimum and config.regulation not in optima:
+            optima[config.regulation] = search(p, config.regulation)
+        design, endings = design_of(p, config, optima.get(config.regulation))
         answer[name] = solved_from(design, endings, weights)
     return answer
 
@@ -165,7 +172,8 @@ def design_of(
     """A configuration's designs and their endings, given the centralized optima if needed."""
     if best is None:
         return Decentralized(p, config.regulation), np.full(p.count, Ending.CLOSED_FORM)
-    hubs, failed = best.design(p, config.regulation), np.isinf(best.cost)
+    hubs = best.design(p, config.regulation)
+    failed = np.isinf(best.cost)
     if config.centralized:
         too_small = evaluator.transit_quantity(p, 1.0) > p.truck_capacity
         why = np.where(too_small, Ending.TRUCK_TOO_SMALL, Ending.NO_FIRM_POWER)
@@ -180,7 +188,8 @@ def solved_from(
     design: Centralized | Decentralized, endings: Endings, weights: Array | None
 ) -> Solved:
     """An array of designs' figures, with NaN for those that are infeasible."""
-    p, feasible = design.p, Ending.is_feasible(endings)
+    p = design.p
+    feasible = Ending.is_feasible(endings)
     found = {name: getattr(design, name) for name in METRICS}
     found |= {f"cost_{term}": cost for term, cost in design.costs.items()}
     found["worst_stockout"] = design.worst_stockout()
@@ -191,11 +200,11 @@ def solved_from(
         found["reorder_point"] = p.station_density * reorder_point
     else:
         found["onsite_stockout"] = p.onsite_stockout
-    bids = None
+    bids = {}
     if design.regulation:
         found["mean_bid"] = design.bids.mean(axis=0)
         if weights is not None:
-            bids = np.einsum("zi,i->z", design.bids, weights * feasible)
+            bids[0] = np.einsum("zi,i->z", design.bids, weights * feasible)
     numbers = np.empty((len(NUMBERS), len(endings)))
     for row, name in zip(numbers, NUMBERS, strict=True):
         row[:] = found.get(name, np.nan)

@@ -25,8 +25,8 @@ GAP = 2e-7  # at which a box is closed, relative to the cost that the decisions 
 _ROUNDING = 1e-12  # a design may break a limit by this much, relatively
 _UNDERFLOW = 1e-280  # so that a cost of exactly 0 can be proved
 _SMALLEST = 1e-14  # a box's relative width, below which it is not split
-_MOST_BOXES = 2_000_000
-_ONE_ROUND = 20_000  # boxes × levels of demand
+_MOST_BOXES = 2_000_000  # so that a proof with no limit of the user's still ends
+_ONE_ROUND = 20_000  # boxes × levels of demand, which keeps a round's arrays small
 
 
 @dataclass(frozen=True)
@@ -74,10 +74,10 @@ class Boxes:
         counts = np.array([np.maximum(parts // across, 1), across]).astype(np.intp)
         total = counts.prod(axis=0)
         parent = np.repeat(np.arange(len(self)), total)
-        child, counts = self.take(parent), counts[:, parent]
-        place = np.array(
-            np.divmod(np.arange(len(parent)) - (total.cumsum() - total)[parent], counts[1])
-        )
+        child = self.take(parent)
+        counts = counts[:, parent]
+        among_siblings = np.arange(len(parent)) - (total.cumsum() - total)[parent]
+        place = np.array(np.divmod(among_siblings, counts[1]))
 
         def edge(k: Indices) -> Array:
             inner = np.minimum(child.low * (child.high / child.low) ** (k / counts), child.high)
@@ -85,7 +85,8 @@ class Boxes:
 
         low, high = edge(place), edge(place + 1)
         if integer:
-            first, count = child.low[1], counts[1]
+            first = child.low[1]
+            count = counts[1]
 
             def start(k: Indices) -> Array:
                 inner = np.floor(first * ((child.high[1] + 1) / first) ** (k / count))
@@ -108,14 +109,20 @@ def prove(
     spread = np.log(high) + 1e-9
     boxes = Boxes(np.ones((2, 2)), high, np.array([False, True]), np.full(2, -np.inf), spread)
     levels = len(p.demand_levels[0]) if regulation else 1
-    usual, batch = (400 if levels < 8 else 150), max(_ONE_ROUND // levels // 4, 16)
-    best, closed, count, stuck = start, np.inf, 0, False
+    fewest_children = 400 if levels < 8 else 150  # so that a round is worth Python's overhead
+    batch = max(_ONE_ROUND // levels // 4, 16)
+    best = start
+    closed_bound = np.inf  # the least bound of any box that was dropped
+    count = 0
+    stuck = False  # whether a box that may hold a better design was too small to split
     with np.errstate(all="ignore"):
         while len(boxes) and count < _MOST_BOXES and go_on(count):
             order = np.argsort(boxes.bound)
-            some, boxes = boxes.take(order[:batch]), boxes.take(order[batch:])
-            some = _bounded(exact, regulation, some.split(max(usual // len(some), 4), integer))
-            boxes, count = boxes.joined(some), count + len(some)
+            parents = boxes.take(order[:batch])
+            parts = max(fewest_children // len(parents), 4)
+            some = _bounded(exact, regulation, parents.split(parts, integer))
+            boxes = boxes.take(order[batch:]).joined(some)
+            count += len(some)
             if len(live := np.flatnonzero(some.bound < _closing_cost(p, regulation, best))):
                 found = _best_inside(p, regulation, integer, some.take(live))
                 # The start is exact, so a point replaces it only if it is clearly better.
@@ -123,12 +130,10 @@ def prove(
                     best = found
             shut = boxes.bound >= _closing_cost(p, regulation, best)
             tiny = ~shut & (boxes.widths() <= _SMALLEST).all(axis=0)
-            closed, stuck = (
-                min(closed, boxes.bound[shut | tiny].min(initial=np.inf)),
-                stuck or bool(tiny.any()),
-            )
+            closed_bound = min(closed_bound, boxes.bound[shut | tiny].min(initial=np.inf))
+            stuck |= bool(tiny.any())
             boxes = boxes.take(np.flatnonzero(~shut & ~tiny))
-    bound = min(closed, boxes.bound.min(initial=np.inf), best.cost[0])
+    bound = min(closed_bound, boxes.bound.min(initial=np.inf), best.cost[0])
     return IntervalProof(best, float(bound), not (len(boxes) or stuck), count)
 
 
@@ -148,7 +153,8 @@ def _closing_cost(p: Inputs, regulation: bool, best: BestPoints) -> float:
 
 def _bounded(p: Inputs, regulation: bool, boxes: Boxes) -> Boxes:
     """The boxes with their own bounds, which are infinite where no design is feasible."""
-    middle, count = (boxes.low + boxes.high) / 2, len(boxes)
+    middle = (boxes.low + boxes.high) / 2
+    count = len(boxes)
     width, quantity = (
         Differentiated(
             Interval(np.array([boxes.low[k], middle[k]]), np.array([boxes.high[k], middle[k]])),
@@ -157,7 +163,8 @@ def _bounded(p: Inputs, regulation: bool, boxes: Boxes) -> Boxes:
         for k, unit in enumerate(np.eye(2)[..., None] * np.ones(count))
     )
     design = Centralized(p, regulation, width, quantity, boxes.linear)
-    cost, over = design.decision_cost, quantity - design.threshold
+    cost = design.decision_cost
+    over = quantity - design.threshold
     limits = [either(boxes.linear, over, -over)]  # each is 0 or more in a feasible design
     if regulation:  # of firm power's limits, each box takes the one that is nearest to broken
         firm: Value = design.firm_by_level
@@ -165,7 +172,8 @@ def _bounded(p: Inputs, regulation: bool, boxes: Boxes) -> Boxes:
         limits.append(firm[level, [[0], [1]], np.arange(count)])
         limits.append(eq.transit_headroom(p, design.travel_time, quantity, p.peak_mean))
 
-    offset, slope = Interval(boxes.low, boxes.high) - middle, cost.gradient
+    offset = Interval(boxes.low, boxes.high) - middle
+    slope = cost.gradient
     bound = np.fmax(cost.values.low[0], cost.mean_value(offset).low)
     for limit in limits:
         if not (near := ~(limit.values.low[0] > 0)).any():
@@ -178,7 +186,8 @@ def _bounded(p: Inputs, regulation: bool, boxes: Boxes) -> Boxes:
                 bound = np.fmax(bound, (cost - limit * multiplier).mean_value(offset).low)
 
     # A variable is split by its share of the bound's error, and by its share of the box's size.
-    error, widths = (slope.high - slope.low) * (boxes.high - boxes.low), boxes.widths() + 1e-300
+    error = (slope.high - slope.low) * (boxes.high - boxes.low)
+    widths = boxes.widths() + 1e-300
     spread = np.nan_to_num(np.sqrt(error / error.sum(axis=0))) + widths / widths.sum(axis=0)
     return replace(boxes, bound=np.fmax(bound, boxes.bound), spread=spread)
 

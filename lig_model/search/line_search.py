@@ -16,14 +16,16 @@ from lig_model.equations.inputs import Array, Inputs, Value
 
 Indices = NDArray[np.intp]
 Lines = Callable[[Array, Indices], Array]  # (positions in [0, 1] by line, which lines) → scores
-Rule = Callable[["_AtWidths", Indices], tuple[Array, Array]]  # (widths, which lines) → Q, score
+ChooseQuantity = Callable[["_AtWidths", Indices], tuple[Array, Array]]  # gives Q and its score
 
 INFEASIBLE = 1e200  # an infeasible point scores this much, or more the further out it lies
-_OUTER_SCAN, _INNER_SCAN = 65, 33
+CHUNK = 16  # instances at a time, as each takes thousands of points at once
+_OUTER_SCAN = 65  # points in a scan of u
+_INNER_SCAN = 33  # points in a scan of Q, which is repeated at every u
 _MINIMA = 4  # the most local minima of one line to refine
-_ZOOM = np.linspace(-1, 1, 17)[:, None]
+_ZOOM = np.linspace(-1, 1, 17)[:, None]  # the points of one step, across a minimum's bracket
 ZOOM_STEPS = 10  # each narrows the bracket eightfold, to 3e-11 of the line in all
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # a point on a limit may break it by this much, relatively
 _WHOLE_QUANTITIES = 400  # up to this capacity, every whole Q is tried
 
 
@@ -93,25 +95,30 @@ def minimize_lines(
     lowest = np.argsort(minima, axis=0)[:_MINIMA]
     rank, line = np.nonzero(minima[lowest, np.arange(count)] < np.inf)
 
-    centre, reach, each = grid[lowest[rank, line]], grid[1], np.arange(len(line))
+    centre = grid[lowest[rank, line]]
+    reach = grid[1]
+    each = np.arange(len(line))
     for _ in range(steps):
         positions = np.minimum(np.maximum(centre, reach), 1 - reach) + reach * _ZOOM
         values = score(positions.clip(0, 1), line)
         best = values.argmin(axis=0)
-        centre, reach = positions[best, each].clip(0, 1), reach / 8
+        centre = positions[best, each].clip(0, 1)
+        reach = reach / 8
     found = values[best, each]
     if steps < ZOOM_STEPS:
         middle = best.clip(1, len(_ZOOM) - 2)
         before, at, after = values[middle + np.array([[-1], [0], [1]]), each]
-        shift = (before - after) / np.maximum(
-            2 * (before - at + after - at), abs(before - after) + 1e-300
-        )
+        curvature = before - at + after - at
+        shift = (before - after) / np.maximum(2 * curvature, abs(before - after) + 1e-300)
         vertex = (positions[middle, each] + reach * shift).clip(0, 1)
         there = score(vertex[None], line)[0]
-        centre, found = np.where(there < found, vertex, centre), np.minimum(there, found)
+        centre = np.where(there < found, vertex, centre)
+        found = np.minimum(there, found)
 
-    position, value = np.zeros((_MINIMA, count)), np.full((_MINIMA, count), np.inf)
-    position[rank, line], value[rank, line] = centre, found
+    position = np.zeros((_MINIMA, count))
+    value = np.full((_MINIMA, count), np.inf)
+    position[rank, line] = centre
+    value[rank, line] = found
     winner = value.argmin(axis=0), np.arange(count)
     return position[winner], value[winner]
 
@@ -137,7 +144,8 @@ class _Pieces:
     def optimum(self) -> BestPoints:
         # The cost is often least on an edge of Q's range, in a basin too narrow for the outer
         # search to see through the inner one. So each edge also gets an outer search of its own.
-        count, edges = len(self.linear), 3 if self.regulation else 2
+        count = len(self.linear)
+        edges = 3 if self.regulation else 2
         edge, lines = np.divmod(np.arange(edges * count), count)
         on_edges = self.take(lines).outer_search(lambda at, k: at.edge(edge[k]), _OUTER_SCAN)
         best = on_edges.cost.reshape(edges, count).argmin(axis=0) * count + np.arange(count)
@@ -145,7 +153,7 @@ class _Pieces:
         inside = self.outer_search(lambda at, _: at.inner_search(), scan, steps)
         return on_edges.take(best).where_better(inside)
 
-    def outer_search(self, rule: Rule, scan: int, steps: int = ZOOM_STEPS) -> BestPoints:
+    def outer_search(self, rule: ChooseQuantity, scan: int, steps: int = ZOOM_STEPS) -> BestPoints:
         """The best width, where `rule` gives Q and its score for each."""
         count = len(self.linear)
         greatest = np.broadcast_to(widest(self.p, self.regulation, self.p.truck_capacity), count)
@@ -175,7 +183,8 @@ class _AtWidths:
         return _AtWidths(pieces, width, low, np.maximum(high, _ROUNDING))
 
     def score(self, quantity: Array) -> Array:
-        own, outside = self.pieces, np.maximum(self.low / quantity, quantity / self.high) - 1
+        own = self.pieces
+        outside = np.maximum(self.low / quantity, quantity / self.high) - 1
         design = Centralized(own.p, own.regulation, self.width, quantity, own.linear)
         return _score(design, outside, own.firm)
 
@@ -185,14 +194,14 @@ class _AtWidths:
 
     def edge(self, edge: Indices) -> tuple[Array, Array]:
         """Q and its score at the bottom of the range (0), the top (1), or the transit limit (2)."""
-        quantity = np.choose(
-            edge, [self.low, self.high, transit_quantity(self.pieces.p, self.width)]
-        )
+        at_transit_limit = transit_quantity(self.pieces.p, self.width)
+        quantity = np.choose(edge, [self.low, self.high, at_transit_limit])
         return quantity, self.score(quantity)
 
     def inner_search(self) -> tuple[Array, Array]:
         """The best Q at each width, and its score."""
-        quantity, cost = self.high.copy(), INFEASIBLE * np.maximum(self.low / self.high, 1)
+        quantity = self.high.copy()
+        cost = INFEASIBLE * np.maximum(self.low / self.high, 1)
         if len(roomy := np.flatnonzero(self.low <= self.high * (1 + _ROUNDING))):
 
             def score(t: Array, line: Indices) -> Array:
@@ -211,17 +220,18 @@ class _AtWidths:
 def _search_whole(p: Inputs, regulation: bool, linear: bool) -> BestPoints:
     """An outer search for each whole Q."""
     capacity = np.floor(np.broadcast_to(p.truck_capacity, p.count))
-    quantities = np.minimum(
-        np.arange(1, min(capacity.max(), _WHOLE_QUANTITIES) + 1)[:, None], capacity
-    )
+    most_tried = min(capacity.max(), _WHOLE_QUANTITIES)
+    quantities = np.minimum(np.arange(1, most_tried + 1)[:, None], capacity)
     if capacity.max() > _WHOLE_QUANTITIES:  # beyond them, those around the continuous optimum
         near = np.round(search_pieces(p, regulation)[linear].quantity) + np.arange(-5, 6)[:, None]
         quantities = np.vstack([quantities, np.clip(near, 1, capacity), capacity])
-    quantity, instance = quantities.ravel(), np.tile(np.arange(p.count), len(quantities))
+    quantity = quantities.ravel()
+    instance = np.tile(np.arange(p.count), len(quantities))
     greatest = np.broadcast_to(widest(p.take(instance), regulation, quantity), quantity.shape)
 
     def score(t: Array, line: Indices) -> Array:
-        q, width = p.take(instance[line]), greatest[line] ** t
+        q = p.take(instance[line])
+        width = greatest[line] ** t
         design = Centralized(q, regulation, width, quantity[line], linear)
         outside = (design.threshold / quantity[line] - 1) * (1 if linear else -1)
         if regulation:

@@ -67,7 +67,8 @@ class Polynomial:
     def __rtruediv__(self, other: Value) -> Polynomial:
         return self**-1.0 * other
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
     def take(self, which: Selection) -> Polynomial:
         pairs = self.coefficients.items()
@@ -113,10 +114,13 @@ class Expansion:
 
     @staticmethod
     def of(p: Inputs, regulation: bool) -> Expansion:
-        width, quantity = Polynomial.symbol("u"), Polynomial.symbol("Q")
+        width = Polynomial.symbol("u")
+        quantity = Polynomial.symbol("Q")
         design = Centralized(p, False, width, quantity, False)
         design.root_variance = Polynomial.symbol("root_phi")
-        cost, travel, headrooms = design.decision_cost, design.travel_time, []
+        cost = design.decision_cost
+        travel = design.travel_time
+        headrooms = []
         for k, (mean, price) in enumerate(zip(*p.demand_levels, strict=True) if regulation else ()):
             headrooms.append(eq.transit_headroom(p, travel, quantity, mean))
             firm = eq.firm_power(
@@ -138,15 +142,19 @@ class PieceAtWidths:
     """One piece of φ at some widths: its range of Q, and its cost at any Q."""
 
     def __init__(self, expansion: Expansion, linear: bool, width: Array) -> None:
-        self._expansion, self._linear, self._point = expansion, linear, Powers({("u", 1): width})
-        self._m, self._v = expansion.m.at(self._point), expansion.v.at(self._point)
+        self._expansion = expansion
+        self._linear = linear
+        self._point = Powers({("u", 1): width})
+        self._m = expansion.m.at(self._point)
+        self._v = expansion.v.at(self._point)
 
     def transit_quantity(self) -> Value:
         transit = self._expansion.transit
         return transit.at(self._point) if transit else 0.0
 
     def quantities(self) -> tuple[Value, Value]:
-        least, nu = np.maximum(self.transit_quantity(), 1.0), eq.threshold(self._m, self._v)
+        least = np.maximum(self.transit_quantity(), 1.0)
+        nu = eq.threshold(self._m, self._v)
         return evaluator.piece_range(least, nu, self._expansion.capacity, self._linear)
 
     def cost(self, quantity: Array) -> Array:

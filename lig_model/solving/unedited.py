@@ -36,6 +36,13 @@ NAMES = {"line-search": "The line search", "interval": "The interval solver"}
 Design = Centralized | Decentralized
 
 
+def check_settings(solver: str, settings: Settings) -> None:
+    if solver == "line-search" and (settings.options or settings.iteration_limit is not None):
+        raise InputError("The line search takes no options and no iteration limit. Leave them out.")
+    if settings.options:
+        raise InputError("The interval solver takes no options. Leave them out.")
+
+
 def solve_inputs(
     solver: str,
     p: Inputs,
@@ -45,10 +52,7 @@ def solve_inputs(
     keep_best: bool = False,
 ) -> tuple[Design | None, Outcome]:
     """The best design of one instance, if there is one, and how the search ended."""
-    if solver == "line-search" and (settings.options or settings.iteration_limit is not None):
-        raise InputError("The line search takes no options and no iteration limit. Leave them out.")
-    if settings.options:
-        raise InputError("The interval solver takes no options. Leave them out.")
+    check_settings(solver, settings)
     began = time.perf_counter()
     design: Design | None
     if config.centralized:

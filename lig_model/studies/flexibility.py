@@ -26,7 +26,7 @@ def optimum(instance: Instance, configuration: str) -> Centralized:
     best = line_search.search(p, config.regulation)
     if np.isinf(best.cost[0]):
         raise InputError(f"{configuration} is infeasible. {why_infeasible(p)}")
-    return Centralized(p, config.regulation, best.width[0], best.quantity[0], best.linear[0])
+    return best.take(0).design(p, config.regulation)
 
 
 def cost_at(best: Centralized, hub_density: Value, quantity: Value) -> Array:
@@ -47,10 +47,11 @@ def flexibility(
     check_share("share", share, np.inf)
     one_of("basis", of, ("total", "decisions"))
     best = optimum(load(instance), configuration)
-    p, density, quantity = best.p, best.hub_density, best.quantity
-    allowed = best.cost_density + share * (
-        abs(best.cost_density) if of == "total" else best.cost_scale
-    )
+    p = best.p
+    density = best.hub_density
+    quantity = best.quantity
+    basis = abs(best.cost_density) if of == "total" else best.cost_scale
+    allowed = best.cost_density + share * basis
 
     def reach(start: float, end: float, is_density: bool) -> float:
         for _ in range(5):  # scan outward, then again within the step where the cost got too high
@@ -59,7 +60,7 @@ def flexibility(
             beyond = np.flatnonzero(~(cost[1:] <= allowed))
             if not len(beyond):
                 return end
-            start, end = path[beyond[0]], path[beyond[0] + 1]
+            start, end = path[beyond[0] : beyond[0] + 2]
         return start
 
     hub_limits = p.station_density / p.max_stations_per_hub, p.station_density

@@ -12,7 +12,7 @@ from lig_model.instance import InstanceLike, load
 from lig_model.instance.schema import RULES
 from lig_model.search.batch import solve_batch
 
-_DERIVATIVE_STEP = 1e-4
+_DERIVATIVE_STEP = 1e-4  # relative: its error, 1e-8, is about that of the search's costs
 
 
 def sensitivity(instance: InstanceLike, configuration: str, step: float = 0.1) -> pd.DataFrame:
@@ -28,9 +28,7 @@ def sensitivity(instance: InstanceLike, configuration: str, step: float = 0.1) -
     moves = np.array([0, -_DERIVATIVE_STEP, _DERIVATIVE_STEP, -step, step])
     tried = np.array([value + abs(value) * moves for value in values.values()])
     tried[tried[:, 0] == 0, 2] = _DERIVATIVE_STEP**2
-    tried = np.clip(
-        tried, [[RULES[key].low] for key in values], [[RULES[key].high] for key in values]
-    )
+    tried = tried.clip([[RULES[k].low] for k in values], [[RULES[k].high] for k in values])
     columns = {}
     for index, (key, value) in enumerate(values.items()):
         columns[key] = np.where(np.arange(len(values))[:, None] == index, tried, value).ravel()

@@ -5,12 +5,14 @@ from __future__ import annotations
 import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 from numpy.typing import NDArray
 
 from lig_model import parallel
@@ -25,14 +27,16 @@ from lig_model.parallel import Workers
 from lig_model.progress import announce
 from lig_model.search.batch import Columns, solve_batch
 from lig_model.search.matching import NothingToMatch
+from lig_model.solving import unedited
 from lig_model.solving.repeated import solve_again
 from lig_model.solving.solve import solve
 from lig_model.solving.solve_model import checked_settings, solve_model
-from lig_solvers.interface import Solver
+from lig_solvers.interface import Declined, Settings, Solver
 
 MOST_ROWS = 5_000_000  # of points × configurations
 MOST_SOLVES = 1_000_000  # where each row takes a solve of its own
-_REUSABLE = {"integer", "options", "time_limit", "iteration_limit"}  # arguments, with one model
+_SETTINGS = {"options", "time_limit", "iteration_limit"}
+_REUSABLE = {"integer", *_SETTINGS}  # with no other arguments, one model serves every point
 
 
 def sweep(
@@ -60,12 +64,11 @@ def sweep(
     """
     instance = load(instance)
     inspect.signature(solve).bind(instance, "", solver, **arguments)
-    checked_settings(solver, arguments.get("formulation", "branches"))
-    own = (
-        [name for name in list(inspect.signature(edit).parameters)[1:] if name in vary]
-        if edit
-        else []
-    )
+    formulation = arguments.get("formulation", "branches")
+    limits = {name: arguments[name] for name in arguments.keys() & _SETTINGS}
+    _check_options(solver, checked_settings(solver, formulation, **limits))
+    edit_takes = list(inspect.signature(edit).parameters)[1:] if edit else []
+    own = [name for name in edit_takes if name in vary]
     if not vary or (own and not grid):
         raise InputError("Give at least one key to vary; and a grid, if `edit` takes some.")
     values = {key: _values(instance, key, given, key in own) for key, given in vary.items()}
@@ -91,18 +94,31 @@ def sweep(
         parts = [pd.DataFrame({"configuration": name, **solved[name].table()}) for name in names]
         results = pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
     else:
-        each = (
-            dict(zip(points, point, strict=True)) for point in zip(*points.values(), strict=True)
-        )
-        tasks = [(point, name) for point in each for name in names]
-        job = _Job(instance, solver, arguments, edit, own)
-        results = pd.DataFrame(parallel.run_all(job, tasks, executor, label))
+        each = zip(*points.values(), strict=True)
+        tasks = [(dict(zip(points, point, strict=True)), name) for point in each for name in names]
+        solve_point = _PointSolver(instance, solver, arguments, edit, own)
+        results = pd.DataFrame(parallel.run_all(solve_point, tasks, executor, label))
     keys = pd.DataFrame({key: np.repeat(column, len(names)) for key, column in points.items()})
     return pd.concat([keys, results], axis=1)
 
 
+def _check_options(solver: Solver, settings: Settings) -> None:
+    """Refuse now what the solver would refuse at every point, by solving a small model with it."""
+    if isinstance(solver, str) and solver in unedited.NAMES:
+        unedited.check_settings(solver, settings)
+    elif settings.options or getattr(solver, "options", None):
+        model = pyo.ConcreteModel()
+        model.x = pyo.Var(bounds=(1, 2))
+        model.cost = pyo.Objective(expr=model.x)
+        with suppress(Declined):  # the solver may still take the sweep's own models
+            tried = solve_model(model, solver, options=settings.options)
+            # Our own solvers raise an InputError. Others' can only be seen to fail.
+            if tried.status == "error" and solve_model(model, solver).status != "error":
+                raise InputError(f"The solver fails with these options. {tried.message}")
+
+
 @dataclass(frozen=True)
-class _Job:
+class _PointSolver:
     """Solves one point. It is an object so that it can be sent to another process."""
 
     instance: Instance
@@ -137,9 +153,8 @@ def _values(instance: Instance, key: str, given: object, own: bool) -> NDArray[A
             raise InputError(f"{key} does not change the model. Vary another key.")
     if isinstance(given, str) or not isinstance(given, Iterable):
         raise InputError(f"{key}: give a list of values, not {given!r}.")
-    values = _as_array(
-        given if isinstance(given, np.ndarray) else list(islice(given, MOST_ROWS + 1))
-    )
+    listed = given if isinstance(given, np.ndarray) else list(islice(given, MOST_ROWS + 1))
+    values = _as_array(listed)
     if not len(values):
         raise InputError(f"{key}: the list of values is empty. Give at least one.")
     if not own:  # a number's valid range has no gaps, and a NaN is both least and greatest
@@ -153,9 +168,8 @@ def _as_array(values: Any) -> NDArray[Any]:
     """Numbers as an array of numbers, and anything else as an array of objects."""
     if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "iuf":
         return values
-    if all(
-        issubclass(k, int | float | np.number) and k is not bool for k in set(map(type, values))
-    ):
+    kinds = set(map(type, values))
+    if bool not in kinds and all(issubclass(kind, int | float | np.number) for kind in kinds):
         return np.array(values)
     return np.fromiter(values, dtype=object)
 

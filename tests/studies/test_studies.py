@@ -136,3 +136,33 @@ def test_a_sweep_by_ipopt_reuses_its_model_and_gives_what_solve_does(beijing, mo
 def test_a_point_with_nothing_to_match_logs_no_error(caplog):
     table = lig.sweep("beijing", {"truck.speed_kmh": [0.01]}, "decentralized-regulation")
     assert (table["status"][0], caplog.text) == ("infeasible", "")
+
+
+@pytest.mark.parametrize(
+    ("solver", "said"),
+    [
+        ("ipopt", "IPOPT has no option 'tolerance'"),
+        ("scip", "SCIP has no option 'tolerance'"),
+        ("line-search", "takes no options"),
+        ("interval", "takes no options"),
+    ],
+)
+def test_an_unknown_option_ends_a_sweep_before_its_first_point(solver, said):
+    edited = []
+    vary = {"demand.scale": [1, 2]}
+    with pytest.raises(lig.InputError, match=said):
+        lig.sweep("beijing", vary, solver=solver, options={"tolerance": 1}, edit=edited.append)
+    assert edited == []
+
+
+def test_options_that_another_solver_fails_with_end_a_sweep():
+    class Fussy:
+        def solve(self, model, options=None):
+            if options:
+                raise RuntimeError("no such option")
+            return pyo.SolverFactory("lig_ipopt").solve(model)
+
+    with pytest.raises(lig.InputError, match=r"fails with these options.*no such option"):
+        lig.sweep("beijing", {"demand.scale": [1]}, solver=Fussy(), options={"tolerance": 1})
+    table = lig.sweep("beijing", {"demand.scale": [1]}, "centralized", options={"max_iter": 1})
+    assert table["status"].tolist() == ["limit"]

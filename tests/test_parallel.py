@@ -2,6 +2,8 @@
 
 import multiprocessing
 import os
+import runpy
+import sys
 import threading
 import time
 from functools import partial
@@ -87,3 +89,12 @@ def test_an_interruption_ends_the_workers():
         task = pool.submit(time.sleep, 10_000)
         raise KeyboardInterrupt
     assert task.done() and set(multiprocessing.active_children()) <= others
+
+
+@pytest.mark.parametrize(("platform", "processes"), [("win32", 61), ("linux", 100)])
+def test_windows_gets_no_more_processes_than_it_allows(monkeypatch, platform, processes):
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "platform", platform)
+        executor_for = runpy.run_path(parallel.__file__)["executor_for"]
+    with executor_for(100, None) as pool:  # which starts no process until it has a task
+        assert pool._max_workers == processes

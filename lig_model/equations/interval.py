@@ -10,7 +10,11 @@ import numpy as np
 
 from lig_model.equations.inputs import Value
 
-_STEP = 2.0**-52  # times a number, it is at least the step to the next, from 1e-292 up
+# The step from x to the next float is at most |x| × _STEP + _SMALLEST.
+_STEP = 2.0**-52
+_SMALLEST = float(np.finfo(float).smallest_subnormal)
+_LARGEST = float(np.finfo(float).max)
+_LONG = 300  # on longer arrays, that formula is quicker than `nextafter`
 
 
 class Interval:
@@ -79,7 +83,7 @@ class Interval:
         """The square, or the root of the part that is not negative."""
         if power == 2:
             size = np.maximum(np.maximum(self.low, -self.high), 0.0)
-            return _outward(size * size, np.maximum(self.low**2, self.high**2))
+            return _outward(size * size, np.maximum(self.low * self.low, self.high * self.high))
         if power != 0.5:
             return NotImplemented
         part = self.positive_part()
@@ -87,7 +91,8 @@ class Interval:
 
     def reciprocal(self) -> Interval:
         """1/x, where x is not negative. The model divides by nothing else."""
-        return _outward(np.divide(1.0, self.high), np.divide(1.0, np.maximum(self.low, 0.0)))
+        least = abs(np.maximum(self.low, 0.0))  # never −0, whose reciprocal is −∞
+        return _outward(np.divide(1.0, self.high), np.divide(1.0, least))
 
     def positive_part(self) -> Interval:
         return Interval(np.maximum(self.low, 0.0), np.maximum(self.high, 0.0))
@@ -203,7 +208,10 @@ def _plain(value: object) -> bool:
 
 
 def _outward(low: Value, high: Value) -> Interval:
-    if isinstance(low, np.ndarray) and low.size > 300:  # a product is quicker than nextafter
-        down, up = 1 - _STEP, 1 + _STEP
-        return Interval(np.minimum(low * down, low * up), np.maximum(high * down, high * up))
+    """Ends that were rounded to the nearest float, each moved outward by at least one float."""
+    if isinstance(low, np.ndarray) and low.size > _LONG:
+        low, high = np.minimum(low, _LARGEST), np.maximum(high, -_LARGEST)  # if they overflowed
+        return Interval(
+            low - (abs(low) * _STEP + _SMALLEST), high + (abs(high) * _STEP + _SMALLEST)
+        )
     return Interval(np.nextafter(low, -np.inf), np.nextafter(high, np.inf))

@@ -10,11 +10,11 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
-from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
 from pyomo.core.base.block import BlockData
 
 from lig_solvers.checking.gate import Reading
 from lig_solvers.echo import echoes
+from lig_solvers.experimental import LegacySolverWrapper, SolverBase
 from lig_solvers.interface import (
     FEASIBILITY,
     TIME_IS_UP,
@@ -46,13 +46,16 @@ _PROOF_GAP = 1e-4  # most solvers' default relative gap
 class PyomoAdapter:
     """A Pyomo solver on one problem. Hold `LOCK` while making and using it."""
 
-    proves, takes_integers = False, True
+    proves = False
+    takes_integers = True
 
     def __init__(
         self, solver: Any, problem: ModelProblem, settings: Settings, formulation: str
     ) -> None:
         self.name = str(getattr(solver, "name", None) or type(solver).__name__)
-        self._solver, self._problem, self._settings = solver, problem, settings
+        self._solver = solver
+        self._problem = problem
+        self._settings = settings
         self._formulation = formulation
         if not _is_available(solver):
             raise Declined(f"The solver {self.name} is not installed.")
@@ -95,22 +98,16 @@ class PyomoAdapter:
         return attempt
 
     def _run_newer(self, model: BlockData, options: Mapping[str, OptionValue]) -> Attempt:
-        solver, left = self._solver, self._settings.seconds_left()
-        wrapped = isinstance(solver, LegacySolverWrapper)
-        newer: Any = super(LegacySolverWrapper, solver) if wrapped else solver
+        solver = self._solver
+        arguments: dict[str, Any] = {"raise_exception_on_nonoptimal_result": False}
+        if options:
+            arguments["solver_options"] = {**solver.config.solver_options, **options}
+        if math.isfinite(left := self._settings.seconds_left()):
+            arguments["time_limit"] = max(left, 0)
+        if isinstance(solver, LegacySolverWrapper):
+            solver = super(LegacySolverWrapper, solver)
         with echoes(self._settings.tee) as streams:
-            results = newer.solve(
-                model,
-                load_solutions=False,
-                raise_exception_on_nonoptimal_result=False,
-                tee=streams,
-                **(
-                    {"solver_options": {**solver.config.solver_options, **options}}
-                    if options
-                    else {}
-                ),
-                **({"time_limit": max(left, 0)} if math.isfinite(left) else {}),
-            )
+            results = solver.solve(model, load_solutions=False, tee=streams, **arguments)
         attempt = _ended(results.termination_condition, results.objective_bound)
         attempt.log = (results.solver_log or "") if self._settings.tee else ""
         attempt.iterations = int(getattr(results.extra_info, "NNodes", 0) or 0)

@@ -75,7 +75,8 @@ class IpoptAdapter:
 
     def __init__(self, flat: FlatProblem, settings: Settings) -> None:
         self.name, self._engine = engine()
-        self.flat, self._settings = flat, settings
+        self.flat = flat
+        self._settings = settings
         self._at: Derivatives = flat.derivatives
         self._last: tuple[object, Subproblem, Engine | None] | None = None
         self._runs: list[Run] = []
@@ -119,10 +120,8 @@ class IpoptAdapter:
 
     def _prepared(self, task: Task) -> tuple[Subproblem, Engine | None]:
         """The task's subproblem and solver, which successive starts in one piece share."""
-        key, start = (
-            (list(map(id, task.disjuncts or ())), task.bounds),
-            self.flat.vector(task.start),
-        )
+        key = (list(map(id, task.disjuncts or ())), task.bounds)
+        start = self.flat.vector(task.start)
         if self._last and self._last[0] == key:
             self._last[1].restart(start)
         else:
@@ -152,7 +151,8 @@ class IpoptAdapter:
 
         A start of 0 is often a saddle point, as of x*y, or a point with no derivative.
         """
-        sub, sizes = ending.sub, self.flat.sizes
+        sub = ending.sub
+        sizes = self.flat.sizes
         stuck = sub.presolve.free & self._at.nlp.curved_columns & ~sizes.hinted
         if stuck.any():
             stuck &= abs(ending.x - sub.start) <= 1e-12 * sizes.at(sub.start)
@@ -171,7 +171,8 @@ class IpoptAdapter:
         """Run again from the end point, in its sizes, while the start's sizes were misleading."""
         loose = any(name.endswith("tol") for name in self._settings.options)
         for _ in range(_MOST_RESCALINGS):
-            sub, x = ending.sub, ending.x
+            sub = ending.sub
+            x = ending.x
             if self._stopped_by_user() or not (abs(x) < INFINITE).all():
                 break
             if ending.solved and not loose:
@@ -195,14 +196,17 @@ class IpoptAdapter:
 
     def _contradiction(self, sub: Subproblem) -> str | None:
         """Why no point can be feasible, if presolve alone shows it."""
-        nlp, presolve, problem = self._at.nlp, sub.presolve, self.flat.compiled
+        nlp = self._at.nlp
+        presolve = sub.presolve
+        problem = self.flat.compiled
         if (column := presolve.clash()) is not None:
             names = [nlp.constraints[row].name for row in presolve.rows_bounding(column)]
             causes = " and ".join([*names, "its bounds"][:2])
             return f"No value of {nlp.variables[column].name} meets {causes}."
         if len(broken := np.flatnonzero(presolve.constant_rows & (self._at.excess() > 0))):
             keys = list(map(id, nlp.variables))
-            point, floors = sub.start.tolist(), self.flat.sizes.floors.tolist()
+            point = sub.start.tolist()
+            floors = self.flat.sizes.floors.tolist()
             reading = Reading(
                 dict(zip(keys, point, strict=True)), dict(zip(keys, floors, strict=True))
             )
@@ -212,7 +216,9 @@ class IpoptAdapter:
         return None
 
     def _attempt(self, ending: _Ending) -> Attempt:
-        at, nlp, sub = self._at, self._at.nlp, ending.sub
+        at = self._at
+        nlp = self._at.nlp
+        sub = ending.sub
         attempt = Attempt(ending.status, ending.message, point=self.flat.point(ending.x))
         if not attempt.solved:
             return attempt

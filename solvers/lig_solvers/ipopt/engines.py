@@ -21,7 +21,8 @@ from lig_solvers.interface import OptionError, OptionValue, Settings, Status
 from lig_solvers.ipopt.subproblem import Subproblem
 from lig_solvers.numeric.nlp import Array
 
-_ENDINGS: dict[int, tuple[str, Status]] = {  # IPOPT's ApplicationReturnStatus
+# IPOPT's ApplicationReturnStatus, which cyipopt gives by number and CasADi by name.
+_ENDINGS: dict[int, tuple[str, Status]] = {
     0: ("Solve_Succeeded", "locally_optimal"),
     1: ("Solved_To_Acceptable_Level", "locally_optimal"),
     6: ("Feasible_Point_Found", "locally_optimal"),  # of a problem with no freedom
@@ -31,7 +32,7 @@ _ENDINGS: dict[int, tuple[str, Status]] = {  # IPOPT's ApplicationReturnStatus
     -4: ("Maximum_CpuTime_Exceeded", "limit"),
     -5: ("Maximum_WallTime_Exceeded", "limit"),
 }
-_INVALID_OPTION = -12
+_INVALID_OPTION = (-12, "Invalid_Option")
 
 
 @dataclass
@@ -45,9 +46,18 @@ class Run:
     log: str = ""
 
 
-Engine = Callable[
-    [dict[str, OptionValue]], Run
-]  # runs its subproblem from `x0`, with these defaults
+# Runs its subproblem from `x0`, with these defaults.
+Engine = Callable[[dict[str, OptionValue]], Run]
+
+
+def _status_of(ending: int | str, settings: Settings) -> Status:
+    """What IPOPT's ending means, given by number or by name."""
+    if ending in _INVALID_OPTION:
+        raise OptionError(
+            f"This IPOPT build cannot run with the options {settings.plain_options()}."
+        )
+    known = (status for code, (name, status) in _ENDINGS.items() if ending in (code, name))
+    return next(known, "error")
 
 
 def engine() -> tuple[str, Callable[[Subproblem, Settings], Engine]]:
@@ -76,27 +86,27 @@ class Cyipopt:
     def __init__(self, sub: Subproblem, settings: Settings) -> None:
         import cyipopt
 
-        self._sub, self._settings, self._callbacks = sub, settings, _Callbacks(sub)
-        size, bounds = (len(sub.x0), len(sub.rows)), (sub.lower, sub.upper, sub.low, sub.high)
+        self._sub = sub
+        self._settings = settings
+        self._callbacks = _Callbacks(sub)
+        size = (len(sub.x0), len(sub.rows))
+        bounds = (sub.lower, sub.upper, sub.low, sub.high)
         self._problem = cyipopt.Problem(*size, self._callbacks, *bounds)
 
     def __call__(self, defaults: dict[str, OptionValue]) -> Run:
-        callbacks, options = self._callbacks, self._settings.plain_options()
+        callbacks = self._callbacks
         with _log_file() if self._settings.tee else nullcontext() as log:
-            callbacks.log, callbacks.iterations = log, 0
+            callbacks.log = log
+            callbacks.iterations = 0
             for name, value in (defaults | (log.options if log else {})).items():
                 self._problem.add_option(name, value)
-            _add_user_options(self._problem, options)
+            _add_user_options(self._problem.add_option, self._settings)
             began = time.perf_counter()
             x, info = self._problem.solve(self._sub.x0)
             seconds = time.perf_counter() - began
             text = log.echo() if log else ""
-        if info["status"] == _INVALID_OPTION:
-            raise OptionError(f"This IPOPT build cannot run with the options {options}.")
-        status, message = (
-            _ENDINGS.get(info["status"], ("", "error"))[1],
-            info["status_msg"].decode(),
-        )
+        status = _status_of(info["status"], self._settings)
+        message = info["status_msg"].decode()
         return Run(status, message, x, info["mult_g"], callbacks.iterations, seconds, text)
 
 
@@ -104,7 +114,8 @@ class _Callbacks:
     """A subproblem's callbacks, with one more for each iteration."""
 
     def __init__(self, sub: Subproblem) -> None:
-        self._sub, self.iterations = sub, 0
+        self._sub = sub
+        self.iterations = 0
         self.log: _Log | None = None
 
     def intermediate(self, _mode: int, count: int, *_: float) -> bool:
@@ -122,7 +133,8 @@ class _Log:
 
     def __init__(self, path: Path) -> None:
         self.options = {"output_file": str(path), "file_print_level": 5}
-        self._path, self._shown = path, 0
+        self._path = path
+        self._shown = 0
 
     def echo(self) -> str:
         """Print what is new, and return it all."""
@@ -138,14 +150,14 @@ def _log_file() -> Iterator[_Log]:
         yield _Log(Path(folder, "ipopt.log"))
 
 
-def _add_user_options(problem: Any, options: Mapping[str, OptionValue]) -> None:
-    for name, value in options.items():
+def _add_user_options(add: Callable[[str, OptionValue], None], settings: Settings) -> None:
+    for name, value in settings.plain_options().items():
         kind = _option_kind(name)
         with suppress(TypeError, ValueError):
             if kind is str and isinstance(value, bool):
                 value = "yes" if value else "no"
             if kind is not int or float(value).is_integer():
-                problem.add_option(name, kind(value))
+                add(name, kind(value))
                 continue
         raise OptionError(f"IPOPT's option {name!r} cannot be {value!r}. See IPOPT's manual.")
 
@@ -169,10 +181,8 @@ def _option_kinds() -> dict[str, type]:
 
 def _printed_by_casadi(options: Mapping[str, str]) -> str:
     """What CasADi's IPOPT prints for a trivial problem."""
-    x, settings = (
-        ca.SX.sym("x"),
-        {"ipopt": {**options, "option_file_name": ""}, "print_time": False},
-    )
+    x = ca.SX.sym("x")
+    settings = {"ipopt": {**options, "option_file_name": ""}, "print_time": False}
     with capture_output() as printed:
         ca.nlpsol("trivial", "ipopt", {"x": x, "f": x**2}, settings)()
     return str(printed.getvalue())
@@ -180,32 +190,25 @@ def _printed_by_casadi(options: Mapping[str, str]) -> str:
 
 def _run_casadi(sub: Subproblem, settings: Settings, defaults: dict[str, OptionValue]) -> Run:
     options = defaults | {"print_level": 5 if settings.tee else 0}
-    _add_user_options(_Collector(options), settings.plain_options())
-    x, point = ca.SX.sym("x", len(sub.x0)), ca.SX(sub.start)
+    _add_user_options(options.__setitem__, settings)
+    x = ca.SX.sym("x", len(sub.x0))
+    point = ca.SX(sub.start)
     point[sub.free.tolist()] = x * sub.x_scale
     f, g = sub.at.nlp.values(point, sub.at.p)
     rows = g[sub.rows.tolist()] * sub.g_scale if len(sub.rows) else ca.SX(0, 1)
     quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+    nlp = {"x": x, "f": f * sub.f_scale, "g": rows}
     try:
-        solver = ca.nlpsol(
-            "nlp", "ipopt", {"x": x, "f": f * sub.f_scale, "g": rows}, quiet | {"ipopt": options}
-        )
+        solver = ca.nlpsol("nlp", "ipopt", nlp, quiet | {"ipopt": options})
     except RuntimeError:
         raise OptionError(f"IPOPT refuses the options {dict(settings.options)}.") from None
     began = time.perf_counter()
     answer = solver(x0=sub.x0, lbx=sub.lower, ubx=sub.upper, lbg=sub.low, ubg=sub.high)
-    seconds, stats = time.perf_counter() - began, solver.stats()
+    seconds = time.perf_counter() - began
+    stats = solver.stats()
     ending = stats["return_status"]
     if ending == "NonIpopt_Exception_Thrown":  # how CasADi reports Ctrl-C
         raise KeyboardInterrupt
-    status = dict(_ENDINGS.values()).get(ending, "error")
+    status = _status_of(ending, settings)
     x, multipliers = (np.array(answer[key]).ravel() for key in ("x", "lam_g"))
     return Run(status, ending.replace("_", " "), x, multipliers, stats["iter_count"], seconds)
-
-
-@dataclass
-class _Collector:
-    options: dict[str, OptionValue]
-
-    def add_option(self, name: str, value: OptionValue) -> None:
-        self.options[name] = value

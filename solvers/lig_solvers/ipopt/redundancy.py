@@ -26,7 +26,8 @@ def dependent_rows(
             break
         tangled[row[alone]] = False
 
-    rows, columns = np.flatnonzero(tangled), np.unique(column[live])
+    rows = np.flatnonzero(tangled)
+    columns = np.unique(column[live])
     dependent = rows[:0]
     if 0 < len(rows) * len(columns) <= _MOST_ENTRIES:
         from scipy.linalg import qr

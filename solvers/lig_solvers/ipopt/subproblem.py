@@ -24,8 +24,11 @@ class Subproblem:
     def __init__(
         self, at: Derivatives, presolve: Presolve, start: Array, sizes: Sizes, settled: bool = False
     ) -> None:
-        self.at, self.presolve, self._sizes = at, presolve, sizes
-        self.free, self.rows = np.flatnonzero(presolve.free), np.flatnonzero(presolve.rows)
+        self.at = at
+        self.presolve = presolve
+        self._sizes = sizes
+        self.free = np.flatnonzero(presolve.free)
+        self.rows = np.flatnonzero(presolve.rows)
         self.start = np.clip(start, presolve.lower, presolve.upper)
         at.move_to(self.start)
         typical = np.where(presolve.free, (sizes.at if settled else sizes.before)(self.start), 0)
@@ -101,7 +104,8 @@ class Subproblem:
 
     def unscale(self, x: Array, multipliers: Array) -> tuple[Array, Array]:
         """IPOPT's point and multipliers, as those of the whole NLP."""
-        point, all_multipliers = self.start.copy(), np.zeros(len(self.at.g))
+        point = self.start.copy()
+        all_multipliers = np.zeros(len(self.at.g))
         point[self.free] = x * self.x_scale
         all_multipliers[self.rows] = multipliers * self.g_scale / self.f_scale
         return np.clip(point, self.presolve.lower, self.presolve.upper), all_multipliers
@@ -112,11 +116,13 @@ class Subproblem:
         IPOPT measures this in the sizes at its start, which can hide a large error. With
         `whole_range`, a reduced cost counts over all the way to its bound, as in an LP's gap.
         """
-        at, presolve = self.at, self.presolve
+        at = self.at
+        presolve = self.presolve
         at.move_to(x)
         self._values_at = self._slopes_at = b""
         sizes = np.where(presolve.free, self._sizes.at(x), 0)
-        excess, row_sizes = at.excess()[self.rows], at.row_sizes(sizes)[self.rows]
+        excess = at.excess()[self.rows]
+        row_sizes = at.row_sizes(sizes)[self.rows]
         infeasibility = np.max(excess / np.where(row_sizes > 0, row_sizes, 1), initial=0)
 
         reduced = finite(at.lagrangian_gradient(multipliers))
@@ -134,12 +140,14 @@ class Subproblem:
 
     def _update_values(self, x: Array) -> None:
         if (key := x.tobytes()) != self._values_at:
-            self.at.x[self.free], self._values_at = x * self.x_scale, key
+            self.at.x[self.free] = x * self.x_scale
+            self._values_at = key
             self.at.update_values()
 
     def _update_slopes(self, x: Array) -> None:
         if (key := x.tobytes()) != self._slopes_at:
-            self.at.x[self.free], self._slopes_at = x * self.x_scale, key
+            self.at.x[self.free] = x * self.x_scale
+            self._slopes_at = key
             self.at.update_slopes()
 
 

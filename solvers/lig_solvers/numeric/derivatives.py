@@ -19,7 +19,8 @@ class Derivatives:
         self.nlp = nlp
         self.p = nlp.parameter_values()
         self.x = np.zeros(len(nlp.variables))
-        self.weight, self.multipliers = np.ones(1), np.zeros(len(nlp.constraints))
+        self.weight = np.ones(1)
+        self.multipliers = np.zeros(len(nlp.constraints))
         self.update_values, (self.f, self.g) = bind(nlp.values, self.x, self.p)
         self.update_slopes, (self.gradient, self.jacobian) = bind(nlp.slopes, self.x, self.p)
         self.update_curvature, (self.hessian,) = bind(
@@ -29,7 +30,8 @@ class Derivatives:
         update_bounds()
         self.low[self.low <= -INFINITE], self.high[self.high >= INFINITE] = -np.inf, np.inf
         self.move_to(self.x)  # the origin gives the linear rows' constants and slopes
-        self.linear_slopes, self.constants = self.jacobian.copy(), self.g.copy()
+        self.linear_slopes = self.jacobian.copy()
+        self.constants = self.g.copy()
 
     def move_to(self, x: Array) -> None:
         self.x[:] = x
@@ -64,7 +66,8 @@ class Derivatives:
 
     def objective_curvature(self) -> Array:
         """The objective's second derivative in each variable."""
-        self.weight[0], self.multipliers[:] = 1, 0
+        self.weight[0] = 1
+        self.multipliers[:] = 0
         self.update_curvature()
         row, column = self.nlp.hessian_entries
         diagonal = np.where(row == column, finite(self.hessian), 0)

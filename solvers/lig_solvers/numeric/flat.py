@@ -78,7 +78,8 @@ class FlatProblem:
 
     def rows_for(self, task: Task) -> Mask:
         """Which rows apply, given the task's disjuncts."""
-        chosen, compiled = set(map(id, task.disjuncts or ())), self.compiled
+        chosen = set(map(id, task.disjuncts or ()))
+        compiled = self.compiled
         return np.array([compiled.applies(row.constraint, chosen) for row in compiled.rows], bool)
 
     def bounds_for(self, task: Task) -> tuple[Array, Array]:

@@ -34,7 +34,8 @@ class Nlp:
     """
 
     def __init__(self, problem: ModelProblem) -> None:
-        self.variables, self.sign = problem.variables, problem.sign
+        self.variables = problem.variables
+        self.sign = problem.sign
         self.constraints = [row.constraint for row in problem.rows]
         self._structure = _structure(problem)
 
@@ -52,7 +53,8 @@ class Nlp:
     def _differentiate(
         self, x: ca.SX, p: ca.SX, f: ca.SX, g: ca.SX, optional: list[list[int]]
     ) -> None:
-        weight, multipliers = ca.SX.sym("weight"), ca.SX.sym("multipliers", g.numel())
+        weight = ca.SX.sym("weight")
+        multipliers = ca.SX.sym("multipliers", g.numel())
         jacobian = ca.jacobian(g, x)
         hessian = _hessian(x, weight * f, multipliers * g, multipliers, optional)
         gradient = ca.densify(ca.gradient(f, x))
@@ -64,7 +66,8 @@ class Nlp:
         everything = ca.vertcat(g, f)
         curved = ca.which_depends(everything, x, 2, True) if x.numel() else []
         linear = ~np.array(curved or [False] * everything.numel(), dtype=bool)
-        self.linear_rows, self.linear_objective = linear[:-1], bool(linear[-1])
+        self.linear_rows = linear[:-1]
+        self.linear_objective = bool(linear[-1])
         self.in_objective = np.array(ca.which_depends(f, x, 1, False) if x.numel() else [], bool)
         self.curved_columns = np.isin(np.arange(x.numel()), self.hessian_entries)
 

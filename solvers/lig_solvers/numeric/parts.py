@@ -11,8 +11,10 @@ from lig_solvers.numeric.flat import FlatProblem
 
 def independent_parts(flat: FlatProblem, task: Task) -> list[tuple[Mask, Mask]]:
     """Each part's columns and rows. The parts that are linear go together, as one."""
-    nlp, wanted = flat.derivatives.nlp, flat.rows_for(task)
-    columns, size = len(nlp.variables), len(nlp.variables) + len(wanted)
+    nlp = flat.derivatives.nlp
+    wanted = flat.rows_for(task)
+    columns = len(nlp.variables)
+    size = len(nlp.variables) + len(wanted)
     row, column = nlp.jacobian_entries
     links = [(column[wanted[row]], columns + row[wanted[row]]), nlp.hessian_entries]
     place = {id(variable): k for k, variable in enumerate(nlp.variables)}

@@ -31,7 +31,9 @@ class Presolve:
     ) -> None:
         present = wanted[entries[0]] & ~(linear[entries[0]] & (slopes == 0))
         row, column, slope = (array[present] for array in (*entries, slopes))
-        self._row, self._column, self._slope = row, column, slope
+        self._row = row
+        self._column = column
+        self._slope = slope
         self.lower, self.upper = bounds[0].copy(), bounds[1].copy()
         self._sources = np.full((2, len(self.lower)), -1)  # the entry that set each bound
         self._rounds: list[NDArray[np.intp]] = []

@@ -15,14 +15,17 @@ def tightened(
     """The bounds that the `wanted` rows imply, or None if no point lies within them."""
     row, column = at.nlp.jacobian_entries
     kept = (wanted & at.nlp.linear_rows)[row] & (at.linear_slopes != 0)
-    row, column, slope = row[kept], column[kept], at.linear_slopes[kept]
+    row = row[kept]
+    column = column[kept]
+    slope = at.linear_slopes[kept]
     lower, upper = lower.copy(), upper.copy()
     for _ in range(_ROUNDS):
         before = np.concatenate([lower[whole], upper[whole], np.isinf(upper - lower)])
         for sign, ends in ((1, at.high), (-1, at.low)):  # each as Σ a x ≤ b
             a, b = sign * slope, sign * (ends - np.where(at.nlp.linear_rows, at.constants, 0))
             least = a * np.where(a > 0, lower[column], upper[column])
-            unbounded, least = np.isinf(least), np.nan_to_num(least, neginf=0)
+            unbounded = np.isinf(least)
+            least = np.nan_to_num(least, neginf=0)
             rest = np.bincount(row, least, len(b))[row] - least
             room = (
                 b[row] - rest + _SLACK * (np.bincount(row, abs(least), len(b))[row] + abs(b[row]))

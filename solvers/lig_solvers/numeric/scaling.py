@@ -40,13 +40,15 @@ class Sizes:
         """Take the floors in `hints`, by id, and infer the others from the rows and the bounds."""
         variables = problem.variables
         floors = np.array([hints.get(id(v), 1.0 if v.is_integer() else np.nan) for v in variables])
-        hinted, known = np.array([id(v) in hints for v in variables], bool), ~np.isnan(floors)
+        hinted = np.array([id(v) in hints for v in variables], bool)
+        known = ~np.isnan(floors)
         if known.all():
             return cls(floors, np.zeros(len(floors)), hinted, np.full(len(floors), np.inf))
 
         at.move_to(np.array([starting_value(variable) for variable in variables]))
         bounds = np.array([limits(variable) for variable in variables])
-        extent, widths = abs(bounds).max(axis=1), np.where(known, np.inf, np.ptp(bounds, axis=1))
+        extent = abs(bounds).max(axis=1)
+        widths = np.where(known, np.inf, np.ptp(bounds, axis=1))
         offset = np.where(at.nlp.linear_rows, at.constants, 0)
         constants = np.maximum(abs(finite(at.low - offset)), abs(finite(at.high - offset)))
         trusted = np.where(known, abs(at.x), 0)
@@ -76,7 +78,8 @@ class Sizes:
         Near a solution, which `settled` says, a penalty on a variable that is 0 must not count.
         """
         slopes = finite(abs(at.gradient))
-        moves, bends = slopes * sizes, abs(at.objective_curvature()) * sizes**2 / 6
+        moves = slopes * sizes
+        bends = abs(at.objective_curvature()) * sizes**2 / 6
         felt = slopes * np.minimum(abs(at.x), sizes) if settled else moves
         size = np.maximum(moves, bends)[self.hinted].max(initial=0) or (felt + bends).max(initial=0)
         cheapest = moves[moves > 0].min(initial=np.inf) if moves.any() else 0
@@ -105,12 +108,16 @@ def _spread(
     slope = at.jacobian
     if with_objective:
         row = np.append(row, np.full(len(sizes), len(constants)))
-        column, slope = np.append(column, np.arange(len(sizes))), np.append(slope, at.gradient)
+        column = np.append(column, np.arange(len(sizes)))
+        slope = np.append(slope, at.gradient)
     slope = abs(finite(slope))
     shared = (slope > 0) & (np.bincount(row, slope > 0, len(constants) + 1) > 1)[row]
-    row, column, slope = row[shared], column[shared], slope[shared]
+    row = row[shared]
+    column = column[shared]
+    slope = slope[shared]
     for _ in range(_ROUNDS):
-        largest, wanted = np.append(constants, 0), sizes.copy()
+        largest = np.append(constants, 0)
+        wanted = sizes.copy()
         np.maximum.at(largest, row, slope * np.maximum(sizes, trusted)[column])
         np.maximum.at(wanted, column, largest[row] / slope)
         sizes = np.minimum(wanted, most)

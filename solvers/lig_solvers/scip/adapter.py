@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pyomo.common.tee import TeeStream, capture_output
-from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
 
 from lig_solvers.echo import echoes
+from lig_solvers.experimental import ScipDirect
 from lig_solvers.interface import (
     TIME_IS_UP,
     Attempt,
@@ -79,10 +79,13 @@ def settings_of(solver: object) -> dict[str, OptionValue] | None:
 class ScipAdapter:
     """SCIP on one problem. An iteration is a branch-and-bound node."""
 
-    name, proves, takes_integers = "scip", True, True
+    name = "scip"
+    proves = True
+    takes_integers = True
 
     def __init__(self, flat: FlatProblem, settings: Settings) -> None:
-        self._flat, self._settings = flat, settings
+        self._flat = flat
+        self._settings = settings
         self._options = _checked(settings.plain_options())
 
     def solve(
@@ -117,7 +120,8 @@ class ScipAdapter:
         from lig_solvers.numeric.parts import independent_parts
         from lig_solvers.scip.model import ScipModel
 
-        flat, settings = self._flat, self._settings
+        flat = self._flat
+        settings = self._settings
         if settings.seconds_left() <= 0:
             return Attempt("limit", TIME_IS_UP), 0.0
         parts = independent_parts(flat, task)
@@ -129,17 +133,18 @@ class ScipAdapter:
             if start is not None:
                 built.suggest(flat.vector(start))
 
-        log, began = io.StringIO(), time.perf_counter()
-        seconds = min(
-            settings.seconds_left(), float({**more, **self._options}.get("limits/time", math.inf))
-        )
+        log = io.StringIO()
+        began = time.perf_counter()
+        own_limit = float({**more, **self._options}.get("limits/time", math.inf))
+        seconds = min(settings.seconds_left(), own_limit)
         try:
             with echoes(settings.tee) as shown, capture_output(TeeStream(log, *shown), True):
                 _optimize(models, began + seconds, settings.tee)
         except Exception as error:  # PySCIPOpt raises no narrower class
             return Attempt("error", f"SCIP failed: {error}"), 0.0
         attempt = self._attempt(models)
-        attempt.seconds, attempt.log = time.perf_counter() - began, log.getvalue() * settings.tee
+        attempt.seconds = time.perf_counter() - began
+        attempt.log = log.getvalue() * settings.tee
         return attempt, max(built.objective_size for built in models)
 
     def _options_for(
@@ -160,9 +165,8 @@ class ScipAdapter:
         endings = {_status_of(ending := built.model.getStatus()): ending for built in models}
         order: tuple[Status, ...] = ("infeasible", "error", "unbounded", "limit", "optimal")
         status = next(status for status in order if status in endings)
-        attempt = Attempt(
-            status, _MESSAGES.get(endings[status], f"SCIP ended at {endings[status]!r}.")
-        )
+        ending = endings[status]
+        attempt = Attempt(status, _MESSAGES.get(ending, f"SCIP ended at {ending!r}."))
         started = [built for built in models if built.model.getStatus() != "unknown"]
         attempt.iterations = sum(built.model.getNTotalNodes() for built in started)
         if len(started) < len(models):
@@ -183,7 +187,8 @@ def _optimize(models: list[ScipModel], deadline: float, tee: bool) -> None:
     waiting = models
     for _ in range(3):
         for k, built in enumerate(waiting):
-            model, share = built.model, max(deadline - time.perf_counter(), 0) / (len(waiting) - k)
+            model = built.model
+            share = max(deadline - time.perf_counter(), 0) / (len(waiting) - k)
             model.setParam("limits/time", min(model.getSolvingTime() + share, 1e20))
             model.hideOutput(not tee)
             model.optimizeNogil()  # a Python thread must empty the pipe that captures the output

@@ -30,7 +30,9 @@ class Prover:
     from that point, and it is the answer if SCIP's proof fails. Without, it only tests the proof.
     """
 
-    name, proves, takes_integers = "scip", True, True
+    name = "scip"
+    proves = True
+    takes_integers = True
 
     def __init__(
         self,
@@ -41,8 +43,11 @@ class Prover:
         settings: Settings,
         assisted: bool = True,
     ) -> None:
-        self._scip, self._polisher, self._gate = scip, polisher, gate
-        self._challenger, self._assisted = challenger, assisted
+        self._scip = scip
+        self._polisher = polisher
+        self._gate = gate
+        self._challenger = challenger
+        self._assisted = assisted
         self._own_gap = has_own_gap(settings)
         self._settings = settings
         self._sign = gate.problem.sign

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from lig_model.cli import options as opt
-from lig_model.cli.console import say, show, show_columns, show_json, warn
-from lig_model.cli.simulate import LABELS, Days, Replications, exiting_if_infeasible
+from lig_model.cli.console import NO_SOLUTION, say, show, show_columns, show_json, warn
+from lig_model.cli.simulate import LABELS, Days, Replications, infeasible_record
 from lig_model.errors import InputError
+from lig_model.files.summary import cell, percent
 
 if TYPE_CHECKING:
     from lig_model.service.district_design import Design
@@ -31,6 +33,10 @@ def design(
     order_quantity: Annotated[int | None, typer.Option(help="Fix Q.")] = None,
     station_stock: Annotated[int | None, typer.Option(help="Fix a station's batteries.")] = None,
     hub_stock: Annotated[int | None, typer.Option(help="Fix the hub's batteries.")] = None,
+    time_limit: Annotated[
+        float | None,
+        typer.Option(min=0, help="Seconds for each configuration. It then gives its best so far."),
+    ] = None,
     simulate: Annotated[bool, typer.Option("--simulate", help="Confirm it by simulation.")] = False,
     days: Days = 30,
     replications: Replications = 20,
@@ -42,7 +48,7 @@ def design(
     """Find the cheapest design that really meets its targets."""
     loaded = opt.load_instance(instance, overrides)
     opt.check_plot(plot)
-    fixed = {
+    fixed: dict[str, Any] = {
         "stations": stations,
         "order_quantity": order_quantity,
         "station_stock": station_stock,
@@ -52,43 +58,78 @@ def design(
         raise InputError("Fixed numbers belong to one configuration. Name it with --config.")
     import lig_model as lig
     from lig_model.equations.configuration import chosen
+    from lig_model.service.designing.search import INTERRUPTED
+    from lig_model.service.simulation.paper_design import NoDesign
+    from lig_model.service.simulation.simulate import check_charges_at_once, check_length
 
+    if simulate:
+        check_charges_at_once(loaded)
+        check_length(days, replications, seed)
     if config is None and target is None:
         target = _COMMON_TARGET
     designs = {}
     runs = {}
-    for name in chosen(loaded, config):
-        say(f"Designing {name}…")
-        with exiting_if_infeasible(context, name, as_json):
-            designs[name] = lig.design(loaded, name, target, **fixed)
-        if simulate:
-            runs[name] = lig.simulate(
-                loaded,
-                name,
-                design=designs[name],
-                days=days,
-                replications=replications,
-                seed=seed,
-                progress=True,
-            )
+    records: dict[str, Any] = {}
+    try:
+        for name in chosen(loaded, config):
+            say(f"Designing {name}…")
+            try:
+                with opt.naming_flags(context):
+                    best = lig.design(
+                        loaded, name, target, **fixed, time_limit=time_limit, progress=True
+                    )
+            except NoDesign as error:
+                say(f"{name}: {error}")
+                records[name] = infeasible_record(name, error)
+                continue
+            designs[name] = best
+            records[name] = best.to_dict()
+            if config is None:
+                (say if as_json else show)(_headline(best))
+                sys.stdout.flush()
+            if best.message == INTERRUPTED:
+                break
+            if simulate:
+                length: dict[str, Any] = {"days": days, "replications": replications, "seed": seed}
+                run = runs[name] = lig.simulate(loaded, name, design=best, **length, progress=True)
+                confirmed = not _refuted_targets(run)
+                records[name] |= {"simulation": run.to_dict(), "confirmed": confirmed}
+    except KeyboardInterrupt:
+        if not designs:
+            raise
+        warn("The run was interrupted. These are the designs that it had by then.")
 
+    if as_json:
+        show_json(next(iter(records.values())) if config else records)
+    if not designs:
+        raise typer.Exit(NO_SOLUTION)
+    if not as_json:
+        _show(loaded.name, designs, runs)
+    for name, best in designs.items():
+        for text in _cautions(best, runs.get(name)):
+            warn(f"{name}: {text}")
     if plot:
         from lig_model.plots.design import design_figure
         from lig_model.plots.style import save
 
         save(design_figure(designs, runs), plot)
-    if as_json:
-        records = {name: best.to_dict() for name, best in designs.items()}
-        for name, run in runs.items():
-            records[name] |= {"simulation": run.to_dict(), "confirmed": not _refuted_targets(run)}
-        show_json(next(iter(records.values())) if config else records)
-    else:
-        _show(loaded.name, designs, runs)
-    for name, best in designs.items():
-        if missed := [k for k, most in best.targets.items() if best.service[k].worst > most]:
-            warn(f"{name} misses its target for {', '.join(missed)}.")
-        elif name in runs and (missed := _refuted_targets(runs[name])):
-            warn(f"{name}: the simulation is above the target for {', '.join(missed)}.")
+
+
+def _headline(best: Design) -> str:
+    """A design in one line, for the user who waits for the others."""
+    hub = f", {best.hub_stock} at a hub of {best.stations}" if best.hub_stock else ""
+    stocks = f"{best.station_stock} batteries a station{hub}"
+    return f"{best.configuration}: {cell(best.cost_density)} $/km²/h, {stocks}"
+
+
+def _cautions(best: Design, run: Simulation | None) -> Iterator[str]:
+    if best.message:
+        yield f"{best.message} This is its best design, with a gap of {best.gap:.2%} to the bound."
+    yield from best.warnings
+    if missed := [k for k, most in best.targets.items() if best.service[k].worst > most]:
+        yield f"The design misses its target for {', '.join(missed)}."
+    elif run is not None and (missed := _refuted_targets(run)):
+        yield f"The simulation is above the target for {', '.join(missed)}."
 
 
 def _refuted_targets(run: Simulation) -> list[str]:
@@ -127,12 +168,15 @@ def _rows(designs: Sequence[Design], runs: Sequence[Simulation | None]) -> Itera
     from lig_model.service.simulation.estimates import SHARES
 
     yield [LABELS["cost_density"], *(d.cost_density for d in designs)]
+    yield ["  lower bound", *(d.bound if d.message else None for d in designs)]
     yield from planner_rows([d.planner_units for d in designs])
     yield ["Batteries per km²", *(d.battery_density for d in designs)]
     yield ["Stations per hub", *(d.stations if d.hub_stock else None for d in designs)]
     yield ["Order, batteries", *(d.order_quantity for d in designs)]
     yield ["A station's stock", *(d.station_stock for d in designs)]
     yield ["The hub's stock", *(d.hub_stock for d in designs)]
+    yield ["  buffer, within these", *(d.buffer_stock if d.deferred else None for d in designs)]
+    yield ["Peak load, kW/km²", *(d.peak_load for d in designs)]
     yield ["Mean bid, kW/km²", *(sum(d.bids) / len(d.bids) if d.bids else None for d in designs)]
     for name in SHARES:
         cells = [_share_cells(name, *column) for column in zip(designs, runs, strict=True)]
@@ -149,17 +193,13 @@ def _share_cells(name: str, design: Design, run: Simulation | None) -> list[obje
     simulated = None
     if run is not None:
         estimate = getattr(run, name)
-        simulated = f"{100 * estimate.mean:.3g} ± {100 * (estimate.high - estimate.mean):.2g}"
-    return [*map(_percent, (share.mean, share.worst, design.targets.get(name))), simulated]
+        simulated = f"{percent(estimate.mean)} ± {percent(estimate.high - estimate.mean)}"
+    return [*map(percent, (share.mean, share.worst, design.targets.get(name))), simulated]
 
 
 def _paper_rows(designs: Sequence[Design]) -> Iterator[list[object]]:
     papers = [design.paper for design in designs]
     yield ["The paper's design: cost", *(p and p.cost_density for p in papers)]
     yield ["  batteries per km²", *(p and p.battery_density for p in papers)]
-    worst = (p and _percent(p.service["stockout"].worst) for p in papers)
+    worst = (p and percent(p.service["stockout"].worst) for p in papers)
     yield ["  drivers, worst period, %", *worst]
-
-
-def _percent(share: float | None) -> float | None:
-    return None if share is None else float(f"{round(100 * share, 4):.3g}")

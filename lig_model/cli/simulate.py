@@ -13,9 +13,10 @@ from lig_model.cli import options as opt
 from lig_model.cli.console import NO_SOLUTION, say, show, show_json, show_table
 from lig_model.files.options import SeriesOptions
 from lig_model.files.output import check_table_path, write_table
-from lig_model.files.summary import cell
+from lig_model.files.summary import cell, percent
 
 if TYPE_CHECKING:
+    from lig_model.service.simulation.paper_design import NoDesign
     from lig_model.service.simulation.simulate import Simulation
 
 LABELS = {  # Each measure's label. Those that end in % are shares.
@@ -27,13 +28,22 @@ LABELS = {  # Each measure's label. Those that end in % are shares.
     "power_shortfall": "Time short of power, %",
     "cost_density": "Cost, $/km²/h",
 }
+_MODEL_COLUMN = """\
+"model" is what the paper's normal approximation predicts for these stocks:
+above, at the demand that sizes them, and below, at each period's own demand.
+"""
 
 Days = Annotated[int, typer.Option(help="Measured days in each replication.")]
 Replications = Annotated[int, typer.Option(help="Independent simulations, 2 or more.")]
 
 
+def infeasible_record(config: str, error: NoDesign) -> dict[str, str]:
+    """What --json gives for a configuration that has no design."""
+    return {"configuration": config, "status": error.status, "message": str(error)}
+
+
 @contextmanager
-def exiting_if_infeasible(context: typer.Context, config: str, as_json: bool) -> Iterator[None]:
+def _exiting_if_infeasible(context: typer.Context, config: str, as_json: bool) -> Iterator[None]:
     """Name flags in messages, and end the command with its exit code if there is no design."""
     from lig_model.service.simulation.paper_design import NoDesign
 
@@ -43,7 +53,7 @@ def exiting_if_infeasible(context: typer.Context, config: str, as_json: bool) ->
     except NoDesign as error:
         say(error)
         if as_json:
-            show_json({"configuration": config, "status": "infeasible", "message": str(error)})
+            show_json(infeasible_record(config, error))
         raise typer.Exit(NO_SOLUTION) from None
 
 
@@ -87,7 +97,7 @@ def simulate(
     from lig_model import parallel
 
     with (
-        exiting_if_infeasible(context, config, as_json),
+        _exiting_if_infeasible(context, config, as_json),
         parallel.executor_for(workers, scheduler) as executor,
     ):
         run = lig.simulate(
@@ -137,15 +147,17 @@ def _show(run: Simulation) -> None:
     rows = []
     for name, label in LABELS.items():
         if estimate := getattr(run, name):
-            factor = 100 if label.endswith("%") else 1
+            shown = percent if label.endswith("%") else lambda value: float(f"{value:.4g}")
             values = [*vars(estimate).values(), run.targets.get(name, float("nan"))]
-            rows.append([label, *(float(f"{factor * value:.4g}") for value in values)])
+            rows.append([label, *map(shown, values)])
     title = f"{run.replications} replications of {run.days} days, with 95 % intervals"
     show_table(title, ["", "mean", "low", "high", "model", "target"], rows)
+    for line in _MODEL_COLUMN.split("\n"):
+        show(line)
 
     periods = run.by_period[run.by_period["measure"] == "stockout"]
-    shares = (100 * periods[["mean", "low", "high", "model"]]).round(3).to_numpy().tolist()
-    rows = [[clock(z, len(shares)), *row] for z, row in enumerate(shares)]
+    shares = periods[["mean", "low", "high", "model"]].to_numpy()
+    rows = [[clock(z, len(shares)), *map(percent, row)] for z, row in enumerate(shares)]
     show_table(LABELS["stockout"], ["from", "mean", "low", "high", "model"], rows)
     if report := run.calibration:
         hub = report["hub_stock_before"]

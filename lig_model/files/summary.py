@@ -49,9 +49,11 @@ def cell(value: object) -> str:
     return printable(value)
 
 
-def percent(share: float | None) -> float | None:
-    """A share in %, to three significant figures."""
-    return None if share is None else float(f"{100 * share:.3g}")
+def percent(share: float | None) -> str | None:
+    """A share in %, to three significant figures. One in a million is the least that is shown."""
+    if share is None or math.isnan(share):
+        return None
+    return "<0.0001" if 0 < share < 1e-6 else f"{100 * share:.3g}"
 
 
 def counted(count: int, noun: str) -> str:

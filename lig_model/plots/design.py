@@ -6,8 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lig_model.checks import one_of
-from lig_model.plots.market import over_the_day
-from lig_model.plots.simulation import SHARES, draw_interval, draw_shares, draw_target
+from lig_model.plots.simulation import SHARES, draw_interval, draw_shares, finish_shares
 from lig_model.plots.style import COLOURS, axes_or_new, new_figure
 from lig_model.service.district_design import Design
 from lig_model.service.simulation.simulate import Simulation
@@ -22,7 +21,7 @@ def plot_design(design: Design, measure: str = "stockout", ax: Axes | None = Non
     if design.paper is not None:
         shares = design.paper.service[measure].by_period
         draw_shares(ax, shares, "the paper's design", color="black", linestyle="--")
-    return _finished(ax, design, measure)
+    return finish_shares(ax, measure, design.targets.get(measure))
 
 
 def design_figure(designs: Mapping[str, Design], runs: Mapping[str, Simulation]) -> Figure:
@@ -43,16 +42,7 @@ def design_figure(designs: Mapping[str, Design], runs: Mapping[str, Simulation])
                 shares = design.service[measure].by_period
                 draw_shares(ax, shares, name, color=COLOURS[name], linewidth=1.8, linestyle=style)
         if len(designs) > 1:
-            _finished(ax, design, measure)
+            finish_shares(ax, measure, design.targets[measure])
         ax.label_outer()
     panels[0].set_title(next(iter(designs)) if len(designs) == 1 else "At equal service to drivers")
     return figure
-
-
-def _finished(ax: Axes, design: Design, measure: str) -> Axes:
-    draw_target(ax, design.targets.get(measure))
-    top = 1.4 * max(ax.get_ylim()[1], 100 * design.targets.get(measure, 0))  # room for the legend
-    ax.set_ylim(-0.02 * top, top)
-    count = len(ax.get_legend_handles_labels()[1])
-    ax.legend(fontsize="small", ncols=count if count < 5 else 3, loc="upper center")
-    return over_the_day(ax, SHARES[measure])

@@ -18,6 +18,7 @@ SHARES = {
     "hub_shortage": "Orders that wait at the hub (%)",
     "power_shortfall": "Time short of power (%)",
 }
+_FAR_ABOVE = 5  # times the target. On a linear scale the target would then lie near the axis.
 
 
 def plot_service(simulation: Simulation, measure: str = "stockout", ax: Axes | None = None) -> Axes:
@@ -29,11 +30,7 @@ def plot_service(simulation: Simulation, measure: str = "stockout", ax: Axes | N
     draw_interval(ax, simulation, measure)
     draw_shares(ax, rows["mean"], "simulated (95 %)", color=colour, linewidth=1.8)
     draw_shares(ax, rows["model"], "normal model", color="black", linestyle="--")
-    draw_target(ax, simulation.targets.get(measure))
-    top = 1.3 * ax.get_ylim()[1]  # room for the legend
-    ax.set_ylim(-0.02 * top, top)
-    ax.legend(fontsize="small", ncols=3, loc="upper center", columnspacing=1)
-    return over_the_day(ax, SHARES[measure])
+    return finish_shares(ax, measure, simulation.targets.get(measure))
 
 
 def draw_shares(ax: Axes, by_period: ArrayLike, label: str, **style: Any) -> None:
@@ -42,9 +39,25 @@ def draw_shares(ax: Axes, by_period: ArrayLike, label: str, **style: Any) -> Non
     ax.stairs(percents, np.linspace(0, 24, len(percents) + 1), baseline=None, label=label, **style)
 
 
-def draw_target(ax: Axes, target: float | None) -> None:
+def finish_shares(ax: Axes, measure: str, target: float | None) -> Axes:
+    """Add the target, the scale and the legend.
+
+    If a curve lies far above the target, the scale is logarithmic from the target up.
+    """
+    highest = max(ax.dataLim.ymax, 100 * (target or 0)) or 1
     if target is not None:
         ax.axhline(100 * target, color="grey", linestyle=":", label="target")
+    if target is not None and highest > _FAR_ABOVE * 100 * target:
+        ax.set_yscale("symlog", linthresh=100 * target)
+        powers = 10.0 ** np.arange(np.ceil(np.log10(300 * target)), 3)
+        ticks = [0, 100 * target, *powers]
+        ax.set_yticks(ticks, [f"{tick:.3g}" for tick in ticks])
+    scale = ax.yaxis.get_transform()
+    top = scale.transform([highest])[0]
+    ax.set_ylim(*scale.inverted().transform([-0.03 * top, 1.4 * top]))  # with room for the legend
+    count = len(ax.get_legend_handles_labels()[1])
+    ax.legend(fontsize="small", ncols=count if count < 5 else 3, loc="upper center")
+    return over_the_day(ax, SHARES[measure])
 
 
 def draw_interval(ax: Axes, simulation: Simulation, measure: str, label: str = "") -> None:

@@ -44,6 +44,19 @@ def best_schedule(p: Inputs, centralized: bool) -> Schedule:
     return Schedule(p, deferred / p.battery_capacity, bids)
 
 
+def schedule_within_buffer(p: Inputs, centralized: bool, most_buffer: float) -> Schedule:
+    """The `best_schedule` of one instance that puts off at most so many batteries per km²."""
+    mean_load = eq.load_per_swap(p) * p.average_mean
+    most_energy = most_buffer * p.battery_capacity / mean_load
+    flattest = ScheduleProgram(p, centralized)
+    flattest.cost = np.eye(len(flattest.cost))[-1]  # It minimizes the peak alone.
+    least_peak = flattest.solve(2 * flattest.periods, most_energy).cost
+    limit = max(float(_relative_limit(p)), least_peak + _TOLERANCE)
+    decisions = ScheduleProgram(p, centralized).solve(limit, most_energy).decisions
+    deferred, bids = np.split(mean_load * decisions, 2)
+    return Schedule(p, np.minimum(deferred / p.battery_capacity, most_buffer), bids)
+
+
 def schedule_bound(p: Inputs, centralized: bool) -> float:
     """A lower bound on the `cost` of every schedule of one instance."""
     if not p.scheduled:

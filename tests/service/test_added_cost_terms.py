@@ -36,6 +36,7 @@ def amount(instance, design, driver):
     deliveries = swaps / design.order_quantity if design.hub_stock else 0
     return {
         "load": swaps * instance.battery.capacity_kwh,
+        "peak": swaps * instance.battery.capacity_kwh,
         "stations": density,
         "hubs": density / design.stations if design.hub_stock else 0,
         "batteries": design.batteries / design.area_km2,

@@ -77,8 +77,8 @@ class ByHand:
     def on_road_by_moments(self, orders):
         mean, variance = self.by_period(self.at_station, 2 * self.trip)
         t = cantelli(self.problem.targets["power_shortfall"])
-        level = (mean - t * (variance**0.5 + self.rounding)) @ self.problem.earning_weights
-        return max(level, 0) * min(1, orders * self.q / mean.max())
+        level = mean - t * (variance**0.5 + self.rounding)
+        return level.clip(0) * min(1, orders * self.q / mean.max())
 
     def bernstein(self, mean, variance, chance):
         log = math.log(1 / chance)
@@ -132,7 +132,7 @@ class ByHand:
 
     def on_road(self, trucks_at, orders):
         trucks = [min(max(trucks_at(*instant), 0), orders) for instant in self.truck_instants()]
-        return self.q * np.dot(trucks, self.problem.earning_weights)
+        return self.q * np.array(trucks)
 
 
 @pytest.mark.parametrize(("target", "scale"), [(None, 1), (None, 150), (0.04, 9), (0.3, 0.2)])
@@ -150,7 +150,7 @@ def test_the_bounds_by_moments_are_as_stated(target, scale):
     assert reorder_point.most.tolist() == [h.most_reorder_point(h.least_orders(1)) for h in hand]
     for k in (2, 10**6):
         on_road = bounds.least_on_road_by_moments(pairs, np.full(len(pairs), k))
-        assert on_road == pytest.approx([h.on_road_by_moments(k) for h in hand])
+        assert on_road == pytest.approx(np.array([h.on_road_by_moments(k) for h in hand]))
 
     fixed = CostBounds(replace(problem, station_stock=40), np.array([1, 3, 11]))
     assert fixed.ranges_by_moments(pairs)[1].most.tolist() == [h.enough_orders(1e-11) for h in hand]
@@ -166,8 +166,10 @@ def test_the_bounds_on_trucks_are_as_stated(shortfall):
     orders = np.array([999, 999, 999, 50])
     by_quantile = [h.on_road(h.trucks_by_quantile, k) for h, k in zip(hand, orders, strict=True)]
     by_law = [h.on_road(h.trucks_by_law, k) for h, k in zip(hand, orders, strict=True)]
-    assert bounds.least_on_road_by_quantile(pairs, orders) == pytest.approx(by_quantile)
-    assert bounds.least_on_road_by_law(pairs, orders) == pytest.approx(by_law)
+    assert bounds.least_on_road_by_quantile(pairs, orders) == pytest.approx(np.array(by_quantile))
+    assert bounds.least_on_road_by_law(pairs, orders) == pytest.approx(
+        by_law * (problem.earnings > 0)
+    )
 
 
 @pytest.mark.parametrize("target", [None, 0.02])

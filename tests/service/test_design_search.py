@@ -71,8 +71,8 @@ def test_the_search_finds_the_least_of_any_costs_that_have_valid_bounds(monkeypa
     monkeypatch.setattr(search, "PairStocks", Stocks)
     monkeypatch.setattr(search, "_BATCH", 1 + seed % 4)
     monkeypatch.setattr(Trips, "in_rings", lambda _, stations: stations)
-    best = search.cheapest(problem_of(day([5], 1)), sizes, quantities)
-    assert (best.cost if best else math.inf) == cost.min()
+    best, lower_bound, _ = search.cheapest(problem_of(day([5], 1)), sizes, quantities)
+    assert (best.cost if best else math.inf) == cost.min() == lower_bound
     assert len(stocked) == cost.size if best is None else len(stocked) < cost.size / 2
 
 

@@ -3,10 +3,9 @@
 A pair's design has a reorder point r and k whole orders at the hub, which `search` chooses to meet
 the targets in every period: εH for orders that wait, and εS for stockouts. With regulation, its bid
 in period z allows for b_z trucks on the road, the least number that is exceeded for at most εP of
-the period. B is Q times the mean of b_z, weighted by what power earns in each period.
+the period. So B_z = Q b_z batteries back no bid.
 
-The cost is linear in r and in k, and does not fall as B rises. So `DesignProblem.least_cost` turns
-bounds on these three into a bound on the cost. It needs
+`DesignProblem.least_cost` turns bounds on r, k and B into a bound on the cost. It needs
 
 - lower bounds on r, k and B, and
 - an upper bound on r or k where that stock *pays*: a battery there earns more than it costs.
@@ -137,16 +136,16 @@ class CostBounds:
         problem = self._problem
         least_k = self.least_orders_by_law(pairs)
         most_k = self.most_orders_by_law(pairs) if problem.hub_stock_pays else np.inf
+        most_r: Value = np.inf
         if problem.station_stock_pays and problem.station_stock is None:
-            reorder_point = CountRange(-1, self.most_reorder_point_by_law(pairs, least_k))
-        else:
-            reorder_point = CountRange(self.least_reorder_point_by_law(pairs), np.inf)
+            most_r = self.most_reorder_point_by_law(pairs, least_k)
+        reorder_point = CountRange(self.least_reorder_point_by_law(pairs), most_r)
         orders = CountRange(least_k, most_k)
 
         on_road = self.least_on_road_by_quantile(pairs, least_k)
         cost = self._least_cost(pairs, reorder_point, orders, on_road)
         is_open = cost < to_beat
-        if not (problem.earning_rate and is_open.any()):
+        if not (problem.earnings.any() and is_open.any()):
             return cost
         on_road[is_open] = self.least_on_road_by_law(pairs[is_open], least_k[is_open])
         return self._least_cost(pairs, reorder_point, orders, on_road)
@@ -207,23 +206,22 @@ class CostBounds:
         return np.asarray(np.maximum(np.ceil(mean - j - _cantelli_factor(chance) * deviation), -1))
 
     def least_on_road_by_moments(self, pairs: DecisionPairs, least_orders: Array) -> Array:
-        """B ≥ (the weighted mean of x_z) × min(1, kQ/M), where x_z = M_z − t σ_z.
+        """B_z ≥ x_z min(1, kQ/M), where x_z = M_z − t σ_z.
 
         M_z is the district's mean swaps in a round trip in period z, and M the greatest M_z. With X
         as Q times the orders in (3), E X = M_z, and so Q b_z ≥ min(x_z, kQ). As x_z ≤ M, that is at
         least x_z min(1, kQ/M), or else x_z is negative and the claim is empty.
         """
         problem = self._problem
-        if not problem.earning_rate:
-            return np.zeros(len(pairs))
+        if not problem.earnings.any():
+            return np.zeros((len(pairs), 1))
         swaps = self._in_round_trip
-        mean = (swaps.mean @ problem.earning_weights)[pairs.size]
-        deviation = (np.sqrt(swaps.variance) @ problem.earning_weights)[pairs.size]
-        deviation = deviation + self._rounding_deviation(pairs)
+        mean = swaps.mean[pairs.size]
+        deviation = np.sqrt(swaps.variance)[pairs.size] + self._rounding_deviation(pairs)[:, None]
         margin = _cantelli_factor(problem.targets["power_shortfall"]) * deviation
         greatest_mean = swaps.mean.max(axis=1)[pairs.size].clip(TINY)
         share_held = np.minimum(least_orders * pairs.quantity, greatest_mean) / greatest_mean
-        return np.asarray(np.maximum(mean - margin, 0) * share_held)
+        return np.asarray(np.maximum(mean - margin, 0) * share_held[:, None])
 
     def _rounding_deviation(self, pairs: DecisionPairs) -> Array:
         """The most that σ(Q × orders) exceeds the swaps' long-run σ, as σ(X + Y) ≤ σ(X) + σ(Y).
@@ -271,7 +269,7 @@ class CostBounds:
     def least_on_road_by_law(self, pairs: DecisionPairs, least_orders: Value) -> Array:
         """b_z ≥ the least count that is exceeded with a chance of εP/a at most, or else b_z = k."""
         problem = self._problem
-        paid = np.flatnonzero(problem.earning_weights)
+        paid = np.flatnonzero(problem.earnings)
         times, allowed_chance = self._truck_instants
         sizes, size_of_pair = np.unique(pairs.size, return_inverse=True)
         counts = problem.demand.over(times[sizes][:, paid, None], self._round_trips[sizes, None])
@@ -291,8 +289,8 @@ class CostBounds:
         has no normal tail. The margin is z²/4 for skew, whose Cornish–Fisher term is up to z²/6
         for a sum of Bernoulli variables; 1 for whole trucks; and c/Q for bunched swaps.
         """
-        if not self._problem.earning_rate:
-            return np.zeros(len(pairs))
+        if not self._problem.earnings.any():
+            return np.zeros((len(pairs), 1))
         times, allowed_chance = self._truck_instants
         sizes, size_of_pair = np.unique(pairs.size, return_inverse=True)
         hours = self._round_trips[sizes, None]
@@ -310,8 +308,7 @@ class CostBounds:
 
     def _on_road(self, pairs: DecisionPairs, trucks: Array, least_orders: Array) -> Array:
         """B for trucks by pair and period. As b_z may be k, none counts beyond the least k."""
-        trucks = trucks.clip(0, least_orders[:, None])
-        return np.asarray(pairs.quantity * (trucks @ self._problem.earning_weights))
+        return np.asarray(pairs.quantity[:, None] * trucks.clip(0, least_orders[:, None]))
 
     @cached_property
     def _truck_instants(self) -> tuple[Array, Array]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -10,14 +11,15 @@ import numpy as np
 from lig_model.checks import check_number
 from lig_model.equations import formulas as eq
 from lig_model.equations.configuration import Configuration
-from lig_model.equations.cost_terms import unit_price
+from lig_model.equations.cost_terms import decision_term_names, unit_price
 from lig_model.equations.inputs import SLOTS, Inputs, without_slots
 from lig_model.errors import InputError
 from lig_model.instance import Instance, InstanceLike, load
 from lig_model.instance.schema import source_records
+from lig_model.service.designing.charging import served_schedule, whole_buffer
 from lig_model.service.designing.problem import DesignProblem
 from lig_model.service.designing.result import hub_design, onsite_design
-from lig_model.service.designing.search import PairStocks, cheapest
+from lig_model.service.designing.search import PairStocks, SearchEnd, cheapest
 from lig_model.service.district_design import Design
 from lig_model.service.formulas.bisection import MOST_BATTERIES, least_count
 from lig_model.service.formulas.counts import GammaDemand
@@ -47,6 +49,8 @@ def design(
     order_quantity: int | None = None,
     station_stock: int | None = None,
     hub_stock: int | None = None,
+    time_limit: float | None = None,
+    progress: bool = False,
 ) -> Design:
     """The cheapest district whose service meets every target in every period.
 
@@ -56,10 +60,14 @@ def design(
         order_quantity: Q, if it is to be fixed.
         station_stock: A station's batteries, r + Q, if they are to be fixed.
         hub_stock: The hub's, likewise. With all four given, the design is only evaluated.
+        time_limit: Seconds after which the search gives its best design so far, as on Ctrl-C.
+        progress: Tell on standard error how a long search goes.
 
     Raises:
         InputError: If no design with the given numbers meets the targets.
     """
+    check_number("`time_limit`", time_limit, 0, optional=True)
+    deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
     instance = load(instance)
     config = Configuration.named(configuration)
     stations = _fixed_number("stations", stations, 1, MOST_STATIONS)
@@ -69,12 +77,11 @@ def design(
     problem = design_problem(instance, config, target, station_stock, hub_stock)
     check_slots(station_stock or 0, problem.slots)
     if config.centralized:
-        best = hub_design(config, problem, *_hub_decisions(problem, stations, order_quantity))
+        best = _with_hub(config, problem, stations, order_quantity, deadline, progress)
     elif (order_quantity, hub_stock) != (None, None) or stations not in (None, 1):
         raise InputError(f"{config.name} has no hubs or orders. Give only `station_stock`.")
     else:
-        best = onsite_design(config, problem, _onsite_stock(problem))
-    check_slots(best.station_stock, problem.slots)
+        best = _on_site(config, problem)
     paper = _papers_design(instance, config, problem)
     return replace(best, paper=paper, sources=source_records(instance))
 
@@ -114,53 +121,97 @@ def _fixed_number(name: str, value: int | None, least: int, most: int) -> int | 
     return None if value is None else int(value)
 
 
-def _onsite_stock(problem: DesignProblem) -> int:
+def _on_site(config: Configuration, problem: DesignProblem) -> Design:
+    """Service takes the batteries that it needs, and the buffer may have the rest of the room."""
+
     def meets(stock: int) -> bool:
         shares = onsite_stockout(problem.demand, eq.onsite_charge_time(problem.p), stock)
         return bool(problem.demand.within_target(shares, problem.station_target))
 
-    return least_count(meets, 0) if problem.station_stock is None else problem.station_stock
+    needed = least_count(meets, 0)
+    fixed = problem.station_stock
+    if fixed is not None:
+        schedule = served_schedule(problem.p, centralized=False, most_buffer=max(fixed - needed, 0))
+        return onsite_design(config, problem, schedule, fixed - int(whole_buffer(schedule, 1)))
+    check_slots(needed, problem.slots)
+    schedule = served_schedule(problem.p, centralized=False, most_buffer=problem.slots - needed)
+    best = onsite_design(config, problem, schedule, needed)
+    return replace(best, status="optimal", bound=best.cost_density, gap=0.0)
 
 
-def _hub_decisions(
-    problem: DesignProblem, stations: int | None, quantity: int | None
-) -> tuple[int, int, int, int]:
-    """The stations per hub, Q, a station's stock and the hub's. Those that are given are kept."""
-    p = problem.p
+def _with_hub(
+    config: Configuration,
+    problem: DesignProblem,
+    stations: int | None,
+    quantity: int | None,
+    deadline: float,
+    progress: bool,
+) -> Design:
+    """The best design with a hub. The numbers that are given are kept."""
+    problem = _without_buffer(problem, stations)
+    sizes = _allowed_sizes(problem, stations)
     quantities = _allowed_quantities(problem, quantity)
-    if stations and stations > p.max_stations_per_hub:
-        raise InputError(
-            f"`stations` can be at most network.max_stations_per_hub, {p.max_stations_per_hub:g}."
-        )
     if stations and quantity and problem.station_stock is not None and problem.hub_stock:
-        return stations, quantity, problem.station_stock, problem.hub_stock
-
-    sizes = range(stations or 1, (stations or math.floor(p.max_stations_per_hub)) + 1)
+        numbers = stations, quantity, problem.station_stock, problem.hub_stock
+        return hub_design(config, problem, *numbers)
     if len(sizes) > MOST_STATIONS or len(sizes) * len(quantities) > MOST_PAIRS:
         raise InputError(
             f"The search takes up to {MOST_STATIONS:,} stations per hub, and {MOST_PAIRS:,} pairs "
             "of that and Q. Lower network.max_stations_per_hub or truck.capacity."
         )
+
     if stations and quantity:
-        best = PairStocks(problem, Trips.in_rings(p, stations), quantity).best()
+        only = PairStocks(problem, Trips.in_rings(problem.p, stations), quantity).best()
+        end = SearchEnd(only, math.inf)
     else:
-        best = cheapest(problem, np.array(sizes), np.array(quantities))
-    if best is None and problem.slots < math.inf:
-        is_free = problem.station_stock is None and not (quantity or problem.hub_stock)
-        if is_free and problem.hub_stock_pays:
-            # The last resort is to fill the slots, and let the hub grow until no more are needed.
-            filled = replace(problem, station_stock=int(problem.slots))
-            return _hub_decisions(filled, stations, None)
+        end = cheapest(problem, np.array(sizes), np.array(quantities), deadline, progress)
+    if end.best is not None:
+        return _with_proof(hub_design(config, problem, *end.best[1:]), end)
+    if end.message:
+        raise NoDesign(f"{end.message} No design was found by then. Allow more time.", "limit")
+    is_free = problem.station_stock is None and not (quantity or problem.hub_stock)
+    if is_free and problem.slots < math.inf and problem.hub_stock_pays:
+        # The last resort is to fill the slots, and let the hub grow until no more are needed.
+        filled = replace(problem, station_stock=int(problem.slots))
+        return _with_hub(config, filled, stations, None, deadline, progress)
+    if problem.slots < math.inf:
         raise NoDesign(
             f"No design meets the targets with {SLOTS} = {problem.slots:,}. Raise that, relax the "
             "targets, or leave free any numbers that you have fixed."
         )
-    if best is None:
+    raise NoDesign(
+        "No design with that stock meets the targets. Raise the stock, or leave it free. "
+        "With all four numbers given, you get that design's service."
+    )
+
+
+def _with_proof(best: Design, end: SearchEnd) -> Design:
+    if not end.message:
+        return replace(best, status="optimal", bound=best.cost_density, gap=0.0)
+    scale = sum(abs(best.costs.get(term, 0)) for term in decision_term_names())
+    gap = (best.cost_density - end.bound) / (scale or 1)
+    return replace(best, message=end.message, bound=end.bound, gap=gap)
+
+
+def _without_buffer(problem: DesignProblem, stations: int | None) -> DesignProblem:
+    """The problem with the buffer taken out of a fixed hub's stock, as the search counts that."""
+    buffer = int(whole_buffer(problem.schedule, stations or 1))
+    if problem.hub_stock is None or not buffer:
+        return problem
+    if stations is None:
+        raise InputError("`hub_stock` includes a buffer for each station, so fix `stations` too.")
+    if problem.hub_stock <= buffer:
         raise NoDesign(
-            "No design with that stock meets the targets. Raise the stock, or leave it free. "
-            "With all four numbers given, you get that design's service."
+            f"The schedule's buffer alone takes {buffer:,} batteries. Raise `hub_stock`."
         )
-    return best.stations, best.quantity, best.station_stock, best.hub_stock
+    return replace(problem, hub_stock=problem.hub_stock - buffer)
+
+
+def _allowed_sizes(problem: DesignProblem, fixed: int | None) -> range:
+    most = math.floor(problem.p.max_stations_per_hub)
+    if fixed and fixed > most:
+        raise InputError(f"`stations` can be at most network.max_stations_per_hub, {most}.")
+    return range(fixed or 1, (fixed or most) + 1)
 
 
 def _allowed_quantities(problem: DesignProblem, fixed: int | None) -> range:
@@ -169,7 +220,7 @@ def _allowed_quantities(problem: DesignProblem, fixed: int | None) -> range:
     if problem.station_stock is not None:
         limits["`station_stock` plus 1"] = problem.station_stock + 1
     if problem.hub_stock is not None:
-        limits["`hub_stock`"] = problem.hub_stock
+        limits["`hub_stock`" + " less its buffer" * problem.p.scheduled] = problem.hub_stock
     if fixed is None:
         return range(1, min(limits.values()) + 1)
     for name, most in limits.items():
@@ -181,15 +232,18 @@ def _allowed_quantities(problem: DesignProblem, fixed: int | None) -> range:
 def _papers_design(
     instance: Instance, config: Configuration, problem: DesignProblem
 ) -> Design | None:
-    """The paper's best design in whole numbers, as `simulate` plays it, with its own targets."""
+    """The paper's best design in whole numbers, with its own targets. It may exceed the slots."""
     try:
         paper = rounded_design(instance, config)
         layout = layout_of(paper)
     except InputError:
         return None
     problem = replace(problem, targets=service_targets(instance, config, paper.p))
-    bids = np.asarray(paper.bids) if config.regulation else None
+    bids = np.asarray(paper.bids) if problem.regulation else None
     if layout.hub_stock is None:
-        return onsite_design(config, problem, layout.station_stock, bids)
-    numbers = layout.stations, layout.quantity, layout.station_stock, layout.hub_stock
-    return hub_design(config, problem, *numbers, bids)
+        schedule = served_schedule(problem.p, centralized=False)
+        rounded = onsite_design(config, problem, schedule, layout.station_stock, bids)
+    else:
+        numbers = layout.stations, layout.quantity, layout.station_stock, layout.hub_stock
+        rounded = hub_design(config, problem, *numbers, bids)
+    return replace(rounded, warnings=())

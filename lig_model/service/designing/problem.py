@@ -1,13 +1,14 @@
 """What a design with a hub must meet, and what it costs.
 
 A design has n stations, orders of Q, S = r + Q batteries at each station, and H at the hub, which
-are k = ⌊H/Q⌋ whole orders. Its bid in each period counts on all batteries but those that it allows
-to be on the road. Let B be their mean over the periods, weighted by what power earns in each. Then
+are k = ⌊H/Q⌋ whole orders. Its bid in period z counts on all of these but the B_z that it allows to
+be on the road. So its firm power is F_z = ρs (λS S + λC (H − B_z)/n), and
 
-    cost = the terms of (n, Q) + c ρs (S + H/n) − e ρs (λS S + λC (H − B)/n),
+    cost = the terms of (n, Q) + c ρs (S + H/n) − Σ e_z min(F_z, what the grid connection can use),
 
-where c is the price of a battery, and e is what a kW earns, or 0 without regulation. For one pair
-(n, Q), this is linear in S and in H, and does not fall as B rises.
+where c is the price of a battery, and e_z is what a kW earns, or 0 without the paper's bids. The
+terms of (n, Q) include the schedule's, with its whole buffer, which is no part of H. For one pair
+(n, Q), the cost is convex in S and H, and does not fall as a B_z rises.
 """
 
 from __future__ import annotations
@@ -22,7 +23,9 @@ import numpy as np
 
 from lig_model.equations.cost_terms import unit_price
 from lig_model.equations.inputs import Array, Inputs, Value
-from lig_model.service.formulas.bids import power
+from lig_model.equations.schedule import Schedule
+from lig_model.service.designing.charging import served_schedule, whole_buffer
+from lig_model.service.formulas.bids import power, room_for_bids
 from lig_model.service.formulas.counts import GammaDemand
 from lig_model.service.formulas.district_costs import district_costs, power_earnings
 
@@ -47,6 +50,7 @@ class DesignProblem:
 
     @property
     def regulation(self) -> bool:
+        """Whether the batteries' power is bid, as in the paper. Headroom is the schedule's."""
         return "power_shortfall" in self.targets
 
     @property
@@ -63,24 +67,24 @@ class DesignProblem:
         return self.targets[self.station_measure]
 
     @cached_property
-    def earning_rate(self) -> float:
-        """e: what a kW that is on hand all day earns, in $ per hour."""
-        return float(power_earnings(self.p).sum()) if self.regulation else 0.0
+    def schedule(self) -> Schedule:
+        """The schedule of a district with a hub."""
+        return served_schedule(self.p, centralized=True)
 
     @cached_property
-    def earning_weights(self) -> Array:
-        """Each period's share of e."""
-        return power_earnings(self.p) / (self.earning_rate or 1)
+    def earnings(self) -> Array:
+        """e_z: each period's part of what a kW on hand earns, in $ per hour."""
+        return np.asarray(power_earnings(self.p) * self.regulation)
 
     @property
     def station_stock_pays(self) -> bool:
-        """Whether the cost falls as S rises: e λS > c."""
-        return bool(self.earning_rate * self.p.onsite_power > unit_price(self.p, "batteries"))
+        """Whether the cost may fall as S rises: λS Σ e_z > c."""
+        return bool(self.earnings.sum() * self.p.onsite_power > unit_price(self.p, "batteries"))
 
     @property
     def hub_stock_pays(self) -> bool:
-        """Whether the cost falls as H rises: e λC > c."""
-        return bool(self.earning_rate * self.p.hub_power > unit_price(self.p, "batteries"))
+        """Whether the cost may fall as H rises: λC Σ e_z > c."""
+        return bool(self.earnings.sum() * self.p.hub_power > unit_price(self.p, "batteries"))
 
     def cost(
         self,
@@ -90,10 +94,14 @@ class DesignProblem:
         hub_stock: Value,
         on_road: Value,
     ) -> Value:
-        """The cost density at n, Q, S, H and B."""
-        costs = district_costs(self.p, stations, quantity, station_stock, hub_stock)
-        firm_power = power(self.p, stations, station_stock, hub_stock - on_road)
-        return sum(costs.values()) - self.earning_rate * firm_power
+        """The cost density at n, Q, S, H and B. The last axis of `on_road` is the period."""
+        schedule = self.schedule
+        with_buffer = hub_stock + whole_buffer(schedule, stations)
+        costs = district_costs(
+            self.p, stations, quantity, station_stock, with_buffer, schedule.bids, schedule
+        )
+        firm_power = self._firm_power(stations, station_stock, hub_stock, on_road)
+        return sum(costs.values()) - np.minimum(firm_power, self._usable_power) @ self.earnings
 
     def least_cost(
         self,
@@ -103,24 +111,46 @@ class DesignProblem:
         orders: CountRange,
         least_on_road: Value,
     ) -> Array:
-        """The least cost with r and k in these ranges, and B at least `least_on_road`.
+        """A lower bound on the cost with r and k in these ranges, and B at least `least_on_road`.
 
-        The cost is linear in each stock, so it is least at the top of the range if that stock pays,
-        and otherwise at the bottom. The cost is inf if a fixed stock, or the slots, lie below it.
+        A convex function lies above its tangent. So we take the cost at the least stocks, less what
+        the rest of each range would gain at the slope there. With no grid connection that is exact.
+        The bound is inf if a fixed stock, or the slots, lie below a range.
         """
-        station_stock = _cheapest_end(reorder_point, self.station_stock_pays) + quantity
-        station_stock = np.minimum(station_stock, self.slots)
-        hub_stock = _cheapest_end(orders, self.hub_stock_pays) * quantity
-        feasible = reorder_point.least + quantity <= self.slots
+        p = self.p
+        station_stock = reorder_point.least + quantity
+        hub_stock = orders.least * quantity
+        most_at_station = np.minimum(reorder_point.most + quantity, self.slots)
+        most_at_hub = orders.most * quantity
+        feasible = station_stock <= self.slots
         if self.station_stock is not None:
-            station_stock = self.station_stock
-            feasible = feasible & (station_stock >= reorder_point.least + quantity)
+            feasible = feasible & (station_stock <= self.station_stock)
+            station_stock = most_at_station = self.station_stock
         if self.hub_stock is not None:
-            hub_stock = self.hub_stock
-            feasible = feasible & (hub_stock >= orders.least * quantity)
+            feasible = feasible & (hub_stock <= self.hub_stock)
+            hub_stock = most_at_hub = self.hub_stock
+
+        firm_power = self._firm_power(stations, station_stock, hub_stock, least_on_road)
+        earning_rate = (firm_power < self._usable_power) @ self.earnings
+
+        def gain(charger_kw: float, more_batteries: Value) -> Value:
+            each = earning_rate * charger_kw - unit_price(p, "batteries")
+            return p.station_density * each * np.where(each > 0, np.maximum(more_batteries, 0), 0)
+
         cost = self.cost(stations, quantity, station_stock, hub_stock, least_on_road)
+        cost = cost - gain(p.onsite_power, most_at_station - station_stock)
+        cost = cost - gain(p.hub_power, (most_at_hub - hub_stock) / stations)
         return np.where(feasible, cost, np.inf)
 
+    @cached_property
+    def _usable_power(self) -> Array:
+        return np.asarray(self.p.eta * room_for_bids(self.schedule))
 
-def _cheapest_end(counts: CountRange, pays: bool) -> Value:
-    return np.maximum(counts.least, counts.most) if pays else counts.least
+    def _firm_power(
+        self, stations: Value, station_stock: Value, hub_stock: Value, on_road: Value
+    ) -> Value:
+        """F_z, with the period as its last axis."""
+        n, at_station, at_hub = (
+            np.expand_dims(x, -1) for x in (stations, station_stock, hub_stock)
+        )
+        return power(self.p, n, at_station, at_hub - on_road)

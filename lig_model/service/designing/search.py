@@ -10,12 +10,15 @@ from __future__ import annotations
 
 import heapq
 import math
+import time
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
+from lig_model.equations.inputs import Array
+from lig_model.progress import now_and_then
 from lig_model.service.designing.bounds import CostBounds, DecisionPairs
 from lig_model.service.designing.problem import CountRange, DesignProblem
 from lig_model.service.formulas.bisection import least_count
@@ -25,7 +28,12 @@ from lig_model.service.formulas.measures import HubService, Trips
 # So many pairs get their tighter bounds at a time: enough for NumPy to be quick, and few enough
 # that a better design can still rule most of the next ones out.
 _BATCH = 128
+_FIRST_BATCH = 4096  # The first bound has an array by pair and period, which should stay small.
+_STEPS_FOR_A_FIRST_DESIGN = 10  # These are taken even past the deadline. One is as a rule enough.
 _SIZES_KEPT = 64  # The trips' laws are kept for so many n, as good pairs share few of them.
+
+TIME_IS_UP = "The time limit ended the search."
+INTERRUPTED = "The search was interrupted."
 
 
 class StockedPair(NamedTuple):
@@ -38,15 +46,50 @@ class StockedPair(NamedTuple):
     hub_stock: int
 
 
-def cheapest(problem: DesignProblem, sizes: Whole, quantities: Whole) -> StockedPair | None:
-    """The cheapest design with n in `sizes` and Q in `quantities`; None if none is feasible."""
+class SearchEnd(NamedTuple):
+    """The cheapest design found, a lower bound on every design, and any reason to stop early."""
+
+    best: StockedPair | None
+    bound: float
+    message: str = ""
+
+
+def cheapest(
+    problem: DesignProblem,
+    sizes: Whole,
+    quantities: Whole,
+    deadline: float = math.inf,
+    progress: bool = False,
+) -> SearchEnd:
+    """The cheapest design with n in `sizes` and Q in `quantities`. `deadline` is monotonic time."""
+    tell = now_and_then()
+    end = SearchEnd(None, -math.inf)
+    try:
+        for step, end in enumerate(_steps(problem, sizes, quantities)):
+            best_cost = end.best.cost if end.best else math.inf
+            if end.bound >= best_cost:
+                break
+            if time.monotonic() >= deadline and (end.best or step >= _STEPS_FOR_A_FIRST_DESIGN):
+                return end._replace(message=TIME_IS_UP)
+            if progress:
+                tell(f"Best cost so far {best_cost:.5g} $/km²/h, bound {end.bound:.5g}")
+    except KeyboardInterrupt:
+        if end.best is None:
+            raise
+        return end._replace(message=INTERRUPTED)
+    return end
+
+
+def _steps(problem: DesignProblem, sizes: Whole, quantities: Whole) -> Iterator[SearchEnd]:
+    """Where the search stands before each step. It is done once the bound meets the best cost."""
     bounds = CostBounds(problem, sizes)
     size, quantity = np.meshgrid(np.arange(len(sizes)), quantities, indexing="ij")
     pairs = DecisionPairs(size.ravel(), quantity.ravel())
     trips_of = lru_cache(_SIZES_KEPT)(partial(Trips.in_rings, problem.p))
 
     # A pair is `unseen` while it has only its first bound, and then a candidate with a tighter one.
-    first_bound = bounds.by_moments(pairs)
+    parts = [pairs[i : i + _FIRST_BATCH] for i in range(0, len(pairs), _FIRST_BATCH)]
+    first_bound = np.concatenate([bounds.by_moments(part) for part in parts])
     unseen = np.argsort(first_bound, kind="stable")
     candidates: list[tuple[float, int]] = []  # a heap of (bound, the pair's index)
     best = None
@@ -54,8 +97,7 @@ def cheapest(problem: DesignProblem, sizes: Whole, quantities: Whole) -> Stocked
     while True:
         unseen_bound = first_bound[unseen[0]] if len(unseen) else math.inf
         candidate_bound = candidates[0][0] if candidates else math.inf
-        if min(unseen_bound, candidate_bound) >= best_cost:
-            return best
+        yield SearchEnd(best, float(min(unseen_bound, candidate_bound, best_cost)))
         if unseen_bound < candidate_bound:
             for bound, index in _tighter_bounds(bounds, pairs, unseen[:_BATCH], best_cost):
                 heapq.heappush(candidates, (max(bound, first_bound[index]), index))
@@ -182,13 +224,13 @@ class PairStocks:
         shares = self._service.stockout(reorder_point, orders, problem.counts_drivers)
         return bool(problem.demand.within_target(shares, problem.station_target))
 
-    def _on_road(self, orders: int) -> float:
-        """B: the batteries on the road that the bids allow for, weighted by the earnings."""
+    def _on_road(self, orders: int) -> Array:
+        """B: the batteries on the road that each period's bid allows for."""
         problem = self._problem
-        if not problem.earning_rate:
-            return 0.0
+        if not problem.earnings.any():
+            return np.zeros(1)
         trucks = self._service.trucks(orders).quantile(problem.targets["power_shortfall"])
-        return float(self._quantity * trucks @ problem.earning_weights)
+        return np.asarray(self._quantity * trucks, dtype=float)
 
     def _priced(self, reorder_point: int, orders: int) -> StockedPair:
         station_stock = reorder_point + self._quantity

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lig_model.equations import formulas as eq
-from lig_model.equations.inputs import Array
+from lig_model.equations.inputs import Array, Inputs
+from lig_model.equations.schedule import Schedule
+from lig_model.service.designing.charging import served_schedule, whole_buffer
 from lig_model.service.designing.problem import DesignProblem
-from lig_model.service.formulas.bids import best_bids
+from lig_model.service.formulas.bids import BACKED_SHARE, best_bids, room_for_bids
 from lig_model.service.formulas.counts import Whole
 from lig_model.service.formulas.measures import HubService, StationStockouts, Trips
 from lig_model.service.formulas.rings import StationKinds
@@ -33,6 +36,7 @@ class SitedDistrict:
     demand_factor: tuple[float, ...]
     quantity: int
     slots: tuple[float, ...] = ()  # inf where there is no limit. By default, the problem's.
+    max_load_kw: float = math.inf  # The site's connection. charging.max_load_kw holds as well.
 
 
 @dataclass(frozen=True)
@@ -40,11 +44,13 @@ class Stocked:
     """A sited district's stocks and bids, and the service that they give."""
 
     station_stock: Whole
-    hub_stock: int
+    hub_stock: int  # with the buffer
     bids: Array  # kW, by period
     service: Mapping[str, Array]  # each target's measure, by period
     worst_stockout: Array  # each station's, in its worst period
     quantity: int = 0  # The district's Q, unless the slots need a lower one. Old pickles have 0.
+    buffer_stock: int = 0
+    schedule: Schedule | None = None  # in the district's own kW, batteries and $/h, not per km²
 
 
 def stocked(task: tuple[DesignProblem, SitedDistrict]) -> Stocked:
@@ -104,15 +110,31 @@ def stocked(task: tuple[DesignProblem, SitedDistrict]) -> Stocked:
         problem.station_measure: np.where(busy, stockouts @ singly.shares, np.nan),
         "hub_shortage": np.where(busy, service.hub_shortage(orders), np.nan),
     }
-    bids = np.zeros(len(busy))
+    schedule = _schedule_of(p, district)
+    bids = schedule.bids
     if problem.regulation:
         trucks = service.trucks(orders)
         on_road = trucks.quantile(problem.targets["power_shortfall"])
         firm_power = eq.installed_power(p, (orders - on_road) * quantity, station_stock.sum(), 0)
-        bids = best_bids(p, firm_power)
-        measures["power_shortfall"] = np.where(bids > 0, trucks.beyond(on_road), 0.0)
+        bids = np.minimum(best_bids(p, firm_power), room_for_bids(schedule))
+        spare_trucks = (firm_power - BACKED_SHARE * p.eta * bids) // (p.hub_power * quantity)
+        allowed = np.where(bids > 0, on_road + spare_trucks.astype(np.int64), orders)
+        measures["power_shortfall"] = trucks.beyond(allowed.clip(max=orders))
     worst = stockouts[busy].max(axis=0)
-    return Stocked(station_stock, orders * quantity, bids, measures, worst, quantity)
+    buffer = int(whole_buffer(schedule, 1))
+    hub_stock = orders * quantity + buffer
+    return Stocked(station_stock, hub_stock, bids, measures, worst, quantity, buffer, schedule)
+
+
+def _schedule_of(p: Inputs, district: SitedDistrict) -> Schedule:
+    """The district's schedule, as that of one station on one km² with all of its demand."""
+    as_one = replace(
+        p,
+        station_density=1.0,
+        demand_scale=p.demand_scale * sum(district.demand_factor),
+        max_load=min(p.max_load * len(district.demand_factor), district.max_load_kw),
+    )
+    return served_schedule(as_one, centralized=True)
 
 
 def _least_reorder_points(
@@ -156,14 +178,14 @@ def _grouped(trip_hours: Array, factor: Array) -> tuple[StationKinds, Whole]:
 def experiment_of(
     problem: DesignProblem, district: SitedDistrict, stocks: Stocked, days: int, seed: int
 ) -> Experiment:
-    """The simulation of a sited district with its stocks and bids."""
+    """The simulation of a sited district with its stocks and bids, but for any buffer."""
     p = problem.p
     demand = problem.demand
     least_stock = int(stocks.station_stock.min())
     layout = Layout(
         station_stock=least_stock,
         quantity=stocks.quantity or district.quantity,
-        hub_stock=stocks.hub_stock,
+        hub_stock=stocks.hub_stock - stocks.buffer_stock,
         trip_hours=district.trip_hours,
         charge_hours=eq.hub_charge_time(p),
         extra_stock=tuple((stocks.station_stock - least_stock).tolist()),

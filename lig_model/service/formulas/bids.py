@@ -6,6 +6,7 @@ import numpy as np
 
 from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array, Inputs, Value
+from lig_model.equations.schedule import Schedule
 from lig_model.service.formulas.measures import HubService
 
 # A bid counts as backed if this share of its power is on hand, so that rounding cannot fail it.
@@ -20,6 +21,11 @@ def power(p: Inputs, stations: Value, station_stock: Value, at_hub: Value) -> Va
 def best_bids(p: Inputs, firm: Array | float) -> Array:
     """All that `firm` power backs, in each period whose price is positive."""
     return np.where(p.regulation_price > 0, eq.bid_limit(np.maximum(firm, 0), p.eta), 0.0)
+
+
+def room_for_bids(schedule: Schedule) -> Array:
+    """The grid connection less each period's load, as a signal may add a whole bid to the load."""
+    return np.maximum(schedule.p.station_density * schedule.p.max_load - schedule.load, 0)
 
 
 def onsite_bids(p: Inputs, stock: int) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from lig_model.equations import cost_terms
 from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array, Inputs, Value
+from lig_model.equations.schedule import Schedule
 
 
 def district_costs(
@@ -18,9 +19,15 @@ def district_costs(
     station_stock: Value,
     hub_stock: Value,
     bids: Array | None = None,
+    schedule: Schedule | None = None,
 ) -> dict[str, Value]:
-    """Every term's cost. With no `quantity`, stations charge on site. `bids` are in kW per km²."""
-    amounts = cost_terms.fixed_amounts(p)
+    """Every term's cost. With no `quantity`, stations charge on site.
+
+    The stocks include any buffer, and `bids` are in kW per km². With no `schedule`, each battery is
+    charged at once.
+    """
+    schedule = schedule or Schedule.at_once(p)
+    amounts = {"stations": p.station_density, "load": schedule.load, "peak": schedule.peak}
     amounts["batteries"] = p.station_density * (station_stock + hub_stock / stations)
     if quantity is not None:
         width = np.sqrt(stations)

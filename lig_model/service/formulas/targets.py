@@ -23,6 +23,6 @@ def service_targets(
         targets = {"stockout": float(p.onsite_stockout)}
     if config.centralized:
         targets["hub_shortage"] = service.hub_stockout
-    if config.regulation:
+    if config.bids_firm_power(instance):
         targets["power_shortfall"] = service.regulation_shortfall or 0.0
     return targets

@@ -113,6 +113,8 @@ def _cost_density(
         # `bid_cost` is a period's part of the day's mean, so it counts for all the hours.
         amounts["bid_cost"] = eq.bid_cost(p, p.regulation_price, bids) * area * experiment.days * 24
     energy = sums["drivers"] * p.battery_capacity
+    peak_kw = energy.mean(axis=0).max() / hours  # the highest of the periods' mean loads
+    amounts["peak"] = peak_kw * hours
     dollars = energy * np.array(cost_terms.load_prices(p))
     dollars += sum(cost_terms.costs(p, **amounts).values())
     return Ratio(dollars, np.full(dollars.shape, area * hours), least=-np.inf)

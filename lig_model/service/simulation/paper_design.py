@@ -26,6 +26,10 @@ _MOST_STATIONS = 100_000  # The simulation loops over a district's stations in P
 class NoDesign(InputError):
     """No design is feasible, so there is nothing to report or to simulate."""
 
+    def __init__(self, message: str, status: str = "infeasible") -> None:
+        super().__init__(message)
+        self.status = status  # It is "limit" if time ran out, and a design may yet exist.
+
 
 def slots_of(instance: Instance) -> float:
     """The most whole batteries that a station holds. It is inf if there is no limit."""
@@ -61,6 +65,7 @@ def rounded_design(
 
     Where the stocks and targets will be given, εBS plays no part and need not be `matched`.
     """
+    regulation = config.bids_firm_power(instance)
     if matched:
         p = inputs_with_onsite_target(instance, config)
     else:
@@ -70,10 +75,10 @@ def rounded_design(
     if not config.centralized:
         if (hub_density, quantity) != (None, None):
             raise InputError(f"{config.name} has no hubs or orders. Leave out the decisions.")
-        return Decentralized(p, config.regulation)
+        return Decentralized(p, regulation)
 
     if hub_density is None and quantity is None:
-        best = line_search.search(p, config.regulation).take(0)
+        best = line_search.search(p, regulation).take(0)
         if np.isinf(best.cost):
             raise NoDesign(f"{config.name} is infeasible. {why_infeasible(p)}")
         stations = float(best.width**2)
@@ -91,7 +96,7 @@ def rounded_design(
             )
     width = math.sqrt(max(round(stations), 1))
     whole_quantity = float(min(round(quantity), math.floor(p.truck_capacity)))
-    return cheapest_piece(p, config.regulation, width, whole_quantity)
+    return cheapest_piece(p, regulation, width, whole_quantity)
 
 
 def layout_of(

@@ -120,11 +120,9 @@ class Simulation(Summarized):
         ]
         for name in estimates.SHARES:
             if (share := getattr(self, name)) is not None:
-                text = (
-                    f"{percent(share.mean):g} ({percent(share.low):g} to {percent(share.high):g})"
-                )
+                text = f"{percent(share.mean)} ({percent(share.low)} to {percent(share.high)})"
                 if name in self.targets:
-                    text += f", target {percent(self.targets[name]):g}"
+                    text += f", target {percent(self.targets[name])}"
                 rows.append((f"{name}, %", text))
         return f"{self.replications} simulations of {self.days} days, {self.configuration}", rows
 
@@ -169,6 +167,7 @@ def simulate(
     check_number("warmup_days", warmup_days, 0, whole=True, optional=True, most=MOST_DAYS)
     instance = load(instance)
     config = Configuration.named(configuration)
+    check_charges_at_once(instance)
     if design is not None:
         if (hub_density, order_quantity, station_stock, hub_stock) != (None,) * 4:
             raise InputError("Give a design, or its decisions and stocks, but not both.")
@@ -270,6 +269,16 @@ def check_length(days: int, replications: int, seed: int) -> None:
     check_number("seed", seed, 0, whole=True)
 
 
+def check_charges_at_once(instance: Instance) -> None:
+    """Refuse the keys that need control of the chargers, which this simulation does not have."""
+    for key in ("charging.scheduled", "charging.max_load_kw"):
+        if instance.get(key):
+            raise InputError(
+                f"The simulation charges each battery at once, so it cannot keep to {key}. "
+                "Use `lig operate`, which replays the charging, or leave the key out."
+            )
+
+
 def _arrivals(
     p: Inputs, log: TableLike | None, log_options: Mapping[str, Any] | None
 ) -> RenewalArrivals | LoggedArrivals:
@@ -291,6 +300,8 @@ def _check_design(design: Design, instance: Instance, config: Configuration) -> 
         raise InputError(f"design must come from lig.design, not be a {type(design).__name__}.")
     if design.configuration != config.name:
         raise InputError(f"The design is {design.configuration}. Simulate that configuration.")
+    if design.deferred is not None:
+        raise InputError("The design has a schedule. Replay it with `lig operate`.")
     if design.bids and len(design.bids) != instance.periods:
         raise InputError(
             f"The design has bids for {len(design.bids)} periods, and the instance has "

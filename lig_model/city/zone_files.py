@@ -25,6 +25,7 @@ from lig_model.instance.rules import Rule, at_least, positive
 _NAMES = ("zone", "zone id", "zone name", "name", "id")
 # A zone with one of these names is a total only if its figures add up.
 _WHOLES = {"all", "sum", "allzones", "overall", "city", "citywide"}
+_COUNT = at_least(0, "")
 _LARGEST_KM2 = 20_000  # larger than any city, so a typical zone above it is in another unit
 
 
@@ -61,9 +62,7 @@ def read_rows(
     else:
         chosen = options.zone_column, options.area_column, options.count_column
         known = (*_NAMES, "area_km2", "stations", *keys, *chosen)
-        text = (*_NAMES, options.zone_column)
-        table = Table(source, known, text, options.sheet, None, options.decimal, where)
-        rows = _from_table(table, options)
+        rows = _from_table(Table(source, options, known, (*_NAMES, options.zone_column)), options)
     where.check_heeded()
     return rows
 
@@ -79,9 +78,7 @@ def _from_table(table: Table, options: ZoneOptions) -> ZoneRows:
     area = _area_column(table, options)
     count = _count_column(table, options)
     _leave_out_totals(table, name, lambda: [table.numbers(area), table.numbers(count)])
-    return ZoneRows(
-        table, _names(table, name), _areas(table, area), _numbers(table, count, at_least(0, ""))
-    )
+    return ZoneRows(table, _names(table, name), _areas(table, area), _numbers(table, count, _COUNT))
 
 
 def _from_map(
@@ -91,7 +88,7 @@ def _from_map(
     if pd.isna(layer.shapes).all() and stations is None:  # as we write a plan made from a table
         return _from_table(table, options)
     name = _name_column(table, options)
-    table.leave_out(pd.isna(places.shapes_of(layer, table)), "has no geometry")
+    table.leave_out(pd.isna(places.shapes_of(layer, table)), "has no geometry to use")
     layer.shapes[table.rows - 1] = geography.outlines(table, places.shapes_of(layer, table))
     measured = np.zeros(len(layer.shapes))
     measured[table.rows - 1] = geography.areas_km2(places.shapes_of(layer, table))
@@ -109,7 +106,7 @@ def _from_map(
             )
     table.refuse(~positive("").accepts(area), name, "whose outline has no area. Delete it.")
     if stations is None:
-        count: NDArray[Any] = _numbers(table, _count_column(table, options), at_least(0, ""))
+        count: NDArray[Any] = _numbers(table, _count_column(table, options), _COUNT)
     else:
         found = places.read_places(stations, options)
         count = geography.count_points(shapes, found.table, found.longitude, found.latitude)

@@ -21,12 +21,18 @@ _CLOCK = re.compile(
     r"(?:次日)?(?P<hour>\d\d?)(?:[:.h时点]?(?P<minute>[0-5]\d)分?(?::(?P<second>[0-5]\d)[.0]*)?)?"
     r"(?:h|uhr|时|点)?(?:(?P<half>[ap])\.?m\.?)?"
 )
-_BETWEEN_BANDS = re.compile(r"\s*(?:[,;、/&+和及\n]|\b(?:and|und|et)\b)\s*")
+_BETWEEN_BANDS = re.compile(r"\s*(?:[,;、/&+和及\n]|\b(?:and|und|et)\b)\s*|(?<=:\d\d) +(?=\d)")
 _WITHIN_BAND = re.compile(r"[-–—−~〜至到à]+|to|until|bis")
-_THE_REST = re.compile(
-    r"(?i)(all )?(other|remaining)( times| hours)?|all day|其[余他]时[段间]|全天"
+_THE_REST = re.compile(r"(?i)(all )?(other|remaining)( times| hours)?|其[余他]时[段间]")
+_IN_FIGURES = (  # words for times of day, and the same in figures
+    (r"all day|全天", "0-24"),
+    (r"(12(:00)? ?)?midnight|(晚上|凌晨)12(点|:00)", "12am"),
+    (r"(12(:00)? ?)?noon|上午12(点|:00)", "12pm"),
+    (r"(?:凌晨|早上|上午)([\d:点时分]+)", r"\1am"),
+    (r"(?:下午|晚上)([\d:点时分]+)", r"\1pm"),
+    (r"中午", ""),
 )
-_OTHER_RANGES = {"month", "months", "monat", "season", "day", "days", "tier", "月", "季"}
+_OTHER_RANGES = {"month", "months", "monat", "season", "day", "days", "weekday", "tier", "月", "季"}
 _MOST_ROWS = 10_000  # a table with more is a series, and no tariff that someone typed
 _MOST_STARTS = 12  # with more uneven starts than this, and no ends, rows are more likely missing
 
@@ -40,9 +46,10 @@ def read_bands(
     """
     if len(table) > _MOST_ROWS or options.date_column or options.interval or has_dates(table):
         return None
-    free = [k for k in range(len(table.header)) if k not in table.taken]
+    seasons = [k for k in table.unused() if says(table.header[k], _OTHER_RANGES)]
+    free = [k for k in table.unused() if k not in seasons]
     named = None if options.time_column is None else table.find([options.time_column])
-    columns = free if options.time_column is None else [k for k in free if k == named]
+    columns = free if options.time_column is None else [k for k in table.unused() if k == named]
     by_row = _from_ranges(table, columns) or _from_edges(table, columns, free)
     if by_row is None:
         return None
@@ -55,10 +62,13 @@ def read_bands(
     uncovered = ~covers.any(axis=0)
     for row in (k for k, bands in enumerate(by_row) if not bands):  # "all other times"
         rows = np.append(rows, row)
-        covers = np.vstack([covers, uncovered])
+        covers = np.vstack([covers, uncovered if uncovered.any() else ~uncovered])
     if not (covered := covers.any(axis=0)).all():
         opens, closes = (clock(x // MINUTE, 1440) for x in edges[covered.argmin() :][:2])
         raise table.error(f"it has no data for {opens} to {closes}. Add a band, or widen one.")
+    for k in seasons:
+        if table.peek(k).nunique() > 1:
+            table.note(f"its bands differ in {table.label(k)}, but each is used for every day.")
     band, piece = covers.nonzero()
     return rows[band], edges[piece], np.diff(edges)[piece]
 
@@ -81,7 +91,9 @@ def bands_in(text: str) -> list[Band] | None:
 
 def _plain(text: str) -> str:
     text = unicodedata.normalize("NFKC", text).lower().strip()
-    return re.sub(r"(12(:00)? ?)?midnight", "12am", re.sub(r"(12(:00)? ?)?noon", "12pm", text))
+    for words, figures in _IN_FIGURES:
+        text = re.sub(words, figures, text)
+    return text
 
 
 def _time_of_day(text: str) -> int | None:
@@ -103,9 +115,9 @@ def _texts(table: Table, column: int) -> list[str]:
 def _from_ranges(table: Table, columns: list[int]) -> list[list[Band]] | None:
     """Each row's bands, from a column of ranges. The row for all other times has none."""
     found = {}
-    for k in (k for k in columns if not says(table.header[k], _OTHER_RANGES)):
+    for k in columns:
         cells = [[] if _THE_REST.fullmatch(text) else bands_in(text) for text in _texts(table, k)]
-        if 2 * cells.count(None) <= len(cells) and (any(cells) or cells == [[]]):
+        if 2 * cells.count(None) <= len(cells) and any(cells):
             found[k] = cells
     if len(found) > 1:
         names = ", ".join(repr(table.label(k)) for k in found)
@@ -121,7 +133,7 @@ def _from_ranges(table: Table, columns: list[int]) -> list[list[Band]] | None:
 def _from_edges(table: Table, columns: list[int], free: list[int]) -> list[list[Band]] | None:
     """Each row's band, from columns of starts and ends, or from a few uneven starts alone."""
     clocks: dict[int, list[int]] = {}
-    for k in (k for k in free if not says(table.header[k], _OTHER_RANGES)):
+    for k in free:
         times = [_time_of_day(_plain(text)) for text in _texts(table, k)]
         if None not in times:
             clocks[k] = [time or 0 for time in times]

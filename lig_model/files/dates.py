@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import calendar
 import datetime as dt
 import re
 from collections.abc import Sequence
@@ -18,7 +17,7 @@ MINUTE = 60_000
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 WEEK = 7 * DAY
-UNREADABLE = np.iinfo(np.int64).min // 4
+UNREADABLE = int(np.iinfo(np.int64).min) // 4
 
 _CHUNK = 2**16  # texts at a time, which keeps the work in the cache
 _LONGEST = 64  # characters in a time
@@ -240,8 +239,9 @@ def _both_readings(text: str) -> tuple[int, int]:
         return UNREADABLE, UNREADABLE
     year_first = len(numbers[0]) == 4
     year = numbers.pop(0 if year_first else -1)
-    first, second = (*named, *map(int, numbers))
-    one_way, other_way = _day(year, first, second), _day(year, second, first)
+    first, second = named + [int(number) for number in numbers]
+    one_way = _day(year, first, second)
+    other_way = _day(year, second, first)
     if named or year_first:
         return one_way, one_way
     return (other_way, other_way) if "." in text else (one_way, other_way)
@@ -249,10 +249,7 @@ def _both_readings(text: str) -> tuple[int, int]:
 
 def _day(year: str, month: int, day: int) -> int:
     number = int(year) + (2000 if len(year) == 2 else 0)
-    if (
-        1900 < number < 2200
-        and 1 <= month <= 12
-        and 0 < day <= calendar.monthrange(number, month)[1]
-    ):
-        return day_number(dt.date(number, month, day))
-    return int(UNREADABLE)
+    try:
+        return day_number(dt.date(number, month, day)) if 1900 < number < 2200 else UNREADABLE
+    except (ValueError, OverflowError):
+        return UNREADABLE

@@ -19,32 +19,32 @@ from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, Literal
-from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from lig_model.checks import import_extra, suggest
-from lig_model.errors import DataWarning, InputError
+from lig_model.errors import InputError
 from lig_model.files.containers import ZIP_FAULTS, members, parse_json
+from lig_model.files.kml import as_geojson
 from lig_model.files.output import Record
-from lig_model.files.text import check_plain, decode, detect_encoding, read_text
+from lig_model.files.text import check_plain, detect_encoding, read_text
 
 SIZE_LIMIT = 2**30  # bytes; a city's outlines take a few MB
 _MAP_ENDINGS = (".geojson", ".topojson", ".shp", ".gpkg", ".kml", ".kmz")
-_PARTS = {  # of each format that GDAL reads: the endings of the files that make up one map
+_PARTS = {  # the endings of the files that make up one map
     ".shp": (".shp", ".shx", ".dbf", ".prj", ".cpg"),
     ".gpkg": (".gpkg", ".gpkg-wal", ".gpkg-journal"),
     ".kml": (".kml",),
 }
 _MARKS = {".shp": b"\x00\x00\x27\x0a", ".gpkg": b"SQLite format 3\x00"}
-_MAP_IN_JSON = re.compile(
-    r'"type"\s*:\s*"(Feature|FeatureCollection|Topology)"|"features"\s*:\s*\['
-)
+_TOPOLOGY_KEYS = ("type", "transform", "objects", "arcs")
+_MAP_IN_JSON = re.compile(r'"type"\s*:\s*"(Feature(Collection)?|Topology)"|"features"\s*:\s*\[')
 
 Shapes = NDArray[np.object_]  # of Shapely geometries, with None for a null one
 Wanted = Literal["Polygon", "Point"]
+Features = tuple[pd.DataFrame, Shapes, object]  # their properties, shapes and coordinate system
 
 
 @dataclass(frozen=True)
@@ -133,25 +133,28 @@ def _in_degrees(name: str, shapes: Shapes, declared: object) -> tuple[Shapes, st
     return shapely.transform(shapes, convert, interleaved=False), system.name
 
 
-def _read_file(
-    path: Path, folder: Path, wanted: Wanted, layer: str | None
-) -> tuple[pd.DataFrame, Shapes, object]:
-    """A file's properties, shapes and coordinate system. Private copies go in `folder`."""
+def _read_file(path: Path, folder: Path, wanted: Wanted, layer: str | None) -> Features:
+    """Private copies go in `folder`."""
     if not path.suffix.lower().endswith("json"):
-        return _read_by_gdal(str(path), _private_copies(path, folder), wanted, layer)
+        copies = _private_copies(path, folder)
+        if kml := [copy.read_bytes() for copy in copies.values() if copy.suffix == ".kml"]:
+            return _read_geojson(path, as_geojson(path, kml, wanted, layer))
+        return _read_by_gdal(str(path), copies, wanted, layer)
     content = parse_json(path, read_text(path, SIZE_LIMIT))
     content = content if isinstance(content, dict) else {}
     if content.get("type") != "Topology":
         return _read_geojson(path, content)
     check_plain(content, f"{path}: its content", largest=10**300)
-    parts = {key: content[key] for key in ("transform", "objects", "arcs") if key in content}
     copy = folder / "0.topojson"
-    copy.write_text(json.dumps({"type": "Topology"} | parts))
+    copy.write_text(json.dumps({key: content[key] for key in _TOPOLOGY_KEYS if key in content}))
     properties, shapes, _ = _read_by_gdal(str(path), {path.stem: copy}, wanted, layer)
-    return properties, shapes, _declared_system(path, content)
+    filled = (properties.notna() & (properties != "")).any()  # GDAL adds an id, which may be empty
+    return properties.loc[:, filled], shapes, _declared_system(path, content)
 
 
-def _read_geojson(path: Path, content: Record) -> tuple[pd.DataFrame, Shapes, object]:
+def _read_geojson(path: Path, content: Record) -> Features:
+    if str(content.get("geometryType")).startswith("esri"):
+        raise InputError(f"{path}: this is Esri's own JSON. Ask ArcGIS for GeoJSON (f=geojson).")
     features = [content] if content.get("type") == "Feature" else content.get("features")
     if not (features and isinstance(features, list)):
         raise InputError(f"{path}: it has no features. Give a GeoJSON FeatureCollection.")
@@ -202,12 +205,13 @@ def _private_copies(path: Path, folder: Path) -> dict[str, Path]:
         with zipfile.ZipFile(path) as archive:
             sizes = members(archive)
             maps = [name for name in sizes if PurePosixPath(name).suffix.lower() in _PARTS]
+            maps = [name for name in maps if not name.lower().endswith(".kml")] or maps
             if not maps:
                 raise InputError(f"{path}: it holds no shapefile, GeoPackage or KML. Unpack it.")
             return _copy(path, maps, sizes, archive.open, folder)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the path.") from None
-    except (*ZIP_FAULTS, sqlite3.Error, ElementTree.ParseError) as error:
+    except (*ZIP_FAULTS, sqlite3.Error) as error:
         raise InputError(f"{path}: cannot read it ({error}). Save it again.") from None
 
 
@@ -233,16 +237,14 @@ def _copy(
             with opened(name) as original, (folder / f"{k}{part}").open("wb") as copy:
                 shutil.copyfileobj(original, copy)
         copies[main.stem if main.stem not in copies else str(main)] = folder / f"{k}{ending}"
-        if not _prepare(folder / f"{k}{ending}"):
-            kind = {".shp": "shapefile", ".gpkg": "GeoPackage", ".kml": "KML file"}[ending]
+        if ending in _MARKS and not _prepare(folder / f"{k}{ending}"):
+            kind = "shapefile" if ending == ".shp" else "GeoPackage"
             raise InputError(f"{path}: {main.name} is not a {kind}. Save it as one.")
     return copies
 
 
 def _prepare(copy: Path) -> bool:
     """Make a private copy ready for GDAL, and say whether it is what its ending claims."""
-    if copy.suffix == ".kml":
-        return _prepare_kml(copy)
     with copy.open("rb") as file:
         if not file.read(16).startswith(_MARKS[copy.suffix]):
             return False
@@ -255,23 +257,9 @@ def _prepare(copy: Path) -> bool:
     return bool(application.to_bytes(4, signed=True).startswith(b"GP"))
 
 
-def _prepare_kml(copy: Path) -> bool:
-    """Rewrite a KML file as UTF-8 without its links to other files."""
-    root = ElementTree.fromstring(decode(copy.read_bytes(), copy).lstrip())
-    for element in root.iter():
-        element.tag = element.tag.rpartition("}")[2]
-    for element in list(root.iter()):
-        element[:] = [child for child in element if child.tag not in ("NetworkLink", "styleUrl")]
-        if not element.get("schemaUrl", "#").startswith("#"):
-            del element.attrib["schemaUrl"]
-    root.set("xmlns", "http://www.opengis.net/kml/2.2")
-    ElementTree.ElementTree(root).write(copy, encoding="utf-8", xml_declaration=True)
-    return root.tag == "kml"
-
-
 def _read_by_gdal(
     name: str, copies: dict[str, Path], wanted: Wanted, chosen: str | None
-) -> tuple[pd.DataFrame, Shapes, object]:
+) -> Features:
     shapely = import_extra("shapely", "geo")
     pyogrio = import_extra("pyogrio", "geo")
     try:
@@ -284,47 +272,16 @@ def _read_by_gdal(
                 if kind is not None
             }
             kinds = {layer: kind for layer, (_, _, kind) in layers.items()}
-            if not all(file.suffix == ".kml" for file in copies.values()):
-                return _read_one(*layers[_choose(name, kinds, wanted, chosen)][:2])
-            # A KML file's layers are its folders, and GDAL does not know which shapes each has.
-            folders = {layer: _read_one(file, own) for layer, (file, own, _) in layers.items()}
-        return _join_folders(name, folders, wanted, chosen)
+            file, own, _ = layers[_choose(name, kinds, wanted, chosen)]
+            meta, _, shapes, columns = pyogrio.raw.read(
+                file, layer=own, encoding=_encoding(file), datetime_as_string=True
+            )
+        fields = dict(zip(meta["fields"], columns, strict=True))
+        properties = pd.DataFrame(fields, index=range(len(shapes)))
+        return properties, shapely.from_wkb(shapes, on_invalid="fix"), meta["crs"]
     except (RuntimeError, UnicodeError, LookupError, shapely.errors.ShapelyError) as error:
         why = str(error).replace(str(next(iter(copies.values())).parent), "")
         raise InputError(f"{name}: cannot read the map ({why:.200}). Save it again.") from None
-
-
-def _read_one(file: Path, layer: str) -> tuple[pd.DataFrame, Shapes, object]:
-    meta, _, shapes, columns = import_extra("pyogrio", "geo").raw.read(
-        file, layer=layer, encoding=_encoding(file), datetime_as_string=True
-    )
-    properties = pd.DataFrame(dict(zip(meta["fields"], columns, strict=True)), range(len(shapes)))
-    if file.suffix in (".kml", ".topojson"):  # GDAL adds fields, such as id, that may be empty
-        properties = properties.loc[:, (properties.notna() & (properties != "")).any()]
-    shapes = import_extra("shapely", "geo").from_wkb(shapes, on_invalid="fix")
-    return properties, shapes, meta["crs"]
-
-
-def _join_folders(
-    name: str,
-    folders: dict[str, tuple[pd.DataFrame, Shapes, object]],
-    wanted: Wanted,
-    chosen: str | None,
-) -> tuple[pd.DataFrame, Shapes, object]:
-    """The `chosen` folder of a KML file, or else all that have the `wanted` shapes."""
-    kinds = {
-        folder: " ".join({shape.geom_type for shape in shapes if shape is not None})
-        for folder, (_, shapes, _) in folders.items()
-        if len(shapes)
-    }
-    used = [folder for folder, kind in kinds.items() if wanted in kind]
-    if chosen is not None or not used:
-        used = [_choose(name, kinds, wanted, chosen)]
-    if len(used) > 1:
-        message = f"{name}: it joins the folders {', '.join(used)}. To use one, give `sheet`."
-        warnings.warn(message, DataWarning, stacklevel=2)
-    properties = pd.concat([folders[folder][0] for folder in used], ignore_index=True)
-    return properties, np.concatenate([folders[folder][1] for folder in used]), None
 
 
 def _choose(name: str, kinds: dict[str, str], wanted: Wanted, chosen: str | None) -> str:

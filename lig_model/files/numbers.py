@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 
 MISSING = {"", "-", "--", "na", "n/a", "nan", "null", "none"}
+THOUSANDS_OR_DECIMAL = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 
 _DECORATION = re.compile(r"[\s$€£¥'’]|usd", re.IGNORECASE)
 _SHAPE = re.compile(r"[+-]?[\d.,]*\d[\d.,]*(e[+-]?\d+)?", re.IGNORECASE)

@@ -41,6 +41,8 @@ class TableOptions:
         for name, value in vars(self).items():
             if name.endswith(("column", "sheet", "timezone")) and value is not None:
                 object.__setattr__(self, name, str(value))  # a name such as 2024 is still text
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f'`decimal` must be "." or ",", not {self.decimal!r}.')
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,7 +13,7 @@ from lig_model.checks import import_extra
 from lig_model.files import layers
 from lig_model.files.layers import Layer, Shapes
 from lig_model.files.options import PlaceOptions
-from lig_model.files.table import Table, TableLike
+from lig_model.files.table import Table, TableLike, first_few
 
 _LONGITUDES = ("longitude", "lon", "lng", "long", "x", "经度", "längengrad")
 _LATITUDES = ("latitude", "lat", "y", "纬度", "breitengrad")
@@ -32,14 +32,7 @@ class Places:
 
 def table_of(layer: Layer, options: PlaceOptions) -> Table:
     """A map's properties, less the features that `where` does not pick."""
-    return Table(
-        layer.properties,
-        (),
-        decimal=options.decimal,
-        where=options.where,
-        name=layer.name,
-        noun="feature",
-    )
+    return Table(layer.properties, options, name=layer.name, noun="feature")
 
 
 def shapes_of(layer: Layer, table: Table) -> Shapes:
@@ -71,16 +64,7 @@ def open_places(
         layer = layers.read_layer(source, "Point", options.sheet)
         return table_of(layer, options), layer
     names = *_LONGITUDES, *_LATITUDES, options.longitude_column, options.latitude_column
-    table = Table(
-        source,
-        known=(*names, *known, *text),
-        text=text,
-        sheet=options.sheet,
-        usual_sheet=usual_sheet,
-        decimal=options.decimal,
-        where=options.where,
-    )
-    return table, None
+    return Table(source, options, (*names, *known, *text), text, usual_sheet), None
 
 
 def has_positions(table: Table, layer: Layer | None, options: PlaceOptions) -> bool:
@@ -115,7 +99,7 @@ def located(
             table.note(f"{count:,} row(s) have no coordinates or (0, 0), so no map can be drawn.")
     else:
         if blank.any() and not options.skip_unplaced:
-            rows = ", ".join(map(str, table.rows[blank][:5])) + ", …" * bool(blank.sum() > 5)
+            rows = first_few(table.rows[blank].tolist(), 5)
             raise table.error(
                 f"{blank.sum():,} row(s) have no coordinates (row {rows}). "
                 "Fill them in, or leave them out with `skip_unplaced`."
@@ -131,7 +115,7 @@ def located(
 def _points(layer: Layer, table: Table) -> NDArray[np.float64]:
     """A row of longitude and latitude for each feature. Those with no shape are left out."""
     shapely = import_extra("shapely", "geo")
-    table.leave_out(shapely.is_missing(shapes_of(layer, table)), "has no geometry")
+    table.leave_out(shapely.is_missing(shapes_of(layer, table)), "has no geometry to use")
     shapes = shapes_of(layer, table)
     if (wider := shapely.get_num_coordinates(shapes) > 1).all():
         raise table.error("it holds no single points. Give a point for each station.")

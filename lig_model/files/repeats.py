@@ -66,10 +66,11 @@ def without_repeats(
 def _advice(table: Table, frame: pd.DataFrame, times: Times, what: str) -> str:
     if filters := _filters(table, frame):
         column = next(iter(filters))
-        example = " and ".join(f"{table.label(k)}={value}" for k, value in filters.items())
+        choices = [f"{table.label(k)}={value}" for k, value in filters.items()]
+        quoted = [text if re.fullmatch(r"[\w=.-]+", text) else f'"{text}"' for text in choices]
         return (
             f"They differ in {table.label(column)}, which has {table.values_of(column)}. "
-            f"Choose rows with `where`, as in {example}."
+            f"Choose rows with `where`, as in {' and `where` '.join(quoted)}."
         )
     if not times.dated and times.length is None:
         return "Its times have no dates: name their column with `date_column`, if it has one."
@@ -81,9 +82,8 @@ def _advice(table: Table, frame: pd.DataFrame, times: Times, what: str) -> str:
 def _filters(table: Table, frame: pd.DataFrame) -> dict[int, str]:
     """Values of columns that leave one value at nearly every instant; empty if none are found."""
     instants = len(frame.drop_duplicates(_INSTANT))
-    labels = {
-        k: found for k in range(len(table.header)) if (found := _labels(table, k)) is not None
-    }
+    columns = range(len(table.header))
+    labels = {k: found for k in columns if (found := _labels(table, k)) is not None}
     filters: dict[int, str] = {}
     while True:
         distinct = frame.drop_duplicates([*_INSTANT, "value"]).sort_values(_INSTANT, kind="stable")

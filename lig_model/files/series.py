@@ -119,7 +119,8 @@ def over_days(
             f"the clocks skipped {list_periods(empty)} on {list_days(days)}. "
             "That time takes its value from the periods on either side."
         )
-    if len(lacking):
+    whole_days = len(numbers) % periods == 0 and np.ptp(numbers) < len(numbers)  # as from 23:00
+    if len(lacking) and not whole_days:
         table.note(
             f"{list_periods(np.isin(np.arange(periods), lacking % periods))} lacks data on some "
             f"of {list_days(lacking // periods)}, and rests on the other days."

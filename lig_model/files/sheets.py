@@ -17,12 +17,15 @@ import pandas as pd
 
 from lig_model.errors import InputError
 from lig_model.files import containers, workbooks
-from lig_model.files.numbers import decimal_marks, is_number
+from lig_model.files.numbers import THOUSANDS_OR_DECIMAL, decimal_marks, is_number
+from lig_model.files.options import TableOptions
 from lig_model.files.text import decode, read_bytes
 
 TEXT_LIMIT = 4 * 2**30  # a year of 2-second samples, one to a row, is about 0.6 GB
 _HEAD_ROWS = 60  # the header is looked for in this many rows
 _BLOCK = 2**18  # bytes read at a time, which hold those rows in any but the widest tables
+
+Keys = Collection[str]  # columns' names, as `key_of` gives them
 
 
 @dataclass
@@ -45,24 +48,16 @@ def key_of(name: object) -> str:
 
 
 def read_sheet(
-    path: Path,
-    known: Collection[str],
-    text: Collection[str],
-    sheet: str | None,
-    usual_sheet: str | None,
-    decimal: str | None,
+    path: Path, known: Keys, text: Keys, options: TableOptions, usual_sheet: str | None
 ) -> Sheet:
     """Read a file. `known` keys mark the header row, and columns keyed in `text` stay text."""
+    sheet = options.sheet
     is_json = path.suffix.lower().endswith("json")
-    if (
-        sheet is None
-        and not is_json
-        and path.suffix.lower() != ".zip"
-        and (head := _head_if_plain(path))
-    ):
-        return _read_csv(path, head, path.resolve(), known, text, decimal)
+    is_zip = path.suffix.lower() == ".zip"
+    if sheet is None and not (is_json or is_zip) and (head := _head_if_plain(path)):
+        return _read_csv(path, head, path.resolve(), known, text, options.decimal)
     data = read_bytes(path, TEXT_LIMIT)
-    if path.suffix.lower() == ".zip":
+    if is_zip:
         data = containers.unzipped(path, data, sheet, usual_sheet, TEXT_LIMIT)
         is_json = bool(re.match(rb"\s*(\[\s*)?\{", data))
         sheet = None
@@ -75,7 +70,7 @@ def read_sheet(
     if sheet is not None:
         raise InputError(f"{path}: this is no workbook, so it has no sheets. Leave out `sheet`.")
     data = decode(data, path).replace("\r\n", "\n").replace("\r", "\n").encode()
-    return _read_csv(path, data[:_BLOCK], io.BytesIO(data), known, text, decimal)
+    return _read_csv(path, data[:_BLOCK], io.BytesIO(data), known, text, options.decimal)
 
 
 def _head_if_plain(path: Path) -> bytes | None:
@@ -95,12 +90,7 @@ def _head_if_plain(path: Path) -> bytes | None:
 
 
 def _read_csv(
-    path: Path,
-    start: bytes,
-    whole: Path | io.BytesIO,
-    known: Collection[str],
-    text: Collection[str],
-    decimal: str | None,
+    path: Path, start: bytes, whole: Path | io.BytesIO, known: Keys, text: Keys, decimal: str | None
 ) -> Sheet:
     head = [line.decode(errors="ignore") for line in start.splitlines(keepends=True)[:_HEAD_ROWS]]
     try:
@@ -110,12 +100,11 @@ def _read_csv(
         raise InputError(f"{path}: this is not a CSV table ({error}). Save it as CSV.") from None
     top = _header_row(path, rows, known)
     header = [name.strip() for name in rows[top]]
-    unclear = None  # with semicolons, a point often groups thousands
+    unclear = False  # with semicolons, a point often groups thousands
     if decimal is None and delimiter != ",":
-        marks = decimal_marks(cell for row in rows[top + 1 :] for cell in row[:12])
-        cells_seen = (cell.strip() for row in rows[top + 1 :] for cell in row[:12])
-        if delimiter == ";" and not marks:
-            unclear = next((c for c in cells_seen if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", c)), None)
+        seen = [cell.strip() for row in rows[top + 1 :] for cell in row[:12]]
+        marks = decimal_marks(seen)
+        unclear = delimiter == ";" and not marks and any(map(THOUSANDS_OR_DECIMAL.fullmatch, seen))
         decimal = marks.pop() if len(marks) == 1 else None
 
     width = max(map(len, rows[top:]))
@@ -164,7 +153,7 @@ def _fit(lines: list[str], delimiter: str) -> tuple[int, bool, int]:
     return count, delimiter != ",", width
 
 
-def _header_row(path: Path, rows: Sequence[Sequence[str]], known: Collection[str]) -> int:
+def _header_row(path: Path, rows: Sequence[Sequence[str]], known: Keys) -> int:
     """The row with the most known names; lacking one, the row above where the data starts."""
     filled = [(k, cells) for k, row in enumerate(rows) if (cells := [c for c in row if c.strip()])]
     if not filled:
@@ -184,7 +173,7 @@ def _header_row(path: Path, rows: Sequence[Sequence[str]], known: Collection[str
 
 
 def _read_workbook(
-    path: Path, data: bytes, known: Collection[str], sheet: str | None, usual: str | None
+    path: Path, data: bytes, known: Keys, sheet: str | None, usual: str | None
 ) -> Sheet:
     def is_likely(head: workbooks.Rows) -> bool:
         return any(key_of(cell) in known for row in head for cell in row)

@@ -19,10 +19,16 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lig_model.errors import DataWarning, InputError
-from lig_model.files.numbers import MISSING, decimal_marks, is_number, parse_number
-from lig_model.files.options import SharedWhere, WhereLike, conditions
+from lig_model.files.numbers import (
+    MISSING,
+    THOUSANDS_OR_DECIMAL,
+    decimal_marks,
+    is_number,
+    parse_number,
+)
+from lig_model.files.options import SharedWhere, TableOptions, conditions
 from lig_model.files.sheets import Sheet, as_text, key_of, read_sheet
-from lig_model.files.units import is_unit
+from lig_model.files.units import is_unit, price_unit, trip_unit
 
 TableLike: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
@@ -30,6 +36,7 @@ TOTALS = {"total", "totals", "subtotal", "summe", "gesamt", "insgesamt", "合计
 READINGS = logging.getLogger("lig_model.files")  # says how each file was read
 # What a spreadsheet shows for a formula that failed, in several languages, or for a narrow column.
 _ERROR_CELL = re.compile(r"#(N/[ABD]|NV|[^\W\d][\w/]*[!?]|[¡¿].*[!?]|#+)|Err:\d{3}", re.IGNORECASE)
+_WITH_UNIT = re.compile(r"^(\D{0,2}[\d.,]+)\s*(\D+)$")
 
 
 class Table:
@@ -41,18 +48,14 @@ class Table:
     def __init__(
         self,
         source: TableLike,
-        known: Iterable[str | None],
+        options: TableOptions,
+        known: Iterable[str | None] = (),
         text: Iterable[str | None] = (),
-        sheet: str | None = None,
         usual_sheet: str | None = None,
-        decimal: str | None = None,
-        where: WhereLike = None,
         name: str = "DataFrame",
         noun: str = "row",
     ) -> None:
-        picks = conditions(where)
-        if decimal not in (None, ".", ","):
-            raise InputError(f'`decimal` must be "." or ",", not {decimal!r}.')
+        picks = conditions(options.where)
         if isinstance(source, pd.DataFrame | pd.Series):
             self.name = name
             found = _from_frame(pd.DataFrame(source), noun)
@@ -60,14 +63,14 @@ class Table:
             self.name = str(source)
             known_keys = {key_of(name) for name in (*known, *picks) if name}
             text_keys = {key_of(name) for name in (*text, *picks) if name is not None}
-            found = read_sheet(Path(source), known_keys, text_keys, sheet, usual_sheet, decimal)
+            found = read_sheet(Path(source), known_keys, text_keys, options, usual_sheet)
         else:
             raise InputError(f"A table is a path or a DataFrame, not a {type(source).__name__}.")
         self.header = found.header
         self.sheet = found.name
         self.delimiter = found.delimiter
         self._cells = found.cells
-        self._decimal = decimal or found.decimal
+        self._decimal = options.decimal or found.decimal
         self._hides_errors = found.hides_errors
         self.title = found.title
         self.used: list[str] = []
@@ -83,10 +86,10 @@ class Table:
         if not len(self):
             raise self.error("there are no rows under the header. Give a table with data.")
         for heading, values in picks.items():
-            if isinstance(where, SharedWhere):
+            if isinstance(options.where, SharedWhere):
                 if self.find([heading]) is None:
                     continue
-                where.heeded.add(heading)
+                options.where.heeded.add(heading)
             self.pick(self.require("", (), heading, "Name one of them in `where`."), values)
 
     def __len__(self) -> int:
@@ -103,6 +106,9 @@ class Table:
             if found:
                 return found[0]
         return None
+
+    def unused(self) -> list[int]:
+        return [k for k in range(len(self.header)) if k not in self.taken]
 
     def label(self, column: int) -> str:
         """A column's name, or "column 3" if it has none. `find` takes either."""
@@ -147,6 +153,16 @@ class Table:
         self.units = [*(self.units[k] for k in kept), "", self.units[columns[0]]]
         self._cells = cells.set_axis(range(len(self.header)), axis=1)
 
+    def take_unit_in_cells(self, column: int) -> None:
+        """Where every cell is a number and one unit, as in "10p/kWh", make that the column's."""
+        cells = self.peek(column)
+        first = _WITH_UNIT.fullmatch(str(cells.iloc[0]).strip())
+        if first and (price_unit(first[2]).kilowatts or trip_unit(first[2])):
+            texts = cells.dropna().astype(str).str.strip()
+            if (texts.str.extract(_WITH_UNIT)[1] == first[2]).all():
+                self._cells.isetitem(column, cells.str.strip().str.removesuffix(first[2]))
+                self.units[column] = first[2]
+
     def add_column(self, name: str, value: str) -> None:
         """Add a column that has one value in every row."""
         self._cells.insert(len(self.header), len(self.header), value)
@@ -179,16 +195,16 @@ class Table:
 
     def values_of(self, column: int) -> str:
         """The first of a column's distinct values, for a message."""
-        values = [f"{as_text(cell):.40}" for cell in self.peek(column).dropna().unique()[:13]]
-        return ", ".join(values[:12]) + ", …" * (len(values) > 12)
+        values = self.peek(column).dropna().unique()[:13]
+        return first_few([f"{as_text(cell):.40}" for cell in values], 12)
 
     def say_read(self, rows: int, *details: str) -> None:
         """Log one line on how the file was read."""
         if self.name != "DataFrame":
-            columns = ", ".join(name or "(no name)" for name in self.used[:6])
+            columns = first_few([name or "(no name)" for name in self.used], 6)
             parts = (
                 self.sheet and f"sheet {self.sheet}",
-                columns and f"columns {columns}{', …' * (len(self.used) > 6)}",
+                columns and f"columns {columns}",
                 *self.details,
                 *details,
                 f"{rows:,} {self._noun}{'s' * (rows != 1)}"
@@ -247,7 +263,7 @@ class Table:
     def report_rows(self, positions: NDArray[np.intp], why: str) -> None:
         """Report that the rows at these positions are not used."""
         if count := len(positions):
-            rows = ", ".join(str(self.row(k)) for k in positions[:3]) + (", …" * (count > 3))
+            rows = first_few(pd.unique(self.rows[positions]), 3)
             self.left_out += count
             noun = self._noun + (" that" if count == 1 else "s, each of which")
             self.note(f"left out {count:,} {noun} {why} ({self._noun} {rows}).")
@@ -295,7 +311,7 @@ class Table:
         if marks or self.delimiter == ",":  # there, a lone "1,234" has a thousands separator
             return "," if marks == {","} else "."
         for text in texts:
-            point = self.delimiter == ";" and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text.strip())
+            point = self.delimiter == ";" and THOUSANDS_OR_DECIMAL.fullmatch(text.strip())
             if point or ("," in text and parse_number(text, ".") is not None):
                 mark = "point" if point else "comma"
                 self.refuse(
@@ -304,6 +320,10 @@ class Table:
                     f'whose {mark} may mark decimals or thousands. Set `decimal` to "," or ".".',
                 )
         return "."
+
+
+def first_few(values: Sequence[object], most: int) -> str:
+    return ", ".join(map(str, values[:most])) + ", …" * (len(values) > most)
 
 
 def _from_frame(frame: pd.DataFrame, noun: str) -> Sheet:

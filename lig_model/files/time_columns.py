@@ -22,37 +22,16 @@ PJM_LOCAL = "datetime_beginning_ept"
 PJM_UTC = "datetime_beginning_utc"
 SPP_UTC = "GMTIntervalEnd"
 TIME_COLUMNS = (
-    *(
-        PJM_LOCAL,
-        SPP_UTC,
-        "interval start",
-        "time stamp",
-        "datetime",
-        "start time",
-        "swap time",
-        "time",
-    ),
-    *("start", "local time", "date", PJM_UTC, "datetime utc", "timestamp utc", "time utc", "时间"),
+    *(PJM_LOCAL, SPP_UTC, "interval start", "time stamp", "datetime", "start time", "swap time"),
+    *("time", "start", "local time", "date", PJM_UTC, "datetime utc", "timestamp utc", "time utc"),
+    "时间",
 )
 HOUR_SPAN = re.compile(r"\D*(\d{1,2})\s*h?\s*[-–_]\s*(\d{1,2})\D*")  # 00-04, or NEGPOS_00_04
 
 _STARTS = {"start", "started", "starting", "begin", "beginning", "from", "von", "beginn", "anfang"}
 _STARTS |= {"debut", "début", "inicio", "hb", "开始", "起始"}
-_ENDS = {
-    "end",
-    "ended",
-    "ending",
-    "stop",
-    "to",
-    "until",
-    "bis",
-    "ende",
-    "fin",
-    "he",
-    "结束",
-    "截止",
-    "终止",
-}
+_ENDS = {"end", "ended", "ending", "stop", "to", "until", "bis", "ende", "fin", "he"}
+_ENDS |= {"结束", "截止", "终止"}
 _HOURS = {"hour", "hours", "hr", "he", "hb", "stunde", "heure", "hora", "ora", "uur", "小时"}
 _PERIODS = {"period", "periodo", "période", "sp", "efa"}
 DATES = {"date", "day", "datum", "tag", "jour", "fecha", "data", "dt", "日期"}
@@ -73,6 +52,9 @@ class Kind(Enum):
     DATE = auto()
     CLOCK = auto()  # a time of day alone
     HOUR = auto()  # the number of an hour or a period in its day
+
+
+_DATED = (Kind.STAMP, Kind.DATE)
 
 
 @dataclass(frozen=True)
@@ -108,7 +90,7 @@ def stated_interval(header: str) -> str | None:
 
 def has_dates(table: Table) -> bool:
     """Whether a column that is not yet used gives a date."""
-    whole = any(_kind(table, k) in (Kind.STAMP, Kind.DATE) for k in _candidates(table))
+    whole = any(_kind(table, k) in _DATED for k in _candidates(table))
     return whole or all(table.find(names) is not None for names in _DATE_PARTS)
 
 
@@ -123,21 +105,14 @@ def choose(table: Table, options: SeriesOptions) -> TimeColumns:
         found,
         end=matching[0] if len(matching) == 1 else None,
         part=parts[0] if len(parts) == 1 else None,
-        other_dates=tuple(k for k in others if k not in ends and kind(k) is Kind.DATE),
+        other_dates=tuple(k for k in others if k not in ends and kind(k) in _DATED),
     )
 
 
 def _candidates(table: Table) -> list[int]:
     """The columns that may tell the time, to judge by their names."""
-    return [
-        k
-        for k, header in enumerate(table.header)
-        if not (k in table.taken or says(header, _DURATIONS) or _is_bookkeeping(header))
-    ]
-
-
-def _is_bookkeeping(header: str) -> bool:
-    return bool(_BOOKKEEPING.search(key_of(header)))
+    free = [k for k in table.unused() if not says(table.header[k], _DURATIONS)]
+    return [k for k in free if not _BOOKKEEPING.search(key_of(table.header[k]))]
 
 
 def _is_part_of_hour(table: Table, column: int) -> bool:
@@ -162,9 +137,7 @@ def _time_and_date(
             found = having(Kind.STAMP) or (having(Kind.DATE) if date is None else [date])
             found = found or having(Kind.CLOCK) or having(Kind.HOUR)
             # A log's row is created when its swap happens, so that time is the last resort.
-            created = (
-                k for k, name in enumerate(table.header) if re.search("(?i)creat|创建", name)
-            )
+            created = [k for k in table.unused() if re.search("(?i)creat|创建", table.header[k])]
             found = found or [k for k in created if kind(k) is Kind.STAMP]
             time = _one_of(table, found, "time", "time_column")
     if kind(time) is Kind.DATE and date in (None, time):
@@ -172,7 +145,8 @@ def _time_and_date(
         for found in (having(Kind.CLOCK), having(Kind.HOUR), having(Kind.STAMP)):
             found = [k for k in found if not _may_be_duration(table, k)]
             if found and (options.time_column is None or kind(found[0]) is not Kind.STAMP):
-                date, time = time, _one_of(table, found, "time", "time_column", partner)
+                date = time
+                time = _one_of(table, found, "time", "time_column", partner)
                 if kind(time) is Kind.STAMP and options.date_column is None:
                     return TimeColumns(time)
                 break

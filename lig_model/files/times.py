@@ -48,14 +48,10 @@ class Times:
         """Which of these times the clock skips, or else shows twice, for daylight saving."""
         index = pd.to_datetime(local, unit="ms")
         found = np.zeros(len(local), dtype=bool)
+        twice = np.zeros_like(found) if skipped else "NaT"
+        never = "NaT" if skipped else "shift_forward"
         for zone in [self.timezone] if self.timezone else intervals.USUAL_ZONES:
-            if skipped:
-                standard = np.zeros(len(local), dtype=bool)
-                found |= index.tz_localize(zone, ambiguous=standard, nonexistent="NaT").isna()
-            else:
-                found |= index.tz_localize(
-                    zone, ambiguous="NaT", nonexistent="shift_forward"
-                ).isna()
+            found |= index.tz_localize(zone, ambiguous=twice, nonexistent=never).isna()
         return found
 
 
@@ -87,7 +83,7 @@ def read_times(table: Table, options: SeriesOptions, of_intervals: bool) -> Time
         clock = times.local % DAY if times.dated else times.local
         times = replace(times, local=days * DAY + clock, dated=True)
     if times.dated:
-        _check_dates(table, columns, times.local, settled=options.date_column is not None)
+        _check_dates(table, columns, times, settled=options.date_column is not None)
     if times.offset is None:
         times = replace(times, offset=_offsets(table, header, times, options.timezone))
 
@@ -132,16 +128,16 @@ def _lengths(
     if not times.dated:
         return (lengths - 1) % DAY + 1
     if not (times.local % DAY).any() and not (ends % DAY).any():
-        touching = lengths.all() and (
-            np.isin(ends, times.local).any() or not (lengths % WEEK).any()
-        )
-        lengths += 0 if touching else DAY  # "Monday to Sunday" includes the Sunday
+        touching = np.isin(ends, times.local).any() or not (lengths % WEEK).any()
+        lengths += (
+            0 if touching and lengths.all() else DAY
+        )  # "Monday to Sunday" includes the Sunday
     return lengths if lengths.max() <= _LONGEST_ROW else None
 
 
-def _check_dates(table: Table, columns: TimeColumns, local: Integers, settled: bool) -> None:
+def _check_dates(table: Table, columns: TimeColumns, times: Times, settled: bool) -> None:
     """Refuse dates that seem swapped. Report columns that disagree, unless that is `settled`."""
-    days = local // DAY
+    days = times.local // DAY
     own = table.label((*columns.date, columns.time)[0])
     if (day := dates.swapped_day(days)) is not None:
         raise table.error(
@@ -149,13 +145,18 @@ def _check_dates(table: Table, columns: TimeColumns, local: Integers, settled: b
             f"less, such as row {table.row((days == day).argmax())} ({dates.iso(day)}). "
             "A spreadsheet does that when it opens a file. Export it again, or swap them back."
         )
+    # A stamp at midnight may close the day before, and a block may be dated by its end.
+    fitting = np.array([days, (times.local - 1) // DAY, days])
+    if times.length is not None:
+        fitting[2] = (times.local + times.length - 1) // DAY
     for column in () if settled else columns.other_dates:
         name = table.label(column)
         with table.trying():
-            readings = [times // DAY for times in _readings(table, column)]
-        # A stamp at midnight may close the day before.
-        gaps = [np.minimum(abs(x - days), abs(x - (local - 1) // DAY)) for x in readings]
-        if not gaps or not (gap := min(gaps, key=np.sum)).any():
+            readings = _readings(table, column)
+        gaps = [abs(other // DAY - fitting).min(axis=0) for other in readings]
+        # Another clock, or a later step of the same swap, is often on the next day.
+        has_clock = any((other % DAY).any() for other in readings)
+        if not gaps or (gap := min(gaps, key=np.sum)).max() <= has_clock:
             continue
         differ = f"{own} and {name} give different dates, as in row {table.row(gap.argmax())}"
         if gap.max() > 1 and key_of(name) in time_columns.DATES:  # a trading day is one day off

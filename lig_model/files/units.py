@@ -17,15 +17,8 @@ _CURRENCIES = {code: code.upper() for code in _CODES.split()} | {
     **dict.fromkeys(("元", "yuan", "分"), "CNY"),
     **dict.fromkeys(("kr", "øre", "öre", "ore"), "kr"),
     **{"¥": "¥", "円": "JPY", "yen": "JPY", "₹": "INR", "rs": "INR", "₩": "KRW", "zł": "PLN"},
-    **{
-        "rp": "CHF",
-        "rappen": "CHF",
-        "gr": "PLN",
-        "grosz": "PLN",
-        "mills": "$",
-        "snt": "EUR",
-        "paise": "INR",
-    },
+    **{"rp": "CHF", "rappen": "CHF", "gr": "PLN", "grosz": "PLN"},
+    **{"mills": "$", "snt": "EUR", "paise": "INR"},
 }
 _HUNDREDTHS = {"¢", "c", "ct", "cts", "cent", "cents", "eurocent", "eurocents", "p", "pence"}
 _HUNDREDTHS |= {"gr", "grosz", "øre", "öre", "ore", "分", "rp", "rappen", "snt", "paise"}
@@ -33,26 +26,13 @@ _HUNDREDTHS |= {"gr", "grosz", "øre", "öre", "ore", "分", "rp", "rappen", "sn
 _SHORT = {"gr", "mills", "c", "p", "rp", "rs", "ore", "分"}
 _KILOWATTS = {"kw": 1.0, "mw": 1e3, "gw": 1e6}
 _HOURS = {
-    "h": 1,
-    "hr": 1,
-    "hour": 1,
-    "hourly": 1,
-    "min": 1 / 60,
-    "minute": 1 / 60,
-    "minutes": 1 / 60,
+    **dict.fromkeys(("min", "minute", "minutes"), 1 / 60),
+    **dict.fromkeys(("h", "hr", "hour", "hours", "hourly"), 1),
+    **dict.fromkeys(("d", "day", "tag"), 24),
+    **dict.fromkeys(("week", "wk", "woche"), 168),
+    **dict.fromkeys(("mo", "month"), 730),
+    **dict.fromkeys(("a", "yr", "year"), 8760),
 }
-_HOURS |= {
-    "hours": 1,
-    "d": 24,
-    "day": 24,
-    "tag": 24,
-    "week": 168,
-    "wk": 168,
-    "woche": 168,
-    "mo": 730,
-    "month": 730,
-}
-_HOURS |= {"a": 8760, "yr": 8760, "year": 8760}
 _CHINESE = {"千瓦时": " kwh", "兆瓦时": " mwh", "千瓦": " kw", "兆瓦": " mw", "/度": " kwh"}
 _KM2 = (
     (r"km ?2|sq ?km|square kilomet|平方公里|平方千米|qkm", 1.0),
@@ -106,12 +86,9 @@ def price_unit(text: str) -> PriceUnit:
     at, power = next(((k, found) for k, found in enumerate(powers) if found), (len(words), None))
     before = words[:at] + ([power[1]] if power and power[1] else [])
     money = [w for w in words if w not in _SHORT] + (before[-1:] if power else [])
-    currency = next((_CURRENCIES[word] for word in money if word in _CURRENCIES), None)
-    currency = (
-        dollars[0]
-        if dollars
-        else next((_CURRENCIES[w] for w in money if w in _CODES.split()), currency)
-    )
+    # A code such as AUD says more than a sign such as $, so it comes first.
+    named = sorted((w for w in money if w in _CURRENCIES), key=lambda w: w not in _CODES.split())
+    currency = dollars[0] if dollars else _CURRENCIES[named[0]] if named else None
     cents = any(word in _HUNDREDTHS for word in money) or re.search(r"\bc\s?[€$]|[€$]\s?c\b", text)
     parts = 100 if cents else 1000 if "mills" in money else 1
     if power is None:
@@ -147,10 +124,5 @@ def is_unit(text: str) -> bool:
     """Whether a cell reads as a unit, as in a row of units under the header."""
     bracketed = re.fullmatch(r"[(\[].*[)\]]|%|hz|(?:[dmyh]{2,4}\W*)+", text.strip().lower())
     unit = price_unit(text)
-    return bool(
-        bracketed
-        or unit.currency
-        or unit.kilowatts
-        or square_kilometres(text)
-        or text.strip() in _TRIP_UNITS
-    )
+    is_size = square_kilometres(text) or text.strip() in _TRIP_UNITS
+    return bool(bracketed or unit.currency or unit.kilowatts or is_size)

@@ -57,7 +57,8 @@ def read_demand(
     series.check_periods(periods)
     options = SeriesOptions(**reading)
     swaps = read_swaps(source, options, station_column)
-    table, times = swaps.table, swaps.times
+    table = swaps.table
+    times = swaps.times
     if swaps.counts is not None:
         _check_intervals(table, times.local % DAY, periods, interval_minutes)
     days = _ordinary_days(swaps)
@@ -65,12 +66,12 @@ def read_demand(
     if observations < 2:
         raise table.error("one station on one day gives no standard deviation. Give more days.")
 
-    rows = pd.DataFrame(
-        {"station": swaps.station, "period": series.period_of(times.local, periods)}
-    )
+    rows = pd.DataFrame({"period": series.period_of(times.local, periods)})
+    rows["station"] = swaps.station
     rows["swaps"] = 1.0 if swaps.counts is None else swaps.counts
     cells = rows[np.isin(times.local // DAY, days)].groupby(["period", "station"])["swaps"].sum()
-    period, counts = cells.index.get_level_values("period") % periods, cells.to_numpy()
+    period = cells.index.get_level_values("period") % periods
+    counts = cells.to_numpy()
     mean = np.bincount(period, counts, periods) / observations
     zeros = observations - np.bincount(period, minlength=periods)
     squares = np.bincount(period, (counts - mean[period]) ** 2, periods) + zeros * mean**2
@@ -88,7 +89,7 @@ def read_swaps(
     station_column = None if station_column is None else str(station_column)
     stations = (*_STATION_COLUMNS, station_column)
     known = (*stations, *_COUNT_COLUMNS, *TIME_COLUMNS, *options.columns)
-    table = Table(source, known, stations, options.sheet, None, options.decimal, options.where)
+    table = Table(source, options, known, text=stations)
     count_column = table.find(_COUNT_COLUMNS)
     if options.column is not None:
         count_column = table.require("count", (), options.column, "Name one of them.")
@@ -98,7 +99,8 @@ def read_swaps(
         table.leave_out(np.isnan(table.numbers(count_column)), "has no count, and so counts as 0")
         table.refuse(table.numbers(count_column) < 0, count_column, "which is negative. Mend it.")
 
-    station, names = np.zeros(len(table), dtype=np.int64), np.array(["the station"], dtype=object)
+    station = np.zeros(len(table), dtype=np.int64)
+    names = np.array(["the station"], dtype=object)
     one_station = count_column is not None and checks.has_only_times(table, options)
     if station_column or not one_station or table.find(_STATION_COLUMNS) is not None:
         fix = "Name it with `station_column`."
@@ -111,9 +113,8 @@ def read_swaps(
         station, names = pd.factorize(table.texts(named), sort=True)
         alike = names[pd.Index(map(key_of, names)).duplicated(keep=False)]
         if len(alike):
-            table.note(
-                f"{', '.join(map(repr, alike[:6]))} look alike, but count as separate stations."
-            )
+            listed = ", ".join(map(repr, alike[:6]))
+            table.note(f"{listed} look alike, but count as separate stations.")
 
     times = read_times(table, options, of_intervals=count_column is not None)
     day = times.local // DAY
@@ -124,7 +125,9 @@ def read_swaps(
         table.note(f"it has no swaps on {series.list_days(idle)}, which count as zero demand.")
     if count_column is None:
         checks.check_is_log(table, times, may_count=not log_only)
-        times, counts, unit = times[rows], None, "a swap to a row"
+        times = times[rows]
+        counts = None
+        unit = "a swap to a row"
     else:
         times, counts, rows = without_repeats(
             table, times[rows], table.numbers(count_column)[rows], rows, "count", station[rows]
@@ -150,7 +153,8 @@ def _check_intervals(table: Table, clock: Integers, periods: int, minutes: objec
 
 def _ordinary_days(swaps: Swaps) -> Integers:
     """The days but for those of 23 or 25 hours, where the time zone or the offsets show them."""
-    times, days = swaps.times, swaps.days
+    times = swaps.times
+    days = swaps.days
     odd = np.zeros(len(days), dtype=bool)
     if times.timezone:
         hours = (days[:, None] * DAY + np.arange(24) * 60 * MINUTE).ravel()

@@ -14,16 +14,8 @@ from lig_model.files.table import Table
 from lig_model.files.time_columns import says
 from lig_model.files.times import Times
 
-_RUNNING = {
-    "cumulative",
-    "cumulated",
-    "cum",
-    "accumulated",
-    "running",
-    "counter",
-    "kumuliert",
-    "累计",
-}
+_RUNNING = {"cumulative", "cumulated", "cum", "accumulated", "running", "counter"}
+_RUNNING |= {"kumuliert", "累计"}
 _NO_COUNTS = {"id", "no", "nr", "number", "index", "kwh", "wh", "mwh", "energy", "km", "电量", "号"}
 _MOST_DAILY_SWAPS = 24 * 120  # two a minute, all day; the quickest stations take about that long
 _FEWEST_ROWS = 12  # that can show a running total
@@ -36,14 +28,14 @@ def has_only_times(table: Table, options: SeriesOptions) -> bool:
         found = time_columns.choose(table, options)
     except InputError:
         return True  # reading the times will say what is wrong
-    others = set(range(len(table.header))) - table.taken - {found.time, *found.date}
+    others = set(table.unused()) - {found.time, *found.date}
     return all(table.peek(k).nunique() <= 1 for k in others)
 
 
 def check_is_log(table: Table, times: Times, may_count: bool) -> None:
     if not (times.local % DAY).any():
         raise table.error("its swaps have no time of day. Name that column with `time_column`.")
-    others = [k for k, name in enumerate(table.header) if name and k not in table.taken]
+    others = [k for k in table.unused() if table.header[k]]
     order = np.argsort(times.local, kind="stable")
     for column in others:
         if _is_sampled_total(table, column, times.local, order):
@@ -75,7 +67,8 @@ def _is_sampled_total(table: Table, column: int, local: Integers, order: Integer
     cells = table.peek(column).iloc[some]
     if cells.dtype.kind not in "iuf":
         cells = cells.map(lambda x: parse_number(str(x), ".") or parse_number(str(x), ","))
-    rises, gaps = np.diff(cells.to_numpy(dtype=float, na_value=np.nan)), np.diff(local[some])
+    rises = np.diff(cells.to_numpy(dtype=float, na_value=np.nan))
+    gaps = np.diff(local[some])
     regular = (abs(gaps - np.median(gaps)) <= 0.1 * np.median(gaps)).mean() > 0.8 and gaps.any()
     growing = (rises >= 0).mean() > 0.95 and (rises > 1).mean() > 0.5
     return bool(growing and (regular or says(header, _RUNNING)))
@@ -87,7 +80,8 @@ def check_counts(
     """Refuse counts that only ever rise. The rows are in order of station and time."""
     order = np.lexsort((times.local, station))
     same = np.diff(station[order]) == 0
-    rises, overnight = np.diff(counts[order])[same], np.diff(times.local[order] // DAY)[same] > 0
+    rises = np.diff(counts[order])[same]
+    overnight = np.diff(times.local[order] // DAY)[same] > 0
     name = table.header[column]
     if len(rises) < _FEWEST_ROWS or (rises[~overnight] < 0).mean() > 0.01:
         return
@@ -114,19 +108,17 @@ def check_open_throughout(
 ) -> None:
     """Warn of stations that seem to be closed for some days, as those days count as no demand."""
     rows = pd.DataFrame({"day": day, "swaps": 1.0 if counts is None else counts}, index=station)
-    by_station = rows[rows["swaps"] > 0].groupby(level=0)
-    swaps, first, last = by_station["swaps"].sum(), by_station["day"].min(), by_station["day"].max()
-    longest = rows[rows["swaps"] > 0].sort_values("day").groupby(level=0)["day"].diff()
-    gaps = {
-        "its first {} days": first - first.min(),
-        "its last {} days": last.max() - last,
-        "{} days in a row": (longest.groupby(level=0).max().fillna(1) - 1).astype(int),
-    }
-    for side, gap in gaps.items():
-        unlikely = _UNLIKELY_GAP * (3 if "row" in side else 1)  # there are many places for a gap
-        odd = gap[
-            (gap >= (7 if "row" in side else 2)) & (gap * swaps / (len(days) - gap) >= unlikely)
-        ]
+    by_station = rows[rows["swaps"] > 0].sort_values("day").groupby(level=0)
+    swaps = by_station["swaps"].sum()
+    first = by_station["day"].min()
+    last = by_station["day"].max()
+    longest = by_station["day"].diff().groupby(level=0).max().fillna(1).astype(int) - 1
+    for side, gap, fewest_days, unlikely in (
+        ("its first {} days", first - first.min(), 2, _UNLIKELY_GAP),
+        ("its last {} days", last.max() - last, 2, _UNLIKELY_GAP),
+        ("{} days in a row", longest, 7, 3 * _UNLIKELY_GAP),  # there are many places for this gap
+    ):
+        odd = gap[(gap >= fewest_days) & (gap * swaps / (len(days) - gap) >= unlikely)]
         if len(odd):
             worst = odd.sort_values(ascending=False, kind="stable")[:3]
             listed = "; ".join(

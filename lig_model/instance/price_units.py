@@ -34,6 +34,8 @@ def repeated_blocks(starts: Integers, ends: Integers, prices: Floats) -> Integer
         # The file's own two ends may cut a block short.
         fits = np.append(True, on_edge) & np.append(on_edge, True) & (run_length > least)
         blocks[fits] = block
+    if len(blocks) > 1 and blocks[0] and blocks[-1]:  # what is left of a week can look like a day
+        blocks[[0, -1]] = np.maximum(blocks[[0, -1]], blocks[[1, -2]])
     by_row = np.repeat(blocks, last - first + 1)
     convincing = (by_row > 0).mean() > 0.9 if len(changes) else run_length[0] >= WEEK
     return by_row * convincing
@@ -72,9 +74,8 @@ def converted(
             f"Give the instance's other costs in {currency} too, or convert the file."
         )
 
-    power = {1: "kW", 1e3: "MW", 1e6: "GW"}[unit.kilowatts or KILOWATTS[per]]
     money = currency if unit.parts == 1 else f"{1 / unit.parts:g} {currency}"
-    hours, span = _hours_paid_for(table, unit, f"{currency}/{power}", prices, steps, blocks, per)
+    hours, span = _hours_paid_for(table, unit, prices, steps, blocks, per)
     if given is None and _size(unit, per) != 1:
         table.note(f"converted {name!r} to {currency} per {per}h.")
     prices = prices * _size(unit, per) / hours
@@ -87,19 +88,14 @@ def converted(
             "If the file has another unit, such as $/MWh, ct/kWh or $/MW/week, give it with `unit`."
         )
     assumed = "" if unit.kilowatts else " (assumed)"
-    return prices, f"{money}/{power}{span}{assumed}"
+    return prices, f"{money}/{_power(unit, per)}{span}{assumed}"
 
 
 def _hours_paid_for(
-    table: Table,
-    unit: PriceUnit,
-    shown: str,
-    prices: Floats,
-    steps: Integers,
-    blocks: Integers,
-    per: str,
+    table: Table, unit: PriceUnit, prices: Floats, steps: Integers, blocks: Integers, per: str
 ) -> tuple[Floats | float, str]:
-    """The hours that each price pays for, and those in words. `shown` is like "EUR/MW"."""
+    """The hours that each price pays for, and those in words."""
+    shown = f"{unit.currency or '$'}/{_power(unit, per)}"
     if unit.hours:
         return unit.hours, "h" if unit.hours == 1 else f" for {unit.hours:g} h"
     if unit.per_block:
@@ -128,6 +124,10 @@ def _hours_paid_for(
     return 1.0, "h"
 
 
+def _power(unit: PriceUnit, per: str) -> str:
+    return {None: per, 1: "kW", 1e3: "MW", 1e6: "GW"}[unit.kilowatts]
+
+
 def _size(unit: PriceUnit, per: str) -> float:
     return KILOWATTS[per] / (unit.kilowatts or KILOWATTS[per]) / unit.parts
 
@@ -147,12 +147,7 @@ def _stated(table: Table, column: int) -> str:
                 )
             texts += found[:1]
     own_words = " ; ".join(texts)
-    return (
-        own_words if price_unit(own_words).kilowatts else f"{own_words} ; {_unit_in(table.title)}"
-    )
-
-
-def _unit_in(title: str) -> str:
-    """The unit in a title such as "Prices in ct/kWh", if it has just one."""
-    found = set(re.findall(r"(?i)\S+\s?(?:/|\bper )\s?[kmg]w\S*", title))
-    return found.pop() if len(found) == 1 else ""
+    in_title = set(re.findall(r"(?i)\S+\s?(?:/|\bper )\s?[kmg]w\S*", table.title))
+    if len(in_title) == 1 and not price_unit(own_words).kilowatts:  # as in "Prices in ct/kWh"
+        return f"{own_words} ; {in_title.pop()}"
+    return own_words

@@ -10,14 +10,13 @@ from lig_model.checks import one_of
 from lig_model.files import dates, intervals, series
 from lig_model.files.bands import read_bands
 from lig_model.files.dates import DAY, Integers
-from lig_model.files.numbers import is_number
 from lig_model.files.options import SeriesOptions, takes
 from lig_model.files.profile import Profile
 from lig_model.files.repeats import without_repeats
-from lig_model.files.sheets import as_text
 from lig_model.files.table import Table, TableLike
 from lig_model.files.time_columns import TIME_COLUMNS, has_dates, says
 from lig_model.files.times import Times, read_times
+from lig_model.files.units import price_unit
 from lig_model.instance.price_units import KILOWATTS, converted, repeated_blocks
 
 _PRICE_COLUMNS = (
@@ -28,6 +27,8 @@ _PRICE_COLUMNS = (
 )
 _PRICE_WORDS = {"price", "preis", "prix", "precio", "rate", "tariff", "mcpc", "价"}
 _FEWEST_HOURS = 23  # columns in a table with a column for each hour: those of the shortest day
+_HOUR_HEADER = re.compile(rf"{dates.NUMBERED_HOUR.pattern}|\d?\d:\d\d(:00)?")
+_ZEROS_BY_CHANCE = 6 * dates.HOUR  # a file may end in real prices of zero for about this long
 _SERVICE_COLUMNS = ("service", "service type", "ancillary service")
 
 
@@ -49,9 +50,10 @@ def read_prices(
     options = SeriesOptions(**reading)
     wanted = series.date_range(options.date)
     known = (*_PRICE_COLUMNS, *TIME_COLUMNS, *_SERVICE_COLUMNS, *options.columns)
-    table = Table(source, known, sheet=options.sheet, decimal=options.decimal, where=options.where)
+    table = Table(source, options, known)
     price_column = _price_column(table, options)
     _keep_regulation(table, required=options.column is None)
+    table.take_unit_in_cells(price_column)
     table.leave_out(np.isnan(table.numbers(price_column)), "has no price")
 
     if bands := read_bands(table, options):
@@ -77,7 +79,7 @@ def read_prices(
         spans = spans.clip(wanted[0] * DAY, (wanted[1] + 1) * DAY)
     by_period = _time_weighted(table, spans, prices, periods, times.dated)
     profile = series.over_days(table, times, by_period, periods, lambda days: days.mean())
-    series.say_read(table, times, f"in {read_as}")
+    series.say_read(table, times, f"in {read_as}", stepped=not bands)
     days = by_period.index.to_numpy() // periods
     return Profile(profile, series.source_of(table, days, times.dated))
 
@@ -87,27 +89,29 @@ def _price_column(table: Table, options: SeriesOptions) -> int:
     if options.column is None and table.find(_PRICE_COLUMNS) is None:
         if _stack_hours(table):
             return table.header.index("price")
-        priced = [
-            k
-            for k, name in enumerate(table.header)
-            if says(name, _PRICE_WORDS) and table.peek(k)[:50].map(as_text).map(is_number).any()
-        ]
+        priced = [k for k in table.unused() if _may_be_price(table, k)]
         if len(priced) == 1:
             return priced[0]
     fix = "If one of them holds the price, name it with `column`."
     return table.require("price", _PRICE_COLUMNS, options.column, fix)
 
 
+def _may_be_price(table: Table, column: int) -> bool:
+    name = table.header[column]
+    unit = price_unit(name)
+    says_so = says(name, _PRICE_WORDS) or "preis" in name or (unit.currency and unit.kilowatts)
+    starts = table.peek(column)[:50].astype(str).str.match(r"\W{0,2}\d[\d.,]*\D*$")
+    return bool(says_so and starts.any())
+
+
 def _stack_hours(table: Table) -> bool:
     """Give each hour a row, if the table has a column for each, as MISO's has."""
-    hours = [
-        k
-        for k, name in enumerate(table.header)
-        if dates.NUMBERED_HOUR.fullmatch(name) or re.fullmatch(r"\d?\d:\d\d(:00)?", name)
-    ]
+    hours = [k for k, name in enumerate(table.header) if _HOUR_HEADER.fullmatch(name)]
     if len(hours) < _FEWEST_HOURS:
         return False
     name = "Hour Ending" if says(table.header[hours[0]], {"he"}) else "hour"
+    again = [table.peek(k).astype(str).str.strip() == table.header[k] for k in hours]
+    table.leave_out(np.all(again, axis=0), "repeats the header")  # MISO's report has two tables
     zone = re.search(r" \([A-Z]{2,3}T\)", table.title)
     table.stack(hours, name + (zone[0] if zone else ""), "price")
     in_title = set(re.findall(r"\b\d{1,4}[-/.]\d\d?[-/.]\d{2,4}\b", table.title))
@@ -130,9 +134,16 @@ def _on_dates(
     chosen = np.arange(len(days))[series.on_dates(table, days, times.dated, wanted)]
     priced_days = np.unique(days[prices != 0])
     zero_days = np.setdiff1d(days[chosen], priced_days)
-    if not (times.dated and len(zero_days)):
+    if not times.dated:
         return chosen
-    if np.isin(days[chosen], priced_days).any() and zero_days[-1] > priced_days[-1]:
+    if len(priced_days) and priced_days[-1] in days[chosen]:
+        last_price_ends = ends[prices != 0].max()
+        if ends[days == priced_days[-1]].max() - last_price_ends > _ZEROS_BY_CHANCE:
+            table.note(
+                f"every price is zero from {pd.Timestamp(last_price_ends, unit='ms')}. Those of "
+                "that day count. If they were not yet published, choose other days with `date`."
+            )
+    if np.isin(days[chosen], priced_days).any() and days[chosen].max() > priced_days[-1]:
         unpublished = days[chosen] > priced_days[-1]
         table.left_out += int(unpublished.sum())
         table.note(

@@ -23,9 +23,8 @@ def resolve(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
     references = {key: value for key, value in values.items() if isinstance(value, Mapping)}
     lengths = [len(value) for value in values.values() if isinstance(value, list | tuple)]
-    periods = next(
-        iter(lengths + [r["periods"] for r in references.values() if "periods" in r]), 24
-    )
+    stated = [reference["periods"] for reference in references.values() if "periods" in reference]
+    periods = [*lengths, *stated, 24][0]
     for key, reference in references.items():
         if isinstance(values[key], Mapping):  # one reading may have served both keys of demand
             try:
@@ -56,7 +55,8 @@ def _read(key: str, options: dict[str, Any], folder: Path) -> dict[str, Profile]
     if not isinstance(file := options.pop("file", None), str | Path):
         raise InputError('give a number, a list, or a file as in { file = "data.csv" }.')
     if reader is read_prices:  # the key settles the result's unit, so `per` can only be the file's
-        own, per = options.get("per"), "kW" if key == "costs.electricity" else "MW"
+        own = options.get("per")
+        per = "kW" if key == "costs.electricity" else "MW"
         if own not in (None, per):
             one_of("unit for `per`", own, ("kW", "MW"))
             options.setdefault("unit", f"per {own}h")

@@ -59,7 +59,8 @@ def read_signal(
 def eta_of(
     samples: Samples, periods: int = 24, theta: float = 0.75, quantile: float = 0.97
 ) -> Profile:
-    table, times = samples.table, samples.times
+    table = samples.table
+    times = samples.times
     found = _by_period(samples, periods, theta)
     profile = series.over_days(table, times, found, periods, lambda days: days.quantile(quantile))
     days = found.index.to_numpy() // periods
@@ -85,7 +86,8 @@ def least_eta(signal: Floats, theta: float) -> float:
     weights = turn[turning] * (1 - 2 * (peaks < 0).view(np.int8))
     packed = abs(peaks).view(np.int64) & -8 | weights + 2
     packed.sort()
-    sizes, weights = (packed & -8).view(float), (packed & 7) - 2
+    sizes = (packed & -8).view(float)
+    weights = (packed & 7) - 2
     slopes = weights[::-1].cumsum()[::-1]  # on the stretch that ends at each size
     stretches = sizes.copy()
     stretches[1:] -= sizes[:-1]
@@ -98,24 +100,25 @@ def least_eta(signal: Floats, theta: float) -> float:
 
 def read_samples(source: TableLike, options: SeriesOptions) -> Samples:
     """The samples on the chosen dates, from either layout."""
-    wanted, column, dayfirst = series.date_range(options.date), options.column, options.dayfirst
+    wanted = series.date_range(options.date)
     known = (*_SIGNAL_COLUMNS, *TIME_COLUMNS, *options.columns)
-    table = Table(source, known, (), options.sheet, "Dynamic", options.decimal, options.where)
+    table = Table(source, options, known, usual_sheet="Dynamic")
     try:
-        days = dates.parse_dates(table.header, dayfirst, american=True)
+        days = dates.parse_dates(table.header, options.dayfirst, american=True)
     except dates.AmbiguousDate as error:
         raise ambiguous(table, error) from None
-    if column is None and 0 < (days != UNREADABLE).sum() < len(days):
+    if options.column is None and 0 < (days != UNREADABLE).sum() < len(days):
         times, values = _wide(table, days, wanted)
     else:
         fix = "Name it with `column`, or give PJM's layout, with a date heading each column."
-        signal = table.require("signal", _SIGNAL_COLUMNS, column, fix)
+        signal = table.require("signal", _SIGNAL_COLUMNS, options.column, fix)
         table.leave_out(np.isnan(table.numbers(signal)), "has no value")
         if says(f"{table.header[signal]} {table.units[signal]}", {"hz", "mhz"}):
             raise table.error(_FREQUENCY)
         times = read_times(table, options, of_intervals=False)
         chosen = series.on_dates(table, times.local // DAY, times.dated, wanted)
-        rows, values = np.arange(len(table))[chosen], table.numbers(signal)[chosen]
+        rows = np.arange(len(table))[chosen]
+        values = table.numbers(signal)[chosen]
         times, values, _ = without_repeats(table, times[chosen], values, rows, "value")
     return Samples(table, times, _within_one(table, values))
 
@@ -151,8 +154,8 @@ def _wide(
     if blank.any():
         days_hit = series.list_days(local[blank] // DAY)
         table.note(f"left out {blank.sum():,} empty cell(s), on {days_hit}.")
-    times, rows = Times(local[~blank], None), np.tile(rows, len(columns))[~blank]
-    return without_repeats(table, times, values[~blank], rows, "value")[:2]
+    rows = np.tile(rows, len(columns))[~blank]
+    return without_repeats(table, Times(local[~blank], None), values[~blank], rows, "value")[:2]
 
 
 def _within_one(table: Table, values: Floats) -> Floats:
@@ -172,7 +175,8 @@ def _within_one(table: Table, values: Floats) -> Floats:
 
 def _by_period(samples: Samples, periods: int, theta: float) -> pd.Series:
     """η for each period of each day that has at least half of its samples."""
-    table, local, values = samples.table, samples.times.local, samples.values
+    table = samples.table
+    local = samples.times.local
     step = typical_step(local) or DAY
     if 2 * step * periods > DAY:
         raise table.error(
@@ -182,7 +186,9 @@ def _by_period(samples: Samples, periods: int, theta: float) -> pd.Series:
     period = np.arange(local[0] * periods // DAY, local[-1] * periods // DAY + 2)
     edges = local.searchsorted(-(-period * DAY // periods))
     present = np.flatnonzero(np.diff(edges))
-    period, starts, ends = period[present], edges[present], edges[present + 1]
+    period = period[present]
+    starts = edges[present]
+    ends = edges[present + 1]
     cover = (ends - starts) * step * periods / DAY
     for k in np.flatnonzero((cover < 0.95) & (ends - starts > 8)):  # or sampled at a longer step
         cover[k] *= max(1, np.median(np.diff(local[starts[k] : ends[k]])) / step)
@@ -192,9 +198,10 @@ def _by_period(samples: Samples, periods: int, theta: float) -> pd.Series:
         if which.any():
             days = series.list_days(period[which] // periods)
             table.note(f"{fate} {which.sum()} period(s) with samples missing, on {days}.")
-    etas, offset = [], samples.times.offset
+    etas = []
+    offset = samples.times.offset
     for start, end in zip(starts[usable].tolist(), ends[usable].tolist(), strict=True):
-        signal = values[start:end]
+        signal = samples.values[start:end]
         if offset is not None and offset[start] != offset[end - 1]:  # an hour that came twice
             signal = signal[np.argsort(-offset[start:end], kind="stable")]
         etas.append(least_eta(signal, theta))

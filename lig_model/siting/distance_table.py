@@ -5,8 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 
 from lig_model.errors import InputError
 from lig_model.files.containers import parse_json
-from lig_model.files.options import SiteOptions
+from lig_model.files.options import SiteOptions, TableOptions
 from lig_model.files.output import Record
 from lig_model.files.sheets import TEXT_LIMIT, as_text, key_of
 from lig_model.files.table import Table, TableLike
@@ -29,11 +30,11 @@ TIME_UNITS = ("min", "s", "h")
 # Our own names, and then those of ArcGIS, QGIS, QNEAT3, r5py and hand-made tables.
 _ORIGINS = (
     *("station", "station id", "origin name", "input id", "origin id", "from id"),
-    *("origin", "from", "source", "起点"),
+    *("origin", "from", "source", "src", "起点"),
 )
 _ENDS = (
     *("site", "site id", "hub", "destination name", "target id", "destination id", "to id"),
-    *("destination", "to", "target", "终点"),
+    *("destination", "to", "target", "dest", "dst", "终点"),
 )
 _LENGTH_WORDS = {"distance", "distances", "dist", "length", "距离", "里程"}
 _TIME_WORDS = {"time", "duration", "durations", "时间", "时长"}
@@ -55,6 +56,7 @@ class Trips:
     destinations: Names
     unit: str | None  # as the file states it
     is_matrix: bool = False
+    waypoints: tuple[Any, ...] = ()  # OSRM's sources and its destinations
 
 
 @contextmanager
@@ -102,6 +104,7 @@ def read_trips(source: TableLike, options: SiteOptions, stations: Names, sites: 
     else:
         return _from_matrix(source, table, options, names)
     size = _size_column(table, options)
+    table.take_unit_in_cells(size)
     unit = trip_unit(f"{table.header[size]} {table.units[size]}")
     return Trips(table, origin, destination, size, origins, destinations, unit)
 
@@ -109,14 +112,8 @@ def read_trips(source: TableLike, options: SiteOptions, stations: Names, sites: 
 def _open(source: TableLike, options: SiteOptions, *text: str) -> Table:
     ends = (*_ORIGINS, *_ENDS)
     with naming_sheet("distances"):
-        return Table(
-            source,
-            known=(*ends, "distance_km", "km", "destination rank", options.distance_column),
-            text=(*ends, *text),
-            usual_sheet="distances",
-            decimal=options.decimal,
-            where=options.where,
-        )
+        known = (*ends, "distance_km", "km", "destination rank", options.distance_column)
+        return Table(source, replace(options, sheet=None), known, (*ends, *text), "distances")
 
 
 def _size_column(table: Table, options: SiteOptions) -> int:
@@ -126,9 +123,10 @@ def _size_column(table: Table, options: SiteOptions) -> int:
         return table.require("", (), options.distance_column, fix)
     lengths: list[int] = []
     times: list[int] = []
-    for k, name in enumerate(table.header):
+    for k in table.unused():
+        name = table.header[k]
         unit = trip_unit(name)
-        if k in table.taken or key_of(name).startswith("shape"):  # ArcGIS's straight line
+        if key_of(name).startswith("shape"):  # ArcGIS's straight line
             continue
         if unit in TIME_UNITS or (unit is None and says(name, _TIME_WORDS)):
             times.append(k)
@@ -156,6 +154,9 @@ def _split_names(table: Table, column: int, names: Names) -> tuple[Names, Names]
 
     origins, destinations = np.array(list(map(split, table.texts(column))), dtype=object).T
     table.refuse(origins == "", column, "which is not two names with ' - ' between them. Mend it.")
+    why = "as ArcGIS calls places that were loaded without a Name field. Load them with one."
+    unnamed = [name.startswith("Location ") and name not in known for name in origins]
+    table.refuse(np.array(unnamed), column, why)
     return origins, destinations
 
 
@@ -210,6 +211,7 @@ def _from_osrm(
         )
     cells = [str(cell) if isinstance(cell, list | dict) else cell for row in rows for cell in row]
     ends = {"source": stations.repeat(len(sites)), "destination": np.tile(sites, len(stations))}
-    table = Table(pd.DataFrame(ends | {key: cells}), (), name=name, noun="cell")
+    table = Table(pd.DataFrame(ends | {key: cells}), TableOptions(), name=name, noun="cell")
     table.details.append("in the order of the stations and sites")
-    return _stacked(table, units[key])
+    waypoints = content.get("sources"), content.get("destinations")
+    return replace(_stacked(table, units[key]), waypoints=waypoints)

@@ -1,8 +1,13 @@
-"""The user's trips as km between stations and sites, checked for sense."""
+"""The user's trips as km between stations and sites, checked for sense.
+
+`pairs` is a DataFrame with a station's number `i`, a site's number `j` and the `km` between them.
+Its index is the position of each pair's row among the trips.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +15,7 @@ import pandas as pd
 from lig_model.equations.inputs import Array
 from lig_model.files.table import Table
 from lig_model.siting.distance_table import TIME_UNITS, Names, Trips, positions
-from lig_model.siting.distances import EARTH_RADIUS_KM, Index
+from lig_model.siting.distances import EARTH_RADIUS_KM
 
 _KM = {"km": 1.0, "m": 1e-3, "mi": 1.609344}
 _HOURS = {"min": 1 / 60, "s": 1 / 3600, "h": 1.0}
@@ -25,15 +30,6 @@ _DETOURS_BY_TIME = (0.2, 10)  # a tool's speed may be far from the truck's
 _SNAP_KM = 0.5  # a tool moves each place to a road, which can shorten a trip by about this much
 
 
-@dataclass(frozen=True)
-class Pairs:
-    """The station, site and km of each pair that has a route."""
-
-    station: Index
-    site: Index
-    km: Array
-
-
 def from_stations(trips: Trips, stations: Names) -> Trips:
     """The trips, turned round if they all run from sites to stations."""
     starts_at_station = positions(trips.origins, stations) >= 0
@@ -42,13 +38,8 @@ def from_stations(trips: Trips, stations: Names) -> Trips:
     if said or starts_at_station.any() or not ends_at_station.any():
         return trips
     trips.table.note("its trips run from the sites to the stations, and are used so.")
-    return replace(
-        trips,
-        origin=trips.destination,
-        destination=trips.origin,
-        origins=trips.destinations,
-        destinations=trips.origins,
-    )
+    turned = replace(trips, origin=trips.destination, destination=trips.origin)
+    return replace(turned, origins=trips.destinations, destinations=trips.origins)
 
 
 def unit_of(trips: Trips, given: str | None) -> str:
@@ -65,7 +56,7 @@ def unit_of(trips: Trips, given: str | None) -> str:
 
 def matched(
     trips: Trips, unit: str, speed_kmh: float, stations: Names, sites: Names, lenient: bool
-) -> Pairs:
+) -> pd.DataFrame:
     """The pairs that have a route. If `lenient`, trips between other places are no mistake."""
     table = trips.table
     i = positions(trips.origins, stations)
@@ -82,17 +73,15 @@ def matched(
 
     known = (i >= 0) & (j >= 0)
     routed = known & ~np.isnan(km)
-    rows = pd.DataFrame({"i": i, "j": j, "km": km})[routed].drop_duplicates()
-    twice = np.isin(np.arange(len(km)), rows.index[rows.duplicated(["i", "j"])])
+    pairs = pd.DataFrame({"i": i, "j": j, "km": km})[routed].drop_duplicates()
+    twice = np.isin(np.arange(len(km)), pairs.index[pairs.duplicated(["i", "j"])])
     table.refuse(twice, trips.destination, "a pair that an earlier row gives another distance.")
-    if rows.empty:
+    if pairs.empty:
         raise table.error("it has no route from any of the stations to a site. Check its names.")
-    pairs = Pairs(*(rows[name].to_numpy() for name in ("i", "j", "km")))
     no_route = known & ~routed & ((i != j) | (sites is not stations))
     if sites is stations and trips.is_matrix and _is_one_way(pairs) and no_route.any():
         table.note("it fills one triangle of the matrix, so each distance is used both ways.")
-        apart = pairs.station != pairs.site
-        pairs = _joined(pairs, Pairs(pairs.site[apart], pairs.station[apart], pairs.km[apart]))
+        pairs = pd.concat([pairs, _trips_back(pairs)])
     elif no_route.any():
         first = no_route.argmax()
         table.note(
@@ -100,11 +89,11 @@ def matched(
             f"{trips.origins[first]!r} to {trips.destinations[first]!r}."
         )
     speed = f" at {speed_kmh:g} km/h" if unit in TIME_UNITS else ""
-    count = f"{len(pairs.km):,} of {len(stations) * len(sites):,} pairs"
+    count = f"{len(pairs):,} of {len(stations) * len(sites):,} pairs"
     table.say_read(len(table), f"in {unit}{speed}", count)
     if sites is stations:
         pairs = _with_own_sites(table, pairs, stations)
-    if len(unused := np.setdiff1d(np.arange(len(sites)), pairs.site)):
+    if len(unused := np.setdiff1d(np.arange(len(sites)), pairs.j)):
         name = sites[unused[0]]
         table.note(f"{len(unused):,} site(s) have no distance and serve no one, such as {name!r}.")
     return pairs
@@ -128,35 +117,31 @@ def _sizes(trips: Trips) -> Array:
     return sizes
 
 
-def _is_one_way(pairs: Pairs) -> bool:
+def _trips_back(pairs: pd.DataFrame) -> pd.DataFrame:
+    return pairs[pairs.i != pairs.j].rename(columns={"i": "j", "j": "i"})
+
+
+def _is_one_way(pairs: pd.DataFrame) -> bool:
     """Whether there are trips between two stations, but none that is listed in both directions."""
-    apart = pairs.station != pairs.site
-    count = max(pairs.station.max(), pairs.site.max()) + 1
-    there = (pairs.station * count + pairs.site)[apart]
-    back = (pairs.site * count + pairs.station)[apart]
-    return bool(apart.any() and not np.isin(back, there).any())
+    back = _trips_back(pairs)
+    return not back.empty and back.merge(pairs, on=["i", "j"]).empty
 
 
-def _joined(some: Pairs, more: Pairs) -> Pairs:
-    return Pairs(*map(np.append, vars(some).values(), vars(more).values()))
-
-
-def _with_own_sites(table: Table, pairs: Pairs, stations: Names) -> Pairs:
+def _with_own_sites(table: Table, pairs: pd.DataFrame, stations: Names) -> pd.DataFrame:
     """Where the stations are the sites, each needs a distance to itself."""
-    own = pairs.station == pairs.site
+    own = pairs[pairs.i == pairs.j]
     if _is_one_way(pairs):
         table.note("no pair is listed both ways, and a distance is not used in reverse.")
-    if not own.any():
+    if own.empty:
         table.note("it has no distance from a station to its own site. That is taken as 0.")
         everyone = np.arange(len(stations))
-        return _joined(pairs, Pairs(everyone, everyone, np.zeros(len(stations))))
-    if (farthest := pairs.km[own].max()) > 0:
-        name = stations[pairs.station[own][pairs.km[own].argmax()]]
+        return pd.concat([pairs, pd.DataFrame({"i": everyone, "j": everyone, "km": 0.0})])
+    if own.km.max() > 0:
         table.note(
-            f"site {name!r} is taken to be that station, but is {farthest:g} km from it. "
-            "If the sites are other places, give `candidates`."
+            f"site {stations[own.i[own.km.idxmax()]]!r} is taken to be that station, but is "
+            f"{own.km.max():g} km from it. If the sites are other places, give `candidates`."
         )
-    if len(lacking := np.setdiff1d(pairs.site, pairs.site[own])):
+    if len(lacking := np.setdiff1d(pairs.j, own.j)):
         table.note(
             f"{len(lacking):,} station(s), such as {stations[lacking[0]]!r}, have no "
             "distance to their own site, so a hub there cannot serve them."
@@ -165,17 +150,17 @@ def _with_own_sites(table: Table, pairs: Pairs, stations: Names) -> Pairs:
 
 
 def check_sense(
-    table: Table, pairs: Pairs, unit: str, stations: Array, sites: Array, names: Names
+    trips: Trips, pairs: pd.DataFrame, unit: str, stations: Array, sites: Array
 ) -> None:
     """Compare the trips with a city's size, and with straight lines where positions are known.
 
     `stations` and `sites` have a row of longitude and latitude, or of NaN, for each.
     """
-    apart = (pairs.station != pairs.site) | (sites is not stations)
-    station = pairs.station[apart]
-    km = pairs.km[apart]
-    straight = _straight_km(stations[station], sites[pairs.site[apart]])
-    has_choice = len(pairs.km) > len(np.unique(pairs.station)) > 1
+    table = trips.table
+    apart = pairs[(pairs.i != pairs.j) | (sites is not stations)]
+    km = apart.km.to_numpy()
+    straight = _straight_km(stations[apart.i], sites[apart.j])
+    has_choice = len(pairs) > pairs.i.nunique() > 1
     if has_choice and not km.any() and not (straight < _SNAP_KM).all():
         raise table.error(
             "every distance is 0. A routing tool gives that for places outside its map, or with "
@@ -184,22 +169,31 @@ def check_sense(
     if (comparable := (straight > _SNAP_KM) & (km > 0)).any():
         _check_detours(table, float(np.median(km[comparable] / straight[comparable])), unit)
     elif km.any() and not _CITY_KM[0] <= np.median(km[km > 0]) <= _CITY_KM[1]:
-        nearest = pd.Series(km[km > 0]).groupby(station[km > 0]).min().median()
+        nearest = apart[km > 0].groupby("i").km.min().median()
         table.note(
             f"{nearest:,.6g} km, from a typical station to its nearest site, is no trip in a city. "
             f"If the distances are not in {unit}, give `distance_unit`."
         )
     least_share = 0.0 if unit in TIME_UNITS else _DETOURS[0]  # of the straight line
-    too_short = km <= least_share * (straight - _SNAP_KM)
-    if (too_short := too_short & (straight > _SNAP_KM)).any():
+    too_short = (straight > _SNAP_KM) & (km <= least_share * (straight - _SNAP_KM))
+    if too_short.any():
         worst = np.where(too_short, straight - km, 0).argmax()
         table.note(
             f"{too_short.sum():,} trip(s) are shorter than a straight line, such as "
-            f"{km[worst]:.3g} km for {straight[worst]:.3g} km from {names[station[worst]]!r}. "
-            "Check the coordinates, and the names and order of the places."
+            f"{km[worst]:.3g} km for {straight[worst]:.3g} km from "
+            f"{trips.origins[apart.index[worst]]!r}. Check the coordinates, and the places' names."
         )
     elif np.isnan(straight).all() and sites is stations and (km == 0).sum() > max(len(km) / 4, 2):
         table.note(f"{(km == 0).sum():,} trips between two stations are 0 km. Check the table.")
+    for waypoints, places in zip(trips.waypoints, (stations, sites), strict=False):
+        with suppress(LookupError, TypeError, ValueError):  # they are optional
+            off = _straight_km(places, np.array([point["location"] for point in waypoints]))
+            if (off > _SNAP_KM).any():
+                table.note(
+                    f"OSRM's place {np.nanargmax(off) + 1} is {np.nanmax(off):,.3g} km from the "
+                    "one that it is taken for. Check that the files list them in the same order."
+                )
+                return
 
 
 def _check_detours(table: Table, ratio: float, unit: str) -> None:

@@ -123,10 +123,9 @@ def read_city(
         pairs = listed_trips.matched(
             trips, unit, p.truck_speed, stations.names, sites.names, lenient
         )
-        listed_trips.check_sense(
-            trips.table, pairs, unit, stations.position, sites.position, stations.names
-        )
-        between = Listed(pairs.station, pairs.site, pairs.km, len(sites.names), farthest)
+        listed_trips.check_sense(trips, pairs, unit, stations.position, sites.position)
+        ends = pairs.i.to_numpy(), pairs.j.to_numpy()
+        between = Listed(*ends, pairs.km.to_numpy(), len(sites.names), farthest)
     else:
         between = Manhattan(stations.position, sites.position, farthest)
         _check_one_city(stations, sites)
@@ -196,26 +195,23 @@ def _numbered(source: TableLike, table: Table, problem: str, listed: bool) -> pd
 def _check_columns(table: Table) -> None:
     """A near miss of an optional column is an error, and a column that sounds like one is named."""
     keys = {key_of(name): name for name in _OPTIONAL}
-    for column, name in enumerate(table.header):
-        if (key := key_of(name)) in keys or column in table.taken:
+    for column in table.unused():
+        name = table.header[column]
+        if (key := key_of(name)) in keys:
             continue
         if near := difflib.get_close_matches(key, keys, n=1, cutoff=0.85):
             raise table.error(f"the column {name!r} is unknown. Did you mean {keys[near[0]]!r}?")
         for meant, hints in _LOOKS_LIKE.items():
-            if (
-                re.search(hints, key)
-                and table.find([meant]) is None
-                and _could_be(table, column, meant)
-            ):
+            if re.search(hints, key) and _could_be(table, column, meant):
                 table.note(f"its column {name!r} is not used. If it is the {meant}, rename it.")
 
 
 def _could_be(table: Table, column: int, meant: str) -> bool:
     """Whether a column's cells would be accepted under the name `meant`."""
     texts = {as_text(cell).strip().lower() for cell in table.peek(column).dropna().unique()}
-    if meant == "must_open":
-        return bool(texts) and texts <= {*_YES, *_NO}
-    return bool(texts) and all(is_number(text) for text in texts if text)
+    if not texts or table.find([meant]) is not None:
+        return False
+    return texts <= {*_YES, *_NO} if meant == "must_open" else all(map(is_number, texts - {""}))
 
 
 def _numbers(table: Table, names: Iterable[str], default: float, low: float, high: float) -> Array:

@@ -29,3 +29,12 @@ def test_signatures_and_help_show_every_option(cli, kind, functions, command):
 def test_an_unknown_option_is_refused():
     with pytest.raises(TypeError, match="zone_column"):
         lig.site("beijing", "synthetic-city", zone_column="name")
+
+
+@pytest.mark.parametrize("key", ["costs.electricity", "regulation.eta", "demand.mean"])
+def test_an_instance_file_takes_every_option(beijing, key):
+    options = dict.fromkeys(option.name for option in fields(SeriesOptions))
+    with pytest.raises(lig.InputError, match=r"absent\.csv: no such file"):
+        beijing.replace({key: {"file": "absent.csv", **options}})
+    with pytest.raises(lig.InputError, match="Did you mean 'timezone'"):
+        beijing.replace({key: {"file": "absent.csv", "time_zone": "UTC"}})

@@ -74,7 +74,9 @@ def _as_given(table: Table, values: NDArray[Any], served: NDArray[np.intp]) -> N
 
 def _overrides(table: Table) -> dict[str, int]:
     """The instance keys that the table has columns for. A near miss is an error."""
-    found = {key: column for key in _KEYS if (column := table.find([key])) is not None}
+    # A plan's result regulation_capacity is not the key regulation.capacity.
+    keys = [key for key in _KEYS if key in table.header or not is_own_output(table)]
+    found = {key: column for key in keys if (column := table.find([key])) is not None}
     if "network.station_density" in found:
         raise table.error("network.station_density is stations / area_km2. Remove that column.")
     for column, name in enumerate(table.header):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from operator import itemgetter
@@ -46,17 +46,13 @@ class Entrant:
     options: Mapping[str, Any]
 
 
-def entrants(
-    solvers: Iterable[str] | Mapping[str, Any], formulations: Iterable[str]
-) -> list[Entrant]:
+def entrants(solvers: list[str] | Mapping[str, Any], formulations: list[str]) -> list[Entrant]:
     """Each solver in each formulation; but once only, if it does not go through Pyomo."""
-    formulations = list(formulations)
     for formulation in formulations or [""]:
         one_of("formulation", formulation, FORMULATIONS)
     found = []
-    for name, solver in (
-        solvers if isinstance(solvers, Mapping) else {s: s for s in solvers}
-    ).items():
+    named = solvers if isinstance(solvers, Mapping) else {name: name for name in solvers}
+    for name, solver in named.items():
         if isinstance(solver, str) and solver in _DIRECT:
             found.append(Entrant(name, None, _DIRECT[solver], {}))
         elif isinstance(solver, str) or hasattr(solver, "solve"):
@@ -101,12 +97,9 @@ def _only_network(model: BlockData) -> NetworkHandle:
 
 def _unedited(solver: str, model: BlockData, time_limit: float) -> Outcome:
     network = _only_network(model)
+    settings = Settings(time_limit=time_limit)
     design, outcome = unedited.solve_inputs(
-        solver,
-        network.instance_inputs,
-        network.config,
-        network.integer,
-        Settings(time_limit=time_limit),
+        solver, network.instance_inputs, network.config, network.integer, settings
     )
     if design is not None:
         network.place(design)
@@ -116,7 +109,8 @@ def _unedited(solver: str, model: BlockData, time_limit: float) -> Outcome:
 def _slsqp(model: BlockData, time_limit: float) -> str:
     """SciPy's SLSQP in (log u, log Q) with finite differences, from one start in each piece."""
     network = _only_network(model)
-    p, regulation = network.instance_inputs, network.config.regulation
+    p = network.instance_inputs
+    regulation = network.config.regulation
     if network.integer or not network.config.centralized:
         raise Declined("It takes a centralized network with a continuous Q only.")
     box = np.log([[1, p.max_stations_per_hub**0.5], [1, p.truck_capacity]])

@@ -23,7 +23,8 @@ def _on_threshold(best: Centralized) -> bool:
 
 def _has_rival_minimum(best: Centralized) -> bool:
     """Whether the cost along Q, at its best u, has a second local minimum nearly as low."""
-    p, t = best.p, np.linspace(0, 1, 60)
+    p = best.p
+    t = np.linspace(0, 1, 60)
     width = evaluator.widest(p, True, p.truck_capacity) ** t[:, None]
     least = evaluator.least_quantity(p, True, width)
     quantity = least * (p.truck_capacity / least) ** t**2
@@ -31,9 +32,8 @@ def _has_rival_minimum(best: Centralized) -> bool:
     cost = np.where(designs.violation <= TOLERANCE, designs.decision_cost, np.inf).min(axis=0)
     cost = np.minimum((cost - best.decision_cost) / best.cost_scale, 1e9)
     k = cost.argmin()
-    ridges = np.append(
-        np.maximum.accumulate(cost[k::-1])[::-1], np.maximum.accumulate(cost[k:])[1:]
-    )
+    highest = np.maximum.accumulate  # between the least cost and each other point
+    ridges = np.append(highest(cost[k::-1])[::-1], highest(cost[k:])[1:])
     return bool(((ridges - cost > 0.003) & (cost < 0.05)).any())
 
 
@@ -89,7 +89,8 @@ def _stretched(family: str, instance: Instance, rng: np.random.Generator) -> Ins
 
 def _city(name: str, seed: int, index: int) -> BenchmarkProblem:
     """Beijing's inputs in 2, 4, 8… 128 zones, capped at 85 % of their optimal batteries."""
-    rng, count = np.random.default_rng([seed, index]), 2 ** (1 + index % 7)
+    rng = np.random.default_rng([seed, index])
+    count = 2 ** (1 + index % 7)
     zones = {
         "zone": [f"z{k}" for k in range(count)],
         "area_km2": rng.uniform(20, 120, count).round(1).tolist(),

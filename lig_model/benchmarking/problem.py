@@ -23,7 +23,8 @@ from lig_model.model.block import build_model
 from lig_model.model.network import networks_in
 from lig_model.solving.solve_model import solve_model
 
-PROOF_SECONDS, _SCIP_SECONDS = 60, 10
+PROOF_SECONDS = 60  # far more than any of the suite's proofs takes
+_SCIP_SECONDS = 10  # for a second opinion, which a proof stands without
 _METHOD = "interval arithmetic"
 _TIGHT = 1e-6  # the gap up to which a bound proves an optimum
 
@@ -84,7 +85,8 @@ class BenchmarkProblem:
         """The evaluator's verdict on the ρc and Q in a model's variables, with the best bids."""
         cost = scale = batteries = violation = 0.0
         for network in networks_in(model):
-            p, regulation = network.instance_inputs, network.config.regulation
+            p = network.instance_inputs
+            regulation = network.config.regulation
             design: Centralized | Decentralized
             if network.config.centralized:
                 width = eq.district_width(p, float(network.block.hub_density.value))

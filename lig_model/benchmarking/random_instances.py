@@ -53,7 +53,8 @@ def random_instance(seed: int, index: int = 0) -> Instance:
 
 def wide_instance(seed: int, index: int) -> Instance:
     """A random instance whose inputs are stretched up to a hundredfold, and at times are 0."""
-    instance, rng = random_instance(seed, index), np.random.default_rng([seed, index, 1])
+    instance = random_instance(seed, index)
+    rng = np.random.default_rng([seed, index, 1])
     costs = [f"costs.{key}" for key in ("hub", "battery", "regulation_battery", "truck_per_km")]
     may_be_zero = [*costs, "regulation.price", "demand.std"]
     others = ["network.station_density", "demand.mean", "battery.capacity_kwh", "truck.speed_kmh"]

@@ -34,16 +34,8 @@ from lig_model.progress import announce
 
 SHIFT = 0.1  # seconds, in the shifted geometric mean
 MOST_PROBLEMS = MOST_REPEATS = 10_000
-_PACKAGES = (
-    "lig-model",
-    "pyomo",
-    "cyipopt-wheels",
-    "cyipopt",
-    "casadi",
-    "pyscipopt",
-    "numpy",
-    "scipy",
-)
+_SOLVER_PACKAGES = ("cyipopt-wheels", "cyipopt", "casadi", "pyscipopt")
+_PACKAGES = ("lig-model", "pyomo", *_SOLVER_PACKAGES, "numpy", "scipy")
 
 
 @dataclass(frozen=True, repr=False)
@@ -104,14 +96,11 @@ def benchmark(
     check_number("seed", seed, 0, whole=True)
     check_number("repeats", repeats, 1, whole=True, most=MOST_REPEATS)
     check_number("time_limit", time_limit, 0.001)
-    competitors = entrants(
-        _listed(solvers) if not isinstance(solvers, Mapping) else solvers, _listed(formulations)
-    )
+    solvers = solvers if isinstance(solvers, Mapping) else _listed(solvers)
+    competitors = entrants(solvers, _listed(formulations))
     if progress and count and count >= 100:
         announce(f"Generating {count:,} instances…")
-    problems = _problems(
-        _listed(instances), count, seed, _listed(families), _listed(configurations)
-    )
+    problems = _problems(count, seed, *map(_listed, (instances, families, configurations)))
     journal = Journal(Path(out, "journal.jsonl") if out else None)
 
     def complete(function: Callable[[Any], Any], tasks: Record, label: str) -> None:
@@ -141,9 +130,7 @@ def benchmark(
         warnings.warn(message, DataWarning, stacklevel=2)
     setup = {"seed": seed, "count": count, "repeats": repeats, "time_limit": time_limit}
     options = {entrant.solver: entrant.options for entrant in competitors}
-    result = Benchmark(
-        runs, _summary(runs, time_limit), {**setup, "options": options, **_machine()}
-    )
+    result = Benchmark(runs, _summary(runs, time_limit), setup | {"options": options} | _machine())
     if out:
         write_csv(Path(out, "runs.csv"), result.runs)
         write_csv(Path(out, "summary.csv"), result.summary)
@@ -157,25 +144,17 @@ def _listed(given: Any) -> list[Any]:
 
 
 def _problems(
-    instances: list[InstanceLike],
-    count: int | None,
-    seed: int,
-    families: list[str],
-    names: list[str],
+    count: int | None, seed: int, sources: list[InstanceLike], families: list[str], names: list[str]
 ) -> list[BenchmarkProblem]:
     for family in families:
         one_of("family", family, FAMILIES)
     for name in names:
         Configuration.named(name)
     problems = []
-    for source in instances:
+    for source in sources:
         instance = load(source)
         label = str(source) if isinstance(source, str | os.PathLike) else instance.name
-        wanted = (
-            chosen(instance, names)
-            if names
-            else [c for c in chosen(instance, None) if c in CENTRALIZED]
-        )
+        wanted = [c for c in chosen(instance, names or None) if names or c in CENTRALIZED]
         problems += [BenchmarkProblem(label, "own", instance, name) for name in wanted]
     if count and families:
         problems += [generate(family, seed, k) for family in families for k in range(count)]
@@ -184,7 +163,7 @@ def _problems(
         problems += [
             BenchmarkProblem(i.name, "random", i, c) for i in drawn for c in names or CENTRALIZED
         ]
-    elif not instances:
+    elif not sources:
         problems = [problem for problem in suite() if problem.family in (families or FAMILIES)]
     problems = [problem for problem in problems if not names or problem.configuration in names]
     if not problems:
@@ -195,9 +174,8 @@ def _problems(
 def _summary(runs: pd.DataFrame, time_limit: float) -> pd.DataFrame:
     """A declined run counts for nothing, and a failed one for the whole time limit."""
     rows = []
-    for (solver, formulation), own in runs.groupby(
-        ["solver", "formulation"], sort=False, dropna=False
-    ):
+    by_entrant = runs.groupby(["solver", "formulation"], sort=False, dropna=False)
+    for (solver, formulation), own in by_entrant:
         judged = own[own["success"].notna()]
         solved = judged["success"].astype(bool)
         seconds = judged["seconds"].where(solved, time_limit)
@@ -218,16 +196,11 @@ def _summary(runs: pd.DataFrame, time_limit: float) -> pd.DataFrame:
 
 def _machine() -> Record:
     installed = {d.name.lower(): d.version for d in metadata.distributions() if d.name}
-    processor, details = platform.processor(), Path("/proc/cpuinfo")
+    processor = platform.processor()
+    details = Path("/proc/cpuinfo")
     if details.is_file():
         names = (x for x in details.read_text().splitlines() if x.startswith("model name"))
         processor = next(names, processor).split(":")[-1].strip()
     versions = {name: installed[name] for name in _PACKAGES if name in installed}
-    return {
-        "versions": {"python": platform.python_version(), **versions},
-        "hardware": {
-            "processor": processor,
-            "cores": os.cpu_count(),
-            "system": platform.platform(),
-        },
-    }
+    hardware = {"processor": processor, "cores": os.cpu_count(), "system": platform.platform()}
+    return {"versions": {"python": platform.python_version(), **versions}, "hardware": hardware}

@@ -18,7 +18,7 @@ from lig_solvers.interface import SOLVED, Status
 from lig_solvers.ipopt.engines import engine
 
 _GRACE = 5  # seconds past its limit at which a solver counts as hung
-_BUILD_SECONDS = 600
+_BUILD_SECONDS = 600  # the same for building a model, which has no limit of the user's
 
 
 @dataclass(frozen=True)
@@ -30,12 +30,14 @@ class Trial:
 
     def run(self) -> Record:
         """The trial's row."""
-        problem, entrant = self.problem, self.entrant
+        problem = self.problem
+        entrant = self.entrant
         try:
             found = isolated(self._measure)
         except ChildDied as death:
             found = {"status": "limit" if death.hung else "error", "message": str(death)}
-        proof, cost = problem.proof or ProvenOptimum("unproved", ""), found.get("cost")
+        proof = problem.proof or ProvenOptimum("unproved", "")
+        cost = found.get("cost")
         gap = None
         if proof.status == "optimal" and cost is not None:
             gap = (cost - proof.optimum) / proof.scale

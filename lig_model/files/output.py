@@ -42,6 +42,16 @@ def write_text(path: str | Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8", newline="\n")
 
 
+def filled_page(package: str, template: str, **values: object) -> str:
+    """The HTML of a package's Jinja template, in which every value is escaped."""
+    import jinja2
+
+    loader = jinja2.PackageLoader(package, ".")
+    pages = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    pages.filters["signed"] = lambda x: f"{round(x, 2) + 0.0:+.2f}".replace("-", "−")
+    return pages.get_template(template).render(values)
+
+
 def plain(value: Any) -> Any:
     """`value` in JSON's own types, with None for NaN and the infinities."""
     if isinstance(value, Mapping):

@@ -10,6 +10,7 @@ import pandas as pd
 
 from lig_model.equations.configuration import CONFIGURATIONS
 from lig_model.equations.evaluator import METRICS
+from lig_model.files.output import Record
 from lig_model.instance import Instance, load
 from lig_model.search.batch import solve_batch
 
@@ -52,7 +53,9 @@ class Interpretation:
     @cached_property
     def experiments(self) -> dict[str, pd.DataFrame]:
         """Each experiment's table, with its axis as the first column."""
-        instance, power, kept = self.scaled, AXES["power"][1], 1 - AXES["battery"][1] / 100
+        instance = self.scaled
+        power = AXES["power"][1]
+        kept = 1 - AXES["battery"][1] / 100
         powers = ("charging.hub_power_kw", "charging.onsite_power_kw")
         costs = ("costs.battery", "costs.regulation_battery")
         columns = {
@@ -94,16 +97,15 @@ def ranges_table(both: list[Interpretation]) -> pd.DataFrame:
     """The paper's table, published beside computed."""
     rows = []
     for (experiment, name), published in PUBLISHED.items():
-        for metric, (low, high) in zip(METRICS, published, strict=True):
-            row = {"experiment": experiment, "configuration": name, "metric": metric}
-            numbers = {"published_low": low, "published_high": high}
+        for metric, ends in zip(METRICS, published, strict=True):
+            row: Record = {"experiment": experiment, "configuration": name, "metric": metric}
+            ranges = {"published": ends}
             for reading in both:
                 change = reading.change(experiment, metric, name)
-                numbers |= {
-                    f"{reading.name}_low": change.min(),
-                    f"{reading.name}_high": change.max(),
-                }
-            rows.append({**row, **numbers})
+                ranges[reading.name] = change.min(), change.max()
+            for source, (low, high) in ranges.items():
+                row |= {f"{source}_low": low, f"{source}_high": high}
+            rows.append(row)
     return pd.DataFrame(rows)
 
 

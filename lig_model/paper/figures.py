@@ -42,7 +42,8 @@ def signal_table(signal: Samples) -> pd.DataFrame:
 
 
 def _market(instance: Instance, signal: Samples | None, own: tuple[float, ...] | None) -> Drawn:
-    price, eta = instance.get("regulation.price"), instance.get("regulation.eta")
+    price = instance.get("regulation.price")
+    eta = instance.get("regulation.eta")
     table = pd.DataFrame({"hour": range(len(price)), "price": price, "eta": eta})
     figure = new_figure(9, 7 if signal else 4.8)
     axes = figure.subplots(3 if signal else 2, sharex=True)
@@ -67,7 +68,8 @@ def _experiment(both: list[Interpretation], experiment: str) -> Drawn:
 
 
 def _radar(both: list[Interpretation]) -> Drawn:
-    figure, tables = new_figure(11, 4.8), {}
+    figure = new_figure(11, 4.8)
+    tables = {}
     axes = figure.subplots(1, 2, subplot_kw={"projection": "polar"})
     for ax, reading in zip(axes, both, strict=True):
         table = reading.experiments["demand"]
@@ -80,7 +82,8 @@ def _radar(both: list[Interpretation]) -> Drawn:
 
 
 def _surfaces(both: list[Interpretation]) -> Drawn:
-    figure, tables = new_figure(11, 8.4), {}
+    figure = new_figure(11, 8.4)
+    tables = {}
     for row, reading in zip(figure.subplots(2, 2), both, strict=True):
         parts = {}
         for ax, name in zip(row, CENTRALIZED, strict=True):

@@ -3,89 +3,83 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from lig_model.equations.configuration import CONFIGURATIONS
+from lig_model.equations.evaluator import METRICS
 from lig_model.paper.experiments import Interpretation
 from lig_model.studies.flexibility import cost_at, flexibility, optimum
 
 ONSITE, HUBS, ONSITE_REG, HUBS_REG = CONFIGURATIONS
-COST, BATTERIES, CAPACITY = "cost_density", "battery_density", "regulation_capacity"
+COST, BATTERIES, CAPACITY = METRICS
 
 # The paper puts no figure on "flexible". Ours: a decision can fall by MOVE for under SHARE of cost.
-MOVE, SHARE = 0.25, 0.01
+MOVE = 0.25
+SHARE = 0.01
 
-_TIE = 1e-6  # per cent
+_TIE = 1e-6  # per cent. A smaller change is within the solver's accuracy
 _POINTS = {"demand": "scale {}", "power": "power × {}", "battery": "a fall of {} %"}
 
 
-@dataclass(frozen=True)
-class Comparison:
-    """A claim that, at every point, each (configuration, side, other) holds for a metric."""
+class Claim:
+    """That, at every point, each (configuration, side, other) in `parts` holds for a metric."""
 
-    finding: str
-    text: str
-    metric: str
-    parts: tuple[tuple[str, str, str], ...]
-
-
-def _claim(finding: str, text: str, metric: str, *parts: tuple[str, str, str]) -> Comparison:
-    return Comparison(finding, text, metric, parts)
+    def __init__(self, text: str, metric: str, *parts: tuple[str, str, str]) -> None:
+        self.text = text
+        self.metric = metric
+        self.parts = parts
 
 
 def _beyond_both(side: str) -> tuple[tuple[str, str, str], ...]:
     return (HUBS_REG, side, HUBS), (HUBS_REG, side, ONSITE_REG)
 
 
-def _regulation(finding: str, where: str, name: str, base: str) -> list[Comparison]:
+def _regulation(where: str, name: str, base: str) -> list[Claim]:
     return [
-        _claim(finding, f"Regulation lowers cost {where}", COST, (name, "<", base)),
-        _claim(finding, f"Regulation raises capacity {where}", CAPACITY, (name, ">", base)),
-        _claim(finding, f"Regulation takes more batteries {where}", BATTERIES, (name, ">", base)),
+        Claim(f"Regulation lowers cost {where}", COST, (name, "<", base)),
+        Claim(f"Regulation raises capacity {where}", CAPACITY, (name, ">", base)),
+        Claim(f"Regulation takes more batteries {where}", BATTERIES, (name, ">", base)),
     ]
 
 
-def _hubs(finding: str) -> list[Comparison]:
-    return [
-        _claim(finding, "Hubs take fewer batteries", BATTERIES, (HUBS, "<", ONSITE)),
-        _claim(finding, "Hubs raise capacity", CAPACITY, (HUBS, ">", ONSITE)),
-    ]
-
-
-def _together(finding: str) -> list[Comparison]:
-    return [
-        _claim(finding, "Both together cost less than either alone", COST, *_beyond_both("<")),
-        _claim(finding, "Both give more capacity than either alone", CAPACITY, *_beyond_both(">")),
-    ]
-
-
+_HUBS = [
+    Claim("Hubs take fewer batteries", BATTERIES, (HUBS, "<", ONSITE)),
+    Claim("Hubs raise capacity", CAPACITY, (HUBS, ">", ONSITE)),
+]
+_TOGETHER = [
+    Claim("Both together cost less than either alone", COST, *_beyond_both("<")),
+    Claim("Both give more capacity than either alone", CAPACITY, *_beyond_both(">")),
+]
 _BETWEEN = (HUBS_REG, ">", HUBS), (HUBS_REG, "<", ONSITE_REG)
-_FINDING_1 = [
-    _claim("1 (i)", "Hubs lower cost", COST, (HUBS, "<", ONSITE)),
-    *_hubs("1 (i)"),
-    *_regulation("1 (ii)", "on site", ONSITE_REG, ONSITE),
-    *_regulation("1 (ii)", "with hubs", HUBS_REG, HUBS),
-    _claim(
-        "1 (ii)",
-        "Regulation adds fewer batteries than hubs save",
-        BATTERIES,
-        (HUBS_REG, "<", ONSITE),
-    ),
-    *_together("1 (iii)"),
-    _claim(
-        "1 (iii)", "Both take a number of batteries between the two alone", BATTERIES, *_BETWEEN
-    ),
-]
-_FINDING_2 = [
-    *_hubs("2 (i)"),
-    _claim("2 (i)", "Hubs alone cost more", COST, (HUBS, ">", ONSITE)),
-    *_regulation("2 (ii)", "on site", ONSITE_REG, ONSITE),
-    *_together("2 (iii)"),
-    _claim("2 (iii)", "Both take more batteries than hubs alone", BATTERIES, (HUBS_REG, ">", HUBS)),
-]
+_FINDING_1 = {
+    "1 (i)": [Claim("Hubs lower cost", COST, (HUBS, "<", ONSITE)), *_HUBS],
+    "1 (ii)": [
+        *_regulation("on site", ONSITE_REG, ONSITE),
+        *_regulation("with hubs", HUBS_REG, HUBS),
+        Claim("Regulation adds fewer batteries than hubs save", BATTERIES, (HUBS_REG, "<", ONSITE)),
+    ],
+    "1 (iii)": [
+        *_TOGETHER,
+        Claim("Both take a number of batteries between the two alone", BATTERIES, *_BETWEEN),
+    ],
+}
+_FINDING_2 = {
+    "2 (i)": [*_HUBS, Claim("Hubs alone cost more", COST, (HUBS, ">", ONSITE))],
+    "2 (ii)": _regulation("on site", ONSITE_REG, ONSITE),
+    "2 (iii)": [
+        *_TOGETHER,
+        Claim("Both take more batteries than hubs alone", BATTERIES, (HUBS_REG, ">", HUBS)),
+    ],
+}
+_TESTED_BY = {"demand": _FINDING_1, "power": _FINDING_2, "battery": _FINDING_2}
+_FINDING_3 = {  # each claim's configuration and decision, and whether that is said to be flexible
+    "Hub density is flexible without regulation": (HUBS, "hub_density", True),
+    "Hub density is flexible with regulation": (HUBS_REG, "hub_density", True),
+    "The order quantity is flexible without regulation": (HUBS, "order_quantity", True),
+    "With regulation, cost is sensitive to the order quantity": (HUBS_REG, "order_quantity", False),
+}
 
 
 def verdicts(both: list[Interpretation]) -> pd.DataFrame:
@@ -96,35 +90,22 @@ def verdicts(both: list[Interpretation]) -> pd.DataFrame:
 
 
 def _verdicts(reading: Interpretation) -> Iterator[tuple[str, ...]]:
-    for experiment, claims in (
-        ("demand", _FINDING_1),
-        ("power", _FINDING_2),
-        ("battery", _FINDING_2),
-    ):
-        for claim in claims:
-            yield claim.finding, experiment, claim.text, *_compare(reading, experiment, claim)
-    for text, name, decision, flexible in (
-        ("Hub density is flexible without regulation", HUBS, "hub_density", True),
-        ("Hub density is flexible with regulation", HUBS_REG, "hub_density", True),
-        ("The order quantity is flexible without regulation", HUBS, "order_quantity", True),
-        (
-            "With regulation, cost is sensitive to the order quantity",
-            HUBS_REG,
-            "order_quantity",
-            False,
-        ),
-    ):
-        yield "3", "flexibility", text, *_flexible(reading, name, decision, flexible)
+    for experiment, finding in _TESTED_BY.items():
+        for number, claims in finding.items():
+            for claim in claims:
+                yield number, experiment, claim.text, *_compare(reading, experiment, claim)
+    for text, subject in _FINDING_3.items():
+        yield "3", "flexibility", text, *_flexible(reading, *subject)
 
 
-def _compare(reading: Interpretation, experiment: str, claim: Comparison) -> tuple[str, str]:
-    holds, figures = True, []
+def _compare(reading: Interpretation, experiment: str, claim: Claim) -> tuple[str, str]:
+    holds = True
+    figures = []
     for name, side, base in claim.parts:
         change = reading.change(experiment, claim.metric, name, base)
         holds = holds & (change > _TIE if side == ">" else change < -_TIE)
-        span = f"{change.min():+.3g} to {change.max():+.3g} %".replace("-", "−")
-        if change.abs().max() >= 1000:
-            span = f"{change.min():+,.0f} to {change.max():+,.0f} %".replace("-", "−")
+        form = "+.3g" if change.abs().max() < 1000 else "+,.0f"
+        span = f"{change.min():{form}} to {change.max():{form}} %".replace("-", "−")
         figures.append(f"{'no change' if change.abs().max() <= _TIE else span} against {base}")
     held = pd.Series(holds, index=change.index)
     if held.all() or not held.any():

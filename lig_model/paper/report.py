@@ -6,13 +6,12 @@ import base64
 from dataclasses import replace
 from pathlib import Path
 
-import jinja2
 import numpy as np
 
 from lig_model.equations.evaluator import METRICS
 from lig_model.files.dates import DAY, iso
 from lig_model.files.options import SeriesOptions
-from lig_model.files.output import Record, write_csv, write_text
+from lig_model.files.output import Record, filled_page, write_csv, write_text
 from lig_model.instance.signal import eta_of, read_samples
 from lig_model.paper import experiments, figures, findings
 from lig_model.paper.experiments import SCALE, Interpretation
@@ -28,7 +27,8 @@ def replicate(out: Path, signal: Path | None, options: SeriesOptions) -> Record:
         own_eta = eta_of(samples)
         write_csv(out / "signal.csv", figures.signal_table(samples))
 
-    both, images = experiments.readings(), {}
+    both = experiments.readings()
+    images = {}
     for name, (figure, table) in figures.every_figure(both, samples, own_eta):
         write_csv(out / f"{name}.csv", table)
         save(figure, out / f"{name}.png")
@@ -41,13 +41,9 @@ def replicate(out: Path, signal: Path | None, options: SeriesOptions) -> Record:
     for name, table in tables.items():
         write_csv(out / f"{name}.csv", table)
 
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("lig_model.paper", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    environment.filters["signed"] = lambda x: f"{round(x, 2) + 0.0:+.2f}".replace("-", "−")
-    page = environment.get_template("report.html").render(
+    page = filled_page(
+        "lig_model.paper",
+        "report.html",
         images=images,
         signal=f"{signal.name}, {date}" if signal else None,
         labels={name: label for name, (label, _) in METRICS.items()},
@@ -63,7 +59,8 @@ def replicate(out: Path, signal: Path | None, options: SeriesOptions) -> Record:
 
 def _headlines(stated: Interpretation) -> Record:
     """The figures in the report's sentences."""
-    instance, regulated = stated.instance, findings.HUBS_REG
+    instance = stated.instance
+    regulated = findings.HUBS_REG
     hubs = stated.series("demand", "hub_density")[regulated]
     at_corner = np.isclose(hubs, instance.network.station_density * hubs.index) & np.isclose(
         stated.series("demand", "order_quantity")[regulated], instance.truck.capacity

@@ -13,7 +13,7 @@ from lig_model.instance import InstanceLike, load
 from lig_model.plots.style import PALETTE, axes_or_new, literal
 from lig_model.studies.flexibility import cost_at, optimum
 
-_NEAR = "#D55E00"
+_NEAR = PALETTE[3]  # the colour of the region near the optimum
 
 
 def surface(best: Centralized, points: int = 120) -> tuple[Array, Array, Array]:
@@ -33,7 +33,8 @@ def plot_surface(
 
     Infeasible decisions are left blank.
     """
-    ax, best = axes_or_new(ax), optimum(load(instance), configuration)
+    ax = axes_or_new(ax)
+    best = optimum(load(instance), configuration)
     density, quantity, cost = surface(best)
     filled = ax.contourf(density, quantity, cost, levels=14, cmap="cividis_r", alpha=0.75)
     ax.figure.colorbar(filled, ax=ax, label=literal("Cost density ($/km²/h)"))
@@ -65,16 +66,15 @@ def plot_tornado(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """The table of `lig.sensitivity`: the cost with each key lower and higher. Keys with no effect
     are left out.
     """
-    ax, cost = axes_or_new(ax), table["cost_density"].iloc[0]
+    ax = axes_or_new(ax)
+    cost = table["cost_density"].iloc[0]
     swings = table[["cost_low", "cost_high"]] - cost
     table = table[~(swings.abs() <= 1e-9 * abs(cost)).all(axis=1)][::-1]
     step = 100 * (table["value_high"] / table["value"] - 1).max()
     rows = np.arange(len(table))
-    for side, word, colour, shift in (("low", "lower", 0, 0.2), ("high", "higher", 1, -0.2)):
+    for side, colour, shift in (("low", PALETTE[0], 0.2), ("high", PALETTE[1], -0.2)):
         change = table[f"cost_{side}"] - cost
-        ax.barh(
-            rows + shift, change, 0.4, cost, color=PALETTE[colour], label=f"{step:.3g} % {word}"
-        )
+        ax.barh(rows + shift, change, 0.4, cost, color=colour, label=f"{step:.3g} % {side}er")
     ax.axvline(cost, color="black", linewidth=0.8)
     ax.set_yticks(rows, table.index)
     ax.set(xlabel=literal("Optimal cost density ($/km²/h)"), ylabel="Input")

@@ -16,8 +16,9 @@ from lig_model.files.output import Record
 from lig_model.plots.style import COLOURS, axes_or_new, degree_axes, literal
 from lig_model.plots.sweeps import label_of
 
-_EMPTY, _FAILED = "#E6E6E6", "#000000"
-_MOST_NAMES = 40
+_EMPTY = "#E6E6E6"
+_FAILED = "#000000"
+_MOST_NAMES = 40  # more would cover the map
 
 
 def plot_map(plan: Plan, column: str = "cost_density", ax: Axes | None = None) -> Axes:
@@ -26,9 +27,12 @@ def plot_map(plan: Plan, column: str = "cost_density", ax: Axes | None = None) -
         raise InputError("A map needs the zones' outlines. Give the zones as a map.")
     zones = plan.zones
     one_of("column", column, ["configuration", *zones.select_dtypes("number")])
-    ax, paths = axes_or_new(ax), np.array([_path(g) for g in plan.geometries], dtype=object)
-    empty, failed = (zones["stations"] == 0).to_numpy(), zones["cost"].isna().to_numpy()
-    shown, legend = ~empty & ~failed, {}
+    ax = axes_or_new(ax)
+    paths = np.array([_path(g) for g in plan.geometries], dtype=object)
+    empty = (zones["stations"] == 0).to_numpy()
+    failed = zones["cost"].isna().to_numpy()
+    shown = ~empty & ~failed
+    legend = {}
 
     def fill(which: Any, **style: Any) -> PathCollection:
         shapes = PathCollection(list(paths[which]), edgecolor="white", linewidth=0.3, **style)
@@ -49,15 +53,8 @@ def plot_map(plan: Plan, column: str = "cost_density", ax: Axes | None = None) -
             fill(which, facecolor=colour)
             legend[label] = Patch(color=colour)
     if legend:
-        ax.legend(
-            legend.values(),
-            legend,
-            fontsize="small",
-            loc="upper center",
-            ncols=3,
-            bbox_to_anchor=(0.5, -0.14),
-            frameon=False,
-        )
+        below: Record = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14)}
+        ax.legend(legend.values(), legend, fontsize="small", ncols=3, frameon=False, **below)
 
     for name, path in zip(zones["zone"], paths, strict=True) if len(paths) <= _MOST_NAMES else ():
         backing = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
@@ -79,7 +76,6 @@ def _path(geometry: Record) -> Path:
             points = np.array([point[:2] for point in (*ring, ring[0])], dtype=float)
             x, y = (points - points[0]).T
             anticlockwise = x[:-1] @ y[1:] > x[1:] @ y[:-1]
-            rings.append(
-                Path(points if anticlockwise == (index == 0) else points[::-1], closed=True)
-            )
+            is_outer = index == 0
+            rings.append(Path(points if anticlockwise == is_outer else points[::-1], closed=True))
     return Path.make_compound_path(*rings)

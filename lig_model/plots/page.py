@@ -1,8 +1,6 @@
 """A siting as one web page, which needs no network."""
 
-import jinja2
-
-from lig_model.files.output import plain, records
+from lig_model.files.output import filled_page, plain, records
 from lig_model.plots.sites import hub_colours, positions
 from lig_model.plots.style import PALETTE
 from lig_model.siting.result import Siting
@@ -15,9 +13,4 @@ def site_page(sited: Siting) -> str:
     hubs = sited.hubs.assign(longitude=hub_places[:, 0], colour=colours)
     stations = sited.stations.assign(longitude=station_places[:, 0], hub=own)
     data = {"hubs": records(hubs.round(6)), "stations": records(stations.round(6))}
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("lig_model.plots", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    return environment.get_template("page.html").render(sited=sited, data=plain(data))
+    return filled_page("lig_model.plots", "page.html", sited=sited, data=plain(data))

@@ -14,7 +14,8 @@ def plot_performance(runs: pd.DataFrame, ax: Axes | None = None) -> Axes:
 
     `runs` is a benchmark's. A problem that a solver declined counts as one it did not solve.
     """
-    ax, runs = axes_or_new(ax), runs[runs["proof"] != "unproved"]
+    ax = axes_or_new(ax)
+    runs = runs[runs["proof"] != "unproved"]
     seconds = runs["seconds"].where(runs["success"].fillna(False).astype(bool), np.inf)
     ratios = seconds / seconds.groupby([runs["instance"], runs["configuration"]]).transform("min")
     end = 1.5 * max(ratios[np.isfinite(ratios)].to_numpy().max(initial=1), 2)
@@ -22,10 +23,10 @@ def plot_performance(runs: pd.DataFrame, ax: Axes | None = None) -> Axes:
     if runs["formulation"].nunique() > 1:
         names = names + (", " + runs["formulation"]).fillna("")
     styles = zip(cycle(PALETTE), cycle(("-", "--", "-.", ":")))
-    lines, labels = [], []
-    for (name, own), (colour, dashes) in zip(
-        ratios.groupby(names, sort=False), styles, strict=False
-    ):
+    lines = []
+    labels = []
+    for name, own in ratios.groupby(names, sort=False):
+        colour, dashes = next(styles)
         steps = np.concatenate([[1], np.sort(own[np.isfinite(own)]), [end]])
         shares = [(own <= step).mean() for step in steps]
         lines += ax.step(steps, shares, where="post", color=colour, linestyle=dashes)

@@ -29,7 +29,8 @@ def plot_sweep(
     x = x or keys[0]
     for name in (x, y):
         one_of("column", name, table.columns)
-    ax, others = axes_or_new(ax), [key for key in keys if key != x]
+    ax = axes_or_new(ax)
+    others = [key for key in keys if key != x]
     numeric = table[x].dtype.kind in "iuf"
     for name, rows in table.groupby("configuration", sort=False):
         lines = rows.groupby([rows[key].astype(str) for key in others]) if others else [("", rows)]

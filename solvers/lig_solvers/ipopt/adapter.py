@@ -45,12 +45,12 @@ _DIAGNOSIS: Options = {
 # Options for a retry after an error. Rows such as x² = 0 with x ≥ 0 leave no interior to move in.
 _NO_INTERIOR: Options = {"bound_relax_factor": 1e-9, "honor_original_bounds": "yes"}
 _ACCURATE = 1e-6  # the largest error in the KKT conditions that needs no further run
-_MOST_RESCALINGS = 4
+_MOST_RESCALINGS = 4  # so that a run whose sizes never settle still ends
 _DRIFT = 1e3  # a failed run is repeated if a variable's size changed by this factor
 
 
 @dataclass(frozen=True)
-class _Ending:
+class _EndPoint:
     """Where a run ended, unscaled. `value` is the objective, as one to minimize."""
 
     sub: Subproblem
@@ -89,7 +89,9 @@ class IpoptAdapter:
             return Attempt("infeasible", reason)
         if run is None:
             multipliers = np.zeros(len(self._at.g))
-            return self._attempt(_Ending(sub, "optimal", "", sub.start, multipliers, self._at.f[0]))
+            return self._attempt(
+                _EndPoint(sub, "optimal", "", sub.start, multipliers, self._at.f[0])
+            )
 
         self._runs = []
         options = _NEAR_START if task.start else {}
@@ -131,7 +133,7 @@ class IpoptAdapter:
             self._last = key, sub, self._engine(sub, self._settings) if needed else None
         return self._last[1:]
 
-    def _run(self, sub: Subproblem, run: Engine, more: Options) -> _Ending:
+    def _run(self, sub: Subproblem, run: Engine, more: Options) -> _EndPoint:
         options = {**_DEFAULTS, **more}
         if self._settings.iteration_limit is not None:
             options["max_iter"] = min(int(self._settings.iteration_limit), 2**31 - 1)
@@ -140,13 +142,13 @@ class IpoptAdapter:
         self._runs.append(found := run(options))
         x, multipliers = sub.unscale(found.x, found.multipliers)
         self._at.move_to(x)
-        return _Ending(sub, found.status, found.message, x, multipliers, float(self._at.f[0]))
+        return _EndPoint(sub, found.status, found.message, x, multipliers, float(self._at.f[0]))
 
-    def _run_from(self, presolve: Presolve, x: Array, settled: bool, options: Options) -> _Ending:
+    def _run_from(self, presolve: Presolve, x: Array, settled: bool, options: Options) -> _EndPoint:
         sub = Subproblem(self._at, presolve, x, self.flat.sizes, settled)
         return self._run(sub, self._engine(sub, self._settings), options)
 
-    def _nudged(self, ending: _Ending, options: Options) -> _Ending:
+    def _nudged(self, ending: _EndPoint, options: Options) -> _EndPoint:
         """Run again from nearby if a variable never left its start.
 
         A start of 0 is often a saddle point, as of x*y, or a point with no derivative.
@@ -167,7 +169,7 @@ class IpoptAdapter:
                 return ending if ending.solved and ending.value <= again.value else again
         return ending
 
-    def _rescaled(self, ending: _Ending) -> _Ending:
+    def _rescaled(self, ending: _EndPoint) -> _EndPoint:
         """Run again from the end point, in its sizes, while the start's sizes were misleading."""
         loose = any(name.endswith("tol") for name in self._settings.options)
         for _ in range(_MOST_RESCALINGS):
@@ -215,7 +217,7 @@ class IpoptAdapter:
                     return f"{nlp.constraints[row].name} cannot hold with the fixed values."
         return None
 
-    def _attempt(self, ending: _Ending) -> Attempt:
+    def _attempt(self, ending: _EndPoint) -> Attempt:
         at = self._at
         nlp = self._at.nlp
         sub = ending.sub

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,6 +14,7 @@ from lig_model.cli.console import (
     NO_SOLUTION,
     output_as_remarks,
     show,
+    show_columns,
     show_frame,
     show_json,
     show_table,
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
 
     from lig_model.siting.result import Siting
 
-_TABLES = ("hubs", "stations", "bids", "simulation")
+_TABLES = ("hubs", "stations", "bids", "schedule", "simulation")
 _MAPS = (".html", *opt.PICTURES)
 _HUB_HEADINGS = {
     "hub": "hub",
@@ -35,8 +37,10 @@ _HUB_HEADINGS = {
     "order_quantity": "Q",
     "hub_stock": "hub stock",
     "real_hub_stock": "real",
+    "real_buffer_stock": "of it, buffer",
     "batteries": "all batteries",
     "real_batteries": "real",
+    "peak_load_kw": "peak, kW",
     "mean_bid_kw": "mean bid, kW",
     "real_mean_bid_kw": "real",
 }
@@ -49,9 +53,19 @@ def site(
     stations: Annotated[
         str, typer.Option(metavar="FILE", help="A table or map of stations; or synthetic-city.")
     ],
-    config: Annotated[
-        str, typer.Option(help="centralized or centralized-regulation.")
-    ] = "centralized",
+    config: opt.Config = "centralized",
+    onsite: Annotated[
+        bool, typer.Option("--onsite", help="Let stations charge on site where that is cheaper.")
+    ] = False,
+    log: Annotated[
+        Path | None, typer.Option(help="A log of swaps, which sets each station's demand.")
+    ] = None,
+    log_options: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--log-option", metavar="KEY=VALUE", help="How to read it, such as time_column=start."
+        ),
+    ] = None,
     candidates: Annotated[
         Path | None, typer.Option(help="The sites that may hold a hub. By default, the stations.")
     ] = None,
@@ -99,13 +113,19 @@ def site(
         is_map = path in (picture or ())
         check_ending(path, _MAPS if is_map else (".csv", ".geojson", ".json", *_MAPS))
         for written in _table_paths(path).values() if path.suffix.lower() == ".csv" else [path]:
-            opt.check_not_input(written, instance, stations, candidates, distances)
+            opt.check_not_input(written, instance, stations, candidates, distances, log)
     if simulate and not real_stocks:
         raise InputError("--simulate plays out the real stocks. Leave out --no-real-stocks.")
     import lig_model as lig
     from lig_model import parallel
     from lig_model.service.simulation.simulate import check_length
+    from lig_model.siting.result import NO_SIMULATED_SCHEDULE
 
+    if simulate and loaded.charging.scheduled:
+        raise InputError(NO_SIMULATED_SCHEDULE)
+    for_log = dict(opt.split_assignment("--log-option", text) for text in log_options or ())
+    if "dayfirst" in for_log:
+        for_log["dayfirst"] = opt.parse_value(for_log["dayfirst"])
     check_length(days, replications, seed)
     with (
         opt.naming_flags(context),
@@ -119,6 +139,9 @@ def site(
             candidates,
             distances,
             max_hubs,
+            onsite=onsite,
+            log=log,
+            log_options=for_log,
             max_trip_km=max_trip_km,
             must_open=must_open or (),
             time_limit=time_limit,
@@ -141,14 +164,19 @@ def site(
         show_json(record)
     elif found:
         _show(sited, runs)
-    if sited.message:
-        warn(f"{config} ({sited.status}): {sited.message}")
+    with opt.naming_flags(context):  # which words an option as its flag
+        for text in sited.cautions:
+            warnings.warn(text, stacklevel=1)
+        if sited.message:
+            warnings.warn(f"{config} ({sited.status}): {sited.message}", stacklevel=1)
     if not found:
         raise typer.Exit(NO_SOLUTION)
-    if runs is not None and len(missed := runs["hub"][~runs["confirmed"]].unique()):
+    if runs is not None and not runs["confirmed"].all():
+        failed = runs[~runs["confirmed"]]
+        missed = failed["hub"].fillna(failed.get("station", "")).unique()
         warn(
-            f"The simulation is above a target at {len(missed):,} hub(s), such as {missed[0]!r}. "
-            "Among many hubs, chance can do that; more --days will tell."
+            f"The simulation is above a target at {len(missed):,} place(s), such as {missed[0]!r}. "
+            "Among many, chance can do that; more --days will tell."
         )
     for path in sorted(paths, key=lambda path: path.suffix.lower() in _MAPS):
         _write(path, sited, runs, record)  # maps come last, as they fail without coordinates
@@ -161,7 +189,7 @@ def _table_paths(path: Path) -> dict[str, Path]:
 def _write(path: Path, sited: Siting, runs: pd.DataFrame | None, record: Record) -> None:
     ending = path.suffix.lower()
     if ending == ".csv":
-        tables = sited.hubs, sited.stations, sited.bids, runs
+        tables = sited.hubs, sited.stations, sited.bids, sited.schedule, runs
         for written, table in zip(_table_paths(path).values(), tables, strict=True):
             if table is not None:
                 write_csv(written, table)
@@ -184,27 +212,42 @@ def _write(path: Path, sited: Siting, runs: pd.DataFrame | None, record: Record)
 
 
 def _show(sited: Siting, runs: pd.DataFrame | None) -> None:
+    from lig_model.equations.planner_units import planner_rows
+
     headings = {name: text for name, text in _HUB_HEADINGS.items() if name in sited.hubs}
-    show_frame("Hubs", sited.hubs, headings, most=15)
-    columns = {"model": (sited.costs, sited.decision_cost, sited.total_cost)}
-    if sited.real_costs:
-        columns["real stocks"] = sited.real_costs, sited.real_decision_cost, sited.real_total_cost
-    figures = [[*(costs or {}).values(), *sums] for costs, *sums in columns.values()]
-    labels = [term.replace("_", " ") for term in (*(sited.costs or {}), "decision cost", "total")]
-    show()
-    show_table(
-        f"{sited.configuration}: {len(sited.hubs):,} hubs for {len(sited.stations):,} stations",
-        ["cost, $/h", *columns],
-        zip(labels, *([f"{x:,.2f}" for x in column] for column in figures), strict=True),
-    )
+    if len(sited.hubs):
+        show_frame("Hubs", sited.hubs, headings, most=15)
+        show()
+    prefixes = {"model": "", "real stocks": "real_"} if sited.real_costs else {"model": ""}
+
+    def figures(name: str) -> list[Any]:
+        return [getattr(sited, prefix + name) for prefix in prefixes.values()]
+
+    costs = {term: [each[term] for each in figures("costs")] for term in sited.costs or ()}
+    costs |= {"decision cost": figures("decision_cost"), "total": figures("total_cost")}
+    if sited.all_onsite_cost is not None or sited.all_hub_cost is not None:
+        costs["total, all on site"] = figures("all_onsite_cost")
+        costs["total, all at hubs"] = figures("all_hub_cost")
+    rows: list[list[object]] = [
+        [label.replace("_", " "), *("no plan" if x is None else f"{x:,.2f}" for x in values)]
+        for label, values in costs.items()
+    ]
+    show_table(f"{sited.configuration}: {sited.title}", ["cost, $/h", *prefixes], rows)
     show(f"Lower bound: {sited.bound:,.2f} $/h; gap {sited.gap:.4%} ({sited.status})")
+    if sited.targets and "stockout" in sited.targets:
+        share = 100 * sited.targets["stockout"]
+        show(f"Real stocks leave at most {share:.3g} % of any station's drivers without a battery.")
+    if sited.real_cost_note:
+        show(sited.real_cost_note)
+    show()
+    show_columns("In a planner's units", prefixes, planner_rows(figures("planner_units")))
     if runs is not None:
         by_measure = runs.groupby("measure", sort=False)
         means = 100 * by_measure[["target", "formula", "mean"]].mean()
         confirmed = by_measure["confirmed"].agg(lambda x: f"{x.sum():,} of {len(x):,}")
         show()
         show_table(
-            "Simulated service with the real stocks, as a mean over the hubs",
-            ["", "target, %", "formula, %", "simulated, %", "hubs confirmed"],
+            "Simulated service with the real stocks, as a mean over the places",
+            ["", "target, %", "formula, %", "simulated, %", "places confirmed"],
             means.round(3).assign(confirmed=confirmed).itertuples(),
         )

@@ -14,7 +14,7 @@ import numpy as np
 
 from lig_model.equations import cost_terms
 from lig_model.equations import formulas as eq
-from lig_model.equations.inputs import Inputs, Value
+from lig_model.equations.inputs import Array, Inputs, Value
 from lig_model.equations.interval import Interval
 
 # Rounding must not decide a case of equality. A Q within this share of ν may take either piece of
@@ -28,15 +28,23 @@ _SURELY_SHORT = 1e-9
 class ServedStation:
     """A station with a `factor` on its demand, `distance` km from a hub, that orders `quantity`.
 
-    The three may be arrays that broadcast together. `factor` and `distance` may be intervals.
+    These and its `slots` may be arrays that broadcast together. `factor` and `distance` may be
+    intervals. `regulation` says whether it bids firm power, as in the paper.
     """
 
     def __init__(
-        self, p: Inputs, regulation: bool, factor: Value, distance: Value, quantity: Value
+        self,
+        p: Inputs,
+        regulation: bool,
+        factor: Value,
+        distance: Value,
+        quantity: Value,
+        slots: Value = np.inf,
     ) -> None:
         self._shared_inputs = p
         self._own_inputs = one_station(p, factor)
         self._regulation = regulation
+        self._slots = slots
         self.distance = distance
         self.quantity = quantity
         self.travel_time = eq.travel_time(p, distance)
@@ -102,21 +110,56 @@ class ServedStation:
 
     @cached_property
     def cost(self) -> Value:
-        """a: the sum of those costs. It is infinite where the order breaks the transit limit."""
+        """a: the sum of those costs. It is infinite where the order breaks a limit."""
         first, *others = self.costs.values()
         cost = sum(others, first)
-        if not self._regulation:
-            return cost
         p = self._own_inputs
-        headroom = eq.transit_headroom(p, self.travel_time, self.quantity, p.peak_mean)
-        if isinstance(cost, Interval):
-            return Interval(np.where(headroom.high >= -_SURELY_SHORT, cost.low, np.inf), cost.high)
-        return np.where(headroom >= -_ROUNDING * self.quantity, cost, np.inf)
+        spare = []  # the batteries by which each limit is kept
+        if self._regulation:
+            spare.append(eq.transit_headroom(p, self.travel_time, self.quantity, p.peak_mean))
+        if np.isfinite(self._slots).any():
+            spare.append(-self.reorder_point + (self._slots - self.quantity))
+        for room in spare:
+            if isinstance(cost, Interval):
+                cost = Interval(np.where(room.high < -_SURELY_SHORT, np.inf, cost.low), cost.high)
+            else:
+                cost = np.where(room < -_ROUNDING * self.quantity, np.inf, cost)
+        return cost
+
+
+def longest_trip(p: Inputs, regulation: bool, factor: Array, slots: Array) -> Array:
+    """For each station, the km beyond which every Q breaks a limit."""
+    p = one_station(p, factor)
+    # At Q = 1 the slots need Tμ + zS σ √T ≤ slots, a quadratic in √T.
+    mean = eq.expected_demand(p, 1, p.sizing_mean)
+    margin = eq.demand_deviation(p, 1, p.station_z * p.sizing_std)
+    hours = ((np.sqrt(margin**2 + 4 * mean * slots) - margin) / (2 * mean)) ** 2
+    if regulation:  # a full truck must cover the demand during one trip
+        hours = np.minimum(hours, int(p.truck_capacity) / eq.expected_demand(p, 1, p.peak_mean))
+    return np.asarray(hours * p.truck_speed * (1 + _ROUNDING / 10))
 
 
 def one_station(p: Inputs, factor: Value) -> Inputs:
     """Inputs in which a figure per km² is that of one station with a `factor` on its demand."""
     return replace(p, station_density=1.0, demand_scale=p.demand_scale * factor)
+
+
+def fixed_costs(p: Inputs, factor: Array) -> dict[str, Array]:
+    """Each station's own cost, and that of charging its batteries at once, by term."""
+    p = one_station(p, factor)
+    load = eq.charging_loads(p)
+    return cost_terms.costs(p, load=load, peak=np.max(load, axis=0), stations=np.ones(len(factor)))
+
+
+def best_bids(p: Inputs, firm_power: Array, spare_kw: Array) -> Array:
+    """The bids that firm power backs and the grid connection has room for. Periods come last."""
+    bids = np.minimum(eq.bid_limit(firm_power, p.eta), spare_kw)
+    return np.where(p.regulation_price > 0, np.maximum(bids, 0), 0.0)
+
+
+def bid_cost(p: Inputs, bids: Array) -> Array:
+    """The regulation term for bids whose last axis is the period."""
+    return np.asarray(eq.bid_cost(p, p.regulation_price, bids).sum(axis=-1) + 0.0)  # never −0
 
 
 def safety_stock(p: Inputs, variance: Value) -> Value:

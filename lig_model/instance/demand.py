@@ -39,6 +39,7 @@ class Swaps:
     stations: int
     counts: series.Floats | None
     days: Integers  # every day from the first to the last, whether or not it has a row
+    names: np.ndarray  # of the stations, by number
 
 
 @takes(SeriesOptions)
@@ -137,7 +138,7 @@ def read_swaps(
     checks.check_open_throughout(table, names, station[rows], times.local // DAY, counts, days)
     checks.check_size(table, len(rows) if counts is None else counts.sum(), len(names), len(days))
     series.say_read(table, times, f"{unit}, at {len(names):,} station(s)", counts is not None)
-    return Swaps(table, times, station[rows], len(names), counts, days)
+    return Swaps(table, times, station[rows], len(names), counts, days, names)
 
 
 def _check_intervals(table: Table, clock: Integers, periods: int, minutes: object) -> None:

@@ -41,29 +41,35 @@ class AscentResult:
     sets: list[StationSets]  # each site's best set at some late steps, and last at `prices`
 
 
-def first_prices(problem: SitingProblem, plan: Districts) -> tuple[Array, Array]:
-    """Prices that share out the cost of each district among its stations, and their margins."""
+def first_prices(problem: SitingProblem, plan: Districts, least: Array) -> tuple[Array, Array]:
+    """Prices that share out the cost of each district among its stations, and their margins.
+
+    A station on site starts at its cost there, and may go as low as the `least` that it adds.
+    """
     served = problem.members_served(plan)
     root = np.sqrt(plan.variance)
     safety_share = problem.root_cost * served.variance / (root[plan.owner] + SMALLEST_ROOT)
-    own_cost = sum(served.costs.values()) + safety_share
+    km = np.where(np.isfinite(served.cost), served.distance, 0.0)  # the plan may break a limit
+    own_cost, _ = problem.terms(plan.members, km, served.quantity)
+    own_cost += safety_share
     size = np.maximum(plan.size, 1)
     hub_cost = problem.opening_cost[plan.site]
     price_per_km = cost_terms.unit_price(problem.p, "truck_km")
     transport = price_per_km * plan.summed(served.amounts["truck_km"])
-    if len(plan) >= problem.most_hubs:
+    if 0 < len(plan) >= problem.most_hubs:
         # At the cap a hub is worth what one more would save: about half a district's transport.
         hub_cost = np.maximum(hub_cost, transport.mean() / 2)
-    prices = np.zeros(len(problem.stations))
+    prices = problem.onsite_cost.copy()
     prices[plan.members] = own_cost + (hub_cost / size)[plan.owner]
+    prices = np.where(np.isfinite(prices), prices, least)
 
     # A price is uncertain by the costs that depend on who shares the district. The floor, a
     # thousandth of a typical price, lets it move even where those are 0.
     shared_cost = (hub_cost + abs(problem.root_cost) * root / 2 + transport / 2) / size
-    typical_price = abs((plan.summed(own_cost) + hub_cost) / size).mean() or 1.0
-    margin = np.zeros(len(problem.stations))
-    margin[plan.members] = 0.6 * shared_cost[plan.owner] + 1e-3 * typical_price
-    return prices, margin
+    margin = abs(prices - np.minimum(least, prices)) / 4
+    margin[plan.members] = 0.6 * shared_cost[plan.owner]
+    prices = np.minimum(prices, problem.onsite_cost)
+    return prices, margin + 1e-3 * (abs(prices).mean() or 1.0)
 
 
 def next_margin(margin: Array, move: Array, previous_move: Array) -> Array:
@@ -85,7 +91,7 @@ def ascend(
 ) -> AscentResult:
     # The shortlist was made for prices up to one margin higher. Lower prices need no new stations.
     lowest = prices - 3 * margin
-    highest = prices + margin
+    highest = np.minimum(prices + margin, problem.onsite_cost)
     direction = np.zeros(len(prices))
     mean_prices = np.zeros(len(prices))
     usage = np.zeros(len(problem.sites))
@@ -109,7 +115,7 @@ def ascend(
             if steps_left % _SAMPLING_INTERVAL == 0:
                 samples.append(sets)
     samples.append(_best_sets(problem, shortlist, mean_prices)[1])
-    return AscentResult(mean_prices, usage, samples)
+    return AscentResult(np.minimum(mean_prices, highest), usage, samples)
 
 
 def _best_sets(
@@ -122,7 +128,7 @@ def _best_sets(
     least = np.where(problem.required, 0.0, np.inf)  # a required hub may serve no one
     np.minimum.at(least, row_site, row_value)
 
-    tied = np.flatnonzero(row_value == least[row_site])
+    tied = np.flatnonzero((row_value == least[row_site]) & np.isfinite(row_value))
     best_row = np.full(len(problem.sites), -1)
     best_row[row_site[tied]] = tied
     is_best = best_row[row_site] == np.arange(len(row_site))
@@ -132,7 +138,7 @@ def _best_sets(
         rows = is_best[end - len(batch.site) : end]
         cells = sets.members[rows]
         parts.append(StationSets(batch.site[rows], cells.sum(axis=1), batch.station[rows][cells]))
-    return problem.opening_cost + least, StationSets.joined(*parts)
+    return problem.base_cost + least, StationSets.joined(*parts)
 
 
 def _openness(problem: SitingProblem, site_values: Array, smoothing: Array) -> Array:

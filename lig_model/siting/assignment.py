@@ -1,6 +1,7 @@
 """Constructive heuristics. Each gives an assignment, `hub_of`: the site that serves each station.
 
-They return None where they find none. Only `NoPlan` says that none exists.
+It is `SitingProblem.no_hub` for a station that charges on site. They return None where they find
+none. Only `NoPlan` says that none exists.
 """
 
 from __future__ import annotations
@@ -53,20 +54,24 @@ def rounded(problem: SitingProblem, sets: StationSets, usage: Array) -> Index | 
                 hubs += 1
 
     open_sites(_UNASSIGNED_SHARE, problem.most_hubs)
-    if (sets.size >= problem.most_stations).any():
+    if problem.has_connections or (sets.size >= problem.most_stations).any():
         # Full hubs cannot take in the stations left over, so as many open as the relaxation has.
         needed = max(round(usage.sum()), problem.fewest_hubs)
         for share in _LOWER_SHARES:
             open_sites(share, min(needed, problem.most_hubs))
         if (nearest := nearest_assignment(problem, np.flatnonzero(is_open))) is not None:
             return nearest
+    hub_of[(hub_of == _UNASSIGNED) & np.isfinite(problem.onsite_cost)] = problem.no_hub
     return greedy_assignment(problem, hub_of)
 
 
 def greedy_assignment(problem: SitingProblem, partial: Index | None = None) -> Index | None:
     """Give each unassigned station the nearest open hub with room, or else the nearest new one."""
     hub_of = np.full(len(problem.stations), _UNASSIGNED) if partial is None else partial.copy()
-    size = np.bincount(hub_of[hub_of != _UNASSIGNED], minlength=len(problem.sites))
+    assigned = hub_of != _UNASSIGNED
+    size = np.bincount(hub_of[assigned], minlength=problem.no_hub + 1)[:-1]
+    demand = np.bincount(hub_of[assigned], problem.factor[assigned], problem.no_hub + 1)[:-1]
+    spare_demand = problem.most_demand * (1 + 1e-9) - demand
     open_hubs = np.flatnonzero(size)
     closed_sites = np.flatnonzero(size == 0)
     for sites, count in ((open_hubs, _NEAREST_OPEN_HUBS), (closed_sites, _NEAREST_SITES)):
@@ -76,45 +81,66 @@ def greedy_assignment(problem: SitingProblem, partial: Index | None = None) -> I
         near, km = problem.distances.nearest(stations, sites, count)
         for station, its_sites, trips in zip(stations, near.tolist(), km.tolist(), strict=True):
             for site, trip in zip(its_sites, trips, strict=True):
-                if trip < np.inf and size[site] < problem.most_stations:
+                has_room = size[site] < problem.room[site]
+                if trip < np.inf and has_room and problem.factor[station] <= spare_demand[site]:
+                    spare_demand[site] -= problem.factor[station]
                     hub_of[station] = site
                     size[site] += 1
                     break
+    hub_of[(hub_of == _UNASSIGNED) & np.isfinite(problem.onsite_cost)] = problem.no_hub
     return None if _UNASSIGNED in hub_of else hub_of
 
 
-def cheapest_assignment(problem: SitingProblem, near: Index, cost: Array) -> Index | None:
-    """The least summed `cost`, with each station at a site `near` it and no hub overfull."""
+def cheapest_assignment(
+    problem: SitingProblem, near: Index, cost: Array, onsite_cost: Array
+) -> Index | None:
+    """The least summed `cost`, with each station on site or at a site `near` it that has room."""
+    near = np.column_stack([near, np.full(len(near), problem.no_hub)])
+    cost = np.column_stack([cost, onsite_cost])
     if not np.isfinite(cost.min(axis=1)).all():
         return None
-    hub_of = near[problem.stations, cost.argmin(axis=1)]
-    if np.bincount(hub_of).max() <= problem.most_stations:
-        return hub_of
     station, rank = np.nonzero(np.isfinite(cost))
     site = near[station, rank]
-    solved = linprog(  # a transportation problem, whose vertices are whole
-        cost[station, rank],
-        A_ub=incidence(site, len(problem.sites)),
-        b_ub=np.full(len(problem.sites), problem.most_stations),
-        A_eq=incidence(station, len(problem.stations)),
-        b_eq=np.ones(len(problem.stations)),
-    )
-    return site[solved.x > 0.5] if solved.success else None
+    uses, room = _capacity_rows(problem, station, site)
+    best_rank = cost.argmin(axis=1)
+    if (uses @ (rank == best_rank[station]) > room).any():
+        # The vertices of this transportation problem are whole, unless demands fill a connection.
+        # Rounding may then overfill a hub, which the local search mends.
+        once = incidence(station, len(near))
+        solved = linprog(cost[station, rank], uses, room, once, np.ones(len(near)))
+        if not solved.success:
+            return None
+        best_rank = sparse.csr_array((solved.x, (station, rank)), cost.shape).argmax(axis=1)
+    return np.asarray(near[problem.stations, best_rank])
+
+
+def _capacity_rows(
+    problem: SitingProblem, station: Index, site: Index
+) -> tuple[sparse.csr_array, Array]:
+    """What each pair uses of each site's room, and that room: in stations, and then in demand."""
+    uses = incidence(site, problem.no_hub + 1)[:-1]
+    if not (problem.has_connections and np.ptp(problem.factor)):
+        return uses, problem.room.astype(float)
+    both = sparse.vstack([uses, uses * problem.factor[station]], format="csr")
+    return both, np.append(problem.room, problem.most_demand)
 
 
 def nearest_assignment(problem: SitingProblem, sites: Index) -> Index | None:
-    """The assignment to these sites with the least km, looking as far afield as it must."""
+    """The assignment to these sites with the least km. Charging on site is the last resort."""
+    if not len(sites):
+        return None
+    onsite_km = np.where(np.isfinite(problem.onsite_cost), problem.distances.longest + 1, np.inf)
     count = _NEAREST_SITES
     while True:
         near, km = problem.distances.nearest(problem.stations, sites, count)
-        hub_of = cheapest_assignment(problem, near, km)
+        hub_of = cheapest_assignment(problem, near, km, onsite_km)
         if hub_of is not None or count >= min(len(sites), _MAX_PAIRS // len(problem.stations)):
             return hub_of
         count *= 4
 
 
 def covering_assignment(problem: SitingProblem, seconds: float) -> Index | None:
-    """Any assignment within the limits on trips, on hubs and on each hub's stations.
+    """Any assignment within the limits on trips, on hubs, and on each hub's stations and load.
 
     A set-covering MILP over every allowed pair chooses the sites. Every plan satisfies its
     constraints, so if it is infeasible there is no plan.
@@ -127,12 +153,16 @@ def covering_assignment(problem: SitingProblem, seconds: float) -> Index | None:
         if sum(len(km) for _, _, km in parts) > _MAX_PAIRS:
             return None
     station, site, _ = map(np.concatenate, zip(*parts, strict=True))
-    pairs_of_station = incidence(station, stations)
+    needs_hub = np.isinf(problem.onsite_cost)
+    station, site = station[needs_hub[station]], site[needs_hub[station]]
+    pairs_of_station = incidence(station, stations)[needs_hub]
     pairs_of_site = incidence(site, sites)
+    uses, room = _capacity_rows(problem, station, site)
 
-    # There is a binary for each site. Where a hub could be overfull, each pair has a flow too,
-    # which need not be whole: a transportation problem with a solution has a whole one.
-    flows = len(site) if np.bincount(site).max() > problem.most_stations else 0
+    # There is a binary for each site. Where a hub could be overfull, each pair has a flow too.
+    # It must be whole only if room is in demand: a transportation problem has whole vertices.
+    flows = len(site) if (uses.sum(axis=1) > room).any() else 0
+    whole_flows = bool(flows) and len(room) > sites
     is_open = sparse.eye_array(sites, sites + flows, format="csr")
     constraints = [
         LinearConstraint(pairs_of_station @ pairs_of_site.T @ is_open, lb=1),
@@ -142,22 +172,29 @@ def covering_assignment(problem: SitingProblem, seconds: float) -> Index | None:
         flow = sparse.eye_array(flows, sites + flows, k=sites, format="csr")
         constraints += [
             LinearConstraint(pairs_of_station @ flow, 1, 1),
-            LinearConstraint(pairs_of_site @ flow - problem.most_stations * is_open, ub=0),
+            LinearConstraint(
+                uses @ flow - room[:, None] * is_open[np.arange(len(room)) % sites], ub=0
+            ),
         ]
     is_site = np.arange(sites + flows) < sites
     solved = milp(
         1.0 * is_site,
         constraints=constraints,
-        integrality=is_site,
+        integrality=is_site | whole_flows,
         bounds=(np.append(problem.required, np.zeros(flows)), 1),
         # With a gap of 100 %, HiGHS stops at its first solution.
         options={"time_limit": seconds, "node_limit": _MAX_NODES, "mip_rel_gap": 1.0},
     )
     if solved.status == MILP_INFEASIBLE:
         raise NoPlan(
-            f"No {problem.most_hubs:,} hub(s) can serve every station within the limits on trips "
-            "and on stations per hub."
+            f"No {problem.most_hubs:,} hub(s) can serve every station within the limits on trips, "
+            "slots, grid connections and stations per hub."
         )
     if solved.x is None:
         return None
-    return nearest_assignment(problem, np.flatnonzero(solved.x[:sites] > 0.5))
+    if not whole_flows:
+        return nearest_assignment(problem, np.flatnonzero(solved.x[:sites] > 0.5))
+    hub_of = np.full(stations, problem.no_hub)
+    used = solved.x[sites:] > 0.5
+    hub_of[station[used]] = site[used]
+    return hub_of

@@ -1,7 +1,8 @@
 """Many sets of stations, or many districts, held in flat arrays.
 
 A district is a site, the stations that its hub serves, and their order quantity Q. A plan is a
-choice of districts, at most one at each site, that serves every station once.
+choice of districts, at most one at each site, that serves no station twice. A station in none of
+them charges on site.
 """
 
 from __future__ import annotations
@@ -77,7 +78,3 @@ class Districts(StationSets):
     quantity: Array
     variance: Array  # Σφ over the district's stations
     cost: Array  # the decision cost in $ per hour, with the hub's; infinite if no Q is feasible
-
-    def hub_of(self) -> Index:
-        """Each station's site, where these districts are a plan."""
-        return self.site[self.owner][np.argsort(self.members)]

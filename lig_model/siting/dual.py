@@ -1,10 +1,10 @@
 """The Lagrangian lower bound on the decision cost of every plan.
 
-A plan chooses districts, at most one at each site, that serve every station exactly once. Give
-each station i any price πᵢ, and call a district's cost less its stations' prices its *net cost*.
-As a plan serves each station once,
+A plan chooses districts, at most one at each site. Each station i is in one of them, or charges on
+site at the cost oᵢ, which is infinite if it may not. Give each station any price πᵢ ≤ oᵢ, and call
+a district's cost less its stations' prices its *net cost*. Then
 
-    cost of the plan = Σ πᵢ + Σ net cost of its districts.                                   (1)
+    cost of the plan ≥ Σ πᵢ + Σ net cost of its districts.                                   (1)
 
 Let the *site value* vⱼ be a lower bound on the net cost of every district at site j, the empty one
 too. Then
@@ -12,11 +12,11 @@ too. Then
     cost of the plan ≥ Σ πᵢ + Σ vⱼ over its open sites ≥ Σ πᵢ + min over J of Σ_{j in J} vⱼ,  (2)
 
 where J ranges over the sets of sites that hold every required site, and whose size is within the
-limits on the number of hubs. The right side is the bound. It is valid at any prices; `ascent.py`
-only looks for prices at which it is high.
+limits on the number of hubs. The right side is the bound. It is valid at any such prices;
+`ascent.py` only looks for prices at which it is high.
 
-The site values ignore the rule that firm power is not negative. Dropping a rule can only lower
-them, so they stay valid.
+The site values come from the form (1) of `problem.py`, which is at most a district's cost, and they
+ignore the rule that firm power is not negative. Both can only lower them, so they stay valid.
 """
 
 from __future__ import annotations
@@ -26,10 +26,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lig_model.equations.inputs import Array
+from lig_model.equations.inputs import Array, Value
 from lig_model.siting.distances import Index
 from lig_model.siting.districts import Districts
 from lig_model.siting.former_names import restore
+from lig_model.siting.load_pricing import add_connections
 from lig_model.siting.marginal_costs import MarginalCostBounds
 from lig_model.siting.pricing import CheapestSets, cheapest_sets
 from lig_model.siting.pricing_problems import PricingProblems, pricing_problems
@@ -65,10 +66,11 @@ class LagrangianBound:
 def lagrangian_bound(problem: SitingProblem, prices: Array, site_values: Array) -> LagrangianBound:
     """The bound (2), and the site prices that make (3) hold.
 
-    A required site has wⱼ = vⱼ. Any other has wⱼ = min(vⱼ, θ), with θ from `best_sites`. As
-    wⱼ ≤ vⱼ, no reduced cost is negative. The sites of the best J keep their values, and all others
-    get θ, at which neither adding, dropping nor exchanging a site gains anything that the limits
-    allow. So Σ πᵢ + Σ wⱼ over any plan's sites is still at least the bound, and (1) gives (3).
+    A required site has wⱼ = vⱼ. Any other has wⱼ = min(vⱼ, τ), with τ from `best_sites`. As
+    wⱼ ≤ vⱼ, no reduced cost is negative. With w for v, the best J is still a minimum in (2):
+    its sites keep their values, which are at most τ, and the others have τ. So no exchange gains.
+    Adding a site gains only if τ < 0, where J is at the cap, and dropping one only if τ > 0, where
+    J has the fewest hubs. Hence Σ πᵢ + Σ wⱼ over any plan's sites ≥ the bound, and (1) gives (3).
     """
     opened, threshold = best_sites(problem, site_values)
     value = float(prices.sum() + site_values[opened].sum())
@@ -77,10 +79,10 @@ def lagrangian_bound(problem: SitingProblem, prices: Array, site_values: Array) 
 
 
 def best_sites(problem: SitingProblem, site_values: Array) -> tuple[Index, float]:
-    """The set J that attains the minimum in (2), and the threshold θ under which a site is in it.
+    """The set J that attains the minimum in (2), and the threshold τ under which a site is in it.
 
     J has the required sites, and then the others in order of value: all the negative ones, if the
-    limits on the number of hubs allow. −θ is the multiplier of those limits.
+    limits on the number of hubs allow. −τ is the multiplier of those limits.
     """
     required = np.flatnonzero(problem.required)
     optional = np.flatnonzero(~problem.required)
@@ -89,9 +91,9 @@ def best_sites(problem: SitingProblem, site_values: Array) -> tuple[Index, float
     hubs = int(np.clip(len(required) + negative, problem.fewest_hubs, problem.most_hubs))
     count = hubs - len(required)
     threshold = 0.0
-    if count < negative:  # the cap binds, and θ < 0 is the value of the best site left closed
+    if count < negative:  # the cap binds, and τ < 0 is the value of the best site left closed
         threshold = float(site_values[optional[count]])
-    elif count > negative:  # more hubs are needed, and θ ≥ 0 is the value of the worst one opened
+    elif count > negative:  # more hubs are needed, and τ ≥ 0 is the value of the worst one opened
         threshold = float(site_values[optional[count - 1]])
     return np.append(required, optional[:count]), threshold
 
@@ -101,9 +103,12 @@ def bound_without_pricing(
 ) -> LagrangianBound:
     """A first bound, in which each station's price is the least that it adds to any district.
 
-    At those prices no station lowers a district's net cost, so vⱼ is the cost of the hub alone.
+    At those prices no station lowers a district's net cost, so vⱼ is the site's base cost. Where
+    no hub may open, the site values play no part, and the prices are the costs on site.
     """
-    return lagrangian_bound(problem, marginal_costs.at_any_distance, problem.opening_cost)
+    least_added = marginal_costs.at_any_distance if problem.most_hubs else np.inf
+    prices = np.minimum(least_added, problem.onsite_cost)
+    return lagrangian_bound(problem, prices, problem.base_cost)
 
 
 def all_site_values(
@@ -113,13 +118,13 @@ def all_site_values(
     checkpoint: Checkpoint,
     on_priced: Callable[[PricingProblems, CheapestSets], None],
 ) -> Array:
-    """vⱼ for every site: the hub's cost, plus the least bound of its pricing problems over all Q.
+    """vⱼ for every site: its base cost, plus the least bound of its pricing problems over all Q.
 
     Beyond its `radius`, a station must add at least its price to any district's cost, as
     `MarginalCostBounds.radius` proves. Dropping such a station never raises a net cost, so the
     minimum is the same without it. `on_priced` is shown each batch, and has no part in the bound.
     """
-    site_values = problem.opening_cost.copy()
+    site_values = problem.base_cost.copy()
     rows_per_site = len(problem.quantities)
     for batch in pricing_problems(problem, radius):
         checkpoint()
@@ -131,14 +136,18 @@ def all_site_values(
 
 
 def price(
-    problem: SitingProblem, batch: PricingProblems, prices: Array, effort: int
+    problem: SitingProblem, batch: PricingProblems, prices: Array, effort: int, cutoff: Value = None
 ) -> CheapestSets:
-    """Solve or bound a batch of pricing problems, which leave out the hub's cost."""
-    # A site whose value is known not to be negative stays closed, so its bound need be no tighter.
-    # That does not hold for a site that may have to open whatever its value.
-    may_be_forced = problem.required[batch.site] | (problem.fewest_hubs > 1)
-    cutoff = np.where(may_be_forced, 0.0, -problem.opening_cost[batch.site])
+    """Solve or bound a batch of pricing problems, which leave out the site's base cost."""
+    if cutoff is None:
+        # A site whose value is known not to be negative stays closed, so its bound need be no
+        # tighter. That does not hold for a site that may have to open whatever its value.
+        may_be_forced = problem.required[batch.site] | (problem.fewest_hubs > 1)
+        cutoff = np.where(may_be_forced, 0.0, -problem.base_cost[batch.site])
     net_cost = batch.net_cost(prices)
-    return cheapest_sets(
+    cheapest = cheapest_sets(
         net_cost, batch.variance, problem.root_cost, problem.most_stations, effort, cutoff
     )
+    if problem.has_connections:
+        add_connections(problem, batch, prices, cheapest, effort)
+    return cheapest

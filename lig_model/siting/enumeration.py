@@ -8,7 +8,7 @@ At one site and Q, the reduced cost of a set S of stations is
 
     base + f(S),    f(S) = Σ r + K √(Σ φ).
 
-The `base` is the hub's cost less the site's price. A station's `net_cost` r is its cost less its
+The `base` is the site's base cost less its price. A station's `net_cost` r is its cost less its
 price, φ ≥ 0 is its `variance`, and K is the `root_cost`, of either sign. Arrays have a row for each
 site and Q, and a cell for each station. Padding has an infinite r.
 
@@ -16,12 +16,15 @@ The sets are listed by breadth-first branch and bound, in all rows at once. What
 proved to reach the limit, in one of four ways:
 
 1. A station far from the site adds at least its price plus the limit to any district's cost
-   (`MarginalCostBounds.radius`). The district without it has a reduced cost of at least 0.
-2. The pricing problem bounds f over all the sets of a row (`cheapest_sets`).
+   (`MarginalCostBounds.radius`). The district without it has a reduced cost of at least 0, even
+   if it is empty, as the site's price is at most the site's value.
+2. The pricing problem bounds f over all the sets of a row (`dual.price`).
 3. `_bound_with_station` bounds f over the sets that hold one given station.
 4. `_CompletionBounds` bounds f over the sets that extend a partial one.
 
-The rule that firm power is not negative is ignored, which can only add sets to the list.
+That is the form (1) of `problem.py`, which is at most the exact cost. Using it, and ignoring the
+rule that firm power is not negative, can only add sets to the list. A site's connection adds h(F)
+(`charging.py`), which does not fall as a set grows. So each partial set is charged its own h.
 """
 
 from __future__ import annotations
@@ -30,10 +33,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lig_model.equations.inputs import Array
+from lig_model.equations.inputs import Array, Value
 from lig_model.siting.distances import Index
 from lig_model.siting.districts import Flags, StationSets
-from lig_model.siting.dual import LagrangianBound
+from lig_model.siting.dual import LagrangianBound, price
 from lig_model.siting.marginal_costs import MarginalCostBounds
 from lig_model.siting.pricing import (
     SMALLEST_ROOT,
@@ -82,7 +85,7 @@ def enumerate_districts(
     checkpoint: Checkpoint,
 ) -> Enumeration:
     """The districts under `limit`, or under a lower limit if there are more than `max_sets`."""
-    base = problem.opening_cost - bound.site_prices
+    base = problem.base_cost - bound.site_prices
     parts = []
     for batch in pricing_problems(problem, marginal_costs.radius(bound.prices + limit)):
         checkpoint()
@@ -108,10 +111,7 @@ def _screened(
 ) -> PricingProblems:
     """The rows and cells that may be part of a set whose f is under its row's `allowance`."""
     net_cost = batch.net_cost(prices)
-    cutoff = np.minimum(allowance, 0.0)
-    cheapest = cheapest_sets(
-        net_cost, batch.variance, problem.root_cost, problem.most_stations, _PRICING_EFFORT, cutoff
-    )
+    cheapest = price(problem, batch, prices, _PRICING_EFFORT, np.minimum(allowance, 0.0))
     rows = cheapest.bound <= allowance
     cheapest = CheapestSets(cheapest.members[rows], cheapest.value[rows], cheapest.bound[rows])
     least = _bound_with_station(net_cost[rows], batch.variance[rows], problem.root_cost, cheapest)
@@ -123,8 +123,8 @@ def _bound_with_station(
 ) -> Array:
     """For each cell i, a lower bound on f(S) over the row's sets S that hold station i.
 
-    Adding i to a set raises the root by between 0 and √φᵢ, and the set without i obeys the row's
-    bound. So f(S) ≥ the row's bound + rᵢ + min(K, 0) √φᵢ.
+    Adding i to a set raises the root by between 0 and √φᵢ, and does not lower h. The set without i
+    obeys the row's bound. So f(S) + h ≥ the row's bound + rᵢ + min(K, 0) √φᵢ.
 
     For K < 0, the tangent √x ≤ x/(2t) + t/2 also gives f(S) ≥ Kt/2 + Σ (r + Kφ/(2t)), for any
     t > 0. That sum is least if S has every station with a negative term, and i whatever its term.
@@ -154,12 +154,8 @@ def _list_sets(
     # By site and sorted stations: the least reduced cost over the Qs.
     listed: dict[tuple[int, bytes], float] = {}
     for batch in batches:
-        net_cost = batch.net_cost(prices)
-        cheapest = cheapest_sets(
-            net_cost, batch.variance, problem.root_cost, problem.most_stations, _PRICING_EFFORT
-        )
-        row_bound = cheapest.bound + base[batch.site]
-        width = net_cost.shape[1]
+        row_bound = price(problem, batch, prices, _PRICING_EFFORT, 0.0).bound + base[batch.site]
+        width = batch.cost.shape[1]
         chunk_size = max(_MAX_CELLS // width // 2 ** min(width, _FEW_STATIONS), 16)
         # The best rows go first, so that a limit that must fall does so early.
         waiting = np.argsort(row_bound, kind="stable")
@@ -197,7 +193,7 @@ class _PartialSets:
 
     row: Index
     members: Flags  # by node and cell
-    linear_cost: Array  # base + Σr
+    linear_cost: Array  # base + Σr + h(F)
     variance: Array  # Σφ
 
     def take(self, kept: Flags) -> _PartialSets:
@@ -225,11 +221,13 @@ def _branch(
     for depth in range(width):
         has_room = nodes.members.sum(axis=1) < problem.most_stations
         grown = nodes.take(has_room & np.isfinite(net_cost[nodes.row, depth]))
+        before = _excess(problem, rows, grown)
         grown.members[np.arange(len(grown.row)), order[grown.row, depth]] = True
+        added = net_cost[grown.row, depth] + _excess(problem, rows, grown) - before
         nodes = _PartialSets(
             np.append(nodes.row, grown.row),
             np.concatenate([nodes.members, grown.members]),
-            np.append(nodes.linear_cost, grown.linear_cost + net_cost[grown.row, depth]),
+            np.append(nodes.linear_cost, grown.linear_cost + added),
             np.append(nodes.variance, grown.variance + variance[grown.row, depth]),
         )
         node_bound = nodes.linear_cost + completions.bound(nodes, depth + 1)
@@ -237,6 +235,14 @@ def _branch(
             limit = float(np.partition(node_bound, max_nodes)[max_nodes])
         nodes = nodes.take(node_bound < limit)
     return nodes.take(nodes.members.sum(axis=1) > 0), limit
+
+
+def _excess(problem: SitingProblem, rows: PricingProblems, nodes: _PartialSets) -> Value:
+    """h(F) for each node."""
+    if not problem.has_connections:
+        return 0.0
+    demand = (problem.factor[rows.station[nodes.row]] * nodes.members).sum(axis=1)
+    return problem.charging.excess(demand, problem.connection[rows.site[nodes.row]])
 
 
 class _CompletionBounds:

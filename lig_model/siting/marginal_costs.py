@@ -1,6 +1,6 @@
 """Lower bounds on what a station adds to a district's cost, which rule out distant sites.
 
-A district costs hub + Σa + K √Σφ. A station that joins one whose variance is V adds
+In the form base + Σa + K √Σφ (`problem.py`), a station that joins a district of variance V adds
 
     a + K (√(V + φ) − √V)  ≥  a + min(K, 0) √φ,
 
@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from lig_model.equations.inputs import Array
+from lig_model.equations.inputs import Array, Value
 from lig_model.equations.interval import Interval
 from lig_model.equations.served import ServedStation
 from lig_model.siting.former_names import restore
@@ -29,7 +29,10 @@ _GROUP_RATIO = 1.02
 
 
 class MarginalCostBounds:
+    _charging_cost: Value = 0.0  # the part of a that needs no interval; old pickles have none
+
     def __init__(self, problem: SitingProblem) -> None:
+        self._charging_cost = problem.charging_cost
         longest = problem.distances.longest * (1 + 1e-9)
         self._edges = np.append(0.0, longest * _BAND_RATIO ** np.arange(1.0 - _BANDS, 1))
         bands = Interval(self._edges[:-1, None], self._edges[1:, None])
@@ -41,12 +44,17 @@ class MarginalCostBounds:
         np.minimum.at(lowest, self._group, problem.factor)
         np.maximum.at(highest, self._group, problem.factor)
         factors = Interval(lowest[:, None, None], highest[:, None, None])
+        most_slots = np.zeros((len(groups), 1, 1))
+        np.maximum.at(most_slots[:, 0, 0], self._group, problem.slots)
 
         parts = []
         groups_at_once = max(CELLS_AT_ONCE // (_BANDS * len(problem.quantities)), 1)
         for first in range(0, len(groups), groups_at_once):
-            factor = factors[first : first + groups_at_once]
-            served = ServedStation(problem.p, problem.regulation, factor, bands, problem.quantities)
+            some = slice(first, first + groups_at_once)
+            p = problem.relaxed_inputs
+            served = ServedStation(
+                p, problem.regulation, factors[some], bands, problem.quantities, most_slots[some]
+            )
             added = served.cost + min(problem.root_cost, 0.0) * served.variance**0.5
             parts.append(added.low.min(axis=-1))  # the least over Q
         in_band = np.concatenate(parts)
@@ -59,10 +67,10 @@ class MarginalCostBounds:
     @property
     def at_any_distance(self) -> Array:
         """Each station adds at least this much to any district."""
-        return self._from_band_on[self._group, 0]
+        return np.asarray(self._from_band_on[self._group, 0] + self._charging_cost)
 
     def radius(self, amounts: Array) -> Array:
         """For each station, the km beyond which it adds at least its amount to any district."""
         # A bound that is NaN proves nothing, and fails this comparison.
-        ruled_out = self._from_band_on[self._group] >= amounts[:, None]
+        ruled_out = self._from_band_on[self._group] >= (amounts - self._charging_cost)[:, None]
         return self._edges[(~ruled_out).sum(axis=1)]

@@ -8,7 +8,6 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
-from lig_model.equations.served import safety_stock
 from lig_model.errors import InputError
 from lig_model.instance import InstanceLike
 from lig_model.siting.districts import Districts
@@ -36,6 +35,9 @@ def site_model(source: Siting | InstanceLike, /, *arguments: Any, **options: Any
     in_plan = set(_keys(plan))
     for k, key in enumerate(_keys(districts)):
         model.choose[k].value = int(key in in_plan)
+    names = run.city.stations.names
+    for name in names[run.city.problem.onsite_in(plan)]:
+        model.onsite[name].value = 1
     _add_rules(model, run.city)
     return model
 
@@ -50,7 +52,6 @@ def _add_districts(model: BlockData, city: City, districts: Districts) -> None:
     """The sets, each district's figures, and the variables."""
     problem = city.problem
     served = problem.members_served(districts)
-    stock = served.amounts["batteries"]
     longest = np.zeros(len(districts))
     np.maximum.at(longest, districts.owner, served.distance)
     model.stations = pyo.Set(initialize=city.stations.names.tolist())
@@ -62,13 +63,18 @@ def _add_districts(model: BlockData, city: City, districts: Districts) -> None:
         "site": city.sites.names[districts.site],
         "order_quantity": districts.quantity.astype(int),
         "cost": districts.cost,
-        "batteries": districts.summed(stock) + safety_stock(problem.p, districts.variance),
+        "batteries": problem.batteries(districts) + problem.schedule(districts).buffer,
         "longest_trip_km": longest,
     }
     for name, values in figures.items():
         given = dict(enumerate(values.tolist()))
         model.add_component(name, pyo.Param(model.districts, initialize=given, within=pyo.Any))
     model.choose = pyo.Var(model.districts, within=pyo.Binary)
+    allowed = np.isfinite(problem.onsite_cost)
+    names = city.stations.names[allowed].tolist()
+    costs = dict(zip(names, problem.onsite_cost[allowed].tolist(), strict=True))
+    model.onsite = pyo.Var(names, within=pyo.Binary, initialize=0)
+    model.onsite_cost = pyo.Param(names, initialize=costs)
 
 
 def _add_rules(model: BlockData, city: City) -> None:
@@ -81,6 +87,8 @@ def _add_rules(model: BlockData, city: City) -> None:
         at_site[model.site[k]].append(choose[k])
         for name in model.members[k]:
             with_station[name].append(choose[k])
+    for name, onsite in model.onsite.items():
+        with_station[name].append(onsite)
 
     # A variable for each site keeps a user's rule on a site with no district a true constraint.
     model.open = pyo.Var(model.sites, within=pyo.Binary)
@@ -98,5 +106,7 @@ def _add_rules(model: BlockData, city: City) -> None:
     model.hubs = pyo.Expression(expr=sum(model.open.values()))
     model.max_hubs = pyo.Param(initialize=problem.most_hubs, mutable=True)
     model.hubs_cap = pyo.Constraint(expr=model.hubs <= model.max_hubs)
-    model.decision_cost = pyo.Expression(expr=sum(model.cost[k] * choose[k] for k in choose))
-    model.total_cost = pyo.Objective(expr=model.decision_cost + sum(problem.fixed_costs().values()))
+    at_hubs = sum(model.cost[k] * choose[k] for k in choose)
+    on_site = sum(model.onsite_cost[name] * model.onsite[name] for name in model.onsite)
+    model.decision_cost = pyo.Expression(expr=at_hubs + on_site)
+    model.total_cost = pyo.Objective(expr=model.decision_cost + problem.fixed_cost)

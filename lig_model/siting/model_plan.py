@@ -39,7 +39,9 @@ def chosen_plan(model: BlockData) -> tuple[SitingRun, Districts]:
     values = np.array([choice.value for choice in model.choose.values()], dtype=float)
     plan = options.districts.take(values > 0.5)
     is_whole = (np.minimum(abs(values), abs(values - 1)) < _INTEGRALITY).all()
-    serves_each_once = np.array_equal(np.sort(plan.members), options.run.city.problem.stations)
+    problem = options.run.city.problem
+    times_served = np.bincount(plan.members, minlength=len(problem.stations))
+    serves_each_once = ((times_served <= 1) & (times_served >= np.isinf(problem.onsite_cost))).all()
     one_hub_a_site = len(set(plan.site)) == len(plan)
     if not (is_whole and serves_each_once and one_hub_a_site):
         raise InputError("The model holds no plan. Solve it with a MILP solver, such as SCIP.")

@@ -1,10 +1,10 @@
 """The set-partitioning MILP, which chooses among given districts.
 
-With a binary x_d for each district d:
+With a binary x_d for each district d, and y_i for each station that may charge on site:
 
-    minimize    Σ cost_d x_d
-    subject to  Σ x_d = 1 over the districts that hold station i,   for each station;
-                Σ x_d ≤ 1 over the districts at site j,             for each site (= 1 if required);
+    minimize    Σ cost_d x_d + Σ o_i y_i
+    subject to  Σ x_d + y_i = 1 over the districts that hold station i,   for each station;
+                Σ x_d ≤ 1 over the districts at site j,         for each site (= 1 if required);
                 Σ x_d ≤ the cap on hubs.
 """
 
@@ -35,35 +35,49 @@ _COST_UNIT = 1e-3
 
 @dataclass(frozen=True)
 class PartitionResult:
-    chosen: Districts | None  # the best choice found, if any
-    # No choice among the districts costs less. It is +inf if it is proved that there is no choice,
+    plan: Districts | None  # the kept districts with the best choice found, if any
+    # No choice serves the stations for less. It is +inf if it is proved that there is no choice,
     # and −inf if HiGHS stopped with neither a choice nor that proof.
     lower_bound: float
 
 
 def best_partition(
-    problem: SitingProblem, options: Districts, prices: Array, max_hubs: int, seconds: float
+    problem: SitingProblem,
+    options: Districts,
+    stations: Index,
+    kept: Districts,
+    prices: Array,
+    seconds: float,
 ) -> PartitionResult:
-    """Solve the MILP for the stations and the sites that occur in `options`.
+    """Serve these `stations` from the `options` or on site, beside the districts that are `kept`.
 
-    Every choice serves each of those stations once, so taking their `prices` off the costs changes
+    Every choice serves each of the stations once, so taking their `prices` off the costs changes
     the objective by a constant. It leaves small numbers, whose differences HiGHS resolves better.
     """
-    stations, station_row = np.unique(options.members, return_inverse=True)
-    sites, site_row = np.unique(options.site, return_inverse=True)
-    ones = np.ones(len(station_row))
-    serves = sparse.csr_array((ones, (station_row, options.owner)), (len(stations), len(options)))
+    onsite = stations[np.isfinite(problem.onsite_cost[stations])]
+    count = len(options) + len(onsite)
+    if not count:
+        return PartitionResult(None, np.inf)
+
+    def matrix(row: Index, column: Index, rows: int) -> sparse.csr_array:
+        return sparse.csr_array((np.ones(len(row)), (row, column)), (rows, count))
+
+    station = np.append(options.members, onsite)
+    column = np.append(options.owner, np.arange(len(options), count))
+    at_site = matrix(options.site, np.arange(len(options)), len(problem.sites))
+    must_open = problem.required & ~np.isin(problem.sites, kept.site)
     constraints = [
-        LinearConstraint(serves, 1, 1),
-        LinearConstraint(incidence(site_row, len(sites)), problem.required[sites], 1),
-        LinearConstraint(np.ones((1, len(options))), 0, max_hubs),
+        LinearConstraint(matrix(station, column, len(prices))[stations], 1, 1),
+        LinearConstraint(at_site, must_open, 1),
+        LinearConstraint(at_site.sum(axis=0), 0, problem.most_hubs - len(kept)),
     ]
-    net_cost = options.cost - options.summed(prices[options.members])
-    unit = _COST_UNIT * abs(options.cost).mean() or 1.0
+    cost = np.append(options.cost, problem.onsite_cost[onsite])
+    net_cost = cost - np.bincount(column, prices[station], count)
+    unit = _COST_UNIT * abs(cost).mean() or 1.0
     solved = milp(
         net_cost / unit,
         constraints=constraints,
-        integrality=np.ones(len(options)),
+        integrality=np.ones(count),
         bounds=(0, 1),
         options={"time_limit": seconds, "node_limit": _MAX_NODES, "mip_rel_gap": _RELATIVE_GAP},
     )
@@ -71,7 +85,8 @@ def best_partition(
         return PartitionResult(None, np.inf if solved.status == MILP_INFEASIBLE else -np.inf)
     # HiGHS may have stopped at a limit, so the bound is its dual bound, and not its objective.
     lower_bound = solved.mip_dual_bound * unit + prices[stations].sum()
-    return PartitionResult(options.take(solved.x > 0.5), float(lower_bound))
+    chosen = options.take(solved.x[: len(options)] > 0.5)
+    return PartitionResult(Districts.joined(kept, chosen), float(lower_bound))
 
 
 def incidence(row: Index, rows: int) -> sparse.csr_array:

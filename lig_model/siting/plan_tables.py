@@ -1,26 +1,28 @@
-"""A plan's costs, and its tables of hubs, stations and bids."""
+"""A plan's costs, and its tables of hubs, stations, bids and schedules."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from lig_model.equations import cost_terms
+from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array
-from lig_model.equations.served import safety_power, safety_stock
+from lig_model.equations.planner_units import planner_units
 from lig_model.files.output import Record
 from lig_model.files.profile import Sources
 from lig_model.parallel import Workers
 from lig_model.service.designing.problem import DesignProblem
-from lig_model.service.designing.result import best_bids
 from lig_model.siting.districts import Districts
 from lig_model.siting.former_names import restore
 from lig_model.siting.problem import SitingProblem
 from lig_model.siting.real_stocks import SitedStocks
 from lig_model.siting.search import Search
 from lig_model.siting.tables import City
+
+_ROUNDING = 1e-6  # a buffer so little over a whole number needs no further battery
 
 
 @dataclass(frozen=True)
@@ -39,79 +41,163 @@ class SitingRun:
 
 def plan_fields(run: SitingRun, plan: Districts, executor: Workers, progress: bool) -> Record:
     """The fields of a `Siting` that describe its plan, whose districts are in order of site."""
-    problem = run.city.problem
-    by_term = problem.costs_by_term(plan)
-    hubs, stations = _columns(run.city, plan, by_term)
-    bids = {"bid_kw": _bids(problem, plan)} if problem.regulation else {}
-    fields = _costs(problem, by_term)
-
-    if run.design_problem:
-        stocks = SitedStocks(run.design_problem, problem, plan, executor, progress)
-        real_by_term = by_term | stocks.costs_by_term()
-        hubs |= stocks.hub_columns() | {"real_decision_cost": sum(real_by_term.values())}
-        stations |= stocks.station_columns()
-        bids["real_bid_kw"] = stocks.bids
-        fields |= {f"real_{name}": cost for name, cost in _costs(problem, real_by_term).items()}
-        fields |= {"targets": dict(run.design_problem.targets), "_stocks": stocks}
-
-    if problem.regulation:
-        hubs |= {name.replace("bid", "mean_bid"): kw.mean(axis=1) for name, kw in bids.items()}
-        periods = len(problem.p.demand_mean)
-        rows = {
-            "hub": np.repeat(hubs["hub"], periods),
-            "period": np.tile(range(periods), len(plan)),
-        }
-        fields["bids"] = pd.DataFrame(rows | {name: kw.ravel() for name, kw in bids.items()})
-
-    hubs["longitude"], hubs["latitude"] = run.city.sites.position[plan.site].T
-    stations["longitude"], stations["latitude"] = run.city.stations.position[plan.members].T
-    fields["hubs"] = pd.DataFrame(hubs)
-    by_station = np.argsort(plan.members)
-    fields["stations"] = pd.DataFrame(stations).take(by_station).reset_index(drop=True)
-    return fields
-
-
-def _costs(problem: SitingProblem, by_term: dict[str, Array]) -> Record:
-    decided = {term: float(cost.sum()) for term, cost in by_term.items()}
-    costs = cost_terms.every_term(problem.fixed_costs() | decided)
-    return {
-        "costs": costs,
-        "total_cost": sum(costs.values()),
-        "decision_cost": sum(decided.values()),
-    }
-
-
-def _columns(city: City, plan: Districts, by_term: dict[str, Array]) -> tuple[Record, Record]:
-    """The model's columns for the hubs, and for the entries of the plan's `members`."""
+    city = run.city
     problem = city.problem
     served = problem.members_served(plan)
     station_stock = served.reorder_point + served.quantity
-    hub_stock = plan.summed(served.hub_stock) + safety_stock(problem.p, plan.variance)
-    hubs = {
-        "hub": city.sites.names[plan.site],
-        "stations": plan.size,
-        "order_quantity": plan.quantity.astype(int),
-        "hub_stock": hub_stock,
-        "batteries": hub_stock + plan.summed(station_stock),
-        "decision_cost": sum(by_term.values()),
-        **{f"cost_{term}": cost for term, cost in by_term.items()},
-    }
+    hub_stock = problem.batteries(plan) - plan.summed(station_stock)
+    model = _Stocking(problem, plan, hub_stock, station_stock, problem.bids(plan), whole=False)
+
+    hubs: Record = {"hub": city.sites.names[plan.site], "stations": plan.size, **model.hubs}
+    hubs |= {f"cost_{term}": cost for term, cost in model.hub_costs.items()}
+    hubs["peak_load_kw"] = problem.schedule(plan).peak
+    if np.isfinite(kw := problem.usable_kw(plan)).any():
+        hubs["max_load_kw"] = np.where(np.isfinite(kw), kw, np.nan)
     stations = {
-        "station": city.stations.names[plan.members],
-        "hub": hubs["hub"][plan.owner],
-        "distance_km": served.distance,
-        "demand_factor": problem.factor[plan.members],
-        "order_quantity": hubs["order_quantity"][plan.owner],
-        "reorder_point": served.reorder_point,
-        "station_stock": station_stock,
+        "station": city.stations.names,
+        "hub": np.append(city.sites.names, np.array([None]))[problem.hub_of(plan)],
+        "distance_km": model.by_station(served.distance),
+        "demand_factor": problem.factor,
+        "order_quantity": model.by_station(hubs["order_quantity"][plan.owner]),
+        "reorder_point": model.by_station(served.reorder_point),
+        **model.stations,
     }
-    return hubs, stations
+    if np.isfinite(problem.slots).any():
+        stations["max_batteries"] = np.where(np.isfinite(problem.slots), problem.slots, np.nan)
+    bids = {"bid_kw": model.bids}
+    fields = model.totals
+
+    if run.design_problem:
+        stocks = SitedStocks(run.design_problem, problem, plan, executor, progress)
+        real_plan = replace(plan, quantity=stocks.quantity)
+        real = _Stocking(problem, real_plan, stocks.at_hub, stocks.at_station, stocks.bids, True)
+        hubs |= _as_real(real.hubs) | stocks.hub_service()
+        stations |= _as_real(real.stations) | stocks.station_service()
+        bids["real_bid_kw"] = real.bids
+        fields |= _as_real(real.totals)
+        fields |= {"targets": dict(run.design_problem.targets), "_stocks": stocks}
+
+    places = pd.DataFrame({"hub": hubs["hub"]})
+    schedules = [(problem.schedule(plan), np.arange(len(plan)))]
+    if problem.onsite:
+        onsite = np.flatnonzero(problem.onsite_in(plan))
+        places = pd.concat([places, pd.DataFrame({"station": city.stations.names[onsite]})])
+        schedules.append((problem.onsite.schedule, onsite))
+    if problem.sells_regulation:
+        fields["bids"] = _by_period(places, bids)
+    if problem.p.scheduled:
+        columns = {"load_kw": "load", "load_at_once_kw": "load_at_once", "deferred": "deferred"}
+        days = {
+            column: np.vstack([getattr(day, name).T[rows] for day, rows in schedules])
+            for column, name in columns.items()
+        }
+        fields["schedule"] = _by_period(places, days)
+
+    hubs["longitude"], hubs["latitude"] = city.sites.position[plan.site].T
+    stations["longitude"], stations["latitude"] = city.stations.position.T
+    return fields | {"hubs": pd.DataFrame(hubs), "stations": pd.DataFrame(stations)}
 
 
-def _bids(problem: SitingProblem, plan: Districts) -> Array:
-    """The model's bids in kW, by hub and period."""
-    p = problem.p
-    by_level = np.array([plan.summed(firm) for firm in problem.members_served(plan).firm_power])
-    by_level += safety_power(p, plan.variance)
-    levels, _ = p.demand_levels
-    return best_bids(p, by_level[levels.searchsorted(p.demand_mean)].T)
+def _as_real(figures: Record) -> Record:
+    return {f"real_{name}": value for name, value in figures.items()}
+
+
+def _by_period(places: pd.DataFrame, columns: dict[str, Array]) -> pd.DataFrame:
+    """A row for each place and period, from arrays that go by those."""
+    count, periods = next(iter(columns.values())).shape
+    rows = places.iloc[np.arange(count).repeat(periods)].reset_index(drop=True)
+    flat = {name: values.ravel() for name, values in columns.items()}
+    return rows.assign(period=np.tile(range(periods), count), **flat)
+
+
+class _Stocking:
+    """A plan's figures with the model's stocks, or with `whole` ones. It adds any buffers.
+
+    The stocks and bids that it is given go by the districts, or by the entries of their `members`.
+    """
+
+    def __init__(
+        self,
+        problem: SitingProblem,
+        plan: Districts,
+        hub_stock: Array,
+        station_stock: Array,
+        bids: Array,
+        whole: bool,
+    ) -> None:
+        self._problem = problem
+        self._plan = plan
+        self._whole = whole
+        buffer = self._rounded(problem.schedule(plan).buffer)
+        batteries = hub_stock + buffer + plan.summed(station_stock).astype(hub_stock.dtype)
+        costs = problem.costs_by_term(plan, batteries, bids)
+        fixed = {term: plan.summed(x[plan.members]) for term, x in problem.fixed_costs.items()}
+        decided = cost_terms.decision_term_names()
+        # By term, what the plan adds to the fixed costs. A schedule changes those of the load.
+        added = {term: cost - fixed.get(term, 0.0) for term, cost in costs.items()}
+        self.hub_costs = {
+            term: added[term]
+            for term in cost_terms.every_term(costs)
+            if term in decided or (problem.p.scheduled and added[term].any())
+        }
+        self.hubs: Record = {
+            "order_quantity": plan.quantity.astype(int),
+            "hub_stock": hub_stock + buffer,
+            "batteries": batteries,
+            "decision_cost": sum(self.hub_costs.values()),
+        }
+        if problem.p.scheduled:
+            self.hubs["buffer_stock"] = buffer
+        if problem.sells_regulation:
+            self.hubs["mean_bid_kw"] = bids.mean(axis=1)
+        self.stations = {"station_stock": self.by_station(station_stock)}
+        self.bids = bids
+        self._costs = {term: float(cost.sum()) for term, cost in costs.items()}
+        self._add_onsite()
+
+    def by_station(self, values: Array) -> Array:
+        """Values for the entries of `members`, in the stations' order. Those on site have NaN."""
+        if len(values) == len(self._problem.stations):
+            return values[np.argsort(self._plan.members)]
+        spread = np.full(len(self._problem.stations), np.nan)
+        spread[self._plan.members] = values
+        return spread
+
+    @property
+    def totals(self) -> Record:
+        problem = self._problem
+        plan = self._plan
+        total = sum(self._costs.values())
+        units = planner_units(
+            cost=total,
+            swaps=eq.expected_demand(problem.p, problem.factor.sum(), problem.p.average_mean),
+            stations=len(problem.stations),
+            batteries=self.hubs["hub_stock"].sum() + self.stations["station_stock"].sum(),
+            hubs=len(plan),
+            deliveries=problem.members_served(plan).amounts["deliveries"].sum(),
+        )
+        return {
+            "costs": cost_terms.every_term(self._costs),
+            "total_cost": total,
+            "decision_cost": total - problem.fixed_cost,
+            "planner_units": units,
+        }
+
+    def _add_onsite(self) -> None:
+        if (onsite := self._problem.onsite) is None:
+            return
+        chosen = self._problem.onsite_in(self._plan)
+        stock = onsite.real_stock if self._whole else onsite.stock
+        buffer = self._rounded(np.where(chosen, onsite.schedule.buffer, 0.0))
+        served_stock = self.stations["station_stock"]
+        self.stations["station_stock"] = np.where(chosen, stock + buffer, served_stock).astype(
+            buffer.dtype
+        )
+        if onsite.p.scheduled:
+            self.stations["buffer_stock"] = buffer
+        self.bids = np.vstack([self.bids, onsite.bids(stock)[chosen]])
+        for term, cost in onsite.costs(stock, buffer).items():
+            self._costs[term] += float(cost[chosen].sum())
+
+    def _rounded(self, buffer: Array) -> Array:
+        return np.ceil(buffer - _ROUNDING).astype(int) if self._whole else buffer

@@ -21,7 +21,7 @@ class DistrictPool:
         # The stations' codes are read from the front, and the sites' from the back.
         self._codes = np.random.default_rng(0).integers(2**64, size=count, dtype=np.uint64)
         self._seen = np.zeros(1, dtype=np.uint64)  # sorted sums, and never empty
-        self._parts = [problem.empty_districts(np.flatnonzero(problem.required))]
+        self._parts = [problem.all_onsite()]
 
     def add(self, sets: StationSets) -> None:
         """Add those that are new and feasible. Sets that are not yet districts get their best Q."""

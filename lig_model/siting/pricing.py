@@ -66,7 +66,7 @@ def cheapest_sets(
     """
     rows = np.arange(len(net_cost))
     order = ratio_order(net_cost, variance)
-    prefix_cost, prefix_variance = _prefix_sums(net_cost, variance, order)
+    prefix_cost, prefix_variance = prefix_sums(net_cost, variance, order)
     prefix_value = prefix_cost + root_cost * np.sqrt(prefix_variance)
     last = prefix_value[:, :max_size].argmin(axis=1)
     best = CheapestSets(
@@ -137,7 +137,7 @@ def _bound_by_chords(
     bound = np.minimum(best.value[rows], 0)
     for u, v in pairwise(np.linspace(lowest_root, highest_root, chords + 1) + TINY):
         order = np.argsort(net_cost + (root_cost / (u + v))[:, None] * variance, axis=1)
-        prefix_cost, prefix_variance = _prefix_sums(net_cost, variance, order[:, :max_size])
+        prefix_cost, prefix_variance = prefix_sums(net_cost, variance, order[:, :max_size])
         set_cost = prefix_cost[:, -1]
         set_variance = prefix_variance[:, -1]
         bound = np.minimum(bound, set_cost + root_cost * (set_variance + u * v) / (u + v))
@@ -173,7 +173,7 @@ def _bound_by_tangents(
     for _ in range(tangents):
         each = np.arange(len(rows))
         order = np.argsort(net_cost + root_cost / (2 * root[:, None]) * variance, axis=1)
-        prefix_cost, prefix_variance = _prefix_sums(net_cost, variance, order[:, :max_size])
+        prefix_cost, prefix_variance = prefix_sums(net_cost, variance, order[:, :max_size])
         prefix_value = prefix_cost + root_cost * np.sqrt(prefix_variance)
         last = prefix_value.argmin(axis=1)
         best.update(rows, prefix_value[each, last], order, last + 1)
@@ -199,7 +199,7 @@ def _bound_by_tangents(
         weakest_before = weakest[unfinished]
 
 
-def _prefix_sums(net_cost: Array, variance: Array, order: Index) -> tuple[Array, Array]:
+def prefix_sums(net_cost: Array, variance: Array, order: Index) -> tuple[Array, Array]:
     """Σr and Σφ over the first 1, 2, … cells of each row's `order`."""
     cells = order + np.arange(0, net_cost.size, net_cost.shape[1])[:, None]
     return net_cost.take(cells).cumsum(axis=1), variance.take(cells).cumsum(axis=1)

@@ -1,24 +1,29 @@
-"""The whole stocks and bids at which a plan's districts really meet their targets."""
+"""The whole stocks and bids at which a plan really meets its targets, but for any buffers."""
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from lig_model import parallel
-from lig_model.equations import cost_terms
 from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array
 from lig_model.parallel import Workers
 from lig_model.service.designing.problem import DesignProblem
 from lig_model.service.designing.sited_district import (
     SitedDistrict,
+    Stocked,
     experiment_of,
     simulated,
     stocked,
 )
+from lig_model.service.formulas.bisection import least_counts
+from lig_model.service.formulas.counts import Whole, station_instants
 from lig_model.service.simulation.calibration import worst
 from lig_model.service.simulation.estimates import misses
+from lig_model.service.simulation.replication import Experiment
 from lig_model.service.simulation.simulate import check_length
 from lig_model.siting.districts import Districts
 from lig_model.siting.former_names import restore
@@ -29,8 +34,28 @@ _MANY_TO_STOCK = 300
 _MANY_TO_SIMULATE = 50
 
 
+def onsite_stocks(problem: DesignProblem, factor: Array) -> tuple[Whole, Array]:
+    """Each station's least stock on site, and its share of drivers who find none, by period."""
+    hours = eq.onsite_charge_time(problem.p)
+    instants = station_instants(problem.demand, hours)
+    distinct, kind = np.unique(factor, return_inverse=True)
+    swaps = problem.demand.over(instants.flat[:, None], hours, distinct)
+
+    def shares(stock: Whole) -> Array:
+        return instants.by_period(swaps.before_swap(stock))
+
+    stock = least_counts(
+        lambda stock: problem.demand.within_target(shares(stock), problem.station_target),
+        np.zeros(len(distinct), dtype=np.int64),
+        2 * swaps.most.max(axis=0) + 1,  # `most` is as good as never reached
+    )
+    return stock[kind], shares(stock)[:, kind]
+
+
 class SitedStocks:
     """Arrays go by the plan's districts, or by the entries of its `members`."""
+
+    _onsite: tuple[tuple[int, SitedDistrict, Stocked], ...] = ()  # each with its station
 
     def __init__(
         self,
@@ -44,8 +69,11 @@ class SitedStocks:
         self._plan = plan
         trips = plan.split(problem.members_served(plan).travel_time)
         factors = plan.split(problem.factor[plan.members])
+        slots = plan.split(problem.slots[plan.members])
         self._districts = {
-            h: SitedDistrict(tuple(trips[h]), tuple(factors[h]), int(plan.quantity[h]))
+            h: SitedDistrict(
+                tuple(trips[h]), tuple(factors[h]), int(plan.quantity[h]), tuple(slots[h])
+            )
             for h in np.flatnonzero(plan.size).tolist()
         }
         distinct = list(dict.fromkeys(self._districts.values()))
@@ -53,60 +81,91 @@ class SitedStocks:
         tasks = [(design_problem, district) for district in distinct]
         done = parallel.run_all(stocked, tasks, executor, label, long=len(tasks) > _MANY_TO_STOCK)
         found = dict(zip(distinct, done, strict=True))
-        self._stocks = {h: found[district] for h, district in self._districts.items()}
 
-        self._at_hub = np.zeros(len(plan), dtype=int)
-        self.bids = np.zeros((len(plan), design_problem.demand.periods))
-        for h, stocks in self._stocks.items():
-            self._at_hub[h] = stocks.hub_stock
-            self.bids[h] = stocks.bids
-        self._at_station = np.concatenate([x.station_stock for x in self._stocks.values()])
-        self._batteries = self._at_hub + plan.summed(self._at_station).astype(int)
+        self._stocks = {}
+        self.quantity = plan.quantity.copy()
+        self.at_hub = np.zeros(len(plan), dtype=int)
+        self.bids = problem.bids(plan)  # Those of a schedule do not depend on the stocks.
+        spare_kw = problem.spare_kw(plan.site, problem.demand(plan)).clip(0)
+        for h, district in self._districts.items():
+            stocks = found[district]
+            if problem.regulation:
+                self.bids[h] = np.minimum(stocks.bids, spare_kw[h])
+            self._stocks[h] = replace(stocks, bids=self.bids[h])
+            self.quantity[h] = stocks.quantity
+            self.at_hub[h] = stocks.hub_stock
+        self.at_station = np.array([s for x in self._stocks.values() for s in x.station_stock], int)
+
+        if len(onsite := np.flatnonzero(problem.onsite_in(plan))):
+            stock, shares = onsite_stocks(design_problem, problem.factor[onsite])
+            shares[design_problem.demand.mean == 0] = np.nan
+            for k, station in enumerate(onsite.tolist()):
+                alone = SitedDistrict((0.0,), (problem.factor[station],), 1)
+                service = {"stockout": shares[:, k]}
+                worst_share = np.nanmax(shares[:, [k]], axis=0)
+                stocks = Stocked(stock[[k]], 0, np.zeros(len(shares)), service, worst_share, 1)
+                self._onsite += ((station, alone, stocks),)
 
     def __setstate__(self, state: dict[str, object]) -> None:
         restore(self, state, _brief="_design_problem")
 
-    def costs_by_term(self) -> dict[str, Array]:
-        """Each district's cost, for the terms that the stocks change."""
-        p = self._design_problem.p
-        bid_cost = eq.bid_cost(p, p.regulation_price, self.bids).sum(axis=1) + 0.0  # never −0
-        return cost_terms.costs(p, batteries=self._batteries, bid_cost=bid_cost)
-
-    def hub_columns(self) -> dict[str, np.ndarray]:
-        columns = {"real_hub_stock": self._at_hub, "real_batteries": self._batteries}
+    def hub_service(self) -> dict[str, Array]:
+        """Each target's measure at each hub, in its worst period."""
+        columns = {}
         for name in self._design_problem.targets:
             shares = np.full(len(self._plan), np.nan)
             shares[list(self._stocks)] = [np.nanmax(x.service[name]) for x in self._stocks.values()]
             columns[f"worst_{name}"] = shares
         return columns
 
-    def station_columns(self) -> dict[str, np.ndarray]:
-        name = "worst_stockout" if self._design_problem.counts_drivers else "worst_cycle_stockout"
-        shares = np.concatenate([x.worst_stockout for x in self._stocks.values()])
-        return {"real_station_stock": self._at_station, name: shares}
+    def station_service(self) -> dict[str, Array]:
+        """The stations' measure in its worst period, in the stations' order."""
+        shares = np.zeros(len(self._plan.members) + len(self._onsite))
+        shares[self._plan.members] = [s for x in self._stocks.values() for s in x.worst_stockout]
+        for station, _, stocks in self._onsite:
+            shares[station] = stocks.worst_stockout[0]
+        return {f"worst_{self._design_problem.station_measure}": shares}
 
     def simulate(
-        self, names: list[str], days: int, count: int, seed: int, executor: Workers, progress: bool
+        self,
+        hubs: list[str],
+        stations: list[str],
+        days: int,
+        count: int,
+        seed: int,
+        executor: Workers,
+        progress: bool,
     ) -> pd.DataFrame:
+        """Play each district, and each station on site. `hubs` and `stations` are all the names."""
         check_length(days, count, seed)
         design_problem = self._design_problem
-        tasks = [
-            (experiment_of(design_problem, district, self._stocks[h], days, seed), h, count)
-            for h, district in self._districts.items()
-        ]
+        places: list[tuple[dict[str, str | None], Stocked]] = []
+        tasks: list[tuple[Experiment, int, int]] = []
+        for h, district in self._districts.items():
+            places.append(({"hub": hubs[h]}, self._stocks[h]))
+            experiment = experiment_of(design_problem, district, self._stocks[h], days, seed)
+            tasks.append((experiment, h, count))
+        for station, alone, stocks in self._onsite:
+            places.append(({"hub": None, "station": stations[station]}, stocks))
+            experiment = experiment_of(design_problem, alone, stocks, days, seed)
+            hours = eq.onsite_charge_time(design_problem.p)
+            layout = replace(experiment.layout, hub_stock=None, charge_hours=hours)
+            experiment = replace(experiment, layout=layout, warmup_days=layout.warmup_days)
+            tasks.append((experiment, len(hubs) + station, count))
         label = "Simulating" if progress else None
         rows = []
         done = parallel.run_all(
             simulated, tasks, executor, label, long=len(tasks) > _MANY_TO_SIMULATE
         )
-        for (h, stocks), shares in zip(self._stocks.items(), done, strict=True):
-            for name, target in design_problem.targets.items():
+        for (place, stocks), shares in zip(places, done, strict=True):
+            for name in stocks.service:
+                target = design_problem.targets[name]
                 weights = design_problem.demand.mean if name != "power_shortfall" else None
                 mean, low, high = shares[name].overall().interval()[:, 0]
                 lowest = np.fmax.reduce(shares[name].interval()[1])
                 rows.append(
                     {
-                        "hub": names[h],
+                        **place,
                         "measure": name,
                         "target": target,
                         "formula": np.average(np.nan_to_num(stocks.service[name]), weights=weights),

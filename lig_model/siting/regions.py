@@ -32,25 +32,28 @@ def regions(
     problem: SitingProblem, plan: Districts, size: int, rng: np.random.Generator
 ) -> Iterator[Index]:
     """Sets of about `size` neighbouring stations, which together cover the city."""
-    if is_one_region(problem, size):
+    if is_one_region(problem, size) or not len(plan):
         yield problem.stations
         return
     district_at = np.zeros(len(problem.sites), dtype=np.intp)
     district_at[plan.site] = np.arange(len(plan))
     near, km = problem.distances.nearest(problem.stations, plan.site, _NEIGHBOURING_HUBS)
     station, rank = np.nonzero(np.isfinite(km))
-    edges = district_at[plan.hub_of()[station]], district_at[near[station, rank]]
+    # A station that charges on site goes with its nearest hub.
+    home = district_at[np.where(problem.onsite_in(plan), near[:, 0], problem.hub_of(plan))]
+    edges = home[station], district_at[near[station, rank]]
     graph = sparse.csr_array((np.ones(len(station)), edges), (len(plan), len(plan)))
     graph = graph + graph.T
 
-    covered = plan.size == 0
+    sizes = np.bincount(home, minlength=len(plan))
+    covered = sizes == 0
     for centre in rng.permutation(len(plan)):
         if not covered[centre]:
             outward = sparse.csgraph.breadth_first_order(graph, centre, return_predecessors=False)
-            count = plan.size[outward].cumsum().searchsorted(size) + 1
+            count = sizes[outward].cumsum().searchsorted(size) + 1
             districts = outward[: max(count, _FEWEST_DISTRICTS)]
             covered[districts[: math.ceil(_INNER_SHARE * len(districts))]] = True
-            yield plan.take(districts).members
+            yield np.flatnonzero(np.isin(home, districts))
 
 
 def replanned(
@@ -60,8 +63,8 @@ def replanned(
     pool: Districts,
     region: Index,
     seconds: float,
-) -> Districts:
-    """The plan, with its districts in a region replaced by a cheaper choice from the pool."""
+) -> Districts | None:
+    """The plan, with its districts in a region replaced by the best choice from the pool."""
 
     def count_among(districts: Districts, stations: Index) -> np.ndarray:
         return districts.summed(np.isin(districts.members, stations, kind="table"))
@@ -69,13 +72,10 @@ def replanned(
     mostly_inside = count_among(plan, region) >= plan.size / 2
     freed = plan.take(mostly_inside)
     kept = plan.take(~mostly_inside)
-    only_freed_stations = count_among(pool, freed.members) == pool.size
+    stations = np.union1d(freed.members, region[problem.onsite_in(plan)[region]])
+    only_freed_stations = count_among(pool, stations) == pool.size
     fitting = pool.take(only_freed_stations & ~np.isin(pool.site, kept.site))
     count = max(_OPTIONS_PER_STATION * len(region), _FEWEST_OPTIONS)
     likeliest = np.argsort(bound.reduced_costs(fitting), kind="stable")[:count]
     options = Districts.joined(freed, fitting.take(likeliest))
-    hubs_left = problem.most_hubs - len(kept)
-    chosen = best_partition(problem, options, bound.prices, hubs_left, seconds).chosen
-    if chosen is None or chosen.cost.sum() >= freed.cost.sum():
-        return plan
-    return Districts.joined(kept, chosen)
+    return best_partition(problem, options, stations, kept, bound.prices, seconds).plan

@@ -18,6 +18,7 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -81,6 +82,7 @@ class Search:
         self._report: Callable[[Search], None] | None = None
         self._deadline = time.monotonic() + (math.inf if seconds is None else seconds)
         self.timed_out = False
+        self.interrupted = False
         self.pool = DistrictPool(problem)
         self.plan: Districts | None = None
         self.cost = math.inf
@@ -94,23 +96,31 @@ class Search:
         restore(self, state, _tell="_report", _end="_deadline", **renamed)
 
     @property
-    def least(self) -> float:
-        """Another name for `lower_bound`."""
-        return self.lower_bound
-
-    @property
     def gap(self) -> float:
         return max(self.cost - self.lower_bound, 0.0) / self._scale
 
-    def run(self, report: Callable[[Search], None] | None = None) -> None:
-        """Search, and call `report` often. Raises NoPlan if it proves that there is no plan."""
+    def run(
+        self, report: Callable[[Search], None] | None = None, known: Districts | None = None
+    ) -> None:
+        """Search, from any plan that is `known`, and call `report` often.
+
+        Ctrl-C ends the search as the time limit does. Raises NoPlan if there is proved to be none.
+        """
         self._report = report
         try:
-            self._raise_bound_by_ascent(self._first_plan())
+            self._check_some_plan_may_exist()
+            self._keep_if_best(self.problem.all_onsite())
+            self._keep_if_best(known)
+            if self.gap <= OPTIMALITY_GAP:
+                return
+            start = self._first_plan(known)
+            self._share_out_bids(start)
+            self._raise_bound_by_ascent(start)
             self._recombine()
             self._close_gap()
-        except _TimeUp:
+        except (_TimeUp, KeyboardInterrupt) as stop:
             self.timed_out = True
+            self.interrupted = isinstance(stop, KeyboardInterrupt)
         finally:
             self._report = None
             self._deadline = math.inf
@@ -121,6 +131,8 @@ class Search:
         pool = DistrictPool(problem)
         pool.add(plan)
         pool.add(self.pool.districts)
+        if not problem.most_hubs:
+            return pool.districts
         two_nearest, _ = problem.distances.nearest(problem.stations, problem.sites, 2)
         for site in two_nearest.T:  # each station alone
             pool.add(StationSets(site, np.ones_like(site), problem.stations))
@@ -131,10 +143,10 @@ class Search:
 
     # Plans
 
-    def _first_plan(self) -> Districts:
+    def _first_plan(self, known: Districts | None) -> Districts:
         """A plan to take the first prices from. It breaks a limit only if every attempt does."""
         problem = self.problem
-        hub_of = assignment.greedy_assignment(problem)
+        hub_of = assignment.greedy_assignment(problem) if known is None else problem.hub_of(known)
         if hub_of is None:
             hub_of = assignment.nearest_assignment(problem, problem.sites)
         attempt = self._improve(hub_of, overtime=True)
@@ -147,7 +159,18 @@ class Search:
             hub_of = assignment.covering_assignment(problem, max(self._seconds_left, 1.0))
             attempt = self._improve(hub_of, overtime=True) or attempt
         nearest, _ = problem.distances.nearest(problem.stations, problem.sites, 1)
-        return self.plan or attempt or problem.plan(nearest[:, 0])
+        plans = self.plan, attempt, problem.plan(nearest[:, 0])
+        return next(plan for plan in plans if plan is not None)
+
+    def _share_out_bids(self, plan: Districts) -> None:
+        """Set θ (`problem.py`) to the share of this plan's bids that firm power limits."""
+        problem = self.problem
+        if problem.regulation and np.isfinite(problem.connection).all() and len(plan):
+            has_room = problem.bids(plan) < problem.spare_kw(plan.site, problem.demand(plan))
+            self.problem = replace(problem, firm_share=has_room.mean(axis=0))
+            self.marginal_costs = MarginalCostBounds(self.problem)
+            # The enumeration needs a bound from the same θ as its own costs.
+            self.lagrangian = dual.bound_without_pricing(self.problem, self.marginal_costs)
 
     def _round(self, result: ascent.AscentResult) -> None:
         """Pool the sets of the sites that the ascent used, and round its last ones into a plan."""
@@ -190,36 +213,37 @@ class Search:
         size = _CLOSABLE_GAP_IN_STATIONS / max(self.gap, OPTIMALITY_GAP)
         return int(np.clip(size, *_REGION_SIZES))
 
-    def _keep_if_best(self, plan: Districts) -> None:
-        if self.problem.allows(plan) and plan.cost.sum() < self.cost:
-            self.plan = plan
-            self.cost = float(plan.cost.sum())
+    def _keep_if_best(self, plan: Districts | None) -> None:
+        if plan is not None and (cost := self.problem.cost(plan)) < self.cost:
             self._scale = self.problem.cost_scale(plan)
+            self.plan = plan
+            self.cost = cost
 
     # The Lagrangian bound
 
     def _raise_bound_by_ascent(self, start: Districts) -> None:
         """Each round bounds the cost at the present prices, and then looks for better ones."""
         problem = self.problem
-        prices, margin = ascent.first_prices(problem, start)
+        prices, margin = ascent.first_prices(problem, start, self.lagrangian.prices)
         favoured = problem.required | np.isin(problem.sites, start.site)
+        scale = problem.cost_scale(start)
         previous_move = np.zeros(len(prices))
         previous_bound = -math.inf
         previous_change = math.inf
-        for _ in range(_MAX_ROUNDS):
+        for _ in range(min(_MAX_ROUNDS, len(prices))):  # a tiny city is soon enumerated
             bound, shortlist = self._price_every_site(prices, margin, favoured)
             if bound.value > self.lagrangian.value:
                 self.lagrangian = bound
-                self.lower_bound = bound.value
+                self.lower_bound = max(self.lower_bound, bound.value)
 
-            change = abs(bound.value - previous_bound) / problem.cost_scale(self.plan or start)
+            change = abs(bound.value - previous_bound) / scale
             stalled_change = max(_STALLED_CHANGE, _STALLED_SHARE_OF_GAP * min(self.gap, 1))
             if self.gap <= OPTIMALITY_GAP or max(change, previous_change) < stalled_change:
                 return
             previous_bound = bound.value
             previous_change = change
             if not shortlist:  # every price is too low to open a hub
-                prices = prices + margin
+                prices = np.minimum(prices + margin, problem.onsite_cost)
                 margin = 2 * margin
                 continue
 
@@ -296,24 +320,27 @@ class Search:
                 limit = min(limit, np.sort(reduced_costs)[_OPTIONS_WITHOUT_PROOF])
         options = pool.take(reduced_costs <= limit + _ROUNDING_SHARE * self._scale)
 
-        # The MILP has rows only for the stations and sites of its options. If a station or a
-        # required site is missing, no plan uses only these districts.
-        milp_bound = math.inf
-        has_every_station = np.isin(problem.stations, options.members).all()
-        has_required_sites = np.isin(problem.sites[problem.required], options.site).all()
-        if has_every_station and has_required_sites:
-            solved = best_partition(
-                problem, options, self.lagrangian.prices, problem.most_hubs, self._seconds_left
-            )
-            milp_bound = solved.lower_bound
-            if solved.chosen is not None:
-                self._keep_if_best(solved.chosen)
-        self.lower_bound = max(self.lower_bound, min(milp_bound, self.lagrangian.value + limit))
-        if self.lower_bound == math.inf:
-            # Every district was listed, and no plan can be made of the feasible ones. The covering
-            # MILP tests the other limits first, which leaves firm power as the cause.
-            raise NoPlan("Every plan has a hub whose firm power is below 0 in some period.")
+        nothing = pool.take(problem.sites[:0])
+        solved = best_partition(
+            problem, options, problem.stations, nothing, self.lagrangian.prices, self._seconds_left
+        )
+        self._keep_if_best(solved.plan)
+        proved = min(solved.lower_bound, self.lagrangian.value + limit)
+        self.lower_bound = max(self.lower_bound, proved)
+        self._check_some_plan_may_exist()
         self._checkpoint()
+
+    def _check_some_plan_may_exist(self) -> None:
+        """An infinite bound proves that there is no plan. The covering MILP names other causes."""
+        if self.lower_bound == math.inf:
+            problem = self.problem
+            causes = {
+                "a hub whose firm power is below 0 in some period": problem.regulation,
+                "a station with too few slots for any order": np.isfinite(problem.slots).any(),
+                "a hub that needs more than charging.max_load_kw": problem.p.max_load < math.inf,
+            }
+            found = ", or ".join(cause for cause, applies in causes.items() if applies)
+            raise NoPlan(f"Every plan has {found or 'a hub or a trip that breaks a limit'}.")
 
     def _enumerate(self, limit: float, max_sets: int) -> Enumeration:
         return enumerate_districts(

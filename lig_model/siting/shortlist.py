@@ -45,7 +45,7 @@ class ShortlistBuilder:
         # The members' margins count twice, to allow for the stations that would join them.
         margin = self._margin[kept.station]
         possible_gain = 2 * (margin * members).sum(axis=1)
-        optimistic = self._problem.opening_cost[kept.site] + value - possible_gain
+        optimistic = self._problem.base_cost[kept.site] + value - possible_gain
         np.minimum.at(self._optimistic_value, kept.site, optimistic)
 
         net_cost = kept.net_cost(self._prices) - margin

@@ -8,14 +8,15 @@ import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import lig_instances
 from lig_model.checks import suggest
-from lig_model.equations import formulas as eq
-from lig_model.equations.inputs import Array, Inputs
+from lig_model.equations.inputs import Array, Inputs, Value
+from lig_model.equations.served import longest_trip
 from lig_model.errors import DataWarning, InputError
 from lig_model.files import places
 from lig_model.files.numbers import is_number
@@ -26,17 +27,29 @@ from lig_model.siting import listed_trips
 from lig_model.siting.distance_table import Names, naming_sheet, positions, read_trips
 from lig_model.siting.distances import Distances, Listed, Manhattan
 from lig_model.siting.problem import Flags, SitingProblem
+from lig_model.siting.swap_log import LEAST_FACTOR, logged_factors
 
 _FACTOR = ("demand_factor",)
 _HUB_COST = ("hub_cost", "costs.hub")
 _MUST_OPEN = ("must_open",)
-_OPTIONAL = (*_FACTOR, *_HUB_COST, *_MUST_OPEN)
+_SLOTS = ("max_batteries",)
+_CONNECTION = ("max_load_kw",)
+_OPTIONAL = (*_FACTOR, *_HUB_COST, *_MUST_OPEN, *_SLOTS, *_CONNECTION)
 _LOOKS_LIKE = {  # a column whose name holds one of these words is not ignored in silence
     "demand_factor": "demand|factor|weight",
     "hub_cost": "cost|rent",
     "must_open": "open|required|existing|fixed",
+    "max_batteries": "slot|batter",
+    "max_load_kw": "load|grid|connection|kw",
 }
-_HOURLY = re.compile(r"(us ?\$|\$|usd)? ?((/|per) ?(h|hr|hour))?")  # the units of a hub's cost
+_UNITS: dict[
+    tuple[str, ...], tuple[str, str]
+] = {  # each column of numbers: the units that its heading may state, and their name
+    _FACTOR: ("-?", "a plain factor, such as 1.2"),
+    _HUB_COST: (r"(us ?\$|\$|usd)? ?((/|per) ?(h|hr|hour))?", "$ per hour"),
+    _SLOTS: ("-?|batteries|slots", "a number of batteries"),
+    _CONNECTION: ("(kw)?", "kW"),
+}
 _YES = ("1", "true", "yes", "y", "x")
 _NO = ("0", "false", "no", "n", "")
 _SUSPECT_KM = 500  # no city is this wide, so a station this far from every site is misplaced
@@ -49,18 +62,15 @@ class Points:
     names: Names
     position: Array
 
-    @property
-    def placed(self) -> bool:
-        return bool(np.isfinite(self.position).all())
-
 
 @dataclass(frozen=True)
 class Rules:
-    """What limits a plan, beyond the instance."""
+    """What limits a plan, beyond the inputs. `slots` is the default for a station."""
 
     max_hubs: int | None
     max_trip_km: float | None
     must_open: Iterable[object]
+    slots: float
 
 
 @dataclass(frozen=True)
@@ -68,17 +78,19 @@ class City:
     stations: Points
     sites: Points
     problem: SitingProblem
+    station_kw: Value = np.inf  # each station's grid connection, for charging on site
 
 
 def read_city(
     p: Inputs,
     regulation: bool,
-    files: tuple[TableLike, TableLike | None, TableLike | None],
+    files: tuple[TableLike, TableLike | None, TableLike | None, TableLike | None],
     rules: Rules,
     options: SiteOptions,
+    log_options: Mapping[str, Any],
 ) -> City:
-    """`files` are the stations, the candidates and the distances."""
-    source, candidates, distances = files
+    """`files` are the stations, the candidates, the distances and the log of swaps."""
+    source, candidates, distances, log = files
     source = lig_instances.stations().get(source, source) if isinstance(source, str) else source
     where = SharedWhere(options.where)
     options = replace(options, where=where)
@@ -86,7 +98,13 @@ def read_city(
     if not listed and (options.distance_column or options.distance_unit):
         raise InputError("`distance_column` and `distance_unit` are for `distances`. Give those.")
     table, stations = _points(source, "station", options, listed)
-    factor = _numbers(table, _FACTOR, 1.0, 1e-6, 1e6)
+    factor = _numbers(table, _FACTOR, 1.0, LEAST_FACTOR, 1e6)
+    if log is not None:
+        factor = logged_factors(log, log_options, p, stations.names, factor)
+    elif log_options:
+        raise InputError("`log_options` are for `log`. Give that file.")
+    slots = np.floor(_numbers(table, _SLOTS, rules.slots, 1, 1e9))
+    station_kw = _numbers(table, _CONNECTION, np.inf, 0, 1e12)
 
     site_table: Table | None = table
     sites = stations
@@ -106,16 +124,19 @@ def read_city(
         table.note(f"{table.header[column]} is not used, as the sites are not the stations.")
     hub_cost = np.full(len(sites.names), p.hub_cost)
     required = _named(sites, rules.must_open)
+    site_kw = np.full(len(sites.names), np.inf)
     if site_table:
+        site_kw = _numbers(site_table, _CONNECTION, np.inf, 0, 1e12)
+        if site_table is not table and site_table.find(_SLOTS) is not None:
+            site_table.note("max_batteries is not used. It limits a station, and not a hub.")
         hub_cost = _numbers(site_table, _HUB_COST, p.hub_cost, 0.0, 1e12)
         required |= _flags(site_table, _MUST_OPEN)
     for each in dict.fromkeys([table, site_table or table]):
         each.say_read(len(each))
 
-    farthest = np.full(len(factor), np.inf if rules.max_trip_km is None else rules.max_trip_km)
-    if regulation:  # a full truck must cover the demand during one trip
-        per_km = eq.expected_demand(p, eq.travel_time(p, factor), p.peak_mean)
-        farthest = np.minimum(farthest, int(p.truck_capacity) / per_km * (1 + 1e-13))
+    farthest = longest_trip(p, regulation, factor, slots)
+    if rules.max_trip_km is not None:
+        farthest = farthest.clip(max=rules.max_trip_km)
     between: Distances
     if listed:
         unit = listed_trips.unit_of(trips, options.distance_unit)
@@ -130,10 +151,11 @@ def read_city(
         between = Manhattan(stations.position, sites.position, farthest)
         _check_one_city(stations, sites)
     where.check_heeded()
-    most = min(rules.max_hubs or len(hub_cost), len(hub_cost))
-    return City(
-        stations, sites, SitingProblem(p, regulation, factor, hub_cost, required, between, most)
+    most = len(hub_cost) if rules.max_hubs is None else min(rules.max_hubs, len(hub_cost))
+    problem = SitingProblem(
+        p, regulation, factor, hub_cost, required, between, most, slots, site_kw
     )
+    return City(stations, sites, problem, station_kw)
 
 
 def _points(
@@ -214,20 +236,21 @@ def _could_be(table: Table, column: int, meant: str) -> bool:
     return texts <= {*_YES, *_NO} if meant == "must_open" else all(map(is_number, texts - {""}))
 
 
-def _numbers(table: Table, names: Iterable[str], default: float, low: float, high: float) -> Array:
+def _numbers(
+    table: Table, names: tuple[str, ...], default: float, low: float, high: float
+) -> Array:
     """An optional column, in which an empty cell takes the default."""
     if (column := table.find(names)) is None:
         return np.full(len(table), default)
     name = table.header[column]
     values = table.numbers(column)
     for unit in (*re.findall(r"[(\[](.*?)[)\]]", name), table.units[column].strip("[]()")):
-        if not (_HOURLY.fullmatch(unit.strip().lower()) if names is _HUB_COST else unit in "-"):
-            usual = "$ per hour" if names is _HUB_COST else "a plain factor, such as 1.2"
+        pattern, usual = _UNITS[names]
+        if not re.fullmatch(pattern, unit.strip().lower()):
             raise table.error(f"{name!r} is in {unit}. Convert it to {usual}, and drop the unit.")
     marked = np.isnan(values) & (table.texts(column) != "")
-    table.refuse(
-        marked, column, f"which is no number. Give one, or leave it empty for {default:g}."
-    )
+    if_empty = f"{default:g}" if default < np.inf else "no limit"
+    table.refuse(marked, column, f"which is no number. Give one, or leave it empty for {if_empty}.")
     wanted = f"which must be from {low:g} to {high:g}. Mend it, or delete the row."
     table.refuse((values < low) | (values > high), column, wanted)
     return np.where(np.isnan(values), default, values)

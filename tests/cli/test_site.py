@@ -117,7 +117,7 @@ def test_a_station_that_no_site_serves_is_named(cli, files):
         ({"distances": "station,site,distance_km\n007,NA,-4\n"}, [], "row 2 has '-4'"),
         ({"distances": "station,site,distance_km\nNA,NA,4\nNA,NA,5\n"}, [], "another distance"),
         ({}, ["--must-open", "07"], "Did you mean '007'"),
-        ({}, ["--config", "decentralized"], "no hubs to site"),
+        ({}, ["--config", "decentralized", "--max-hubs", 2], "has no hubs"),
         ({}, ["--max-hubs", 0], "--max-hubs must be"),
         ({}, ["--out", "plan.txt"], "end the name in"),
         (

@@ -224,7 +224,7 @@ def test_enumeration_prunes_by_valid_bounds(root_cost, max_size):
         assert (with_station[:, cell] <= values[:, sets[:, cell]].min(axis=1) + ROUNDING).all()
 
     rows = enumeration.PricingProblems(None, np.zeros((100, 7), dtype=int), net_cost, variance)
-    problem = SimpleNamespace(root_cost=root_cost, most_stations=max_size)
+    problem = SimpleNamespace(root_cost=root_cost, most_stations=max_size, has_connections=False)
     base = -values.min(axis=1)
     for limit in (0.01, 0.3, 2.0):
         nodes, reached = enumeration._branch(problem, rows, np.zeros(1), base, limit)
@@ -267,19 +267,22 @@ def all_options(problem):
     return pool.districts
 
 
+def partitioned(problem, prices):
+    options = all_options(problem)
+    nothing = options.take(problem.sites[:0])
+    return partition.best_partition(problem, options, problem.stations, nothing, prices, 60)
+
+
 def test_the_partition_and_its_bound_are_the_optimum():
     for problem, optimum, costs in cities()[::2]:
         prices = some_prices(problem, costs)
-        solved = partition.best_partition(
-            problem, all_options(problem), prices, problem.most_hubs, 60
-        )
-        assert solved.chosen.cost.sum() == pytest.approx(optimum)
+        solved = partitioned(problem, prices)
+        assert problem.cost(solved.plan) == pytest.approx(optimum)
         assert solved.lower_bound == pytest.approx(optimum)
 
 
 def test_a_partition_that_cannot_exist_has_an_infinite_bound():
-    problem = problem_of(triangle())
-    solved = partition.best_partition(problem, all_options(problem), np.zeros(3), 1, 60)
+    solved = partitioned(problem_of(triangle(max_hubs=1)), np.zeros(3))
     assert solved == partition.PartitionResult(None, np.inf)
 
 
@@ -324,7 +327,7 @@ def test_the_covering_milp_rules_out_just_the_cities_that_have_no_plan(beijing):
         problem = problem_of(city)
         verdicts.add(possible := bool(np.isfinite(city.optimum())))
         if possible:
-            assert problem.allows(problem.plan(assignment.covering_assignment(problem, 60)))
+            assert problem.cost(problem.plan(assignment.covering_assignment(problem, 60))) < np.inf
         else:
             with pytest.raises(assignment.NoPlan):
                 assignment.covering_assignment(problem, 60)

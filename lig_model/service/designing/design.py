@@ -113,9 +113,6 @@ def design_problem(
     return DesignProblem(p, demand, targets, station_stock, hub_stock, slots_of(instance))
 
 
-brief_of = design_problem  # The siting imports it by this name.
-
-
 def _fixed_number(name: str, value: int | None, least: int, most: int) -> int | None:
     check_number(name, value, least, whole=True, optional=True, most=most)
     return None if value is None else int(value)

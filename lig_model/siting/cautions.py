@@ -1,0 +1,46 @@
+"""What a planner should know about a plan before building it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from lig_model.files.output import Record
+from lig_model.siting.problem import SitingProblem
+from lig_model.siting.swap_log import listed
+
+# A bid of over twice the peak load needs a connection three times that which charging needs.
+_ABSURD_BID = 2
+
+
+def cautions(problem: SitingProblem, fields: Record) -> Iterator[str]:
+    """From the `fields` of a plan's `Siting`."""
+    hubs = fields["hubs"]
+    if problem.regulation:
+        unlimited = hubs[np.isinf(problem.connection[fields["_origin"][1].site])]
+        bid = unlimited.filter(like="mean_bid_kw").sum().max()
+        load = unlimited["peak_load_kw"].sum()
+        if bid > _ABSURD_BID * load:
+            yield (
+                f"{len(unlimited):,} hub(s) bid {bid / 1000:,.3g} MW on a peak load of "
+                f"{load / 1000:,.3g} MW. Give each site its grid connection, as max_load_kw."
+            )
+    if "schedule" in fields and not problem.p.peak_price and problem.p.max_load == np.inf:
+        day = fields["schedule"].groupby("period")[["load_kw", "load_at_once_kw"]].sum()
+        peak, at_once = day.max()
+        if peak > 2 * at_once and not problem.has_connections:
+            yield (
+                f"The schedule peaks at {peak:,.0f} kW, against {at_once:,.0f} when charging at "
+                "once. Set costs.peak_load or a grid connection if that has a price."
+            )
+    if targets := fields.get("targets"):
+        stations: pd.DataFrame = fields["stations"]
+        measure = "stockout" if "stockout" in targets else "cycle_stockout"
+        short = stations["station"][stations[f"worst_{measure}"] > targets[measure]].to_numpy()
+        if len(short):
+            yield (
+                f"{len(short):,} station(s) have too few slots to meet their target, even with "
+                f"orders of 1: {listed(short)}. Add slots, or shorten the trips with `max_trip_km`."
+            )

@@ -1,0 +1,51 @@
+"""Each station's stock, bids and cost if it charges on site, by the paper's decentralized model."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lig_model.equations import cost_terms, served
+from lig_model.equations import formulas as eq
+from lig_model.equations.inputs import Array, Inputs, Value
+from lig_model.siting.charging import Charging
+
+
+class OnsiteCharging:
+    """Arrays go by station. `stock` leaves out the schedule's buffer, which takes slots too.
+
+    `real_stock` is the whole stock that meets the target, or 0 if that is not asked for. A station
+    may charge on site only if it has slots for either stock with its buffer.
+    """
+
+    def __init__(
+        self, p: Inputs, regulation: bool, factor: Array, slots: Array, kw: Array, real_stock: Value
+    ) -> None:
+        self.p = served.one_station(p, factor)
+        self._regulation = regulation
+        self._kw = kw
+        self.stock = eq.onsite_stock(self.p)
+        self.real_stock = real_stock
+        spare_slots = slots - np.maximum(self.stock, real_stock)
+        self.connection = np.minimum(kw, p.max_load)
+        charging = Charging(p, False, limited=bool(np.isfinite(self.connection).any()))
+        self.schedule = charging.schedule(factor, self.connection, spare_slots.clip(0))
+        fits = (spare_slots >= 0) & np.isfinite(self.schedule.buffer)
+        self.possible = fits & (factor <= charging.most_demand(self.connection))
+
+    def bids(self, stock: Array) -> Array:
+        """The bids in kW, by station and period, with this stock beside the buffer."""
+        if not self._regulation:
+            return self.schedule.bids.T
+        firm_power = eq.onsite_capacity(self.p, stock)[:, None]
+        return served.best_bids(self.p, firm_power, self._kw[:, None] - self.schedule.load.T)
+
+    def costs(self, stock: Array, buffer: Array) -> dict[str, Array]:
+        """All of each station's costs, by term."""
+        return cost_terms.costs(
+            self.p,
+            load=self.schedule.load,
+            peak=self.schedule.peak,
+            stations=np.ones(len(stock)),
+            batteries=stock + buffer,
+            bid_cost=served.bid_cost(self.p, self.bids(stock)),
+        )

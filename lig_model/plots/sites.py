@@ -32,15 +32,16 @@ def plot_sites(sited: Siting, ax: Axes | None = None) -> Axes:
     hub_size = min(size * crowding**2, 70)
     marks: dict[str, tuple[np.ndarray, dict[str, Any]]] = {  # from the bottom layer up
         "unused site": (unused, {"s": 20, "marker": "s", "c": "w", "edgecolors": "0.4"}),
-        "served station": (served, {"s": size / 2.5, "c": colour[own], "linewidths": 0}),
-        "on-site station": (onsite, {"s": size, "marker": "^", "c": "0.15", "linewidths": 0}),
-        "hub": (hubs, {"s": hub_size, "marker": "s", "c": colour, "edgecolors": "k"}),
+        "served station": (served, {"s": size / 2.5, "c": colour[own], "lw": 0}),
+        "on-site station": (onsite, {"s": size, "marker": "^", "c": "0.15", "lw": 0}),
+        "hub": (hubs, {"s": hub_size, "marker": "s", "c": colour, "edgecolors": "k", "lw": 0.7}),
     }
     for noun, (places, style) in marks.items():
         if len(places):
-            ax.scatter(*places.T, zorder=3, **{"linewidths": 0.7} | style)
-            in_legend = {"s": 25} | ({} if isinstance(style["c"], str) else {"c": "0.6"})
-            ax.scatter([], [], label=counted(len(places), noun), **style | in_legend)
+            ax.scatter(*places.T, zorder=3, **style)
+            legend_colour = style["c"] if isinstance(style["c"], str) else "0.6"
+            style.update(s=25, c=legend_colour)
+            ax.scatter([], [], label=counted(len(places), noun), **style)
     ax.legend(loc="upper center", ncols=4, bbox_to_anchor=(0.5, -0.12), frameon=False, reverse=True)
 
     backing = {"boxstyle": "round,pad=0.15", "facecolor": "w", "edgecolor": "none", "alpha": 0.85}

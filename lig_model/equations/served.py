@@ -112,7 +112,7 @@ class ServedStation:
     def cost(self) -> Value:
         """a: the sum of those costs. It is infinite where the order breaks a limit."""
         first, *others = self.costs.values()
-        cost = sum(others, first)
+        cost: Value = sum(others, first)
         p = self._own_inputs
         spare = []  # the batteries by which each limit is kept
         if self._regulation:

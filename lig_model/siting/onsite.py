@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from lig_model.equations import cost_terms, served
 from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array, Inputs, Value
+from lig_model.service.designing.charging import whole_buffer
 from lig_model.siting.charging import Charging
 
 
@@ -28,24 +31,32 @@ class OnsiteCharging:
         spare_slots = slots - np.maximum(self.stock, real_stock)
         self.connection = np.minimum(kw, p.max_load)
         charging = Charging(p, False, limited=bool(np.isfinite(self.connection).any()))
-        self.schedule = charging.schedule(factor, self.connection, spare_slots.clip(0))
-        fits = (spare_slots >= 0) & np.isfinite(self.schedule.buffer)
+        day = charging.schedule(factor, self.connection, spare_slots.clip(0))
+        self.schedule = replace(day, deferred=np.nan_to_num(day.deferred))
+        fits = (spare_slots >= 0) & np.isfinite(day.buffer)
         self.possible = fits & (factor <= charging.most_demand(self.connection))
 
-    def bids(self, stock: Array) -> Array:
-        """The bids in kW, by station and period, with this stock beside the buffer."""
+    def bids(self, real: bool = False) -> Array:
+        """In kW, by station and period. Only real bids count against `charging.max_load_kw`."""
         if not self._regulation:
             return self.schedule.bids.T
-        firm_power = eq.onsite_capacity(self.p, stock)[:, None]
-        return served.best_bids(self.p, firm_power, self._kw[:, None] - self.schedule.load.T)
+        firm_power = eq.onsite_capacity(self.p, self.real_stock if real else self.stock)
+        spare_kw = (self.connection if real else self._kw) - self.schedule.load
+        return served.best_bids(self.p, firm_power[:, None], spare_kw.T)
 
-    def costs(self, stock: Array, buffer: Array) -> dict[str, Array]:
+    def batteries(self, real: bool = False) -> Array:
+        """The stock with its buffer."""
+        if real:
+            return np.asarray(self.real_stock + whole_buffer(self.schedule, 1))
+        return np.asarray(self.stock + self.schedule.buffer)
+
+    def costs(self, real: bool = False) -> dict[str, Array]:
         """All of each station's costs, by term."""
         return cost_terms.costs(
             self.p,
             load=self.schedule.load,
             peak=self.schedule.peak,
-            stations=np.ones(len(stock)),
-            batteries=stock + buffer,
-            bid_cost=served.bid_cost(self.p, self.bids(stock)),
+            stations=np.ones(len(self.stock)),
+            batteries=self.batteries(real),
+            bid_cost=served.bid_cost(self.p, self.bids(real)),
         )

@@ -11,9 +11,11 @@ from lig_model.equations import cost_terms
 from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array
 from lig_model.equations.planner_units import planner_units
+from lig_model.equations.schedule import Schedule
 from lig_model.files.output import Record
 from lig_model.files.profile import Sources
 from lig_model.parallel import Workers
+from lig_model.service.designing.charging import whole_buffer
 from lig_model.service.designing.problem import DesignProblem
 from lig_model.siting.districts import Districts
 from lig_model.siting.former_names import restore
@@ -21,8 +23,6 @@ from lig_model.siting.problem import SitingProblem
 from lig_model.siting.real_stocks import SitedStocks
 from lig_model.siting.search import Search
 from lig_model.siting.tables import City
-
-_ROUNDING = 1e-6  # a buffer so little over a whole number needs no further battery
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,7 @@ class _Stocking:
         self._problem = problem
         self._plan = plan
         self._whole = whole
-        buffer = self._rounded(problem.schedule(plan).buffer)
+        buffer = self._buffer(problem.schedule(plan))
         batteries = hub_stock + buffer + plan.summed(station_stock).astype(hub_stock.dtype)
         costs = problem.costs_by_term(plan, batteries, bids)
         fixed = {term: plan.summed(x[plan.members]) for term, x in problem.fixed_costs.items()}
@@ -187,17 +187,14 @@ class _Stocking:
         if (onsite := self._problem.onsite) is None:
             return
         chosen = self._problem.onsite_in(self._plan)
-        stock = onsite.real_stock if self._whole else onsite.stock
-        buffer = self._rounded(np.where(chosen, onsite.schedule.buffer, 0.0))
-        served_stock = self.stations["station_stock"]
-        self.stations["station_stock"] = np.where(chosen, stock + buffer, served_stock).astype(
-            buffer.dtype
-        )
+        batteries = onsite.batteries(self._whole)
+        stocks = np.where(chosen, batteries, self.stations["station_stock"])
+        self.stations["station_stock"] = stocks.astype(batteries.dtype)
         if onsite.p.scheduled:
-            self.stations["buffer_stock"] = buffer
-        self.bids = np.vstack([self.bids, onsite.bids(stock)[chosen]])
-        for term, cost in onsite.costs(stock, buffer).items():
+            self.stations["buffer_stock"] = self._buffer(onsite.schedule) * chosen
+        self.bids = np.vstack([self.bids, onsite.bids(self._whole)[chosen]])
+        for term, cost in onsite.costs(self._whole).items():
             self._costs[term] += float(cost[chosen].sum())
 
-    def _rounded(self, buffer: Array) -> Array:
-        return np.ceil(buffer - _ROUNDING).astype(int) if self._whole else buffer
+    def _buffer(self, schedule: Schedule) -> Array:
+        return np.asarray(whole_buffer(schedule, 1) if self._whole else schedule.buffer)

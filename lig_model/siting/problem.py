@@ -131,7 +131,7 @@ class SitingProblem:
         """Each station's decision cost if it charges on site; infinite if it may not."""
         if (onsite := self.onsite) is None:
             return np.full(len(self.stations), np.inf)
-        cost = sum(onsite.costs(onsite.stock, onsite.schedule.buffer).values())
+        cost = sum(onsite.costs().values())
         return np.where(onsite.possible, cost - sum(self.fixed_costs.values()), np.inf)
 
     @cached_property
@@ -305,7 +305,7 @@ class SitingProblem:
         costs = self.costs_by_term(plan, batteries, self.bids(plan))
         sums = {term: costs[term].sum() for term in cost_terms.decision_term_names()}
         if onsite := self.onsite:
-            own = onsite.costs(onsite.stock, onsite.schedule.buffer)
+            own = onsite.costs()
             for term in sums.keys() & own.keys():
                 sums[term] += own[term][self.onsite_in(plan)].sum()
         return float(sum(map(abs, sums.values()))) or 1.0

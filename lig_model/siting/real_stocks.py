@@ -1,4 +1,4 @@
-"""The whole stocks and bids at which a plan really meets its targets, but for any buffers."""
+"""The whole stocks and bids at which a plan really meets its targets."""
 
 from __future__ import annotations
 
@@ -72,7 +72,11 @@ class SitedStocks:
         slots = plan.split(problem.slots[plan.members])
         self._districts = {
             h: SitedDistrict(
-                tuple(trips[h]), tuple(factors[h]), int(plan.quantity[h]), tuple(slots[h])
+                tuple(trips[h]),
+                tuple(factors[h]),
+                int(plan.quantity[h]),
+                tuple(slots[h]),
+                problem.connection[plan.site[h]],
             )
             for h in np.flatnonzero(plan.size).tolist()
         }
@@ -81,19 +85,15 @@ class SitedStocks:
         tasks = [(design_problem, district) for district in distinct]
         done = parallel.run_all(stocked, tasks, executor, label, long=len(tasks) > _MANY_TO_STOCK)
         found = dict(zip(distinct, done, strict=True))
+        self._stocks = {h: found[district] for h, district in self._districts.items()}
 
-        self._stocks = {}
         self.quantity = plan.quantity.copy()
-        self.at_hub = np.zeros(len(plan), dtype=int)
-        self.bids = problem.bids(plan)  # Those of a schedule do not depend on the stocks.
-        spare_kw = problem.spare_kw(plan.site, problem.demand(plan)).clip(0)
-        for h, district in self._districts.items():
-            stocks = found[district]
-            if problem.regulation:
-                self.bids[h] = np.minimum(stocks.bids, spare_kw[h])
-            self._stocks[h] = replace(stocks, bids=self.bids[h])
+        self.at_hub = np.zeros(len(plan), dtype=int)  # without any buffer
+        self.bids = np.zeros((len(plan), design_problem.demand.periods))
+        for h, stocks in self._stocks.items():
             self.quantity[h] = stocks.quantity
-            self.at_hub[h] = stocks.hub_stock
+            self.at_hub[h] = stocks.hub_stock - stocks.buffer_stock
+            self.bids[h] = stocks.bids
         self.at_station = np.array([s for x in self._stocks.values() for s in x.station_stock], int)
 
         if len(onsite := np.flatnonzero(problem.onsite_in(plan))):

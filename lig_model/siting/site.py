@@ -35,11 +35,6 @@ from lig_model.siting.search import Search
 from lig_model.siting.tables import City, Rules, read_city
 
 _MOST_QUANTITY = 1000  # every Q up to a truckload is tried, so time grows with it
-_NO_SCHEDULE = {
-    "charging.scheduled": False,
-    "charging.max_load_kw": None,
-    "regulation.capacity": "paper",
-}
 
 
 @takes(SiteOptions)
@@ -109,17 +104,12 @@ def site(
     regulation = config.bids_firm_power(instance)
     city = read_city(p, regulation, files, rules, SiteOptions(**reading), log_options or {})
 
-    # Service is worked out for charging at once. A schedule's buffer then stands in for the rest.
-    at_once = instance.replace({k: v for k, v in _NO_SCHEDULE.items() if instance.get(k)})
-    stocked_as = replace(config, regulation=regulation)
     onsite_inputs = None
     if onsite or not config.centralized:
-        matched = inputs_with_onsite_target(at_once, replace(stocked_as, centralized=False))
-        onsite_inputs = Inputs.of(without_slots(instance), replace(config, centralized=False))
-        onsite_inputs = onsite_inputs.with_onsite_stockout(matched.onsite_stockout)
+        onsite_inputs = inputs_with_onsite_target(instance, replace(config, centralized=False))
         if target is None and config.centralized:
-            target = max(float(matched.onsite_stockout), LEAST_TARGET)
-    service = design_problem(at_once, stocked_as, target) if real_stocks else None
+            target = max(float(onsite_inputs.onsite_stockout), LEAST_TARGET)
+    service = design_problem(instance, config, target) if real_stocks else None
     hubs_only = city.problem
     if onsite_inputs:
         city = _with_onsite(city, onsite_inputs, service)

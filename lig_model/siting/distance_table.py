@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from lig_model.errors import InputError
 from lig_model.files.containers import parse_json
+from lig_model.files.numbers import is_number
 from lig_model.files.options import SiteOptions, TableOptions
 from lig_model.files.output import Record
 from lig_model.files.sheets import TEXT_LIMIT, as_text, key_of
@@ -88,7 +89,9 @@ def read_trips(source: TableLike, options: SiteOptions, stations: Names, sites: 
     """The trips in a long table, a matrix, or the JSON of OSRM's table service."""
     if not isinstance(source, pd.DataFrame) and str(source).lower().endswith(".json"):
         content = parse_json(Path(source), read_text(Path(source), TEXT_LIMIT))
-        if isinstance(content, dict) and ("code" in content or _has_matrix(content)):
+        if isinstance(content, dict) and (
+            isinstance(content.get("code"), str) or _has_matrix(content)
+        ):
             return _from_osrm(str(source), content, options, stations, sites)
     table = _open(source, options)
     origin = table.find(_ORIGINS)
@@ -161,28 +164,47 @@ def _split_names(table: Table, column: int, names: Names) -> tuple[Names, Names]
 
 
 def _from_matrix(source: TableLike, table: Table, options: SiteOptions, names: Names) -> Trips:
-    if isinstance(source, pd.DataFrame):
-        first_is_place = positions(np.array(table.header[:1], dtype=object), names)[0] >= 0
-        if first_is_place and len(table.header) == source.shape[1]:  # so the index has the names
-            table = _open(source.rename_axis("station").reset_index(), options)
-    elif table.peek(0).dtype.kind in "iuf":
-        table = _open(source, options, table.header[0])  # again, so that 007 stays 007
-    columns = [k for k, name in enumerate(table.header) if k and name]
-    headers = np.array([table.header[k] for k in columns], dtype=object)
-    if not (positions(headers, names) >= 0).any():
+    def are_places(cells: Iterable[object]) -> NDArray[np.bool_]:
+        return positions(np.array([as_text(x).strip() for x in cells], dtype=object), names) >= 0
+
+    if isinstance(source, pd.DataFrame) and are_places(table.header).all():
+        table = _open(source.rename_axis("station").reset_index(), options)
+    is_site = are_places(table.header)
+    if not is_site.any() and _has_unlisted_sites(table) and are_places(table.peek(0)).all():
+        is_site[1:] = True
+    if not is_site.any() or len(is_site) == 1:
         table.require("station", _ORIGINS, None, _LAYOUTS)
         table.require("site", _ENDS, None, _LAYOUTS)
     if options.distance_column is not None:
         raise table.error("it is a matrix, with no column to choose. Leave out `distance_column`.")
-    unit = trip_unit(f"{table.header[0]} {table.units[columns[0]]}")
+    # The stations' names head the rows. Where two columns could hold them, the first is an index.
+    unnamed = np.flatnonzero(~is_site).tolist()[::-1]
+    origin = max(unnamed, key=lambda k: are_places(table.peek(k).unique()).sum(), default=0)
+    if table.peek(origin).dtype.kind in "iuf" and not isinstance(source, pd.DataFrame):
+        table = _open(source, options, table.header[origin])  # again, so that 007 stays 007
+    # A column of numbers under an unknown name is kept, so that the name is reported.
+    others = [k for k in unnamed if k > origin and table.header[k]]
+    misnamed = [k for k in others if table.peek(k).map(as_text).map(is_number).any()]
+    columns = sorted({*np.flatnonzero(is_site).tolist(), *misnamed} - {origin})
+    unit = trip_unit(f"{table.header[origin]} {table.units[columns[0]]}")
     unit = unit or trip_unit(" ".join(re.findall(r"(?:\bin |[(\[])(\w+)", table.title)))
     table.stack(columns, "the header", "the matrix")
-    return _stacked(table, unit)
+    return _stacked(table, origin - sum(k < origin for k in columns), unit)
 
 
-def _stacked(table: Table, unit: str | None) -> Trips:
+def _has_unlisted_sites(table: Table) -> bool:
+    """Whether the columns after the first look like sites, and not like facts about each row."""
+    facts = _LENGTH_WORDS | _TIME_WORDS | {"cost", "factor", "longitude", "lon", "lng", "x"}
+    if any(says(name, facts) or trip_unit(name) for name in table.header[1:]):
+        return False
+    return len(table.header) > 2 and table.peek(0).is_unique
+
+
+def _stacked(table: Table, origin: int, unit: str | None) -> Trips:
+    """The trips in a table whose last two columns are their ends and their sizes."""
     size = len(table.header) - 1
-    return Trips(table, 0, size - 1, size, table.texts(0), table.texts(size - 1), unit, True)
+    origins = table.texts(origin)
+    return Trips(table, origin, size - 1, size, origins, table.texts(size - 1), unit, True)
 
 
 def _has_matrix(content: Record) -> bool:
@@ -214,4 +236,4 @@ def _from_osrm(
     table = Table(pd.DataFrame(ends | {key: cells}), TableOptions(), name=name, noun="cell")
     table.details.append("in the order of the stations and sites")
     waypoints = content.get("sources"), content.get("destinations")
-    return replace(_stacked(table, units[key]), waypoints=waypoints)
+    return replace(_stacked(table, 0, units[key]), waypoints=waypoints)

@@ -135,6 +135,9 @@ def _with_own_sites(table: Table, pairs: pd.DataFrame, stations: Names) -> pd.Da
     if own.empty:
         table.note("it has no distance from a station to its own site. That is taken as 0.")
         everyone = np.arange(len(stations))
+        if len(alone := np.setdiff1d(everyone, pairs.i)):
+            name = stations[alone[0]]
+            table.note(f"{len(alone):,} station(s), such as {name!r}, have no trip and need a hub.")
         return pd.concat([pairs, pd.DataFrame({"i": everyone, "j": everyone, "km": 0.0})])
     if own.km.max() > 0:
         table.note(

@@ -68,6 +68,7 @@ QNEAT3 = "origin_id,destination_id,entry_cost,network_cost,exit_cost,total_cost"
             {"distance_column": "travel_time_p50", "distance_unit": "min"},
         ),
         ("Road distances in km\n\n,C,B,A\nA,5,2,0\nB,4,0,2\nC,0,4,5\n", {}),
+        ("A,B,C,km,Remarks\n0,2,5,A,old\n2,0,4,B,\n5,4,0,C,\n", {}),
     ],
 )
 def test_layouts(saved, text, options):
@@ -87,9 +88,23 @@ def test_a_matrix_runs_from_its_rows_to_its_columns(saved):
     assert found.stations["distance_km"].tolist() == [0, 3]
 
 
+def test_sites_that_only_the_matrix_names(saved):
+    found = sited(saved("km,H1,H2\nA,1,9\nB,2,9\nC,3,9\n"))
+    assert found.stations["hub"].tolist() == ["H1"] * 3
+    with pytest.raises(lig.InputError, match="no site column"):
+        sited(PLACED)
+
+
+def test_a_station_that_the_table_lacks_is_named():
+    with pytest.warns(lig.DataWarning, match="such as 'D', have no trip"):
+        sited(SAMPLES / "qgis.csv", pd.DataFrame({"station": list("ABCD")}), distance_unit="m")
+
+
 def test_whole_numbers_match_with_or_without_decimals(saved):
     text = long_table("InputID,TargetID,Distance", "{a}.0,{b},{m}", "123")
     assert sited(saved(text), NUMBERED, distance_unit="m").total_cost == pytest.approx(COST)
+    matrix = saved("fid,ID,1.0,2.0,3.0\n1,3,5000,4000,0\n2,1,0,2000,5000\n3,2,2000,0,4000\n")
+    assert sited(matrix, NUMBERED, distance_unit="m").total_cost == pytest.approx(COST)
 
 
 @pytest.mark.parametrize("mark", ["", "NULL", "nan", "inf", -1, 99999, 1e9, 2**31 - 1, 3.4e38])
@@ -116,6 +131,8 @@ def test_samples_that_warn(name, said):
         (SAMPLES / "qgis.csv", NAMED, "which unit is Distance in"),
         (SAMPLES / "metres_as_km.csv", PLACED, "They seem to be metres"),
         (SAMPLES / "osrm.json", NAMED[:2], "3 by 3, but there are 2 stations"),
+        ("km,A,B,X\nA,0,2,5\nB,2,0,4\nC,5,4,0\n", NAMED, "'X' in the header, which is not among"),
+        ("A\n1\n", NAMED, "matrix"),
         ("station,site,km\nA,B,#N/A\n", NAMED, "a spreadsheet's error"),
         ("Name,DestinationRank,Total_Miles\nLocation 1 - Location 2,1,3\n", NAMED, "Name field"),
     ],

@@ -140,7 +140,9 @@ def test_a_schedule_changes_the_cost_as_it_does_per_km2(beijing, case, change, b
     assert hub["buffer_stock"] == pytest.approx(2 * buffer, abs=0.11)
     assert hub["real_hub_stock"] - before.hubs["real_hub_stock"][0] == np.ceil(hub["buffer_stock"])
     assert after.schedule["load_kw"].sum() == pytest.approx(after.schedule["load_at_once_kw"].sum())
-    assert any("peaks" in text for text in after.cautions) == (case in ("plain", "paper", "headroom"))
+    assert any("peaks" in text for text in after.cautions) == (
+        case in ("plain", "paper", "headroom")
+    )
     with pytest.raises(lig.InputError, match="operate"):
         after.simulate()
 

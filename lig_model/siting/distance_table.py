@@ -194,8 +194,8 @@ def _from_matrix(source: TableLike, table: Table, options: SiteOptions, names: N
 
 def _has_unlisted_sites(table: Table) -> bool:
     """Whether the columns after the first look like sites, and not like facts about each row."""
-    facts = _LENGTH_WORDS | _TIME_WORDS | {"cost", "factor", "longitude", "lon", "lng", "x"}
-    if any(says(name, facts) or trip_unit(name) for name in table.header[1:]):
+    facts = _LENGTH_WORDS | _TIME_WORDS | {"km", "cost", "factor", "longitude", "lon", "lng", "x"}
+    if any(says(name, facts) for name in table.header[1:]):
         return False
     return len(table.header) > 2 and table.peek(0).is_unique
 

@@ -63,6 +63,7 @@ nav:
       - service.md
       - city.md
       - siting.md
+      - places.md
   - Reference:
       - reference/python.md
       - reference/commands.md

@@ -1,6 +1,6 @@
-"""Siting against SCIP on the direct formulation, and its growth with the city.
+"""Siting against SCIP on the direct formulation, its growth with the city, and hubs at a limit.
 
-python benchmarks/siting_speed.py [scip | growth]
+python benchmarks/siting_speed.py [scip | growth | limits STATIONS.csv SCOOTER.toml]
 """
 
 import resource
@@ -77,7 +77,29 @@ def growth():
         print(f"  ratio {seconds[10_000] / seconds[1000]:.1f}; peak memory {memory:.2f} GB")
 
 
+def limits(stations, scooter):
+    """CPU times, against that of the same stations on Beijing's inputs with no limit."""
+    per_hub = "network.max_stations_per_hub"
+    scooter = lig.load(scooter)
+    cases = {
+        "beijing": ("beijing", None),
+        "scooter, 10 hubs": (scooter, 10),
+        "scooter, 10 hubs of at most 150": (scooter.replace({per_hub: 150}), 10),
+        "scooter, 30 hubs of at most 50": (scooter.replace({per_hub: 50}), 30),
+        "beijing, hubs of at most 5": (lig.load("beijing").replace({per_hub: 5}), None),
+    }
+    seconds = {}
+    for name, (instance, max_hubs) in cases.items():
+        start = time.process_time()
+        sited = lig.site(instance, stations, max_hubs=max_hubs, real_stocks=False)
+        seconds[name] = time.process_time() - start
+        ratio = seconds[name] / seconds["beijing"]
+        print(f"{name}: gap {sited.gap:.3%}, {seconds[name]:.1f} s, ratio {ratio:.1f}", flush=True)
+
+
 if __name__ == "__main__":
+    if sys.argv[1:2] == ["limits"]:
+        limits(*sys.argv[2:])
     for name, run in {"growth": growth, "scip": against_scip}.items():
         if sys.argv[1:] in ([], [name]):
             run()

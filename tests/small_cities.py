@@ -192,7 +192,9 @@ def _schedule_cost(at_once, tariff, bid_prices, battery, peak_price, kwh, power,
     right = np.concatenate([at_once, 0 * at_once, -at_once, 0 * at_once])
     cost = [*(tariff @ shift / count), *(-np.array(bid_prices) / 1000 / count), battery, peak_price]
     bounds = [(0, None)] * (2 * count) + [(0, most_buffer), (0, kw * (1 + 1e-13))]
-    solved = linprog(cost, rows, right, bounds=bounds)
+    solved = linprog(
+        cost, rows, right, bounds=bounds, options={"dual_feasibility_tolerance": 1e-10}
+    )
     return solved.fun - peak_price * at_once.max() if solved.success else np.inf
 
 

@@ -31,6 +31,7 @@ _MOMENTUM = 0.6  # the weight of the last direction in the next, which damps osc
 _AVERAGED_STEPS = 20  # the last steps, whose mean is nearer the optimum than any one of them
 _SAMPLING_INTERVAL = 4  # of those steps, every fourth gives its sets: neighbours differ little
 _PRICING_EFFORT = 2  # chords or tangents; a step needs only a good set, and no tight bound
+_QUANTITY_STEP = 0.1  # in ln Q. The cost is so flat that the nearest Q costs at most 0.13 % more.
 _BISECTIONS = 14  # they find the threshold for opening to about a thousandth of the curve's width
 
 
@@ -70,6 +71,16 @@ def first_prices(problem: SitingProblem, plan: Districts, least: Array) -> tuple
     margin[plan.members] = 0.6 * shared_cost[plan.owner]
     prices = np.minimum(prices, problem.onsite_cost)
     return prices, margin + 1e-3 * (abs(prices).mean() or 1.0)
+
+
+def likely_quantities(problem: SitingProblem, plan: Districts) -> Array:
+    """A few Qs, evenly spread on a log scale a little beyond those of a plan's larger districts."""
+    used = plan.quantity[plan.owner]
+    if not len(used):
+        return used
+    low, high = np.log(np.quantile(used, [0.02, 0.98])) + np.array([-2, 2.5]) * _QUANTITY_STEP
+    spread = np.exp(np.arange(low, high, _QUANTITY_STEP)).round()
+    return np.unique(spread.clip(1, problem.quantities[-1]))
 
 
 def next_margin(margin: Array, move: Array, previous_move: Array) -> Array:

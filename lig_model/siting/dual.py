@@ -128,7 +128,14 @@ def all_site_values(
     rows_per_site = len(problem.quantities)
     for batch in pricing_problems(problem, radius):
         checkpoint()
-        cheapest = price(problem, batch, prices, _PRICING_EFFORT)
+        # A quick bound serves for a Q that it shows to be no better than the site's best set.
+        cheapest = price(problem, batch, prices, effort=1)
+        best_value = cheapest.value.reshape(-1, rows_per_site).min(axis=1).repeat(rows_per_site)
+        if (rows := cheapest.bound < np.minimum(best_value, 0)).any():
+            tighter = price(problem, batch.take(rows), prices, _PRICING_EFFORT)
+            cheapest.members[rows] = tighter.members
+            cheapest.value[rows] = tighter.value
+            cheapest.bound[rows] = tighter.bound
         least_over_q = cheapest.bound.reshape(-1, rows_per_site).min(axis=1)
         site_values[batch.site[::rows_per_site]] += least_over_q
         on_priced(batch, cheapest)

@@ -54,6 +54,7 @@ class SitingProblem:
     max_load_kw: Value = np.inf  # one number, or one for each site
     onsite: OnsiteCharging | None = None  # None if every station needs a hub
     firm_share: Value = 1.0  # θ by period; under 1 only if every site's connection is limited
+    only_quantities: Array | None = None  # for a rough copy of a problem, which bounds nothing
 
     @cached_property
     def stations(self) -> Index:
@@ -115,7 +116,8 @@ class SitingProblem:
     @cached_property
     def quantities(self) -> Array:
         """Every whole Q that a truck can carry."""
-        return np.arange(1.0, int(self.p.truck_capacity) + 1)
+        every = np.arange(1.0, int(self.p.truck_capacity) + 1)
+        return every if self.only_quantities is None else self.only_quantities
 
     @cached_property
     def fixed_costs(self) -> dict[str, Array]:

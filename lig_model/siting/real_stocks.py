@@ -49,7 +49,7 @@ def onsite_stocks(problem: DesignProblem, factor: Array) -> tuple[Whole, Array]:
         np.zeros(len(distinct), dtype=np.int64),
         2 * swaps.most.max(axis=0) + 1,  # `most` is as good as never reached
     )
-    return stock[kind], shares(stock)[:, kind]
+    return stock[kind].astype(np.int64), shares(stock)[:, kind]
 
 
 class SitedStocks:

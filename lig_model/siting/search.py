@@ -49,6 +49,10 @@ _MAX_ROUNDS = 30  # of the ascent; margins may halve in each, so more could hard
 # these: a share of the cost, and a share of the gap that is left.
 _STALLED_CHANGE = 3e-6
 _STALLED_SHARE_OF_GAP = 1 / 200
+_SMALL_CITY = 300  # up to so many stations, the proof of the optimum is worth every step
+_LARGE_DISTRICT = 15  # in stations: the MILPs over districts of this size are dense and slow
+_ROUGH_SAVING = 4  # a rough ascent pays if it has at most a quarter of the Qs
+_ROUGH_GAP = 1e-3  # at which it ends, as the missing Qs may lower its bound by nearly that
 _CHANGE_TO_START_ROUNDING = 0.05  # while a round moves the bound more, its sets make poor plans
 _LEAST_USAGE = 0.02  # a site that the ascent opens less than this is unlikely to be in a good plan
 # A MILP is slow to close a gap that is over this share of one station's cost. So a region has
@@ -116,8 +120,9 @@ class Search:
             start = self._first_plan(known)
             self._share_out_bids(start)
             self._raise_bound_by_ascent(start)
-            self._recombine()
-            self._close_gap()
+            if not self._has_large_districts:
+                self._recombine()
+                self._close_gap()
         except (_TimeUp, KeyboardInterrupt) as stop:
             self.timed_out = True
             self.interrupted = isinstance(stop, KeyboardInterrupt)
@@ -209,6 +214,13 @@ class Search:
             self._keep_if_best(plan)
 
     @property
+    def _has_large_districts(self) -> bool:
+        """If so in a large city, there are too many districts near the best to list or combine."""
+        if not self.plan or len(self.problem.stations) <= _SMALL_CITY:
+            return False
+        return bool(self.plan.size.mean() > _LARGE_DISTRICT)
+
+    @property
     def _region_size(self) -> int:
         size = _CLOSABLE_GAP_IN_STATIONS / max(self.gap, OPTIMALITY_GAP)
         return int(np.clip(size, *_REGION_SIZES))
@@ -222,26 +234,44 @@ class Search:
     # The Lagrangian bound
 
     def _raise_bound_by_ascent(self, start: Districts) -> None:
-        """Each round bounds the cost at the present prices, and then looks for better ones."""
-        problem = self.problem
-        prices, margin = ascent.first_prices(problem, start, self.lagrangian.prices)
+        """Where a truck allows many Qs, the prices are sought with a few, and bound them all."""
+        prices, margin = ascent.first_prices(self.problem, start, self.lagrangian.prices)
+        rounds = min(_MAX_ROUNDS, len(prices))  # a tiny city is soon enumerated
+        likely = ascent.likely_quantities(self.problem, start)
+        saves_time = 0 < len(likely) * _ROUGH_SAVING < len(self.problem.quantities)
+        if saves_time and len(prices) > _SMALL_CITY:
+            rough = replace(self.problem, only_quantities=likely)
+            prices = self._ascend(rough, start, prices, margin, rounds)
+            rounds = 1
+        self._ascend(self.problem, start, prices, margin, rounds)
+
+    def _ascend(
+        self, problem: SitingProblem, start: Districts, prices: Array, margin: Array, rounds: int
+    ) -> Array:
+        """Each round prices every site, and then looks for better prices. Returns the best ones."""
+        is_rough = problem is not self.problem
+        spare_seconds = self._seconds_left / 2 if is_rough else 0  # left for the real bound
         favoured = problem.required | np.isin(problem.sites, start.site)
-        scale = problem.cost_scale(start)
         previous_move = np.zeros(len(prices))
-        previous_bound = -math.inf
-        previous_change = math.inf
-        for _ in range(min(_MAX_ROUNDS, len(prices))):  # a tiny city is soon enumerated
-            bound, shortlist = self._price_every_site(prices, margin, favoured)
-            if bound.value > self.lagrangian.value:
+        values = [-math.inf, -math.inf]
+        best_prices = prices
+        for done in range(1, rounds + 1):
+            bound, shortlist = self._price_every_site(problem, prices, margin, favoured)
+            if bound.value > max(values):
+                best_prices = prices
+            if not is_rough and bound.value > self.lagrangian.value:
                 self.lagrangian = bound
                 self.lower_bound = max(self.lower_bound, bound.value)
 
-            change = abs(bound.value - previous_bound) / scale
-            stalled_change = max(_STALLED_CHANGE, _STALLED_SHARE_OF_GAP * min(self.gap, 1))
-            if self.gap <= OPTIMALITY_GAP or max(change, previous_change) < stalled_change:
-                return
-            previous_bound = bound.value
-            previous_change = change
+            values.append(bound.value)
+            scale = self._scale if self.plan else problem.cost_scale(start)
+            gap = (self.cost - max(values)) / scale
+            change = abs(values[-1] - values[-2]) / scale
+            stalled_change = max(_STALLED_CHANGE, _STALLED_SHARE_OF_GAP * min(gap, 1))
+            stalled = np.ptp(values[-3:]) / scale < stalled_change
+            enough = _ROUGH_GAP if is_rough else OPTIMALITY_GAP
+            if gap <= enough or stalled or done == rounds or self._seconds_left < spare_seconds:
+                break
             if not shortlist:  # every price is too low to open a hub
                 prices = np.minimum(prices + margin, problem.onsite_cost)
                 margin = 2 * margin
@@ -255,12 +285,12 @@ class Search:
             prices = result.prices
             if change < _CHANGE_TO_START_ROUNDING:
                 self._round(result)
+        return best_prices
 
     def _price_every_site(
-        self, prices: Array, margin: Array, favoured: Flags
+        self, problem: SitingProblem, prices: Array, margin: Array, favoured: Flags
     ) -> tuple[dual.LagrangianBound, list[PricingProblems]]:
         """The bound at these prices, and a shortlist for prices within `margin` of them."""
-        problem = self.problem
         # The bound needs only the radius at `prices`. The shortlist needs this longer one.
         radius = self.marginal_costs.radius(prices + margin)
         shortlist = ShortlistBuilder(problem, prices, margin)

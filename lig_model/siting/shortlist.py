@@ -14,7 +14,8 @@ from lig_model.siting.pricing import CheapestSets
 from lig_model.siting.pricing_problems import PricingProblems, rebatched
 from lig_model.siting.problem import SitingProblem
 
-# A site's best Q moves little with the prices, so its best three are kept.
+# A site's best Q moves little with the prices, so its best three are kept. Those of a rough
+# problem are far apart, and one is kept.
 _QUANTITIES_KEPT = 3
 # A cell takes 24 bytes, so this holds the shortlist to about 150 MB.
 _MAX_CELLS = 6_000_000
@@ -36,7 +37,8 @@ class ShortlistBuilder:
         rows_per_site = len(self._problem.quantities)
         ranked = np.argsort(cheapest.value.reshape(-1, rows_per_site), axis=1)
         first_rows = np.arange(0, len(batch.site), rows_per_site)
-        rows = (first_rows[:, None] + ranked[:, :_QUANTITIES_KEPT]).ravel()
+        count = _QUANTITIES_KEPT if self._problem.only_quantities is None else 1
+        rows = (first_rows[:, None] + ranked[:, :count]).ravel()
         rows = rows[np.isfinite(cheapest.value[rows])]
         kept = batch.take(rows)
         members = cheapest.members[rows]

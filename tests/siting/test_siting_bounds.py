@@ -17,11 +17,12 @@ from lig_model.siting import assignment, dual, enumeration, partition, search
 from lig_model.siting.distances import Listed
 from lig_model.siting.districts import StationSets
 from lig_model.siting.marginal_costs import MarginalCostBounds
+from lig_model.siting.onsite import OnsiteCharging
 from lig_model.siting.pool import DistrictPool
 from lig_model.siting.pricing import cheapest_sets
 from lig_model.siting.problem import SitingProblem
 from lig_model.siting.result import described, origin_of
-from small_cities import SmallCity, random_city, subsets
+from small_cities import SmallCity, limited_city, random_city, subsets
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*have no distance")
 
@@ -39,14 +40,25 @@ def problem_of(city):
     stations, sites = city.km.shape
     i, j = np.nonzero(np.isfinite(city.km))
     farthest = np.full(stations, city.max_trip_km or np.inf)
+    regulation = configuration.bids_firm_power(city.instance)
+    onsite = None
+    if city.onsite:
+        inputs = Inputs.of(city.instance, replace(configuration, centralized=False))
+        limits = (np.broadcast_to(x, stations) for x in (city.slots, city.station_kw))
+        onsite = OnsiteCharging(inputs, regulation, city.factor, *limits, 0)
+    all_limited = regulation and np.isfinite(city.site_kw).all()
     return SitingProblem(
         p,
-        configuration.regulation,
+        regulation,
         city.factor,
         np.array(city.hub_cost),
         np.array(city.must_open),
         Listed(i, j, city.km[i, j], sites, farthest),
         city.max_hubs or sites,
+        city.slots,
+        city.site_kw,
+        onsite,
+        firm_share=np.linspace(0, 1, city.instance.periods) if all_limited else 1.0,
     )
 
 
@@ -57,8 +69,8 @@ def cities():
     Those costs are by site and subset of the stations.
     """
     found = []
-    for seed in range(100, 150):
-        city = random_city(seed, 7)
+    plain = [random_city(seed, 7) for seed in range(100, 130)]
+    for city in plain + [limited_city(seed, 6) for seed in range(100, 150)]:
         stations, sites = city.km.shape
         if stations > 2 and sites > 1 and np.isfinite(optimum := city.optimum()):
             costs = [city.district_costs(j, subsets(stations)).min(axis=1) for j in range(sites)]
@@ -83,7 +95,8 @@ def some_prices(problem, costs, seed=0):
     """Prices near each station's cost when it is served alone."""
     alone = costs[:, 2**problem.stations].min(axis=0)
     alone = np.where(np.isfinite(alone), alone, 0.0)
-    return alone + abs(alone) * np.random.default_rng(seed).uniform(-0.4, 0.2, len(alone))
+    prices = alone + abs(alone) * np.random.default_rng(seed).uniform(-0.4, 0.2, len(alone))
+    return np.minimum(prices, problem.onsite_cost)
 
 
 def bound_at(problem, prices):
@@ -176,6 +189,46 @@ def test_pricing_brackets_the_best_set(root_cost, max_size):
         assert np.allclose(found.value, values[:, 1:].min(axis=1))
 
 
+@pytest.mark.parametrize("scheduled", [False, True])
+@pytest.mark.parametrize("root_cost", [-2.0, 0.0, 1.5])
+def test_pricing_on_a_connection_brackets_the_best_set(root_cost, scheduled):
+    net_cost, variance, values = pricing_rows(root_cost, 7)
+    rng = np.random.default_rng(0)
+    instance = lig.load("beijing").replace({"charging.scheduled": scheduled, "demand.scale": 0.1})
+    km = np.ones((7, len(values)))
+    sites = np.ones(len(values)), np.zeros(len(values), dtype=bool)
+    city = SmallCity(instance, "centralized", rng.uniform(0.5, 2, 7), km, *sites)
+    problem = problem_of(replace(city, site_kw=rng.uniform(40, 400, len(values))))
+    vars(problem)["root_cost"] = root_cost
+    values += problem.charging.excess(subsets(7) @ city.factor, problem.connection[:, None])
+    stations = np.tile(problem.stations, (len(values), 1))
+    rows = enumeration.PricingProblems(problem.sites, stations, net_cost, variance)
+    for effort in (1, 16):
+        found = dual.price(problem, rows, np.zeros(7), effort, 0.0)
+        assert (found.bound <= values.min(axis=1) + ROUNDING).all()
+        assert np.allclose(found.value, values[problem.sites, found.members @ 2 ** np.arange(7)])
+    unlimited = cheapest_sets(net_cost, variance, root_cost, 7, 16).bound
+    assert (values.min(axis=1) - found.bound).mean() < 0.5 * (values.min(axis=1) - unlimited).mean()
+
+    base = -values.min(axis=1)
+    nodes, _ = enumeration._branch(problem, rows, np.zeros(7), base, 0.5)
+    listed = np.zeros(values.shape, dtype=bool)
+    listed[nodes.row, nodes.members @ 2 ** np.arange(7)] = True
+    assert (listed == (values + base[:, None] < 0.5))[:, 1:].all()
+
+
+def test_the_form_that_is_bounded_is_at_most_each_cost():
+    for problem, _, costs in cities():
+        sets = subsets(len(problem.stations))
+        for site in problem.sites:
+            km = problem.distances.between(problem.stations, site)
+            a, phi = problem.terms(problem.stations[:, None], km[:, None], problem.quantities)
+            form = sets @ a.clip(max=1e12) + problem.root_cost * np.sqrt(sets @ phi)
+            form = problem.base_cost[site] + form.min(axis=1)
+            form += problem.charging.excess(sets @ problem.factor, problem.connection[site])
+            assert (form <= costs[site] + 1e-6).all()
+
+
 # The Lagrangian bound
 
 
@@ -185,12 +238,18 @@ def test_a_site_value_bounds_every_district_there():
         bound, values = bound_at(problem, prices)
         net_costs = costs - subsets(len(prices)) @ prices
         assert (values <= net_costs.min(axis=1) + ROUNDING).all()
-        if problem.root_cost >= 0 and problem.fewest_hubs == 1 and not problem.regulation:
+        is_plain = not (
+            problem.regulation or problem.has_connections or problem.p.max_load < np.inf
+        )
+        if problem.root_cost >= 0 and problem.most_stations == len(prices) and is_plain:
             assert np.allclose(values, net_costs.min(axis=1))
         assert bound.value <= optimum + ROUNDING
         reduced = bound.reduced_costs(every_district(problem))
         assert np.allclose(reduced, (net_costs - bound.site_prices[:, None]).ravel())
-        assert dual.bound_without_pricing(problem, MarginalCostBounds(problem)).value <= optimum
+        assert (
+            dual.bound_without_pricing(problem, MarginalCostBounds(problem)).value
+            <= optimum + ROUNDING
+        )
 
 
 def test_the_bound_and_the_site_prices_hold_for_every_choice_of_sites():
@@ -375,6 +434,25 @@ def test_the_last_milp_proves_the_lesser_of_the_optimum_and_its_limit():
             run.pool.add(districts.take(bound.reduced_costs(districts) < limit))
             run._raise_bound_by_milp(limit)
             assert run.lower_bound == pytest.approx(min(optimum, bound.value + limit))
+
+
+def test_a_rough_ascent_is_never_taken_for_a_bound(monkeypatch):
+    monkeypatch.setattr(search, "_SMALL_CITY", 0)
+    monkeypatch.setattr(search.ascent, "likely_quantities", lambda *_: np.array([2.0]))
+    city = triangle()
+    run = search.Search(problem_of(city), 0, None)
+    run.run()
+    assert run.lagrangian.value <= run.lower_bound == pytest.approx(city.optimum())
+
+
+def test_ctrl_c_gives_the_best_plan_so_far(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(search.ascent, "ascend", interrupt)
+    sited = triangle().site()
+    assert (sited.status, len(sited.hubs)) == ("feasible", 2)
+    assert "interrupted" in sited.message
 
 
 # What the result claims

@@ -57,6 +57,7 @@ nav:
       - solvers.md
       - extending.md
       - hosts.md
+      - pyomo-tools.md
       - studies.md
       - benchmark.md
   - Planning:

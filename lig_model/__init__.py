@@ -5,6 +5,7 @@ import sys
 import lazy_loader
 
 from lig_model.former_names import FormerModules
+from lig_model.solver_names import register_solvers
 
 __version__ = "0.1.0"
 
@@ -12,3 +13,4 @@ __version__ = "0.1.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 sys.meta_path.append(FormerModules())
+register_solvers()

@@ -42,9 +42,11 @@ def test_links_lead_somewhere(page):
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if "```python" in text_of(page)], ids=lambda page: page.name
-)
+CHECKED_ELSEWHERE = ["pyomo-tools.md"]  # a test of its own runs its code, and checks the answers
+WITH_CODE = [x for x in PAGES if "```python" in text_of(x) and x.name not in CHECKED_ELSEWHERE]
+
+
+@pytest.mark.parametrize("page", WITH_CODE, ids=lambda page: page.name)
 def test_the_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     times = pd.date_range("2024-08-31 00:00:07", periods=2 * 96, freq="15min")

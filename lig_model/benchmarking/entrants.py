@@ -22,7 +22,7 @@ from lig_model.model.handle import NetworkHandle
 from lig_model.model.network import networks_in
 from lig_model.solving import unedited
 from lig_model.solving.outcome import Outcome
-from lig_model.solving.solve_model import FORMULATIONS, solve_with
+from lig_model.solving.solve_model import FORMULATIONS, solved_job
 from lig_solvers import Declined
 from lig_solvers.interface import Settings, Solver
 
@@ -74,9 +74,8 @@ def _pyomo(solver: Solver, formulation: str, model: BlockData, time_limit: float
         arguments = _THROUGH_PYOMO.get(solver) or {"solver": _by_name(solver)}
     settings = Settings(arguments.get("options", {}), time_limit)
     starts = arguments.get("starts")
-    return solve_with(
-        model, arguments["solver"], settings, formulation, starts=starts, assisted=False
-    )
+    solver = arguments["solver"]
+    return solved_job(model, solver, settings, formulation, starts=starts, assisted=False)[1]
 
 
 def _by_name(name: str) -> Solver:

@@ -22,7 +22,7 @@ from lig_model.equations.inputs import Inputs, Value, refuse_slots
 from lig_model.instance import InstanceLike, load
 from lig_model.model import helpers, parameters
 from lig_model.model.builder import Builder
-from lig_model.model.cost_terms import CostTerms
+from lig_model.model.editable_costs import CostTerms
 from lig_model.model.network import NetworkData
 
 
@@ -41,13 +41,14 @@ def declare_model(b: BlockData, p: Inputs, config: Configuration) -> None:
 
 def _decisions(b: BlockData, p: Inputs) -> None:
     """The hub density ρc and the order quantity Q, and the trip that follows from ρc."""
-    fewest_stations, most_stations = parameters.station_density_range(b)
-    b.hub_density = pyo.Var(bounds=(fewest_stations / p.max_stations_per_hub, most_stations))
+    b.hub_density = pyo.Var()
     if parameters.host_decides(b, "station_density"):
         b.hub_limit = pyo.Constraint(expr=b.hub_density <= p.station_density)
         b.district_limit = pyo.Constraint(
             expr=p.station_density <= p.max_stations_per_hub * b.hub_density
         )
+    else:
+        b.hub_density.bounds = p.station_density / p.max_stations_per_hub, p.station_density
     b.order_quantity = pyo.Var(bounds=(1, None))
     b.truck_limit = pyo.Constraint(expr=b.order_quantity <= p.truck_capacity)
 
@@ -59,8 +60,10 @@ def _decisions(b: BlockData, p: Inputs) -> None:
 def _deficit_variance(b: BlockData, p: Inputs) -> None:
     """φ = v + (Q² − 1)/6 if Q ≤ ν, and φ = Qm − m² if Q ≥ ν."""
     m, v = eq.loop_demand(p, b.travel_time)
+    b.piece_variance = pyo.Var()  # φ as the chosen piece gives it
+    b.deficit_variance = pyo.Expression(expr=b.piece_variance)  # φ as the hub's stock takes it
     b.deficit_std = pyo.Var()
-    b.deficit_variance = pyo.Expression(expr=b.deficit_std**2)
+    helpers.define_deficit_std(b)  # √φ
     b.threshold = pyo.Expression(expr=eq.threshold(m, v))
     helpers.declare_residuals(b, m, v)  # φ less each piece, and Q's distance from ν
 

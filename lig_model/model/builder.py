@@ -14,8 +14,9 @@ from lig_model.equations.configuration import Configuration
 from lig_model.equations.evaluator import Centralized, Decentralized
 from lig_model.equations.inputs import PER_PERIOD, Inputs
 from lig_model.instance import load
-from lig_model.model import helpers, parameters
+from lig_model.model import followers, parameters
 from lig_model.model.arguments import for_block, prices_for_block
+from lig_model.model.derived_bounds import declare_derived_bounds
 from lig_model.model.descriptions import describe
 from lig_model.model.handle import NetworkHandle
 from lig_model.search.matching import matched_inputs
@@ -44,8 +45,9 @@ class Builder:
             decided[name] = prices_for_block(block, name, given[name], instance.periods)
 
         numbers = matched_inputs(instance, config, integer)
-        self.declare_model(block, parameters.declare(block, config, numbers, decided), config)
-        helpers.declare_derived_bounds(block)
+        symbols = parameters.declare(block, config, numbers, decided, followers.after_edit)
+        self.declare_model(block, symbols, config)
+        declare_derived_bounds(block)
         describe(block)
         if integer and config.centralized:
             block.order_quantity.domain = pyo.Integers

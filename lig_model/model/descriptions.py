@@ -1,4 +1,4 @@
-"""What each of the block's components is, and its unit. the manual is made from these.
+"""What each of the block's components is, and its unit. The manual is made from these.
 
 The inputs' descriptions are beside their fields, in `equations/inputs.py`.
 """
@@ -24,7 +24,9 @@ DESCRIPTIONS = {
     "distance": "d: mean trip from a hub to a station [km]",
     "travel_time": "T: its duration [h]",
     "deficit_std": "√φ: deviation of a station's deficit at its hub [batteries]",
-    "deficit_variance": "φ [batteries²]",
+    "deficit_std_definition": "Defines deficit_std as the root of deficit_variance [batteries²]",
+    "piece_variance": "φ, as the chosen piece gives it [batteries²]",
+    "deficit_variance": "φ, as the hub's safety stock takes it [batteries²]",
     "threshold": "ν: the Q at which the pieces change over [batteries]",
     "quadratic_residual": "φ less the quadratic piece, v + (Q² − 1)/6 [batteries²]",
     "quadratic_residual_definition": "Defines quadratic_residual [batteries²]",
@@ -32,10 +34,8 @@ DESCRIPTIONS = {
     "linear_residual_definition": "Defines linear_residual [batteries²]",
     "approach_gap": "3m − Q [batteries]",
     "approach_gap_definition": "Defines approach_gap [batteries]",
-    "blend": "Weight of approach_gap in threshold_gap [share]",
-    "threshold_gap": (
-        "A blend of 3m − Q and quadratic − linear, which can be ≤ 0 only if Q ≥ ν [batteries²]"
-    ),
+    "blend": "Unused. It stays for programs that name it [share]",
+    "threshold_gap": "Has the sign of the lesser of 3m − Q and quadratic − linear [batteries²]",
     "threshold_gap_definition": "Defines threshold_gap [batteries²]",
     "quadratic": "The piece of φ for Q ≤ ν [-]",
     "linear": "The piece of φ for Q ≥ ν [-]",

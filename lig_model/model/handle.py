@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import Component
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.var import VarData
+from pyomo.gdp import Disjunct
 
 from lig_model.equations import formulas as eq
 from lig_model.equations.configuration import Configuration
@@ -17,11 +19,10 @@ from lig_model.errors import InputError
 from lig_model.files.output import Record
 from lig_model.instance import Instance
 from lig_model.model import helpers, parameters
-from lig_model.model.derived_params import make_derived
 from lig_solvers.checking.snapshot import Snapshot
 from lig_solvers.reading.inspection import active
 
-_ATTRIBUTE = "_handle"  # of the block, where it is cloned and pickled with the rest
+_ATTRIBUTE = "_network_handle"  # of the block, where it is cloned and pickled with the rest
 
 
 @dataclass(eq=False)
@@ -32,7 +33,8 @@ class NetworkHandle:
         integer: Whether the network was built with a whole Q.
         instance_inputs: The inputs that `instance` gives, whatever the Params now hold.
         own_constraints: The constraints that the network was built with.
-        own_names: The name and type of each component that it was built with.
+        own_components: The variables, Params, Expressions and disjuncts that it was built with.
+        threshold: The expression that it was built with for ν.
     """
 
     block: BlockData
@@ -41,26 +43,38 @@ class NetworkHandle:
     instance: Instance
     instance_inputs: Inputs
     own_constraints: list[ConstraintData]
-    own_names: dict[str, type]
+    own_components: dict[str, Component]
+    threshold: Value
     _solve: tuple[Record, Snapshot] | None = field(default=None, repr=False)
 
     @classmethod
     def of(cls, block: BlockData) -> NetworkHandle:
-        return vars(block).get(_ATTRIBUTE) or cls._from_old_pickle(block)
+        if not cls.is_on(block):
+            from lig_model.model.former_pickles import upgrade  # which needs this module
+
+            upgrade(block)
+        return vars(block)[_ATTRIBUTE]
+
+    @staticmethod
+    def is_on(block: BlockData) -> bool:
+        return _ATTRIBUTE in vars(block)
 
     @classmethod
     def attach(
         cls, block: BlockData, config: Configuration, integer: bool, instance: Instance, p: Inputs
     ) -> NetworkHandle:
-        names = {c.local_name: c.ctype for c in block.component_objects(descend_into=False)}
-        handle = cls(block, config, integer, instance, p, active(block, pyo.Constraint), names)
+        kinds = pyo.Var, pyo.Param, pyo.Expression, Disjunct
+        components = {c.local_name: c for c in block.component_objects(kinds, descend_into=False)}
+        constraints = active(block, pyo.Constraint)
+        threshold = block.threshold.expr if "threshold" in components else None
+        handle = cls(block, config, integer, instance, p, constraints, components, threshold)
         setattr(block, _ATTRIBUTE, handle)
         return handle
 
     def require(self, *kinds: type) -> None:
         """Refuse a network that has lost a component of these kinds."""
-        for name, kind in self.own_names.items():
-            if kind in kinds and self.block.component(name) is None:
+        for name, component in self.own_components.items():
+            if component.ctype in kinds and self.block.component(name) is None:
                 raise InputError(
                     f"{self.block.name}.{name} was deleted, and the network needs it. Build the "
                     "network again, and change that component's value in place."
@@ -101,16 +115,3 @@ class NetworkHandle:
     def last_solve(self) -> Record:
         """The fields of the last solve; none if the model has changed since."""
         return self._solve[0] if self._solve and self._solve[1].is_current() else {}
-
-    @classmethod
-    def _from_old_pickle(cls, block: BlockData) -> NetworkHandle:
-        """Older pickles keep this state on the block, and their derived bounds as numbers."""
-        state = vars(block)
-        kept = (state[name] for name in ("_config", "_integer", "_instance", "_numbers"))
-        handle = cls.attach(block, *kept)
-        handle.own_constraints = state["_own_constraints"]
-        helpers.declare_derived_bounds(block)
-        for name in parameters.DENSITY_RANGE:
-            if block.component(name) is not None:
-                make_derived(block.component(name))
-        return handle

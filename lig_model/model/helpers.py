@@ -12,8 +12,6 @@ from pyomo.core.base.var import VarData
 from lig_model.equations import formulas as eq
 from lig_model.equations.evaluator import Centralized, Decentralized
 from lig_model.equations.inputs import Inputs, Value, by_period
-from lig_model.model.derived_params import declare_derived, make_derived
-from lig_model.model.implied_bounds import HELPERS
 
 
 def declare_district_width(b: BlockData, p: Inputs) -> None:
@@ -21,19 +19,31 @@ def declare_district_width(b: BlockData, p: Inputs) -> None:
     b.district_size = pyo.Constraint(expr=b.hub_density / eq.hub_density(p, b.district_width) == 1)
 
 
+def define_deficit_std(b: BlockData) -> None:
+    b.deficit_std_definition = pyo.Constraint(expr=b.deficit_std**2 == b.deficit_variance)
+
+
 def declare_residuals(b: BlockData, m: Value, v: Value) -> None:
     """The variables that the two pieces of φ bound.
 
     Q ≤ ν holds if Q ≤ 3m and quadratic ≥ linear. Q ≥ ν holds if Q ≥ 3m or linear ≥ quadratic,
-    which is when some weighted mean of those two gaps is at most 0.
+    which is when the lesser of those two gaps is at most 0.
     """
-    phi, quantity = b.deficit_variance, b.order_quantity
+    phi, quantity = b.piece_variance, b.order_quantity
     _define(b, "quadratic_residual", phi - eq.quadratic_variance(v, quantity))
     _define(b, "linear_residual", phi - eq.linear_variance(m, quantity))
     _define(b, "approach_gap", eq.closest_approach(m) - quantity)  # 3m − Q
-    b.blend = pyo.Var(bounds=(0, 1))
-    between_pieces = b.linear_residual - b.quadratic_residual
-    _define(b, "threshold_gap", b.blend * b.approach_gap + (1 - b.blend) * between_pieces)
+    _define(b, "threshold_gap", threshold_gap(b))
+    b.blend = pyo.Var(bounds=(0, 1), initialize=0.5)  # a released name, which no row uses
+
+
+def threshold_gap(b: BlockData) -> Value:
+    return _like_the_lesser(b.approach_gap, b.linear_residual - b.quadratic_residual)
+
+
+def _like_the_lesser(x: Value, y: Value) -> Value:
+    """Fischer and Burmeister's function. It has the sign of min(x, y), and is smooth off (0, 0)."""
+    return x + y - (x**2 + y**2) ** 0.5
 
 
 def _define(b: BlockData, name: str, expression: Value) -> None:
@@ -49,31 +59,8 @@ def declare_headroom_roots(b: BlockData, p: Inputs) -> None:
         b.transit_limit[z] = headroom - b.headroom_root[z] ** 2 == 0
 
 
-def declare_derived_bounds(b: BlockData) -> None:
-    """Give Q, the bids and the helpers the bounds that the constraints imply."""
-    if names := [name for name in HELPERS if b.component(name) is not None]:
-        floor, ceiling = (
-            declare_derived(b, f"helper_{end}", names) for end in ("floor", "ceiling")
-        )
-        for name in names:
-            b.component(name).bounds = floor[name], ceiling[name]
-    ceilings = {"order_quantity": "order", "bid": "bid", "headroom_root": "headroom"}
-    for name, prefix in ceilings.items():
-        if (param := b.component(f"{prefix}_ceiling")) is not None:  # in an older pickle
-            make_derived(param)
-        elif (variable := b.component(name)) is not None:
-            param = declare_derived(b, f"{prefix}_ceiling", *[b.periods] * variable.is_indexed())
-            for index, entry in variable.items():
-                entry.setub(param[index])
-
-
-def values_at(
-    b: BlockData, design: Centralized | Decentralized, as_start: bool = True
-) -> list[tuple[VarData, Value]]:
-    """Each variable of block `b` and its value in a design, or its values in an array of them.
-
-    A start keeps `blend` off its bounds, at the cost of feasibility where Q = ν.
-    """
+def values_at(b: BlockData, design: Centralized | Decentralized) -> list[tuple[VarData, Value]]:
+    """Each variable of block `b` and its value in a design, or its values in an array of them."""
     values = list(zip(b.bid.values(), design.bids, strict=True)) if design.regulation else []
     if isinstance(design, Decentralized):
         return values
@@ -81,18 +68,16 @@ def values_at(
     quadratic = eq.quadratic_variance(design.v, quantity)
     linear = eq.linear_variance(design.m, quantity)
     to_approach = eq.closest_approach(design.m) - quantity
-    inset = 0.001 * as_start
-    blend = np.where(to_approach < quadratic - linear, 1 - inset, inset)
     values += [
         (b.hub_density, design.hub_density),
         (b.order_quantity, quantity),
         (b.district_width, design.width),
+        (b.piece_variance, phi),
         (b.deficit_std, np.sqrt(phi)),
         (b.quadratic_residual, phi - quadratic),
         (b.linear_residual, phi - linear),
         (b.approach_gap, to_approach),
-        (b.blend, blend),
-        (b.threshold_gap, blend * to_approach + (1 - blend) * (quadratic - linear)),
+        (b.threshold_gap, _like_the_lesser(to_approach, quadratic - linear)),
     ]
     if design.regulation:
         mean = by_period(p.demand_mean, np.ndim(phi))

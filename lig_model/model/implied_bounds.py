@@ -19,14 +19,15 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr import EqualityExpression
 from pyomo.gdp.disjunct import DisjunctData
 
-from lig_model.model.intervals import ANYTHING, Interval, Ranges
+from lig_model.model.ranges import ANYTHING, Range, Ranges
 from lig_model.model.surroundings import Surroundings, entries_in_force, is_in_force, rows_in_force
 
 DEFINED = ("quadratic_residual", "linear_residual", "approach_gap", "threshold_gap")
-HELPERS = ("district_width", "deficit_std", *DEFINED)
+HELPERS = ("district_width", "piece_variance", "deficit_std", *DEFINED)
 
-_NOT_NEGATIVE: Interval = (0.0, math.inf)
+_NOT_NEGATIVE: Range = (0.0, math.inf)
 _MARGIN = 1.5  # keeps a helper's bound from binding, where it would take a constraint's dual
+_BELOW_ZERO = 1e-6  # φ is a square, but intervals can only rule out what is strictly below 0
 _WIDENINGS = (1, 10, 1e3, 1e6)  # of a guess that could not be proved
 
 # Set while the host's constraints are searched. They may name every network, so all networks then
@@ -35,33 +36,20 @@ _searching_host: ContextVar[bool] = ContextVar("searching_host", default=False)
 
 
 class ImpliedBounds:
-    """The values of one network's derived Params, each worked out once."""
+    """The derived bounds of one network's variables, each worked out once."""
 
     def __init__(self, network: BlockData, by_period: bool = True) -> None:
         self._network, self._by_period = network, by_period
         self._surroundings = Surroundings(network)
-        self._ranges = Ranges(implied=self._own_range)
-        self._known: dict[tuple[str, int | None], Interval] = {}
+        self._ranges = Ranges()
+        self._known: dict[tuple[str, int | None], Range] = {}
 
-    def of(self, param: str, index: str | int | None) -> float:
-        match param:
-            case "helper_floor" | "helper_ceiling":
-                return self._range(str(index))[param == "helper_ceiling"]
-            case "least_station_density" | "most_station_density":
-                return self._range("station_density")[param == "most_station_density"]
-            case "order_ceiling":
-                return self._range("order_quantity")[1]
-        name = "bid" if param == "bid_ceiling" else "headroom_root"
-        return self._range(name, int(index or 0))[1] if self._by_period else math.inf
-
-    def _own_range(self, variable: VarData) -> Interval:
-        """Pyomo's hull takes variables' bounds off one by one, while it still reads the others'."""
-        name = variable.parent_component().local_name
-        own = variable.parent_block() is self._network and name in (*HELPERS, "order_quantity")
-        return self._range(name) if own else ANYTHING
-
-    def _range(self, name: str, period: int | None = None) -> Interval:
-        key, plain = (name, period), ANYTHING if name in DEFINED else _NOT_NEGATIVE
+    def range_of(self, name: str, period: int | None = None) -> Range:
+        """The range of a variable, or of the station density that the host decides."""
+        key = name, period
+        plain = ANYTHING if name in (*DEFINED, "piece_variance") else _NOT_NEGATIVE
+        if period is not None and not self._by_period:
+            return plain
         if key not in self._known and not _searching_host.get():
             self._known[key] = plain  # which serves if an edit makes the bound depend on itself
             if name != "station_density" and self._surroundings.may_raise(name, period):
@@ -74,11 +62,11 @@ class ImpliedBounds:
                 self._known[key] = 0.0, self._period_ceiling(name, period)
         return self._known.get(key, plain)
 
-    def _station_density(self) -> Interval:
+    def _station_density(self) -> Range:
         low, high = Ranges(use_values=True).of(self._network.station_density)
         return max(low, 0.0), high
 
-    def _order_quantity(self) -> Interval:
+    def _order_quantity(self) -> Range:
         b, quantity = self._network, self._network.order_quantity
         own = entries_in_force(b.component("truck_limit"))
         if (ceiling := _stated_ceiling(quantity, own)) < math.inf:
@@ -103,7 +91,7 @@ class ImpliedBounds:
         finally:
             _searching_host.reset(token)
 
-    def _district_width(self) -> Interval:
+    def _district_width(self) -> Range:
         b = self._network
         rows, ranges = self._rows("district_size"), self._ranges
         least, most = ranges.of(b.station_density / b.hub_density)
@@ -117,28 +105,45 @@ class ImpliedBounds:
         narrowest = _proved(below, _MARGIN / math.sqrt(least)) if least > 0 else math.inf
         return 1 / narrowest, _proved(beyond, _MARGIN * math.sqrt(most if most > 0 else math.inf))
 
-    def _deficit_std(self) -> Interval:
-        """The larger of its bounds in the two pieces of φ."""
-        b, piece = self._network, self._network.component("piece")
+    def _piece_variance(self) -> Range:
+        b, root_rows = self._network, self._rows("deficit_std_definition")
+        variance, ranges = b.piece_variance, self._ranges.assuming((b.deficit_std, _NOT_NEGATIVE))
+        ceiling = self._ceiling_by_piece(variance, 1)
+        if math.isinf(ceiling):  # the user may have written a piece in deficit_std
+            root = 0.0, self._ceiling_by_piece(b.deficit_std, 2)
+            ceiling = _ceiling(variance, root_rows, ranges.assuming((b.deficit_std, root)), 1)
+
+        def below(depth: float) -> bool:
+            return ranges.assuming((variance, (-math.inf, -depth))).rule_out(root_rows)
+
+        return -_proved(below, _BELOW_ZERO), ceiling
+
+    def _deficit_std(self) -> Range:
+        rows = self._rows("deficit_std_definition")
+        return 0.0, _ceiling(self._network.deficit_std, rows, self._ranges, 2)
+
+    def _ceiling_by_piece(self, variable: VarData, power: int) -> float:
+        """The larger of a variable's upper bounds in the two pieces of φ."""
+        piece = self._network.component("piece")
         if piece is None:
-            return _NOT_NEGATIVE
+            return math.inf
         pieces = [d for d in piece.disjuncts if d.indicator_var.fixed and d.indicator_var.value]
         if piece.active or piece.algebraic_constraint is not None:
             pieces = [d for d in piece.disjuncts if d.active or d.transformation_block is not None]
-        self._ranges.of(b.travel_time)
-        return 0.0, max(map(self._std_in, pieces), default=math.inf)
+        return max((self._ceiling_in(d, variable, power) for d in pieces), default=math.inf)
 
-    def _std_in(self, disjunct: DisjunctData) -> float:
+    def _ceiling_in(self, disjunct: DisjunctData, variable: VarData, power: int) -> float:
         b, rows = self._network, list(rows_in_force(disjunct))
-        ranges = self._ranges.assuming(*((b.component(name), ANYTHING) for name in DEFINED))
+        unknown = [(b.component(name), ANYTHING) for name in (*DEFINED, "piece_variance")]
+        ranges = self._ranges.assuming(*unknown, (b.deficit_std, _NOT_NEGATIVE))
         for name in ("quadratic_residual", "linear_residual"):
             for row in rows:
                 if row.equality and row.body is b.component(name):
                     ranges = ranges.assuming((row.body, (row.lb, row.ub)))
-                    return _ceiling(b.deficit_std, self._rows(f"{name}_definition"), ranges, 2)
-        return _ceiling(b.deficit_std, [row for row in rows if row.equality], ranges, 2)
+                    return _ceiling(variable, self._rows(f"{name}_definition"), ranges, power)
+        return _ceiling(variable, [row for row in rows if row.equality], ranges, power)
 
-    def _defined(self, name: str) -> Interval:
+    def _defined(self, name: str) -> Range:
         variable = self._network.component(name)
         for row in self._rows(f"{name}_definition"):
             if isinstance(row.expr, EqualityExpression) and row.expr.args[0] is variable:
@@ -156,7 +161,6 @@ class ImpliedBounds:
             or not (is_in_force(rows[period]) or self._linearized)
         ):
             return math.inf
-        self._ranges.of(b.firm_power[period] if name == "bid" else b.travel_time)
         return _ceiling(b.component(name)[period], [rows[period]], self._ranges, power)
 
     def _rows(self, name: str) -> list[ConstraintData]:

@@ -11,7 +11,7 @@ from pyomo.gdp import Disjunct
 from lig_model.errors import DataWarning, InputError
 from lig_model.instance import Instance, InstanceLike, load
 from lig_model.model import parameters, reading
-from lig_model.model.derived_params import holding_bounds
+from lig_model.model.derived_bounds import BoundParam, holding_bounds
 from lig_model.model.handle import NetworkHandle
 from lig_model.model.result import Result, result_of
 from lig_model.search.matching import matched_inputs
@@ -20,6 +20,14 @@ from lig_solvers.interface import SOLVED
 
 class NetworkData(BlockData):
     """One network."""
+
+    helper_floor = BoundParam()
+    helper_ceiling = BoundParam()
+    order_ceiling = BoundParam()
+    bid_ceiling = BoundParam()
+    headroom_ceiling = BoundParam()
+    least_station_density = BoundParam()
+    most_station_density = BoundParam()
 
     @property
     def instance(self) -> Instance:
@@ -45,7 +53,8 @@ class NetworkData(BlockData):
         if getattr(self.component("piece"), "algebraic_constraint", None) is not None:
             warnings.warn(
                 f"{self.name} is transformed, so its big-M values or hull bounds are still those "
-                "of the old inputs, and may cut off the optimum. Update before you transform.",
+                "of the old inputs. solve_model refuses it if they may cut off the optimum, but "
+                "other solvers cannot tell. Update before you transform.",
                 DataWarning,
                 stacklevel=2,
             )

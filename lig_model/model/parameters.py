@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import fields, replace
 from functools import cache
 
@@ -18,12 +20,13 @@ from lig_model.equations.configuration import Configuration
 from lig_model.equations.inputs import PER_PERIOD, Inputs, Value
 from lig_model.errors import DataWarning, InputError
 from lig_model.instance import Instance
-from lig_model.model.derived_params import declare_derived
-from lig_model.model.intervals import Ranges
+from lig_model.model.derived_bounds import note_bounds
+from lig_model.model.derived_value import Derived
+from lig_model.model.ranges import Ranges
 from lig_solvers.checking.gate import Reading
 from lig_solvers.reading.inspection import starting_value
 
-DENSITY_RANGE = ("least_station_density", "most_station_density")
+FOLLOWERS = ("average_mean", "sizing_mean", "onsite_z")  # see followers.py
 
 _MOVE_THE_OPTIMUM = ("station_density", "demand_factor", "regulation_price")
 _NEVER_USED = {
@@ -37,6 +40,8 @@ _HUB_ONLY = {"max_stations_per_hub", "average_mean", "hub_power", "truck_speed",
 _HUB_ONLY |= {"hub_cost", "truck_cost", "station_z", "hub_z", "regulation_z", "printed_variance"}
 _REGULATION_ONLY = {"regulation_z", "regulation_price", "eta", "printed_variance"}
 
+_being_set: ContextVar[bool] = ContextVar("being_set", default=False)
+
 
 @cache
 def used_inputs(config: Configuration) -> dict[str, str]:
@@ -49,7 +54,11 @@ def used_inputs(config: Configuration) -> dict[str, str]:
 
 
 def declare(
-    b: BlockData, config: Configuration, numbers: Inputs, decided: Mapping[str, Value]
+    b: BlockData,
+    config: Configuration,
+    numbers: Inputs,
+    decided: Mapping[str, Value],
+    after_edit: Callable[..., bool],
 ) -> Inputs:
     """Declare the inputs on a block, and return them as symbols. The host has `decided` some."""
     b.periods = pyo.Set(initialize=list(range(len(numbers.demand_mean))))
@@ -60,15 +69,15 @@ def declare(
             value = dict(enumerate(decided[name])) if index else decided[name]
             component = pyo.Expression(*index, initialize=value, doc=doc)
         else:
-            component = pyo.Param(*index, mutable=True, within=pyo.Reals, initialize=1.0, doc=doc)
-        b.add_component(name, component)
+            component = pyo.Param(
+                *index, mutable=True, within=pyo.Reals, initialize=1.0, validate=after_edit, doc=doc
+            )
+        with _setting():
+            b.add_component(name, component)
         symbols[name] = list(component.values()) if index else component
     if "demand_factor" in decided:
         b.demand_factor = pyo.Expression(expr=decided["demand_factor"])
         symbols["demand_scale"] = b.demand_scale * b.demand_factor
-    if "station_density" in decided and config.centralized:
-        for name in DENSITY_RANGE:
-            declare_derived(b, name)
     return replace(numbers, **symbols)
 
 
@@ -76,11 +85,25 @@ def host_decides(b: BlockData, name: str) -> bool:
     return getattr(b.component(name), "ctype", None) is pyo.Expression
 
 
-def station_density_range(b: BlockData) -> tuple[pyo.Param, pyo.Param]:
-    """The least and the greatest ρs, which differ only if the host decides it."""
-    if host_decides(b, "station_density"):
-        return b.least_station_density, b.most_station_density
-    return b.station_density, b.station_density
+def is_being_set() -> bool:
+    """Whether it is the package, and not the user, that is giving the Params their values."""
+    return _being_set.get()
+
+
+@contextmanager
+def _setting() -> Iterator[None]:
+    token = _being_set.set(True)
+    try:
+        yield
+    finally:
+        _being_set.reset(token)
+
+
+def note_hub_density_bounds(b: BlockData) -> None:
+    """Where the bounds of ρc are Params, nothing of ours sees a transformation read them."""
+    if b.component("hub_density") is not None and not host_decides(b, "station_density"):
+        most = b.station_density.value
+        note_bounds(b, "hub_density", (most / (b.max_stations_per_hub.value or math.nan), most))
 
 
 def set_values(b: BlockData, config: Configuration, instance: Instance, numbers: Inputs) -> None:
@@ -88,8 +111,12 @@ def set_values(b: BlockData, config: Configuration, instance: Instance, numbers:
         value = getattr(numbers, name)
         if name in PER_PERIOD:
             param.store_values(dict(enumerate(value.tolist())), check=False)
+        elif name in FOLLOWERS:
+            param.set_value(Derived(value))
         elif param.value != value:
-            param.set_value(float(value))
+            with _setting():
+                param.set_value(float(value))
+    note_hub_density_bounds(b)
     matched = not config.centralized and instance.service.onsite_stockout == "matched"
     if matched and any(host_decides(b, name) for name in _MOVE_THE_OPTIMUM):
         warnings.warn(
@@ -105,6 +132,7 @@ def current_values(b: BlockData, config: Configuration, numbers: Inputs) -> Inpu
     """`numbers`, with the Params as they stand and the values of what the host decides."""
     now = {name: _values(param) for name, param in _params(b, config).items()}
     now["peak_mean"] = now["demand_mean"].max()
+    now.setdefault("average_mean", now["demand_mean"].mean())
     if host_decides(b, "station_density"):
         now["station_density"] = _positive_value(b.station_density)
     if host_decides(b, "demand_factor"):
@@ -114,17 +142,28 @@ def current_values(b: BlockData, config: Configuration, numbers: Inputs) -> Inpu
     return replace(numbers, **now)
 
 
+def edited_values(b: BlockData, config: Configuration, numbers: Inputs) -> dict[str, Value]:
+    """The values of the Params that the user has changed from these `numbers`."""
+    values = {name: _values(param) for name, param in _params(b, config).items()}
+    return {
+        name: value
+        for name, value in values.items()
+        if not isinstance(value, Derived) and np.any(value != getattr(numbers, name))
+    }
+
+
 def set_by_hand(b: BlockData, config: Configuration, old: Inputs, new: Inputs) -> list[str]:
     """The Params that the user has changed from the `old` inputs, and that `new` would change."""
     return [
-        param.name
-        for name, param in _params(b, config).items()
-        if np.any(((now := _values(param)) != getattr(old, name)) & (now != getattr(new, name)))
+        b.component(name).name
+        for name, now in edited_values(b, config, old).items()
+        if np.any((now != getattr(old, name)) & (now != getattr(new, name)))
     ]
 
 
 def _params(b: BlockData, config: Configuration) -> dict[str, pyo.Param]:
-    return {name: b.component(name) for name in used_inputs(config) if not host_decides(b, name)}
+    found = {name: b.component(name) for name in used_inputs(config)}
+    return {name: c for name, c in found.items() if c is not None and c.ctype is pyo.Param}
 
 
 def _values(param: pyo.Param) -> Value:

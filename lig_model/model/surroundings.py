@@ -13,6 +13,8 @@ from pyomo.gdp.disjunct import DisjunctionData
 from pyomo.gdp.util import get_transformed_constraints
 from pyomo.repn import generate_standard_repn
 
+from lig_solvers.pyomo_private import transformation_of
+
 
 class Surroundings:
     """Each property is worked out when it is first needed. Other networks are left out."""
@@ -39,7 +41,7 @@ class Surroundings:
     @cached_property
     def other_networks(self) -> list[BlockData]:
         blocks = (inner for block in self._blocks(True) for inner in _inner_blocks(block))
-        return [block for block in blocks if _is_network(block) and block is not self._network]
+        return [block for block in blocks if is_network(block) and block is not self._network]
 
     @cached_property
     def rows(self) -> list[ConstraintData]:
@@ -64,7 +66,7 @@ class Surroundings:
         disjunct = next((block for block in self.ancestors if block.ctype is Disjunct), None)
         raised = set()
         for block in [] if disjunct is None else self._blocks(True, without=disjunct):
-            for row in rows_in_force(block, False):
+            for row in () if transformation_of(block) else rows_in_force(block, False):
                 if row.body.polynomial_degree() == 1:
                     terms = generate_standard_repn(row.body)
                     for variable, slope in zip(terms.linear_vars, terms.linear_coefs, strict=True):
@@ -82,7 +84,7 @@ class Surroundings:
                         inner.active or inner.transformation_block is not None
                     )
                 else:
-                    wanted = inner.active and not _is_network(inner)
+                    wanted = inner.active and not is_network(inner)
                 if inner is not without and (wanted or id(inner) in around):
                     found.append(inner)
         return found
@@ -92,7 +94,7 @@ def _inner_blocks(block: BlockData) -> Iterator[BlockData]:
     return block.component_data_objects((pyo.Block, Disjunct), descend_into=False)
 
 
-def _is_network(block: BlockData) -> bool:
+def is_network(block: BlockData) -> bool:
     return block.parent_component().__class__.__name__.endswith("SwapNetwork")
 
 

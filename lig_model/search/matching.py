@@ -26,7 +26,10 @@ def matched_inputs(
     p = Inputs.of(instance, configuration)
     if configuration.centralized or instance.service.onsite_stockout != "matched":
         return p
-    regulation = configuration.regulation
+    return with_matched_stockout(p, configuration.regulation, integer)
+
+
+def with_matched_stockout(p: Inputs, regulation: bool, integer: bool) -> Inputs:
     best = line_search.search(p, regulation, integer)
     if not np.isfinite(best.cost[0]):
         raise NothingToMatch(NOTHING_TO_MATCH)

@@ -12,7 +12,7 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 from lig_model.checks import one_of
 from lig_model.errors import InputError
 from lig_model.files.output import write_text
-from lig_model.model.derived_params import holding_bounds
+from lig_model.model.derived_bounds import holding_bounds
 from lig_model.model.network import networks_in
 from lig_model.solving.gams_names import GamsLabeler
 from lig_solvers.interface import LOCK

@@ -10,6 +10,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.var import VarData
 
 from lig_model.errors import InputError
+from lig_model.model.derived_bounds import refresh_for_solve
 from lig_model.model.handle import NetworkHandle
 from lig_model.solving.choices import Choice, PieceChoice
 from lig_solvers.checking.gate import Gate, Reading
@@ -23,7 +24,14 @@ _MOST_SINGLE_BIDS = 48  # up to this many unpaid bids are withdrawn one by one, 
 
 @dataclass
 class Job:
-    """The fields are the arguments of `solve_with`."""
+    """Most fields are the arguments of `solve_model`.
+
+    Attributes:
+        assisted: Whether another solver may supply a start or the answer. Without, as in a
+            benchmark, it may only refute a verdict.
+        loads: Whether the `solution` goes into the model.
+        known: The model as it was read before, if it cannot have changed.
+    """
 
     model: BlockData
     networks: list[NetworkHandle]
@@ -32,16 +40,17 @@ class Job:
     formulation: str = "branches"
     starts: int | None = None
     warm_start: bool = False
-    assisted: bool = False
+    assisted: bool = True
     keep_best: bool = False
-    known: ModelProblem | None = None  # the model as it was read before, if it cannot have changed
+    loads: bool = True
+    known: ModelProblem | None = None
+    solution: Attempt | None = None
 
     def __post_init__(self) -> None:
-        for network in self.networks:
-            network.require(pyo.Var, pyo.Param)
         self.centralized = [network for network in self.networks if network.config.centralized]
         whole = [q for network in self.centralized for q in _whole_quantity(network, self.integer)]
         self.problem = self.known or ModelProblem(self.model, whole)
+        refresh_for_solve(self.problem.parameters, [network.block for network in self.networks])
         if not self.problem.objectives:
             raise Declined("The model needs exactly one active Objective, and has none.")
         used = set(map(id, self.problem.variables))
@@ -73,8 +82,11 @@ class Job:
     def gate(self) -> Gate:
         return Gate(self.problem, self.hints | self.flat.floors)
 
-    def load(self, attempt: Attempt) -> None:
-        if self.model.component("dual") is None:
+    def load(self, attempt: Attempt, add_dual: bool = True) -> None:
+        self.solution = attempt
+        if not self.loads:
+            return
+        if add_dual and self.model.component("dual") is None:
             # Not IMPORT, which would make Pyomo's own solvers fail if they have no duals.
             self.model.dual = pyo.Suffix(direction=pyo.Suffix.LOCAL)
         self.problem.load(attempt)

@@ -20,6 +20,7 @@ MOST_ENUMERATED = 8  # combinations of disjuncts
 _FEW = 6  # up to this many networks, each one's every start is tried in turn
 _MOST_NODES = 200  # of branch and bound, once it has a solution
 _WHOLE = 1e-7
+_ROUNDED = "Q was rounded, and not searched to the end, so a better whole Q may exist."
 
 Options = tuple[int, ...]
 
@@ -293,7 +294,10 @@ class PieceSearch:
             incumbent = self.best(leaves) if leaves else None
             if incumbent and incumbent.attempt.solved:
                 nodes += 1
-                if nodes > _MOST_NODES or not self._beats(node, incumbent):
+                if not self._beats(node, incumbent):
+                    continue
+                if nodes > _MOST_NODES:
+                    self.note = _ROUNDED
                     continue
             values = {id(v): node.attempt.point[id(v)] for v in self.whole}
             key, value = max(values.items(), key=lambda item: abs(item[1] - round(item[1])))

@@ -15,7 +15,7 @@ from lig_model.equations.inputs import Inputs
 from lig_model.instance import Instance
 from lig_model.model import parameters
 from lig_model.model.block import build_model
-from lig_model.model.derived_params import holding_bounds
+from lig_model.model.derived_bounds import holding_bounds
 from lig_model.model.handle import NetworkHandle
 from lig_model.model.result import Result, result_of
 from lig_model.search.matching import NothingToMatch, matched_inputs
@@ -42,7 +42,7 @@ def solve_again(
             kept = _kept_model(configuration, instance.periods, integer)
             network = kept.updated(instance, p)
             with holding_bounds([network.block], by_period=False):
-                job = Job(kept.model, [network], settings, known=kept.problem)
+                job = Job(kept.model, [network], settings, assisted=False, known=kept.problem)
                 kept.problem = job.problem
                 design, outcome = scored(network, conclude(job, routes.answer_of(job, "ipopt")))
         if outcome.status in SOLVED and not outcome.message:

@@ -10,7 +10,7 @@ from functools import cache
 
 from pyomo.core.expr import AbsExpression
 
-from lig_model.model.derived_params import holding_bounds
+from lig_model.model.derived_bounds import holding_bounds
 from lig_model.solving.choices import PieceChoice
 from lig_model.solving.failures import no_point_found
 from lig_model.solving.host_search import HostSearch

@@ -5,13 +5,18 @@ from __future__ import annotations
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
+import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
 from lig_model.checks import check_number, one_of, suggest
 from lig_model.errors import InputError
-from lig_model.model.derived_params import holding_bounds
+from lig_model.model.derived_bounds import holding_bounds
+from lig_model.model.followers import follow_inputs
 from lig_model.model.network import networks_in
+from lig_model.model.refusals import refuse_idle_edits
+from lig_model.model.transformations import refuse_stale_transformation
 from lig_model.solving import routes, unedited
 from lig_model.solving.conclusion import conclude
 from lig_model.solving.job import Job
@@ -57,44 +62,26 @@ def solve_model(
         Declined: The solver cannot take this model. The message says why.
     """
     settings = checked_settings(solver, formulation, options, time_limit, iteration_limit, tee)
-    check_number("starts", starts, 1, whole=True, optional=True)
-    return solve_with(
-        model, solver, settings, formulation, integer, starts, warm_start, keep_best=keep_best
-    )
+    wishes = {"integer": integer, "warm_start": warm_start, "keep_best": keep_best}
+    return solved_job(model, solver, settings, formulation, starts=starts, **wishes)[1]
 
 
-def solve_with(
-    model: BlockData,
-    solver: Solver,
-    settings: Settings,
-    formulation: str = "branches",
-    integer: bool = False,
-    starts: int | None = None,
-    warm_start: bool = False,
-    assisted: bool = True,
-    keep_best: bool = False,
-) -> Outcome:
-    """`solve_model` with checked arguments.
-
-    Without `assisted`, as in a benchmark, another solver may refute a verdict but never supplies
-    a start or the answer.
-    """
+def solved_job(
+    model: BlockData, solver: Solver, settings: Settings, formulation: str, **wishes: Any
+) -> tuple[Job, Outcome]:
+    """`solve_model` with checked settings. The `wishes` are further fields of the `Job`."""
+    check_number("starts", wishes.get("starts"), 1, whole=True, optional=True)
     solver, settings = _built_in(solver, settings)
     with LOCK:
         networks = networks_in(model)
+        for network in networks:
+            network.require(pyo.Var, pyo.Param)
+            follow_inputs(network)
+            refuse_idle_edits(network)
+        refuse_stale_transformation(model, networks)
         plain_nlp = solver in ("ipopt", *unedited.NAMES) and formulation == "branches"
         with holding_bounds((network.block for network in networks), by_period=not plain_nlp):
-            job = Job(
-                model,
-                networks,
-                settings,
-                integer,
-                formulation,
-                starts,
-                warm_start,
-                assisted,
-                keep_best,
-            )
+            job = Job(model, networks, settings, formulation=formulation, **wishes)
             try:
                 outcome = (
                     unedited.solve_unedited(job, solver)
@@ -104,11 +91,11 @@ def solve_with(
             except OptionError as error:
                 raise InputError(str(error)) from None
         outcome = replace(outcome, seconds=time.perf_counter() - settings.started)
-        if networks:
+        if networks and job.loads:
             snapshot, fields = Snapshot(job.problem), outcome.for_result()
             for network in networks:
                 network.record_solve(fields, snapshot)
-    return outcome
+    return job, outcome
 
 
 def checked_settings(

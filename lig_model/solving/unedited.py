@@ -17,9 +17,8 @@ from lig_model.equations.inputs import Inputs
 from lig_model.equations.limits import why_infeasible
 from lig_model.errors import InputError
 from lig_model.files.output import Record
-from lig_model.model import helpers
 from lig_model.model.block import SwapNetwork
-from lig_model.model.derived_params import holding_bounds
+from lig_model.model.derived_bounds import BOUND_PARAMS, holding_bounds
 from lig_model.model.handle import NetworkHandle
 from lig_model.model.implied_bounds import HELPERS
 from lig_model.search import interval_proof, line_search
@@ -143,7 +142,7 @@ def solve_unedited(job: Job, solver: str) -> Outcome:
     design, outcome = solve_inputs(solver, p, network.config, integer, job.settings, job.keep_best)
     if design is None:
         return outcome
-    values = helpers.values_at(network.block, design, as_start=False)
+    values = network.values_at(design)
     point = {id(variable): float(x) for variable, x in values}
     if isinstance(design, Centralized):
         point[id(network.block.linear.binary_indicator_var)] = float(design.linear)
@@ -152,7 +151,7 @@ def solve_unedited(job: Job, solver: str) -> Outcome:
     attempt = Gate(job.problem, job.hints).checked(attempt)
     if not attempt.solved:
         return replace(outcome, status="error", objective=None, message=attempt.message)
-    job.problem.load(attempt)
+    job.load(attempt, add_dual=False)
     return outcome
 
 
@@ -175,9 +174,7 @@ def _edit(model: BlockData, networks: list[NetworkHandle]) -> str | None:
     with holding_bounds([network, fresh.network], by_period=False):
         ours, theirs = _fingerprint(network), _fingerprint(fresh.network)
     # The helpers come last, as their bounds follow whatever else was edited.
-    for name in sorted(
-        {**ours, **theirs}, key=lambda name: name in HELPERS or name.startswith("helper_")
-    ):
+    for name in sorted({**ours, **theirs}, key=lambda name: name in HELPERS):
         if ours.get(name) != theirs.get(name):
             change = "added" if name not in theirs else "changed, fixed or removed"
             return f"{network.name}.{name} was {change}"
@@ -201,4 +198,5 @@ def _fingerprint(network: BlockData) -> dict[str, object]:
     }
     found |= {name(v): (v.bounds, v.fixed, v.is_continuous()) for v in active(network, pyo.Var)}
     params = network.component_objects(pyo.Param, descend_into=False)
-    return found | {name(param): param.extract_values() for param in params}
+    inputs = (param for param in params if param.local_name not in BOUND_PARAMS)
+    return found | {name(param): param.extract_values() for param in inputs}

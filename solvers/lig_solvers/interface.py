@@ -74,6 +74,15 @@ class Settings:
 
 
 @dataclass(frozen=True)
+class Multipliers:
+    """By the id of a constraint or a variable: the objective's change for one more of its bound."""
+
+    duals: Mapping[int, float]
+    at_lower: Mapping[int, float]
+    at_upper: Mapping[int, float]
+
+
+@dataclass(frozen=True)
 class Task:
     """One run of a solver."""
 
@@ -82,6 +91,7 @@ class Task:
     ) = ()  # the chosen ones; None leaves the choice to the solver
     start: Point = field(default_factory=dict)  # other variables start at their own values
     bounds: Bounds = field(default_factory=dict)  # on top of the variables' own
+    multipliers: Multipliers | None = None  # for a warm start
 
 
 @dataclass

@@ -43,10 +43,10 @@ def test_an_edit_equals_the_instance_that_says_the_same(edit, changes, solve):
 @pytest.mark.parametrize("formulation", ["branches", "bigm", "hull"])
 @pytest.mark.parametrize("replaced", [False, True])
 def test_a_definition_can_be_rewritten(formulation, replaced):
-    """With φ = 0.0001 √φ², the variable is 100 times as large, and zC makes up for it."""
+    """With 10,000 times the variance, its root is 100 times as large, and zC makes up for it."""
     model = lig.build_model(case("scale-5"), "centralized")
     n = model.network
-    n.deficit_variance.set_value(1e-4 * n.deficit_std**2)
+    n.deficit_variance.set_value(1e4 * n.piece_variance)
     n.hub_z = n.hub_z.value / 100
     if replaced:
         n.quadratic_residual_definition.deactivate()
@@ -113,7 +113,7 @@ CHANGES = {
     "a derived Param": lambda m: m.network.order_ceiling.set_value(29),
     "the host's Param": lambda m: m.most.set_value(4),
     "a bound": lambda m: m.network.order_quantity.setlb(2),
-    "a domain": lambda m: setattr(m.network.blend, "domain", pyo.NonNegativeReals),
+    "a domain": lambda m: setattr(m.network.deficit_std, "domain", pyo.NonNegativeReals),
     "a fixing": lambda m: m.network.order_quantity.fix(),
     "a term": lambda m: m.network.costs.__setitem__("land", 1),
     "an expression": lambda m: m.network.costs["hubs"].set_value(0),

@@ -20,7 +20,8 @@ from pyomo.core.base.sos import SOSConstraintData
 from pyomo.core.base.var import VarData
 
 from lig_solvers.interface import FEASIBILITY, Attempt, Point
-from lig_solvers.reading.expressions import Fold, Node, apply_operation
+from lig_solvers.pyomo_private import apply_operation
+from lig_solvers.reading.expressions import Fold, Node
 from lig_solvers.reading.inspection import limits
 from lig_solvers.reading.problem import ModelProblem, Row
 

@@ -4,20 +4,18 @@ from collections.abc import Callable, Iterable, Sequence
 from operator import attrgetter, is_
 
 from pyomo.common.numeric_types import native_types
+from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ComponentData
 from pyomo.core.base.var import VarData
 
 from lig_solvers.interface import Declined
+from lig_solvers.pyomo_private import STORED_BOUNDS, STORED_VALUE, stored_bounds
 from lig_solvers.reading.expressions import Fold, Node
 from lig_solvers.reading.problem import ModelProblem, active_parts
 
 
 class Snapshot:
-    """A problem's parts, and all that they hold. It stays valid in a clone or a pickle.
-
-    It reads Pyomo's stored values and bounds directly, as the public properties make new objects
-    on each call, which could not be compared by identity.
-    """
+    """A problem's parts, and all that they hold. It stays valid in a clone or a pickle."""
 
     def __init__(self, problem: ModelProblem) -> None:
         self._model, self._parts = problem.model, _parts(problem.model)
@@ -29,20 +27,24 @@ class Snapshot:
             values.append,
             lambda node, _: named.append(node) if node.is_named_expression_type() else None,
         )
-        for bounds in map(attrgetter("_lb", "_ub"), numeric):
+        for bounds in map(stored_bounds, numeric):
             for bound in bounds:
                 if type(bound) not in native_types:
                     visit(bound)
         self._watched = {
-            "_value": [leaf for leaf in values if hasattr(leaf, "_value")],
+            STORED_VALUE: [leaf for leaf in values if hasattr(leaf, STORED_VALUE)],
             "fixed": leaves,
-            **dict.fromkeys(("_lb", "_ub", "domain"), numeric),
+            **dict.fromkeys((*STORED_BOUNDS, "domain"), numeric),
             "expr": [*named, *(row.constraint for row in problem.rows), *problem.logic],
             "sense": problem.objectives,
             "xor": problem.disjunctions,
         }
         self._groups = [*problem.disjunctions, *problem.sos]
         self._state = list(self._read())
+
+    @property
+    def model(self) -> BlockData:
+        return self._model
 
     def is_current(self) -> bool:
         try:

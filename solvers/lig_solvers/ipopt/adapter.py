@@ -94,10 +94,14 @@ class IpoptAdapter:
             )
 
         self._runs = []
+        if task.multipliers is not None:
+            sub.start_from(task.multipliers)
         options = _NEAR_START if task.start else {}
         ending = self._run(sub, run, options)
-        if task.start and ending.status == "limit" and not self._stopped_by_user():
-            ending = self._run(sub, run, _DIAGNOSIS)
+        if ending.status == "limit" and not self._stopped_by_user():
+            again = self._run(sub, run, _DIAGNOSIS)
+            # From a start of unknown size, the diagnosis may take large values for divergence.
+            ending = again if task.start or again.status != "unbounded" else ending
         ending = self._rescaled(self._nudged(ending, options))
         if ending.status == "error":
             again = self._run(sub, run, {**options, **_NO_INTERIOR})

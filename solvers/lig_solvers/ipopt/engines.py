@@ -102,7 +102,10 @@ class Cyipopt:
                 self._problem.add_option(name, value)
             _add_user_options(self._problem.add_option, self._settings)
             began = time.perf_counter()
-            x, info = self._problem.solve(self._sub.x0)
+            sub = self._sub
+            x, info = self._problem.solve(
+                sub.x0, sub.row_multipliers, sub.lower_multipliers, sub.upper_multipliers
+            )
             seconds = time.perf_counter() - began
             text = log.echo() if log else ""
         status = _status_of(info["status"], self._settings)
@@ -203,7 +206,8 @@ def _run_casadi(sub: Subproblem, settings: Settings, defaults: dict[str, OptionV
     except RuntimeError:
         raise OptionError(f"IPOPT refuses the options {dict(settings.options)}.") from None
     began = time.perf_counter()
-    answer = solver(x0=sub.x0, lbx=sub.lower, ubx=sub.upper, lbg=sub.low, ubg=sub.high)
+    warm = {"lam_g0": sub.row_multipliers, "lam_x0": sub.upper_multipliers - sub.lower_multipliers}
+    answer = solver(x0=sub.x0, lbx=sub.lower, ubx=sub.upper, lbg=sub.low, ubg=sub.high, **warm)
     seconds = time.perf_counter() - began
     stats = solver.stats()
     ending = stats["return_status"]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from lig_solvers.interface import Multipliers
 from lig_solvers.ipopt.redundancy import dependent_rows
 from lig_solvers.numeric.derivatives import Derivatives, finite
 from lig_solvers.numeric.nlp import Array
@@ -40,6 +41,8 @@ class Subproblem:
         self.x_scale = typical[self.free]
 
         self.x0 = self.start[self.free] / self.x_scale
+        self.row_multipliers = np.zeros(len(self.rows))  # these three serve a warm start
+        self.lower_multipliers = self.upper_multipliers = np.zeros(len(self.free))
         self.lower = presolve.lower[self.free] / self.x_scale
         self.upper = presolve.upper[self.free] / self.x_scale
         self.low, self.high = at.low[self.rows] * self.g_scale, at.high[self.rows] * self.g_scale
@@ -70,6 +73,23 @@ class Subproblem:
         self.x0 = self.start[self.free] / self.x_scale
         self.at.move_to(self.start)
         self._values_at = self._slopes_at = b""
+
+    def start_from(self, given: Multipliers) -> None:
+        """Take a warm start's multipliers, in IPOPT's signs and in this problem's scale."""
+        at, nlp = self.at, self.at.nlp
+        by_row = -nlp.sign * np.array([given.duals.get(id(c), 0) for c in nlp.constraints], float)
+        lower, upper = (
+            nlp.sign * np.array([side.get(id(v), 0) for v in nlp.variables], float)
+            for side in (given.at_lower, given.at_upper)
+        )
+        # A row that presolve made a bound passes its multiplier on to that bound.
+        removed = np.where(self.presolve.rows, 0, by_row)
+        pressure = finite(at.lagrangian_gradient(0 * removed) - at.lagrangian_gradient(removed))
+        self.row_multipliers = by_row[self.rows] * self.f_scale / self.g_scale
+        lower = lower.clip(min=0) + pressure.clip(min=0)
+        upper = -(upper.clip(max=0) + pressure.clip(max=0))
+        self.lower_multipliers = lower[self.free] * self._gradient_scale
+        self.upper_multipliers = upper[self.free] * self._gradient_scale
 
     def objective(self, x: Array) -> float:
         self._update_values(x)

@@ -13,11 +13,6 @@ Node: TypeAlias = NumericValue | ExpressionBase  # a variable, a Param, or an op
 T = TypeVar("T")
 
 
-def apply_operation(node: Node, values: list[float]) -> float:
-    """A node's operation on numbers in place of its arguments, as Pyomo's own visitors do it."""
-    return node._apply_operation(values)  # noqa: SLF001
-
-
 class Fold(Generic[T]):
     """Computes a value for an expression from its leaves up. A shared node is visited once."""
 

@@ -41,8 +41,8 @@ class Reformulation:
         for variable in problem.variables:
             twin, (low, high) = self.copy_of(variable), limits(variable)
             twin.bounds = low, high
-            if problem.is_whole(variable) and not twin.is_integer():
-                twin.domain = pyo.Integers
+            if variable.is_continuous():  # its domain's bounds are among those just given
+                twin.domain = pyo.Integers if problem.is_whole(variable) else pyo.Reals
         self._settle_constant_rows()
 
     def copy_of(self, component: ComponentData) -> ComponentData:

@@ -17,7 +17,8 @@ from lig_solvers.interface import Declined, Task
 from lig_solvers.numeric.derivatives import Mask, finite
 from lig_solvers.numeric.flat import FlatProblem
 from lig_solvers.numeric.nlp import Array
-from lig_solvers.reading.expressions import Fold, Node, apply_operation
+from lig_solvers.pyomo_private import apply_operation
+from lig_solvers.reading.expressions import Fold, Node
 
 Term: TypeAlias = "float | scip.Expr | scip.scip.GenExpr"
 

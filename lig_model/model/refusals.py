@@ -1,0 +1,41 @@
+"""The edits that cannot take effect. A solve refuses them, and says what to do instead."""
+
+from __future__ import annotations
+
+import math
+
+from pyomo.core.expr import identify_variables
+
+from lig_model.errors import InputError
+from lig_model.model.handle import NetworkHandle
+
+
+def refuse_idle_edits(network: NetworkHandle) -> None:
+    """Refuse an edit that some of the network's equations would not see."""
+    b = network.block
+    for name, component in network.own_components.items():
+        now = b.component(name)
+        if now is not None and now is not component:
+            raise InputError(
+                f"{now.name} was replaced, but the network's equations still use the old one. "
+                "Build the network again, and change that component's value in place."
+            )
+    if not network.config.centralized:
+        return
+    if b.component("threshold") is not None and b.threshold.expr is not network.threshold:
+        raise InputError(
+            f"{b.threshold.name} was edited, but it only reports ν. To move the threshold, edit "
+            "quadratic.before_crossing, quadratic.before_approach and linear.past_threshold."
+        )
+    variance = b.component("deficit_variance")
+    if variance is not None and any(v is b.deficit_std for v in identify_variables(variance)):
+        raise InputError(
+            f"{variance.name} contains deficit_std, which is its own root. Write it in "
+            "piece_variance, as in deficit_variance.set_value(4 * network.piece_variance)."
+        )
+    mean = sum(entry.value for entry in b.demand_mean.values()) / len(b.periods)
+    if not math.isclose(b.average_mean.value, mean, rel_tol=1e-9):
+        raise InputError(
+            f"{b.average_mean.name} is {b.average_mean.value:g}, but the mean of demand_mean is "
+            f"{mean:g}. Build the network again, and edit demand_mean or demand_scale instead."
+        )

@@ -4,10 +4,9 @@ use_directory_urls: false # so that the built pages open from a folder
 exclude_docs: |
   *.py
   __pycache__
-hooks: [docs/hooks.py]
 
 theme:
-  name: material
+  variant: classic
   font: false
   features: [navigation.sections, navigation.footer, content.code.copy]
 extra_css: [style.css]
@@ -32,15 +31,11 @@ plugins:
             docstring_options: { warn_missing_types: false }
 
 markdown_extensions:
+  - docs.additions:Additions
   - tables
   - toc: { permalink: true }
   - pymdownx.highlight
   - pymdownx.superfences
-
-validation:
-  omitted_files: warn
-  unrecognized_links: warn
-  anchors: warn
 
 nav:
   - Start here: index.md

@@ -36,6 +36,11 @@ def test_every_key_and_public_name_is_documented():
     assert all(getattr(lig, name) for name in lig.__all__)
 
 
+def test_every_page_is_in_the_navigation():
+    listed = re.findall(r"\S+\.md$", text_of(ROOT / "mkdocs.yml"), re.MULTILINE)
+    assert sorted(ROOT / "docs" / name for name in listed) == PAGES[1:]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\(([^)#:]+)[)#]", text_of(page))

@@ -101,7 +101,8 @@ def test_the_sum_of_an_array(terms):
         lambda x, y: x * y - 3 * x**2,
         lambda x, y: (2 - x) / y + 1 / x,
         lambda x, y: (x * y) ** 0.5 / 4,
-        lambda x, y: (x - y).positive_part() - x / 2,
+        lambda x, y: (x - y).positive_part(),
+        lambda x, y: (x - y).positive_part() - x + y,
         lambda x, y: (x - y).positive_part() ** 0.5,
     ],
 )

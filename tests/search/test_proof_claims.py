@@ -7,6 +7,7 @@ import pytest
 
 import lig_model as lig
 from lig_model.equations.configuration import Configuration
+from lig_model.equations.evaluator import widest
 from lig_model.equations.inputs import Inputs
 from lig_model.equations.interval import Interval
 from lig_model.search import interval_proof, line_search
@@ -69,8 +70,8 @@ def test_a_proof_whose_boxes_are_too_small_to_split_has_not_finished(monkeypatch
 @pytest.mark.parametrize(
     ("regulation", "changes"),
     [
-        (False, {"network__max_stations_per_hub": 3, "truck__capacity": 4.5}),
-        (True, {"costs__hub": 500, "truck__capacity": 9.5}),  # which is on the transit limit
+        (False, {"network__max_stations_per_hub": 1.2, "truck__capacity": 4.5}),
+        (True, {"costs__hub": 5000, "truck__capacity": 9.5, "truck__speed_kmh": 8}),
     ],
 )
 def test_an_optimum_in_the_far_corner_is_found_from_no_start(regulation, changes, integer):
@@ -79,6 +80,7 @@ def test_an_optimum_in_the_far_corner_is_found_from_no_start(regulation, changes
     proof = interval_proof.prove(p, regulation, integer, NO_START, lambda _: True)
     capacity = changes["truck__capacity"]
     assert best.quantity[0] == pytest.approx(int(capacity) if integer else capacity)
+    assert best.width == pytest.approx(widest(p, regulation, best.quantity))
     assert proof.finished and proof.bound <= best.cost[0] * (1 + 1e-12)
     assert proof.best.cost == pytest.approx(best.cost, rel=1e-6)
     assert proof.best.design(p, regulation).violation <= 1e-12

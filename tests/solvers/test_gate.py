@@ -8,7 +8,7 @@ from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity, complements
 
 import lig_model as lig
-from lig_solvers.checking.gate import Gate
+from lig_solvers.checking.gate import Gate, Reading
 from lig_solvers.checking.snapshot import Snapshot
 from lig_solvers.interface import Attempt
 from lig_solvers.reading.problem import ModelProblem
@@ -140,6 +140,7 @@ def test_a_whole_variable_gets_no_tolerance_unless_it_is_relaxed():
 
 def test_an_undefined_row_and_a_jump_get_no_tolerance():
     assert not passes(small(lambda x: pyo.log(x) <= 5), -1.0)
+    assert not passes(small(lambda x: x * x >= 5), 1e200)  # which overflows
     assert not passes(small(lambda x: pyo.floor(x) <= 1.5), 2.0)
 
 
@@ -147,6 +148,7 @@ def test_a_fixed_variable_is_read_at_its_own_value_and_checked():
     m = small(lambda x: x <= 3, bounds=(0, 10))
     m.x.fix(5)
     assert not passes(m, 1.0)
+    assert Reading({id(m.x): 1.0}, {}).estimate(m.x)[0] == 5
     m = small(lambda x: x <= 30, bounds=(0, 10))
     m.x.fix(20, skip_validation=True)
     assert not passes(m, 1.0)

@@ -8,7 +8,7 @@ import threading
 
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import optimize, sparse
 
 import lig_model as lig
 from lig_solvers import highs
@@ -78,6 +78,13 @@ def test_highs_prints_nothing_and_other_output_is_kept(monkeypatch, capfd):
     second.join()
     os.write(1, b"after\n")
     assert capfd.readouterr().out == "ours\nours\nafter\n"
+
+
+def test_a_milp_may_have_a_sparse_matrix_with_long_indices():
+    """SciPy 1.14 refuses it."""
+    rows, columns = np.array([[0, 0, 1], [0, 1, 2]], dtype=np.int64)
+    once = optimize.LinearConstraint(sparse.csr_array((np.ones(3), (rows, columns))), 1, 1)
+    assert highs.milp([2, 1, 1], constraints=once, integrality=1).x.tolist() == [0, 1, 1]
 
 
 def test_a_real_milp_is_solved_in_silence(capfd):

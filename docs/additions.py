@@ -1,4 +1,4 @@
-"""What MkDocs adds to the pages: equations as MathML, the examples, and the commands' help."""
+"""A Markdown extension that adds equations as MathML, the examples, and the commands' help."""
 
 import re
 from collections.abc import Iterator
@@ -6,11 +6,23 @@ from pathlib import Path
 
 import typer.main
 from latex2mathml.converter import convert
+from markdown import Extension, Markdown
+from markdown.preprocessors import Preprocessor
 
 from lig_model.cli import app
 
+_BEFORE_FENCES = 100  # a priority above those of Markdown's own steps
 
-def on_page_markdown(markdown: str, **_: object) -> str:
+
+class Additions(Extension, Preprocessor):
+    def extendMarkdown(self, md: Markdown) -> None:
+        md.preprocessors.register(self, "additions", _BEFORE_FENCES)
+
+    def run(self, lines: list[str]) -> list[str]:
+        return _with_additions("\n".join(lines)).split("\n")
+
+
+def _with_additions(markdown: str) -> str:
     """Equations are converted here, so that the built pages need no script and no network."""
     markdown = re.sub(
         r"```math\n(.*?)\n```",

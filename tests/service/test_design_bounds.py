@@ -94,8 +94,10 @@ class ByHand:
     def most_reorder_point(self, orders):
         chance = self.problem.station_target / 2
         wait = self.loop.max() * max(self.enough_orders(chance) - orders, 0) / orders
-        mean = (self.trip.max() + wait) * self.demand.mean.max()
-        variance = (self.trip.max() + wait) * max(self.demand.mean * self.demand.ratio)
+        if wait:
+            kept = self.demand.peak_moments(self.loop.max())[0] * (1 - wait / self.loop.max())
+            wait = max(wait, self.loop.max() - self.demand.hours_for_peak(kept))
+        mean, variance = self.demand.peak_moments(self.trip.max() + wait)
         if self.problem.counts_drivers:
             chance = min(chance * max(self.q / (variance**0.5 + 2 * self.c + 1), 1), 0.5)
         return math.ceil(self.bernstein(mean, variance, chance))
@@ -199,12 +201,12 @@ def test_a_target_that_is_met_exactly_does_not_lift_a_bound():
 
 
 @pytest.mark.parametrize("target", [None, 0.02])
-def test_the_upper_bounds_by_laws_are_those_of_a_day_that_is_all_peak(target):
-    problem = problem_of(day([4, 25], 2, truck__speed_kmh=9, service__hub_stockout=0.3), target)
+def test_the_upper_bounds_by_laws_are_as_stated(target):
+    problem = problem_of(day([25], 2, truck__speed_kmh=9, service__hub_stockout=0.3), target)
     bounds, pairs, districts = bounds_for(problem, [1, 11], [2, 9, 90])
     peak = GammaDemand(np.array([25.0]), np.array([50.0]))
-    half = problem.station_target / 2
-    most_orders = bounds.most_orders_by_law(pairs)
+    share = problem.station_target
+    most_orders = bounds.enough_orders_by_law(pairs, [0.3])[0]
     held = np.array([999, 7, 1, 300, 60, 10])
     most_reorder_points = bounds.most_reorder_point_by_law(pairs, held)
 
@@ -217,11 +219,54 @@ def test_the_upper_bounds_by_laws_are_those_of_a_day_that_is_all_peak(target):
     ):
         assert most_k == enough_orders(trips, q, 0.1 / 2)
         trip = trips.stations.trip_hours
-        missing = max(enough_orders(trips, q, half / 2) - k, 0)
-        wait = (2 * trip.max() + trips.charge_hours) * missing / k
-        delayed = Trips(peak, replace(trips.stations, trip_hours=trip + wait), trips.charge_hours)
-        stockout = [HubService(delayed, q).stockout(j, None, bool(target)) for j in (r, r - 1)]
-        assert stockout[0] <= half < stockout[1]
+        stockout = 0
+        for chance, weight in ((0.1, 0.9), (share, 0.1 - share), (share / 8, 7 / 8 * share)):
+            missing = max(enough_orders(trips, q, chance / 2) - k, 0)
+            wait = (2 * trip.max() + trips.charge_hours) * missing / k
+            delayed = replace(trips.stations, trip_hours=trip + wait)
+            service = HubService(Trips(peak, delayed, trips.charge_hours), q)
+            shares = [service.stockout(j, None, bool(target)) for j in (r, r - 1)]
+            stockout += weight * np.array(shares)
+        assert stockout[0] <= 0.75 * share < stockout[1]
+
+
+def test_no_window_has_more_than_the_peak_moments():
+    demand = GammaDemand(np.array([9.0, 0, 2, 5, 1, 8]), np.array([3.0, 0, 30, 5, 1, 8]))
+    hours = np.arange(0, 60, 0.5)
+    greatest = np.max(demand.moments(np.arange(0, 24, 0.25)[:, None], hours), axis=1)
+    peak = np.array(demand.peak_moments(hours))
+    assert (peak >= greatest - 1e-9).all()
+    assert peak[:, ::8] == pytest.approx(greatest[:, ::8])  # whole periods
+    assert demand.peak_moments(demand.hours_for_peak(peak[0]))[0] == pytest.approx(peak[0])
+
+
+def test_the_orders_that_are_enough_are_for_the_greatest_mean_and_variance():
+    def enough(mean, ratio):
+        bounds, pairs, _ = bounds_for(problem_of(day(mean, ratio)), [3], [1])
+        return bounds.enough_orders_by_law(pairs, [0.01]).item()
+
+    assert enough([4, 25, 9], 2) == enough([25], 2)
+    assert enough([20, 25], [5, 1]) == enough([25], 4)
+
+
+@pytest.mark.parametrize("target", [None, 0.01])
+def test_the_sizes_of_a_band_share_the_tops_of_its_largest(target):
+    problem = problem_of(day([12], 1, **EARNING), target)
+    bounds, pairs, districts = bounds_for(problem, [19, 60, 64, 66, 67], [9])
+    most_r, most_k = bounds.tops_from_larger_hub(pairs)
+    own_k = bounds.enough_orders_by_law(pairs, [0.03])[0]
+    own_r = bounds.most_reorder_point_by_law(pairs, bounds.least_orders_by_law(pairs) - 1)
+    swaps = np.array([12 * ByHand(problem, *d).loop @ d[0].stations.count for d in districts])
+    top = [1, 3, 3, 4]  # 1.1⁴³ is 60.2, and 1.1⁴⁴ is 66.3.
+    assert most_r.tolist() == [math.inf, *own_r[top]]
+    assert most_k.tolist() == [math.inf, *(own_k[top] - (swaps[top] - swaps[1:]) // 9)]
+    best = PairStocks(problem, *districts[2]).best()
+    assert best.station_stock - 9 <= most_r[2] and best.hub_stock // 9 <= most_k[2]
+    assert (bounds.by_moments(pairs) < bounds.by_period(pairs))[2]
+    reorder_point, orders = bounds.ranges_by_moments(pairs)
+    ranges = reorder_point._replace(most=most_r), orders._replace(most=most_k)
+    on_road = bounds.least_on_road_by_quantile(pairs, orders.least)
+    assert bounds.by_period(pairs)[2] == problem.least_cost(64, 9, *ranges, on_road)[2] <= best.cost
 
 
 @pytest.mark.parametrize("battery", [0.05, 0.6, 9])
@@ -243,11 +288,14 @@ def test_each_cost_bound_is_the_least_cost_over_its_ranges(battery, stocks):
     assert bounds.by_period(pairs) == pytest.approx(
         least_cost(*ranges, bounds.least_on_road_by_quantile)
     )
-    orders = CountRange(bounds.least_orders_by_law(pairs), bounds.most_orders_by_law(pairs))
+    shortage = 1e-11 if problem.station_stock else 0.03
+    most_k = bounds.enough_orders_by_law(pairs, [shortage])[0]
+    orders = CountRange(bounds.least_orders_by_law(pairs), most_k)
     most_r = bounds.most_reorder_point_by_law(pairs, orders.least)
     ranges = CountRange(bounds.least_reorder_point_by_law(pairs), most_r), orders
     tight = least_cost(*ranges, bounds.least_on_road_by_law)
-    loose = least_cost(*ranges, bounds.least_on_road_by_quantile)
+    by_moments = ranges[0]._replace(most=bounds._most_reorder_point_by_moments(pairs, orders.least))
+    loose = least_cost(by_moments, orders, bounds.least_on_road_by_quantile)
     assert bounds.by_laws(pairs) == pytest.approx(tight)
     for to_beat in (loose.min(), np.sort(loose)[2]):
         assert bounds.by_laws(pairs, to_beat) == pytest.approx(
@@ -277,6 +325,10 @@ HARD_DAYS = {
         [4.3, 1.9, 1.5, 7], [0.2, 3, 3, 3], [20, 20, 60, 60], truck__speed_kmh=15
     ),
     "a quiet period's swaps come in bunches": day([0.1, 2.7], [9, 0.2], **EARNING),
+    "a spike is followed by long waits": day(
+        [0] * 11 + [30], 1, charging__hub_power_kw=6, **EARNING
+    ),
+    "a connection limits some bids": day([2, 9], 1, charging__max_load_kw=900, **EARNING),
     "many orders wait": day([15], 3, service__hub_stockout=0.45, **EARNING),
     "demand is regular, and stops": day([0, 8], 0.1, truck__speed_kmh=6, **EARNING),
 }
@@ -300,7 +352,7 @@ def test_no_bound_cuts_off_a_pairs_design(name):
         (orders.least, k),
         (bounds.least_orders_by_law(pairs), k),
         (k, orders.most),
-        (k, bounds.most_orders_by_law(pairs)),
+        (k, bounds.enough_orders_by_law(pairs, [problem.targets["hub_shortage"]])[0]),
         (bounds.least_on_road_by_moments(pairs, k), on_road),
         (bounds.least_on_road_by_quantile(pairs, k), on_road),
         (bounds.least_on_road_by_law(pairs, k), on_road),

@@ -42,7 +42,7 @@ def test_the_search_finds_the_least_of_any_costs_that_have_valid_bounds(monkeypa
 
     class Bounds:
         def __init__(self, *_):
-            self.most_reorder_point_by_law = lambda pair, _: pair
+            self.given_orders = lambda pair, _: pair
 
         def by_moments(self, pairs):
             return bound[0, pairs.size, pairs.quantity - 1]
@@ -58,8 +58,8 @@ def test_the_search_finds_the_least_of_any_costs_that_have_valid_bounds(monkeypa
             self.pair = stations, quantity
             self.index = stations - 3, quantity - 1
 
-        def best(self, to_beat, most_reorder_point):
-            pair = most_reorder_point(1)
+        def best(self, to_beat, given_orders):
+            pair = given_orders(1)
             assert (pair.size.item(), pair.quantity.item() - 1) == self.index
             assert to_beat == min(stocked.values(), default=math.inf)
             assert self.index not in stocked
@@ -70,10 +70,53 @@ def test_the_search_finds_the_least_of_any_costs_that_have_valid_bounds(monkeypa
     monkeypatch.setattr(search, "CostBounds", Bounds)
     monkeypatch.setattr(search, "PairStocks", Stocks)
     monkeypatch.setattr(search, "_BATCH", 1 + seed % 4)
+    monkeypatch.setattr(search, "_FIRST_BATCH", 7)
+    monkeypatch.setattr(search, "_SMALL_HUBS", 1)
     monkeypatch.setattr(Trips, "in_rings", lambda _, stations: stations)
     best, lower_bound, _ = search.cheapest(problem_of(day([5], 1)), sizes, quantities)
     assert (best.cost if best else math.inf) == cost.min() == lower_bound
     assert len(stocked) == cost.size if best is None else len(stocked) < cost.size / 2
+    stocked.clear()
+    for end in search._steps(problem_of(day([5], 1)), sizes, quantities):
+        assert end.bound <= cost.min()
+
+
+def test_a_time_limit_and_ctrl_c_give_the_best_design_with_its_gap(monkeypatch, cli):
+    instance = day([9], 1, network__max_stations_per_hub=40)
+    best = lig.design(instance, "centralized-regulation")
+    assert (best.status, best.bound, best.gap) == ("optimal", best.cost_density, 0)
+    early = lig.design(instance, "centralized-regulation", time_limit=0)
+    assert early.status == "feasible" and early.meets_targets and "time limit" in early.message
+    assert early.bound < best.cost_density <= early.cost_density
+    sizes = sum(abs(early.costs[term]) for term in ("hubs", "batteries", "transport", "regulation"))
+    assert early.gap == pytest.approx((early.cost_density - early.bound) / sizes)
+
+    steps = search._steps
+
+    def interrupted(*arguments):
+        for end in itertools.islice(steps(*arguments), 2):
+            yield end._replace(bound=min(end.bound, 1))
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(search, "_steps", interrupted)
+    run = cli("design", "beijing", "--set", "network.max_stations_per_hub=40", "--json")
+    assert [design["status"] for design in run.json.values()] == ["optimal", "feasible"]
+    assert run.code == 0 and "interrupted" in run.err and "gap" in run.err
+
+
+def test_a_design_says_where_spare_stock_would_earn():
+    def warning(battery, keys=(), **fixed):
+        instance = day([9], 1, costs__regulation_battery=battery).replace(dict(keys))
+        found = lig.design(
+            instance, "centralized-regulation", stations=2, order_quantity=9, **fixed
+        )
+        return "".join(found.warnings)
+
+    # A kW earns 20/1000/0.6 $/h, and the chargers have 41 and 7 kW.
+    assert "earn 1.37 $/h at the hub and 0.233 $/h at a station." in warning(0.2)
+    assert "earn 1.37 $/h at the hub." in warning(0.3)
+    assert warning(1.4) == warning(0.3, hub_stock=90) == ""
+    assert warning(0.2, {"charging.max_load_kw": 300}) == ""
 
 
 @pytest.mark.parametrize("battery", [0.05, 0.22, 0.25, 0.6, 1.3, 1.4, 9])
@@ -88,14 +131,38 @@ def test_the_least_cost_is_that_of_the_cheapest_stocks_in_the_ranges(battery):
         ]
         least = problem.least_cost(3, 4, CountRange(2, 5), CountRange(3, 6), 2.5)
         assert least == pytest.approx(min(costs, default=math.inf))
+    limited = replace(free, slots=7).least_cost(3, 4, CountRange(2, 5), CountRange(3, 3), 0)
+    assert limited == pytest.approx(min(free.cost(3, 4, s, 12, 0) for s in (6, 7)))
+    assert replace(free, slots=6).least_cost(3, 4, CountRange(2, 5), CountRange(3, 3), 0) < math.inf
+    assert (
+        replace(free, slots=5).least_cost(3, 4, CountRange(2, 5), CountRange(3, 3), 0) == math.inf
+    )
     # A top that is below the bottom, as a margin's may be, counts as the bottom.
     crossed = free.least_cost(3, 4, CountRange(2, 0), CountRange(3, 1), 0)
     assert crossed == pytest.approx(free.cost(3, 4, 6, 12, 0))
 
 
+def test_with_a_connection_the_least_cost_is_a_bound_and_is_exact_where_it_fills():
+    for connection in (300, 450, 600, 800):
+        instance = day([5, 9], 1, costs__regulation_battery=0.1, charging__max_load_kw=connection)
+        problem = problem_of(instance)
+        costs = [problem.cost(3, 4, s, h, 2.5) for s in range(6, 10) for h in range(12, 25, 4)]
+        least = problem.least_cost(3, 4, CountRange(2, 5), CountRange(3, 6), 2.5)
+        assert least <= min(costs) + 1e-12
+        assert connection > 300 or least == pytest.approx(min(costs))
+
+
 @pytest.mark.parametrize(("regulation", "price"), [(False, 20), (True, [9, 30]), (True, 0)])
-def test_the_cost_that_is_searched_is_the_cost_that_is_reported(regulation, price):
-    problem = problem_of(day([5, 14], 1, price), regulation=regulation)
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"costs.peak_load": 0.01, "charging.max_load_kw": 700},
+        {"charging.scheduled": True, "regulation.capacity": "headroom"},
+    ],
+)
+def test_the_cost_that_is_searched_is_the_cost_that_is_reported(regulation, price, keys):
+    instance = day([5, 14], 1, price).replace({"costs.electricity": [0.3, 0.05]} | keys)
+    problem = problem_of(instance, regulation=regulation)
     config = Configuration.named("centralized-regulation" if regulation else "centralized")
     best = PairStocks(problem, Trips.in_rings(problem.p, 3), 8).best()
     design = hub_design(config, problem, *best[1:])
@@ -138,12 +205,13 @@ def test_a_pairs_stocks_against_enumeration(instance, target, regulation, statio
     found = best()
     assert found[3:] == (stocks[0] if regulation else fewest)
 
-    def most_r(k):
-        assert k == least_k
-        return np.array([stocks[0][0] - quantity, -9])
+    def bound(orders, on_road):
+        assert (orders.least, orders.most) == (least_k, least_k)
+        return np.array([found.cost - 1 if on_road is None else found.cost])
 
-    assert best(found.cost + 1e-9, most_r) == found
-    assert best(found.cost - 9, most_r) is None
+    assert best(found.cost + 1e-9, bound) == found
+    assert best(found.cost - 1, bound) is None
+    assert (best(found.cost, bound) is None) == regulation
 
     lowest = least_r(None) + quantity
     assert best(hub_stock=stocks[0][1] + 1)[3:] == (stocks[0][0], stocks[0][1] + 1)

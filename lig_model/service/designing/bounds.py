@@ -24,7 +24,7 @@ each slower and as a rule tighter than the one before:
 
     bound               least k, r          least B                   most k, r
     `by_moments`        Cantelli †          Cantelli †                Bernstein ‡
-    `by_period`         the same            normal quantile ‡         the same
+    `by_period`         the same            normal quantile ‡         a larger hub's laws ‡
     `by_laws`           (1) and (2)         (3) at one instant ‡      laws at the peak ‡
 
 † The inequality is exact. The deviation in it has an allowance for how a gamma count differs from
@@ -36,6 +36,7 @@ Throughout, c is the day's greatest ratio of the swaps' variance to their mean.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -63,6 +64,10 @@ from lig_model.service.formulas.rings import RINGS, rings
 _ROUNDING_SLACK = 1 + 1e-6
 # The normal quantile is trusted only in the upper tail, at chances below this.
 _UPPER_TAIL = 0.25
+# Sizes within this factor share their laws. Small hubs differ too much from the next size to do so.
+_BAND_WIDTH = 1.1
+_LEAST_SIZE_IN_BAND = 20
+_RARE_WAIT = 0.1  # Up to this share of orders that wait, few of them wait behind one another.
 
 
 @dataclass(frozen=True)
@@ -88,6 +93,7 @@ class _DistrictSwaps:
     busiest: Whole  # the period that is likely to need the most stock
     peak_mean: Array  # the greatest at any instant of the day
     peak_variance: Array
+    peak_time: Array  # the instant with the greatest mean
 
     def in_busiest_period(self, size: Whole) -> tuple[Array, Array]:
         """The mean and the variance there."""
@@ -96,7 +102,7 @@ class _DistrictSwaps:
 
 
 class CostBounds:
-    """Bounds for pairs whose n is one of `sizes`. Every method answers for each of its `pairs`."""
+    """Bounds for pairs whose n is one of the rising `sizes`. Methods answer for each pair."""
 
     def __init__(self, problem: DesignProblem, sizes: Whole) -> None:
         demand = problem.demand
@@ -110,12 +116,16 @@ class CostBounds:
         self._station_instants = station_instants(demand, charge_hours)
         # The three windows, in hours by size and ring, and the swaps in them.
         self._trips = self._rings.trip_hours
+        self._longest_trip = self._trips.max(axis=1)
         self._round_trips = 2 * self._trips
         self._loops = self._round_trips + charge_hours
         self._in_trip = self._district_swaps(self._station_instants, self._trips)
         self._in_round_trip = self._district_swaps(self._station_instants, self._round_trips)
         self._in_loop = self._district_swaps(self._hub_instants, self._loops)
         self._trip_tail = cache(self._find_trip_tail)
+        band = np.log(sizes.clip(_LEAST_SIZE_IN_BAND)) // np.log(_BAND_WIDTH)
+        self._top_of_band = band.searchsorted(band, "right") - 1
+        self._tops_by_law: dict[tuple[int, int], Array] = {}
 
     # The three bounds on the cost
 
@@ -126,41 +136,52 @@ class CostBounds:
         return self._least_cost(pairs, reorder_point, orders, on_road)
 
     def by_period(self, pairs: DecisionPairs) -> Array:
-        """The same, with the trucks bounded period by period."""
+        """The same, with the trucks bounded period by period, and the tops from a larger hub."""
         reorder_point, orders = self.ranges_by_moments(pairs)
         on_road = self.least_on_road_by_quantile(pairs, orders.least)
+        if self._problem.hub_stock_pays or self._problem.station_stock_pays:
+            most_r, most_k = self.tops_from_larger_hub(pairs)
+            reorder_point = CountRange(reorder_point.least, np.minimum(reorder_point.most, most_r))
+            orders = CountRange(orders.least, np.minimum(orders.most, most_k))
         return self._least_cost(pairs, reorder_point, orders, on_road)
 
     def by_laws(self, pairs: DecisionPairs, to_beat: float = np.inf) -> Array:
-        """The tightest bound. A pair is spared the trucks' law if it cannot beat `to_beat`."""
-        problem = self._problem
+        """The tightest bound. A pair is spared the slower laws once it cannot beat `to_beat`."""
         least_k = self.least_orders_by_law(pairs)
-        most_k = self.most_orders_by_law(pairs) if problem.hub_stock_pays else np.inf
-        most_r: Value = np.inf
-        if problem.station_stock_pays and problem.station_stock is None:
-            most_r = self.most_reorder_point_by_law(pairs, least_k)
-        reorder_point = CountRange(self.least_reorder_point_by_law(pairs), most_r)
+        most_k = np.full(len(pairs), np.inf)
+        if self._problem.hub_stock_pays:
+            most_k = self.enough_orders_by_law(pairs, [self._sufficient_shortage])[0]
         orders = CountRange(least_k, most_k)
-
         on_road = self.least_on_road_by_quantile(pairs, least_k)
+        reorder_point = CountRange(
+            self.least_reorder_point_by_law(pairs),
+            self._most_reorder_point_by_moments(pairs, least_k),
+        )
         cost = self._least_cost(pairs, reorder_point, orders, on_road)
         is_open = cost < to_beat
-        if not (problem.earnings.any() and is_open.any()):
-            return cost
-        on_road[is_open] = self.least_on_road_by_law(pairs[is_open], least_k[is_open])
+        if self._problem.earnings.any() and is_open.any():
+            open_orders = CountRange(least_k[is_open], most_k[is_open])
+            cost[is_open] = self.given_orders(pairs[is_open], open_orders)
+        return cost
+
+    def given_orders(
+        self, pairs: DecisionPairs, orders: CountRange, on_road: Array | None = None
+    ) -> Array:
+        """The bound by laws, where k is known to lie in a range, and B may be known too."""
+        most_r: Value = np.inf
+        if self._problem.station_stock_pays and self._problem.station_stock is None:
+            most_r = self.most_reorder_point_by_law(pairs, orders.least)
+        reorder_point = CountRange(self.least_reorder_point_by_law(pairs), most_r)
+        if on_road is None:
+            on_road = self.least_on_road_by_law(pairs, orders.least)
         return self._least_cost(pairs, reorder_point, orders, on_road)
 
     def ranges_by_moments(self, pairs: DecisionPairs) -> tuple[CountRange, CountRange]:
-        """The ranges of r and of k. A top is left at inf where the cost does not need it."""
-        problem = self._problem
+        """The ranges of r and of k."""
         least_r = self._least_reorder_point_by_moments(pairs)
         least_k = self._least_orders_by_moments(pairs)
-        most_r: Value = np.inf
-        most_k: Value = np.inf
-        if problem.station_stock_pays:
-            most_r = self._most_reorder_point_by_moments(pairs, least_k)
-        if problem.hub_stock_pays:
-            most_k = self._enough_orders_by_moments(pairs, self._sufficient_shortage)
+        most_r = self._most_reorder_point_by_moments(pairs, least_k)
+        most_k = self._enough_orders_by_moments(pairs, self._sufficient_shortage)
         return CountRange(least_r, most_r), CountRange(least_k, most_k)
 
     def _least_cost(
@@ -270,6 +291,8 @@ class CostBounds:
         """b_z ≥ the least count that is exceeded with a chance of εP/a at most, or else b_z = k."""
         problem = self._problem
         paid = np.flatnonzero(problem.earnings)
+        if not len(paid):
+            return np.zeros((len(pairs), 1))
         times, allowed_chance = self._truck_instants
         sizes, size_of_pair = np.unique(pairs.size, return_inverse=True)
         counts = problem.demand.over(times[sizes][:, paid, None], self._round_trips[sizes, None])
@@ -351,22 +374,44 @@ class CostBounds:
         problem = self._problem
         return problem.targets["hub_shortage"] if problem.station_stock is None else LEAST_CHANCE
 
-    def most_orders_by_law(self, pairs: DecisionPairs) -> Whole:
-        """An upper bound on k."""
-        return self._enough_orders_by_law(pairs, self._sufficient_shortage)
+    def enough_orders_by_law(self, pairs: DecisionPairs, shortages: Sequence[float]) -> Whole:
+        """For each of the `shortages`, a k at which no more of the orders wait.
 
-    def _enough_orders_by_law(self, pairs: DecisionPairs, shortage: float) -> Whole:
-        """A k at which at most `shortage` of the orders wait, by the law at the peak's moments."""
-        sizes, size_of_pair = np.unique(pairs.size, return_inverse=True)
-        times = self._hub_instants.flat[:, None, None]
-        mean, variance = self._problem.demand.moments(times, self._loops[sizes])
+        The rings' swaps are those at the district's busiest instant, with its greatest variance.
+        """
+        times = self._in_loop.peak_time[pairs.size, None]
+        mean, variance = self._problem.demand.moments(times, self._loops[pairs.size])
+        in_all = (variance * self._rings.count[pairs.size]).sum(axis=1)
+        variance *= (self._in_loop.peak_variance[pairs.size] / in_all)[:, None]
         shares = self._rings.shares[pairs.size]
-        enough = np.ones(len(pairs), dtype=np.int64)
-        for counts in self._worst_days(mean.max(axis=0), variance.max(axis=0)):
-            law = self._order_law(pairs, counts[size_of_pair], from_order=True)
-            orders = _least_rare_count(law, np.ones(1), shares, _chance_in_one_loop(shortage))
-            enough = np.maximum(enough, orders)
+        enough = np.ones((len(shortages), len(pairs)), dtype=np.int64)
+        for counts in self._worst_days(mean[:, None], variance[:, None]):
+            law = self._order_law(pairs, counts, from_order=True)
+            for row, shortage in zip(enough, shortages, strict=True):
+                orders = _least_rare_count(law, np.ones(1), shares, _chance_in_one_loop(shortage))
+                np.maximum(row, orders, out=row)
         return enough
+
+    def tops_from_larger_hub(self, pairs: DecisionPairs) -> tuple[Array, Array]:
+        """Upper bounds on r and k from the laws of the largest n in a band, which its sizes share.
+
+        A larger hub has longer trips, so its r is enough, once we give it one order too few for
+        the rounding of k. It also needs no fewer orders beyond the mean of those in a loop.
+        """
+        larger = DecisionPairs(self._top_of_band[pairs.size], pairs.quantity)
+        keys = list(zip(larger.size.tolist(), larger.quantity.tolist(), strict=True))
+        if missing := sorted(set(keys) - self._tops_by_law.keys()):
+            new = DecisionPairs(*np.transpose(missing))
+            most_r = self.most_reorder_point_by_law(
+                new, (self.least_orders_by_law(new) - 1).clip(1)
+            )
+            most_k = self.enough_orders_by_law(new, [self._sufficient_shortage])[0]
+            self._tops_by_law.update(zip(missing, np.transpose([most_r, most_k]), strict=True))
+        most_r, most_k = np.transpose([self._tops_by_law[key] for key in keys])
+        fewer_swaps = self._in_loop.peak_mean[larger.size] - self._in_loop.peak_mean[pairs.size]
+        most_k = most_k - fewer_swaps // pairs.quantity
+        is_shared = self._sizes[pairs.size] >= _LEAST_SIZE_IN_BAND
+        return np.where(is_shared, most_r, np.inf), np.where(is_shared, most_k, np.inf)
 
     def _enough_orders_by_moments(self, pairs: DecisionPairs, shortage: float) -> Array:
         """The same from Bernstein's quantile of Q times the orders in a loop.
@@ -386,22 +431,32 @@ class CostBounds:
     def most_reorder_point_by_law(self, pairs: DecisionPairs, least_orders: Value) -> Whole:
         """An upper bound on r, for a hub with `least_orders` or more.
 
-        A stockout needs a wait of over w at the hub, or else too many swaps in the trip and w. We
-        give each half of εS: the first sets w, and the second sets r, at the peak's rate of swaps.
+        Let w₁ ≤ w₂ ≤ w₃ be waits that are exceeded with chances of at most c₁ ≥ c₂ ≥ c₃, and let
+        c₀ = 1. Stockouts rise with the wait, so their share is at most
+
+            c₃ + Σ (cⱼ₋₁ − cⱼ) × their share after a wait of wⱼ, at the peak's swaps.
+
+        With c₃ ≤ εS/8 we allow the sum ¾ εS, which leaves an eighth as a margin.
         """
-        half_target = self._problem.station_target / 2
-        wait = self._long_wait(pairs, least_orders, self._enough_orders_by_law(pairs, half_target))
-        mean, variance = self._peak_swaps(self._trips[pairs.size] + wait[:, None])
+        target = self._problem.station_target
+        chances = np.minimum([1, target, target / 8], _RARE_WAIT)
+        waits = self._long_wait(pairs, least_orders, self.enough_orders_by_law(pairs, chances))
+        hours = self._trips[pairs.size, None] + waits.T[..., None]  # by pair, wait and ring
+        weights = -np.diff(chances, prepend=1)
         shares = self._rings.shares[pairs.size]
-        tails = [_swap_tail(day, np.ones(1), shares) for day in self._worst_days(mean, variance)]
-        return np.max([self._reorder_point_for(pairs, tail, half_target) for tail in tails], axis=0)
+        days = self._worst_days(*self._problem.demand.peak_moments(hours))
+        tails = [_swap_tail(day, weights, shares) for day in days]
+        return np.max([self._reorder_point_for(pairs, tail, 0.75 * target) for tail in tails], 0)
 
     def _most_reorder_point_by_moments(self, pairs: DecisionPairs, least_orders: Array) -> Array:
-        """The same from Bernstein's quantile, for the farthest station."""
+        """The same from Bernstein's quantile, for the farthest station.
+
+        A stockout needs a wait of over w, or else too many swaps in the trip and w. Each gets εS/2.
+        """
         half_target = self._problem.station_target / 2
         enough_orders = self._enough_orders_by_moments(pairs, half_target)
         wait = self._long_wait(pairs, least_orders, enough_orders)
-        mean, variance = self._peak_swaps(self._trips.max(axis=1)[pairs.size] + wait)
+        mean, variance = self._problem.demand.peak_moments(self._longest_trip[pairs.size] + wait)
         chance: Value = half_target
         if self._problem.counts_drivers:
             # A cycle that runs out turns away only some of its Q drivers, so more cycles may.
@@ -412,15 +467,14 @@ class CostBounds:
     def _long_wait(self, pairs: DecisionPairs, orders: Value, enough_orders: Value) -> Array:
         """A wait w that is as rare as any wait would be at a hub with `enough_orders`.
 
-        It is the time to ship the missing orders, at a hub that ships `orders` in its longest loop.
+        An order waits over w if k orders came in a loop less w. A hub with k = `orders` lacks some
+        share of k, so we shorten the longest loop until its peak swaps have fallen by that share.
         """
-        missing = np.maximum(enough_orders - orders, 0)
-        return np.asarray(self._loops.max(axis=1)[pairs.size] * missing / orders)
-
-    def _peak_swaps(self, hours: Array) -> tuple[Array, Array]:
-        """The mean and variance of a station's swaps in so many hours, at their highest rates."""
         demand = self._problem.demand
-        return hours * demand.mean.max(), hours * (demand.mean * demand.ratio).max()
+        lacking = np.maximum(enough_orders - orders, 0) / orders
+        loop = self._loops.max(axis=1)[pairs.size]
+        shortened = demand.hours_for_peak(demand.peak_moments(loop)[0] * (1 - lacking))
+        return np.where(lacking > 0, np.maximum(loop - shortened, lacking * loop), 0)
 
     def _worst_days(self, peak_mean: Array, peak_variance: Array) -> list[SwapCounts]:
         """The counts of steady days that are taken to need as much stock as any real period.
@@ -467,6 +521,7 @@ class CostBounds:
             busiest=np.where(has_target, busyness, -1).argmax(axis=1),
             peak_mean=mean.max(axis=(1, 2)),
             peak_variance=variance.max(axis=(1, 2)),
+            peak_time=instants.flat[mean.reshape(len(mean), -1).argmax(axis=1)],
         )
 
     def _order_law(self, pairs: DecisionPairs, counts: SwapCounts, from_order: bool) -> OrderLaw:
@@ -493,16 +548,16 @@ def _cantelli_factor(chance: float) -> float:
 def _chance_in_one_loop(shortage: float) -> float:
     """A chance in (1) at which the whole chance of waiting is within `shortage` (‡).
 
-    Orders also wait behind orders that waited. At a hub where that is rare, which we take as one
-    order in ten or fewer, it is taken to double the chance at most.
+    Orders also wait behind orders that waited. Where waiting is rare, that is taken to double the
+    chance at most.
     """
-    return min(shortage, 0.1) / 2
+    return min(shortage, _RARE_WAIT) / 2
 
 
 def _steady_counts(mean: Array, variance: Array) -> SwapCounts:
-    """Counts of a constant ratio with these moments. An axis for one instant is put in second."""
+    """Counts of a constant ratio with these moments."""
     ratio = (variance / mean.clip(TINY)).clip(LEAST_RATIO)
-    return SwapCounts(mean, variance, ratio, np.zeros_like(mean))[:, None]
+    return SwapCounts(mean, variance, ratio, np.zeros_like(mean))
 
 
 def _swap_tail(counts: SwapCounts, weights: Array, shares: Array) -> Array:

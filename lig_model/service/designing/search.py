@@ -30,6 +30,7 @@ from lig_model.service.formulas.measures import HubService, Trips
 _BATCH = 128
 _FIRST_BATCH = 4096  # The first bound has an array by pair and period, which should stay small.
 _STEPS_FOR_A_FIRST_DESIGN = 10  # These are taken even past the deadline. One is as a rule enough.
+_SMALL_HUBS = 16  # Up to this many stations, one order is a large part of the hub's stock.
 _SIZES_KEPT = 64  # The trips' laws are kept for so many n, as good pairs share few of them.
 
 TIME_IS_UP = "The time limit ended the search."
@@ -87,30 +88,40 @@ def _steps(problem: DesignProblem, sizes: Whole, quantities: Whole) -> Iterator[
     pairs = DecisionPairs(size.ravel(), quantity.ravel())
     trips_of = lru_cache(_SIZES_KEPT)(partial(Trips.in_rings, problem.p))
 
-    # A pair is `unseen` while it has only its first bound, and then a candidate with a tighter one.
     parts = [pairs[i : i + _FIRST_BATCH] for i in range(0, len(pairs), _FIRST_BATCH)]
     first_bound = np.concatenate([bounds.by_moments(part) for part in parts])
-    unseen = np.argsort(first_bound, kind="stable")
-    candidates: list[tuple[float, int]] = []  # a heap of (bound, the pair's index)
+    in_order = np.argsort(first_bound, kind="stable")
+    # The bounds are loosest for large hubs, which would therefore all come first. So a first round
+    # takes the small hubs, whose costs vary most, and a few others. It rules out most of the rest.
+    early_sizes = [*range(_SMALL_HUBS), *(len(sizes) - 1) // 2 ** np.arange(6)]
+    is_early = np.isin(pairs.size[in_order], early_sizes)
+    bound_of_later = first_bound[in_order[~is_early]].min(initial=math.inf)
+
     best = None
     best_cost = math.inf
-    while True:
-        unseen_bound = first_bound[unseen[0]] if len(unseen) else math.inf
-        candidate_bound = candidates[0][0] if candidates else math.inf
-        yield SearchEnd(best, float(min(unseen_bound, candidate_bound, best_cost)))
-        if unseen_bound < candidate_bound:
-            for bound, index in _tighter_bounds(bounds, pairs, unseen[:_BATCH], best_cost):
-                heapq.heappush(candidates, (max(bound, first_bound[index]), index))
-            unseen = unseen[_BATCH:]
-        # One candidate is stocked after each batch, since an early design rules out many pairs.
-        if candidates and candidates[0][0] < best_cost:
-            _, index = heapq.heappop(candidates)
-            pair = pairs[[index]]
-            stocks = PairStocks(problem, trips_of(int(sizes[pair.size[0]])), int(pair.quantity[0]))
-            design = stocks.best(best_cost, partial(bounds.most_reorder_point_by_law, pair))
-            if design is not None and design.cost < best_cost:
-                best = design
-                best_cost = design.cost
+    for unseen, others in (in_order[is_early], bound_of_later), (in_order[~is_early], math.inf):
+        # A pair is `unseen` while it has only its first bound, and then a candidate.
+        candidates: list[tuple[float, int]] = []  # a heap of (tighter bound, the pair's index)
+        while True:
+            unseen_bound = first_bound[unseen[0]] if len(unseen) else math.inf
+            candidate_bound = candidates[0][0] if candidates else math.inf
+            yield SearchEnd(best, float(min(unseen_bound, candidate_bound, others, best_cost)))
+            if min(unseen_bound, candidate_bound) >= best_cost:
+                break
+            if unseen_bound < candidate_bound:
+                for bound, index in _tighter_bounds(bounds, pairs, unseen[:_BATCH], best_cost):
+                    heapq.heappush(candidates, (max(bound, first_bound[index]), index))
+                unseen = unseen[_BATCH:]
+            # One candidate is stocked after each batch, since an early design rules out many.
+            if candidates and candidates[0][0] < best_cost:
+                _, index = heapq.heappop(candidates)
+                pair = pairs[[index]]
+                trips = trips_of(int(sizes[pair.size[0]]))
+                stocks = PairStocks(problem, trips, int(pair.quantity[0]))
+                design = stocks.best(best_cost, partial(bounds.given_orders, pair))
+                if design is not None and design.cost < best_cost:
+                    best = design
+                    best_cost = design.cost
 
 
 def _tighter_bounds(
@@ -139,17 +150,24 @@ class PairStocks:
         self._quantity = quantity
 
     def best(
-        self, to_beat: float = math.inf, most_reorder_point: Callable[[int], Whole] | None = None
+        self, to_beat: float = math.inf, bound: Callable[..., Array] | None = None
     ) -> StockedPair | None:
         """The pair's design, or None if it has none. It may be None if it is not under `to_beat`.
 
         Without regulation these are the cheapest stocks. With it, spare stock could earn without
-        limit, so they are the least k and then the least r. `most_reorder_point` gives an upper
-        bound on r at a k, with which a pair can be given up before its waits are worked out.
+        limit, so they are the least k and then the least r. `bound` is the pair's
+        `CostBounds.given_orders`, with which it can be given up as soon as k, and then B, is known.
         """
         problem = self._problem
         orders = self._least_orders()
         if orders is None:
+            return None
+
+        def is_too_dear(k: int, on_road: Array | None = None) -> bool:
+            known = CountRange(np.array([k]), np.array([k]))
+            return bound is not None and bound(known, on_road)[0] >= to_beat
+
+        if problem.station_stock is None and is_too_dear(orders):
             return None
         # No k allows a lower r than a hub at which no order waits.
         lowest_r = least_count(lambda r: self._stations_meet(r, None), -1)
@@ -162,17 +180,8 @@ class PairStocks:
             if orders is None:
                 return None
 
-        if most_reorder_point is not None:
-            highest_r = most_reorder_point(orders)[0] if problem.station_stock_pays else math.inf
-            bound = problem.least_cost(
-                self._stations,
-                self._quantity,
-                CountRange(lowest_r, highest_r),
-                CountRange(orders, orders),
-                self._on_road(orders),
-            )
-            if bound >= to_beat:
-                return None
+        if problem.earnings.any() and is_too_dear(orders, self._on_road(orders)):
+            return None
 
         best = self._with_least_reorder_point(orders, lowest_r)
         if problem.regulation or problem.hub_stock is not None:

@@ -139,6 +139,25 @@ class GammaDemand:
         mean, variance = self._cumulants(time, np.maximum(hours, 0), 2)
         return mean, variance
 
+    def peak_moments(self, hours: Value) -> tuple[Array, Array]:
+        """Upper bounds on that mean and variance, whenever the window ends.
+
+        They are exact for whole periods. In between, the greatest is convex and under its chord.
+        """
+        days, rest = np.divmod(hours, 24)
+        mean, variance = (days * x[-1] + np.interp(rest, self._edges, x) for x in self._peaks)
+        return mean, variance
+
+    def hours_for_peak(self, mean: Value) -> Array:
+        """The inverse: a window in which no more than `mean` swaps are expected."""
+        peaks = self._peaks[0]
+        days, rest = np.divmod(mean, peaks[-1])
+        return np.asarray(24 * days + np.interp(rest, peaks, self._edges))
+
+    @cached_property
+    def _peaks(self) -> list[Array]:
+        return [x.max(axis=0) for x in self.moments(self._edges[:, None], self._edges)]
+
     def _cumulants(self, time: Value, hours: Value, how_many: int) -> list[Array]:
         last_day, end = np.divmod(time, 24)
         first_day, start = np.divmod(time - hours, 24)

@@ -16,6 +16,11 @@ from .instance.signal import read_signal as read_signal
 from .model.block import SwapNetwork as SwapNetwork
 from .model.block import build_model as build_model
 from .model.result import Result as Result
+from .operations.controllers import Controller as Controller
+from .operations.controllers import FeedbackController as FeedbackController
+from .operations.controllers import PlantView as PlantView
+from .operations.operate import operate as operate
+from .operations.result import Operation as Operation
 from .service.designing.design import design as design
 from .service.designing.result import Design as Design
 from .service.simulation.simulate import Simulation as Simulation

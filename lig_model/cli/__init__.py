@@ -15,6 +15,7 @@ from lig_model.cli import (
     export,
     init,
     market,
+    operate,
     plan,
     replicate,
     simulate,
@@ -65,6 +66,7 @@ for command in (
     benchmark.benchmark,
     simulate.simulate,
     design.design,
+    operate.operate,
     export.export,
 ):
     app.command()(command)

@@ -43,7 +43,7 @@ def infeasible_record(config: str, error: NoDesign) -> dict[str, str]:
 
 
 @contextmanager
-def _exiting_if_infeasible(context: typer.Context, config: str, as_json: bool) -> Iterator[None]:
+def exiting_if_infeasible(context: typer.Context, config: str, as_json: bool) -> Iterator[None]:
     """Name flags in messages, and end the command with its exit code if there is no design."""
     from lig_model.service.simulation.paper_design import NoDesign
 
@@ -97,7 +97,7 @@ def simulate(
     from lig_model import parallel
 
     with (
-        _exiting_if_infeasible(context, config, as_json),
+        exiting_if_infeasible(context, config, as_json),
         parallel.executor_for(workers, scheduler) as executor,
     ):
         run = lig.simulate(

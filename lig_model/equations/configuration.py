@@ -15,6 +15,9 @@ CONFIGURATIONS = (
     "centralized-regulation",
 )
 CENTRALIZED = ("centralized", "centralized-regulation")
+PAPER_BIDS_CAUTION = (
+    "The income of the paper's bids is not shown to be deliverable: see `lig operate`."
+)
 
 _REGULATION_KEYS = ("regulation.price", "regulation.eta", "costs.regulation_battery")
 

@@ -24,7 +24,7 @@ _FREQUENCY = (
     "it holds the grid's frequency in Hz, not a regulation signal. "
     "Give the signal that the operator sent, within ±1."
 )
-_OVERSHOOT = 1.1  # real signals pass ±1 a little; more than this is another unit
+OVERSHOOT = 1.1  # real signals pass ±1 a little; more than this is another unit
 
 
 @dataclass(frozen=True)
@@ -160,7 +160,7 @@ def _wide(
 
 def _within_one(table: Table, values: Floats) -> Floats:
     largest = max(values.max(), -values.min())
-    if largest > _OVERSHOOT:
+    if largest > OVERSHOOT:
         if any((abs(values - hertz) < 1).mean() > 0.9 for hertz in (50, 60)):
             raise table.error(_FREQUENCY)
         raise table.error(

@@ -3,6 +3,7 @@ from .decisions import plot_tornado as plot_tornado
 from .design import plot_design as plot_design
 from .maps import plot_map as plot_map
 from .market import plot_profile as plot_profile
+from .operation import plot_operation as plot_operation
 from .page import site_page as site_page
 from .performance import plot_performance as plot_performance
 from .simulation import plot_service as plot_service

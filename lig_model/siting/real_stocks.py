@@ -10,6 +10,8 @@ import pandas as pd
 from lig_model import parallel
 from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array
+from lig_model.errors import InputError
+from lig_model.operations.plan import OperatingPlan
 from lig_model.parallel import Workers
 from lig_model.service.designing.problem import DesignProblem
 from lig_model.service.designing.sited_district import (
@@ -108,6 +110,26 @@ class SitedStocks:
 
     def __setstate__(self, state: dict[str, object]) -> None:
         restore(self, state, _brief="_design_problem")
+
+    def operating_plan(self, h: int, configuration: str, problem: SitingProblem) -> OperatingPlan:
+        """District number h, as `lig.operate` replays it."""
+        district = self._districts[h]
+        stocks = self._stocks[h]
+        if stocks.schedule is None:
+            raise InputError("An older release made this siting. Run `lig.site` again.")
+        p = self._design_problem.p
+        return OperatingPlan(
+            configuration=configuration,
+            p=replace(p, hub_cost=float(problem.hub_cost[self._plan.site[h]])),
+            layout=experiment_of(self._design_problem, district, stocks, 1, 0).layout,
+            demand_factors=district.demand_factor,
+            buffer=stocks.buffer_stock,
+            load_kw=stocks.schedule.load,
+            deferred=stocks.schedule.deferred,
+            bids_kw=stocks.bids,
+            connection_kw=stocks.schedule.p.max_load,
+            targets=self._design_problem.targets,
+        )
 
     def hub_service(self) -> dict[str, Array]:
         """Each target's measure at each hub, in its worst period."""

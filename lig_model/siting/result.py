@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 from pyomo.core.base.block import BlockData
 
+from lig_model.checks import one_of
 from lig_model.equations.planner_units import PlannerUnits
 from lig_model.errors import InputError
 from lig_model.files.output import Record, plain, records
 from lig_model.files.profile import Sources
 from lig_model.files.summary import Row, Summarized, counted, proof_rows
 from lig_model.model.result import ResultStatus
+from lig_model.operations.plan import OperatingPlan
 from lig_model.parallel import Workers
 from lig_model.siting.cautions import cautions
 from lig_model.siting.districts import Districts
@@ -144,6 +146,15 @@ class Siting(Summarized):
             raise InputError(NO_SIMULATED_SCHEDULE)
         names = self.hubs["hub"].tolist(), self.stations["station"].tolist()
         return self._stocks.simulate(*names, days, replications, seed, executor, progress)
+
+    def district(self, hub: str) -> OperatingPlan:
+        """One hub with its stations and real stocks, to give to `lig.operate` as its `design`."""
+        run, _ = origin_of(self)
+        if self._stocks is None:
+            raise InputError("There are no real stocks to replay. Site with `real_stocks` on.")
+        names = self.hubs["hub"].tolist()
+        one_of("hub", hub, names)
+        return self._stocks.operating_plan(names.index(hub), self.configuration, run.city.problem)
 
     def to_dict(self) -> Record:
         """Every field, in JSON's own types."""

@@ -82,7 +82,10 @@ def design(
         raise InputError(f"{config.name} has no hubs or orders. Give only `station_stock`.")
     else:
         best = _on_site(config, problem)
-    paper = _papers_design(instance, config, problem)
+    try:
+        paper = papers_design(instance, config, problem)
+    except InputError:
+        paper = None
     return replace(best, paper=paper, sources=source_records(instance))
 
 
@@ -226,15 +229,10 @@ def _allowed_quantities(problem: DesignProblem, fixed: int | None) -> range:
     return range(fixed, fixed + 1)
 
 
-def _papers_design(
-    instance: Instance, config: Configuration, problem: DesignProblem
-) -> Design | None:
+def papers_design(instance: Instance, config: Configuration, problem: DesignProblem) -> Design:
     """The paper's best design in whole numbers, with its own targets. It may exceed the slots."""
-    try:
-        paper = rounded_design(instance, config)
-        layout = layout_of(paper)
-    except InputError:
-        return None
+    paper = rounded_design(instance, config)
+    layout = layout_of(paper)
     problem = replace(problem, targets=service_targets(instance, config, paper.p))
     bids = np.asarray(paper.bids) if problem.regulation else None
     if layout.hub_stock is None:

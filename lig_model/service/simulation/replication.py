@@ -20,7 +20,7 @@ from lig_model.service.simulation.events import DistrictState, Layout, Orders, V
 _SWAPS_IN_SPELL = 200_000
 _MOST_DAYS_IN_SPELL = 32
 _SAMPLES_A_DAY = 480  # Power and the hub's deficit are sampled at least every three minutes.
-_SHORTEST_WAIT = 1e-9  # A wait of fewer hours is an error of rounding.
+SHORTEST_WAIT = 1e-9  # A wait of fewer hours is an error of rounding.
 
 
 @dataclass(frozen=True)
@@ -168,14 +168,14 @@ class _Tally:
 
     def _add_drivers(self, station: Visits) -> None:
         waits = station.waits
-        late = waits > _SHORTEST_WAIT
+        late = waits > SHORTEST_WAIT
         self._count(station.arrived, "drivers", late=late, wait=waits)
         # If any driver waits for a delivery, the one who takes its first battery does.
         first = station.opens_batch
         self._count(station.arrived[first], "cycles", late_cycles=late[first])
 
     def _add_hub(self, orders: Orders, samples: Array) -> None:
-        held = orders.shipped > orders.placed + _SHORTEST_WAIT
+        held = orders.shipped > orders.placed + SHORTEST_WAIT
         self._count(
             orders.placed, "orders", held=held, truck_hours=orders.returned - orders.shipped
         )

@@ -1,0 +1,102 @@
+"""What one district plans to do, in its own kW and batteries."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lig_model.equations import formulas as eq
+from lig_model.equations.inputs import Array, Inputs
+from lig_model.service.district_design import Design
+from lig_model.service.formulas.counts import GammaDemand
+from lig_model.service.formulas.rings import ring_trips
+from lig_model.service.simulation.events import Layout
+
+
+@dataclass(frozen=True)
+class OperatingPlan:
+    """A district and its day. Each array is by period.
+
+    Attributes:
+        p: The instance's inputs, with the tariff as `electricity_price`.
+        layout: The trips, Q, the hours of a charge, and the stocks without the buffer.
+        demand_factors: Each station's factor on the instance's demand.
+        buffer: The batteries that stand in for those put off.
+        load_kw: The planned load.
+        deferred: The batteries that are to be put off as each period ends.
+        bids_kw: The regulation bids.
+        connection_kw: The most that the district may draw, or feed in.
+        targets: The share that each measure of service may reach.
+        discharge: Whether the chargers work both ways.
+    """
+
+    configuration: str
+    p: Inputs
+    layout: Layout
+    demand_factors: tuple[float, ...]
+    buffer: int
+    load_kw: Array
+    deferred: Array
+    bids_kw: Array
+    connection_kw: float
+    targets: Mapping[str, float]
+    discharge: bool = False
+
+    @classmethod
+    def of(cls, design: Design, p: Inputs) -> OperatingPlan:
+        stations = design.stations
+        buffer = design.buffer_stock
+        if design.hub_stock is None:
+            layout = Layout(
+                design.station_stock - buffer, 1, None, (0.0,), eq.onsite_charge_time(p)
+            )
+        else:
+            trips = tuple(ring_trips(p, np.arange(stations + 1)).tolist())
+            stocks = design.station_stock, design.order_quantity or 1, design.hub_stock - buffer
+            layout = Layout(*stocks, trips, eq.hub_charge_time(p))
+        area = stations / p.station_density
+        zeros = np.zeros(len(p.demand_mean))
+        return cls(
+            configuration=design.configuration,
+            p=p,
+            layout=layout,
+            demand_factors=(1.0,) * stations,
+            buffer=buffer,
+            load_kw=area * np.array(design.charging_load or eq.charging_loads(p)),
+            deferred=np.array(design.deferred or zeros),
+            bids_kw=area * np.array(design.bids or zeros),
+            connection_kw=stations * p.max_load,
+            targets=design.targets,
+        )
+
+    @cached_property
+    def demand(self) -> GammaDemand:
+        """A station's swaps per hour, before its own factor."""
+        return GammaDemand.of(self.p)
+
+    @cached_property
+    def swaps(self) -> Array:
+        """Each station's swaps per hour, over the day."""
+        return self.demand.mean.mean() * np.array(self.demand_factors)
+
+    @cached_property
+    def papers_bids(self) -> bool:
+        """Whether there are bids that count every plugged-in battery, as in the paper."""
+        return bool(self.bids_kw.any()) and not self.p.headroom
+
+    @cached_property
+    def at_once(self) -> bool:
+        """Whether there is no reason to do anything but charge each battery at once."""
+        return not (self.p.scheduled or self.bids_kw.any())
+
+    @cached_property
+    def peak_kw(self) -> float:
+        """As the model has it: with a headroom bid on top, and without one of the paper's."""
+        return float((self.load_kw + self.bids_kw * self.p.headroom).max())
+
+    @property
+    def area_km2(self) -> float:
+        return self.layout.stations / self.p.station_density

@@ -1,0 +1,189 @@
+"""`lig.operate` and `lig operate`."""
+
+import runpy
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lig_model as lig
+from lig_model.equations.configuration import Configuration
+from lig_model.equations.inputs import Inputs
+from lig_model.files.options import SeriesOptions
+from lig_model.operations import signal as signals
+from lig_model.operations.plan import OperatingPlan
+from lig_model.service.simulation.arrivals import RenewalArrivals
+from lig_model.service.simulation.replication import Experiment, replicate
+from support import ROOT
+
+HEADROOM = {"charging.scheduled": True, "regulation.capacity": "headroom"}
+ON_SITE = "decentralized-regulation"
+HUBS = "centralized-regulation"
+
+
+@pytest.mark.parametrize(
+    ("configuration", "stocks"),
+    [
+        ("decentralized", {"station_stock": 66}),
+        ("centralized", {"stations": 3, "order_quantity": 9, "station_stock": 11, "hub_stock": 54}),
+    ],
+)
+def test_with_no_schedule_and_no_bids_it_is_the_simulation(beijing, configuration, stocks):
+    design = lig.design(beijing, configuration, **stocks)
+    run = lig.operate(beijing, configuration, design, days=2, seed=4)
+    p = Inputs.of(beijing, Configuration.named(configuration))
+    arrivals = RenewalArrivals(p.demand_mean, p.demand_std**2)
+    layout = OperatingPlan.of(design, p).layout
+    sums = replicate((Experiment(layout, arrivals, 24, 41, 7, None, 2, 1, 4), 0, 0)).sums
+    assert run.trace["swaps"].sum() == sums["drivers"].sum()
+    shares = {"stockout": ("late", "drivers")}
+    if design.hub_stock:
+        shares |= {"cycle_stockout": ("late_cycles", "cycles"), "hub_shortage": ("held", "orders")}
+    for name, (failures, trials) in shares.items():
+        assert sums[failures].sum() > 5
+        assert getattr(run, name) == pytest.approx(sums[failures].sum() / sums[trials].sum())
+    assert run.by_period["stockout"].to_numpy() == pytest.approx(sums["late"] / sums["drivers"])
+    assert (run.score, run.income, run.caution) == (None, 0, None)
+    assert run.promised_cost_density == pytest.approx(design.cost_density)
+
+
+def test_the_settlement_follows_from_the_trace(beijing):
+    instance = beijing.replace({"costs.peak_load": 0.009})
+    design = lig.design(instance, ON_SITE, 0.01)
+    run = lig.operate(instance, ON_SITE, design, days=2)
+    trace = run.trace
+    hour = trace["hours"] // 1
+    regulation = trace["signal"] * trace["bid_kw"]
+    error = (trace["load_kw"] - trace["baseline_kw"] + regulation).abs()
+    score = (1 - error.groupby(hour).sum() / regulation.abs().groupby(hour).sum()).clip(0)
+    bid = trace["bid_kw"].groupby(hour).mean()
+    assert 0 < (score < 0.25).sum() < 48
+    assert run.score == pytest.approx(np.average(score, weights=bid))
+    paid = np.tile(beijing.regulation.price, 2) / 1000 * bid * score.where(score >= 0.25, 0)
+    assert run.income == pytest.approx(paid.mean() / 25)
+    bill = trace["load_kw"].groupby(hour).mean() * np.tile(beijing.costs.electricity, 2)
+    assert run.electricity == pytest.approx(bill.mean() / 25)
+    peak = trace["load_kw"].groupby(hour // 24).max().mean()
+    fixed = (4.64 + 87 * 0.27 + 0.009 * peak) / 25
+    assert run.cost_density == pytest.approx(fixed + run.electricity - run.income)
+    assert run.promised_cost_density == pytest.approx(design.cost_density)
+    assert run.promised_income == pytest.approx(-design.costs["regulation"])
+    assert run.intervals["score"][0] < run.score < run.intervals["score"][1]
+    assert run.discharged > 0
+    assert "synthetic" in str(run)
+    assert "not shown to be deliverable" in str(run)
+
+
+@pytest.mark.parametrize("configuration", [ON_SITE, HUBS])
+def test_headroom_is_delivered_on_the_real_days(beijing, real_data, configuration):
+    instance = beijing.replace(HEADROOM)
+    fixed = {"stations": 4, "order_quantity": 24} if configuration == HUBS else {}
+    design = lig.design(instance, configuration, 0.01, **fixed)
+    run = lig.operate(instance, configuration, design, real_data / "pjm-regd-2020-07.csv", days=3)
+    assert run.score >= 0.92
+    assert run.income >= 0.93 * run.promised_income
+    assert run.stockout <= 0.01
+    assert run.discharged == 0
+    assert run.caution is None
+    assert run.promised_cost_density == pytest.approx(design.cost_density)
+
+
+def test_the_synthetic_signal_resembles_the_real_one(real_data):
+    def figures(g):
+        return [g.std(), abs(np.diff(g)).mean(), g.reshape(-1, 360).mean(axis=1).std()]
+
+    real, _ = signals.given(real_data / "pjm-regd-2020-07.csv", 3, SeriesOptions())
+    made_up = signals.synthetic(30, np.random.default_rng(1))
+    assert figures(made_up) == pytest.approx(figures(real), rel=0.06)
+
+
+def test_a_sited_hub_is_replayed_within_its_connection(beijing):
+    instance = beijing.replace(HEADROOM | {"charging.max_load_kw": 600})
+    stations = pd.DataFrame({"longitude": [116.0, 116.03], "latitude": [40.0, 40.0]})
+    sited = lig.site(instance, stations, HUBS)
+    run = lig.operate(instance, HUBS, sited.district(sited.hubs["hub"][0]), days=1)
+    assert run.stations == 2
+    assert run.trace["load_kw"].max() <= 1200
+    assert run.score > 0.75
+    assert run.promised_cost_density * run.area_km2 == pytest.approx(sited.real_total_cost)
+
+
+def signal_file(saved, times):
+    return saved(pd.DataFrame({"time": times, "signal": 0.01 * times.day}))
+
+
+def test_a_files_whole_days_are_repeated_and_its_gaps_are_told(saved):
+    times = pd.date_range("2024-03-01", "2024-03-03 23:59", freq="min")
+    path = signal_file(saved, times[(times.day != 2) | (times.hour != 5)])
+    with pytest.warns(lig.DataWarning) as told:
+        steps, name = signals.given(path, 3, SeriesOptions())
+    assert steps == pytest.approx(np.repeat([0.01, 0.03, 0.01], 8640))
+    assert name.endswith("repeated")
+    assert ["left out" in str(told[0].message), "held" in str(told[1].message)] == [True, True]
+    assert "2024-03-02" in str(told[0].message)
+    with pytest.raises(lig.InputError, match="midnight to midnight"):
+        signals.given(signal_file(saved, times[:1000]), 1, SeriesOptions())
+
+
+class Lost(lig.Controller):
+    def baseline(self, view):
+        return float("nan")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        ({"signal": [0.5, float("nan")]}, "no gap"),
+        ({"signal": np.array([50.0])}, "within ±1"),
+        ({"signal": np.zeros((2, 9))}, "one row"),
+        ({"signal": []}, "one row"),
+        ({"days": 0}, "whole number"),
+        ({"discharge": "no"}, "True, False"),
+        ({"design": 87}, "lig.design"),
+        ({"controller": lig.Controller}, "an object"),
+        ({"controller": Lost()}, "finite"),
+    ],
+)
+def test_bad_arguments_are_refused(arguments, said):
+    with pytest.raises(lig.InputError, match=said):
+        lig.operate("beijing", ON_SITE, **{"days": 1} | arguments)
+
+
+def test_a_design_for_another_instance_is_refused(beijing):
+    design = lig.design(beijing, ON_SITE)
+    with pytest.raises(lig.InputError, match="Design for this instance"):
+        lig.operate(beijing.replace(HEADROOM), ON_SITE, design)
+    with pytest.raises(lig.InputError, match="Replay that configuration"):
+        lig.operate(beijing, "decentralized", design)
+
+
+def test_an_interrupt_gives_the_days_so_far():
+    class Interrupted(lig.Controller):
+        def baseline(self, view):
+            if view.hours > 30:
+                raise KeyboardInterrupt
+            return view.planned_kw
+
+    run = lig.operate("beijing", "decentralized", controller=Interrupted())
+    assert (run.days, len(run.trace)) == (1, 8640)
+    assert "interrupted" in run.message
+
+
+def test_the_command(cli, tmp_path):
+    out, plot = tmp_path / "trace.csv", tmp_path / "day.png"
+    command = ("operate", "beijing", "--config", ON_SITE, "--time-limit", 0)
+    found = cli(*command, "--no-discharge", "--json", "--out", out, "--plot", plot).json
+    assert (found["days"], found["discharge"], found["discharged"]) == (1, False, 0)
+    assert "time limit" in found["message"]
+    assert "trace" not in found
+    assert pd.read_csv(out)["load_kw"].mean() == pytest.approx(25 * found["load"])
+    assert plot.stat().st_size > 0
+    text = cli(*command).out
+    assert "synthetic" in text
+    assert "not shown to be deliverable" in text
+
+
+def test_the_example_controller_buys_cheaply():
+    runs = runpy.run_path(ROOT / "examples" / "price_controller.py")["runs"]
+    price = {name: run.electricity / run.load for name, run in runs.items()}
+    assert price["CheapHours"] < 0.07 < price["Controller"]

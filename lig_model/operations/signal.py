@@ -25,9 +25,9 @@ _LONGEST_GAP = 5 * MINUTE  # RegD has all but forgotten its last value after thi
 
 # These are fitted to RegD on 16, 17 and 22 July 2020. `benchmarks/replay.py` compares the two.
 _MEAN = -0.085  # before the clip to ±1
-_DEVIATION = 0.733
-_LAG_SECONDS = (212, 21)  # of two filters that smooth the noise
-_RESET_SECONDS = 2800  # of a filter that takes out slow drift, as RegD is nearly neutral in energy
+_DEVIATION = 0.73
+_LAG_SECONDS = (217, 20.4)  # of two filters that smooth the noise
+_RESET_SECONDS = 2950  # of a filter that takes out slow drift, as RegD is nearly neutral in energy
 
 
 def synthetic(days: int, rng: np.random.Generator) -> Array:

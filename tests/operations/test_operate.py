@@ -93,8 +93,8 @@ def test_the_synthetic_signal_resembles_the_real_one(real_data):
         return [g.std(), abs(np.diff(g)).mean(), g.reshape(-1, 360).mean(axis=1).std()]
 
     real, _ = signals.given(real_data / "pjm-regd-2020-07.csv", 3, SeriesOptions())
-    made_up = signals.synthetic(30, np.random.default_rng(1))
-    assert figures(made_up) == pytest.approx(figures(real), rel=0.06)
+    made_up = signals.synthetic(120, np.random.default_rng(1))
+    assert figures(made_up) == pytest.approx(figures(real), rel=0.04)
 
 
 def test_a_sited_hub_is_replayed_within_its_connection(beijing):

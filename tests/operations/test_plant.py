@@ -76,9 +76,7 @@ def test_a_plain_loop_gives_the_same_trace_and_every_limit_holds(seed):
     signal = synthetic(1, np.random.default_rng(seed))
     controller = Reckless() if seed in (1, 2) else lig.FeedbackController()
     plant, rows = played(plan, spells, controller, signal)
-    plain = PlainReplay(
-        plan, spells
-    )  # It asserts the limits, and counts the batteries.
+    plain = PlainReplay(plan, spells)  # It asserts the limits, and counts the batteries.
     assert rows == pytest.approx(plain.run(controller, signal), abs=1e-5)
     for line, served in zip(plant.stations, plain.served, strict=False):
         assert line.served == pytest.approx(served, abs=1e-7)

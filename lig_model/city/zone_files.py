@@ -1,7 +1,5 @@
 """Each zone's name, area and stations, from a table or from a map."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any

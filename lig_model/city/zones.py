@@ -1,7 +1,5 @@
 """A city's zones, and the values in which each differs from the instance."""
 
-from __future__ import annotations
-
 import difflib
 from dataclasses import dataclass
 from typing import Any

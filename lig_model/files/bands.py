@@ -1,7 +1,5 @@
 """Bands of the day as people type them in a tariff: 23:00-7:00, "7am to 10am, 4-9 pm"."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 

@@ -1,7 +1,5 @@
 """Tables that come inside something else: a zip archive, or a JSON document."""
 
-from __future__ import annotations
-
 import io
 import json
 import zipfile

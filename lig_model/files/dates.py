@@ -1,7 +1,5 @@
 """Dates and times as people write them, to milliseconds since 1970."""
 
-from __future__ import annotations
-
 import datetime as dt
 import re
 from collections.abc import Sequence

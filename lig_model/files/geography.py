@@ -1,7 +1,5 @@
 """Outlines, their areas, and the points that lie in them. It needs the `geo` extra."""
 
-from __future__ import annotations
-
 import json
 from typing import Any
 

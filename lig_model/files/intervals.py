@@ -1,7 +1,5 @@
 """From numbered hours, and from stamps that end their interval, to the time that each starts."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

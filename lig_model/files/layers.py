@@ -4,8 +4,6 @@ It needs the `geo` extra. GDAL, inside pyogrio, can also follow a file to others
 so it only ever sees a private copy of a file that has been checked to be of the format it claims.
 """
 
-from __future__ import annotations
-
 import json
 import os
 import re

@@ -1,7 +1,5 @@
 """Places such as stations, from a table of coordinates or from a map."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

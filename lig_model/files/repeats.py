@@ -1,7 +1,5 @@
 """Rows that give a value for the same instant."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 

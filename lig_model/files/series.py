@@ -1,7 +1,5 @@
 """What the price, signal and demand readers share: dates, and the day's periods."""
 
-from __future__ import annotations
-
 import datetime as dt
 import numbers
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """A file's grid of cells, with its header row: from CSV, a workbook, JSON or an archive."""
 
-from __future__ import annotations
-
 import csv
 import datetime as dt
 import io

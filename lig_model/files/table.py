@@ -1,7 +1,5 @@
 """The one table reader, which serves prices, signals, demand, zones and stations."""
 
-from __future__ import annotations
-
 import glob
 import logging
 import os

@@ -1,7 +1,5 @@
 """Which columns of a table tell the time: by the user's word, by their names, or by their cells."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace

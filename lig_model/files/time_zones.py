@@ -1,7 +1,5 @@
 """From the time zones that a table names, such as EDT, +02:00 or Europe/Paris, to offsets."""
 
-from __future__ import annotations
-
 import datetime as dt
 import re
 import zoneinfo

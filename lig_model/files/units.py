@@ -1,7 +1,5 @@
 """The units that headers state: of prices, areas and trips."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The rows of a workbook's sheet, if they fit in memory."""
 
-from __future__ import annotations
-
 import html
 import io
 import re

@@ -1,7 +1,5 @@
 """The layouts in which routing tools write distances, each read as a list of trips."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager

@@ -4,8 +4,6 @@
 Its index is the position of each pair's row among the trips.
 """
 
-from __future__ import annotations
-
 from contextlib import suppress
 from dataclasses import replace
 

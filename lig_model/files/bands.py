@@ -17,7 +17,7 @@ Band = tuple[int, int]  # its start and its end, in milliseconds from midnight
 
 _CLOCK = re.compile(
     r"(?:次日)?(?P<hour>\d\d?)(?:[:.h时点]?(?P<minute>[0-5]\d)分?(?::(?P<second>[0-5]\d)[.0]*)?)?"
-    r"(?:h|uhr|时|点)?(?:(?P<half>[ap])\.?m\.?)?"
+    r"(?:h|hrs?|hours|uhr|时|点)?(?:(?P<half>[ap])\.?m\.?)?"
 )
 _BETWEEN_BANDS = re.compile(r"\s*(?:[,;、/&+和及\n]|\b(?:and|und|et)\b)\s*|(?<=:\d\d) +(?=\d)")
 _WITHIN_BAND = re.compile(r"[-–—−~〜至到à]+|to|until|bis")
@@ -74,7 +74,8 @@ def read_bands(
 def bands_in(text: str) -> list[Band] | None:
     """The bands that a cell lists; None if it holds anything else."""
     bands = []
-    for part in filter(None, _BETWEEN_BANDS.split(_plain(text))):
+    text = re.sub(r"^\D*\((.*)\)$", r"\1", _plain(text))  # as in "Peak (7:00-23:00)"
+    for part in filter(None, _BETWEEN_BANDS.split(text)):
         ends = _WITHIN_BAND.split(part.removeprefix("from"))
         if len(ends) != 2:
             return None
@@ -107,7 +108,12 @@ def _time_of_day(text: str) -> int | None:
 
 
 def _texts(table: Table, column: int) -> list[str]:
-    return [as_text(cell).strip() for cell in table.peek(column).tolist()]
+    """A column as text. The numbers 7.5 and 7.3 both stand for half past seven."""
+    cells = table.peek(column)
+    if cells.dtype.kind == "f":
+        is_quarter = cells % 0.25 == 0
+        return [f"{x:.2f}" for x in cells.mask(is_quarter, cells // 1 + cells % 1 * 0.6)]
+    return [as_text(cell).strip() for cell in cells.tolist()]
 
 
 def _from_ranges(table: Table, columns: list[int]) -> list[list[Band]] | None:

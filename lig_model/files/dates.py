@@ -77,7 +77,10 @@ def parse_dates(texts: Sequence[str], dayfirst: bool | None, american: bool) -> 
         if good[0] == good[1] == len(both) and len(differ):
             spans = np.ptp(both, axis=0)
             if not american or spans[1] < spans[0]:
-                raise AmbiguousDate(texts[differ[0]])
+                raise AmbiguousDate(
+                    f"the date {texts[differ[0]]!r} is ambiguous: its day or its month may come "
+                    "first. Say which with `dayfirst`."
+                )
     return np.asarray(day_first if dayfirst else month_first)
 
 

@@ -234,7 +234,7 @@ def read_column(
         try:
             written = dates.parse_times(texts, dayfirst, american)
         except dates.AmbiguousDate as error:
-            raise ambiguous(table, error) from None
+            raise table.error(str(error)) from None
         local = written.local
         readable = np.where(local == UNREADABLE, 0, local)
         offset = time_zones.offsets_of(table, written.zones, written.zone_of, readable, timezone)
@@ -250,13 +250,6 @@ def read_column(
     why = "which is not a time. Write it like 2024-08-31 14:05, or delete the row."
     table.refuse(times.local == UNREADABLE, column, why)
     return times
-
-
-def ambiguous(table: Table, error: dates.AmbiguousDate) -> InputError:
-    return table.error(
-        f"the date {str(error)!r} is ambiguous: its day or its month may come first. Say which "
-        "with `dayfirst`."
-    )
 
 
 def _from_datetimes(cells: pd.Series) -> Times:

@@ -25,7 +25,7 @@ _ERRORS_TO_TEXT = (  # a sign that a sheet may have such cells, their pattern, a
         rb'(<c r="\w+"(?: s="\d+")?)(?: t="n")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>',
         rb'\1 t="str"><v>#UNCALCULATED!</v></c>',
     ),
-    (b'type="error"', rb'office:string-value=""(?=[^>]*value-type="error")', b""),  # OpenDocument
+    (b'type="error"', rb'(office:string-value="" +)?calcext:value-type="error"', b""),  # ods
 )
 
 Rows = list[list[Any]]

@@ -25,7 +25,7 @@ _PRICE_COLUMNS = (
     *("nyca regulation capacity", "regulation capacity"),  # NYISO, and gridstatus's copy of it
     *("regulation price", "capacity price", "price", "价格", "电价"),
 )
-_PRICE_WORDS = {"price", "preis", "prix", "precio", "rate", "tariff", "mcpc", "价"}
+_PRICE_WORDS = {"price", "preis", "prix", "precio", "rate", "tariff", "cost", "mcpc", "价"}
 _FEWEST_HOURS = 23  # columns in a table with a column for each hour: those of the shortest day
 _HOUR_HEADER = re.compile(rf"{dates.NUMBERED_HOUR.pattern}|\d?\d:\d\d(:00)?")
 _ZEROS_BY_CHANCE = 6 * dates.HOUR  # a file may end in real prices of zero for about this long
@@ -66,6 +66,8 @@ def read_prices(
     # How long a price lasts is judged from the whole file, before any dates are chosen.
     distinct, example = np.unique(times.local, return_index=True)
     lengths, ends = intervals.extents(times.local, times.offset, times.length, DAY // periods)
+    if not times.dated:  # the last price ends where the first one starts again
+        ends = ends.clip(max=distinct[0] + DAY)
     blocks = repeated_blocks(distinct, ends[example], prices[example])
 
     chosen = _on_dates(table, times, ends, prices, wanted)

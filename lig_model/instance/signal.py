@@ -17,7 +17,7 @@ from lig_model.files.repeats import without_repeats
 from lig_model.files.series import Floats
 from lig_model.files.table import Table, TableLike
 from lig_model.files.time_columns import TIME_COLUMNS, says
-from lig_model.files.times import Times, ambiguous, read_column, read_times
+from lig_model.files.times import Times, read_column, read_times
 
 _SIGNAL_COLUMNS = ("signal", "regd", "regd signal", "regulation signal", "agc", "rega", "value")
 _FREQUENCY = (
@@ -106,7 +106,7 @@ def read_samples(source: TableLike, options: SeriesOptions) -> Samples:
     try:
         days = dates.parse_dates(table.header, options.dayfirst, american=True)
     except dates.AmbiguousDate as error:
-        raise ambiguous(table, error) from None
+        raise table.error(str(error)) from None
     if options.column is None and 0 < (days != UNREADABLE).sum() < len(days):
         times, values = _wide(table, days, wanted)
     else:

@@ -42,9 +42,8 @@ _LOOKS_LIKE = {  # a column whose name holds one of these words is not ignored i
     "max_batteries": "slot|batter",
     "max_load_kw": "load|grid|connection|kw",
 }
-_UNITS: dict[
-    tuple[str, ...], tuple[str, str]
-] = {  # each column of numbers: the units that its heading may state, and their name
+# For each column of numbers: the units that its heading may state, and their name.
+_UNITS: dict[tuple[str, ...], tuple[str, str]] = {
     _FACTOR: ("-?", "a plain factor, such as 1.2"),
     _HUB_COST: (r"(us ?\$|\$|usd)? ?((/|per) ?(h|hr|hour))?", "$ per hour"),
     _SLOTS: ("-?|batteries|slots", "a number of batteries"),

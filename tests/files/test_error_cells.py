@@ -1,5 +1,7 @@
 """A spreadsheet's error is never taken for an empty cell."""
 
+import zipfile
+
 import pandas as pd
 import pytest
 
@@ -31,6 +33,20 @@ def test_in_every_column_of_every_reader(tmp_path, reader, column, ending, error
     (table.to_csv if ending == "csv" else table.to_excel)(path, index=False)
     with pytest.raises(lig.InputError, match=f"row 3 has '{error}' in {column}"):
         read(path)
+
+
+def test_in_libreoffices_own_format(tmp_path):
+    text = '<table:table-cell office:value-type="string"{}><text:p>{}</text:p></table:table-cell>'
+    error = text.format(' office:string-value="" calcext:value-type="error"', "#N/A")
+    header = "".join(text.format("", name) for name in ("lon", "lat", "demand_factor"))
+    rows = header, text.format("", 2) + text.format("", 48) + error
+    sheet = "".join(f"<table:table-row>{row}</table:table-row>" for row in rows)
+    with zipfile.ZipFile(tmp_path / "a.ods", "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", "<manifest/>")
+        book.writestr("content.xml", f'<table:table table:name="a">{sheet}</table:table>')
+    with pytest.raises(lig.InputError, match="row 2 has '#N/A' in demand_factor"):
+        lig.site("beijing", tmp_path / "a.ods")
 
 
 def test_a_formula_that_was_never_calculated(tmp_path):

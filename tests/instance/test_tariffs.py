@@ -30,6 +30,9 @@ def test_samples():
         "start,end,price\n00:00,06:59,0.1\n07:00,22:59,0.2\n23:00,23:59,0.1",
         "Start Time,End Time,Rate\n11:00 PM,7:00 AM,$0.10\n7:00 AM,11:00 PM,$0.20",
         "band,time,price\nnight,11pm-7am,10p/kWh\nday,7am to 11pm,20p/kWh",
+        "band,cost\nOff-peak (23:00-07:00),0.1\nPeak (07:00-23:00),0.2",
+        "time,price\n23:00 – 07:00 hrs,0.1\n07:00 – 23:00 hrs,0.2",
+        "time,price\n23:00 - 07:00 local,0.1\n07:00 - 23:00 local,0.2",
         "time,price\n0:00-7:00 23:00-24:00,0.1\n7:00-23:00,0.2",
         'time,price\n"midnight to 7am, 11pm to midnight",0.1\n7am - noon and noon - 11pm,0.2',
         "Tarif;von;bis;Arbeitspreis (ct/kWh)\nNT;23:00;07:00;10,0\nHT;07:00;23:00;20,0",
@@ -52,6 +55,14 @@ def test_a_band_for_all_other_hours(saved):
 def test_starts_alone(saved):
     with pytest.warns(lig.DataWarning, match="until the next one starts"):
         assert tariff(saved("time,price\n0:00,0.1\n16:00,0.2\n21:00,0.1\n")) == tuple(EVENING_PEAK)
+
+
+def test_hours_as_numbers(saved):
+    with pytest.warns(lig.DataWarning, match="include the hour that it ends with"):
+        assert tariff(saved("from,to,price\n23,6,0.1\n7,22,0.2\n")) == tuple(NIGHT_AND_DAY)
+    for quarter_past in (7.25, 7.15):
+        path = saved(f"from,to,price\n0,{quarter_past},0.1\n{quarter_past},24,0.2\n")
+        assert tariff(path)[6:9] == pytest.approx([0.1, 0.175, 0.2])
 
 
 def test_a_band_that_ends_inside_a_period_is_averaged_by_time(saved):

@@ -95,6 +95,12 @@ def test_sites_that_only_the_matrix_names(saved):
         sited(PLACED)
 
 
+def test_trips_from_sites_to_stations_are_turned_round(saved):
+    with pytest.warns(lig.DataWarning, match="from the sites to the stations"):
+        found = sited(saved("from,to,km\nH,A,1\nH,B,2\nH,C,3\n"))
+    assert found.stations["distance_km"].tolist() == [1, 2, 3]
+
+
 def test_a_station_that_the_table_lacks_is_named():
     with pytest.warns(lig.DataWarning, match="such as 'D', have no trip"):
         sited(SAMPLES / "qgis.csv", pd.DataFrame({"station": list("ABCD")}), distance_unit="m")

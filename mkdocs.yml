@@ -57,6 +57,7 @@ nav:
       - benchmark.md
   - Planning:
       - service.md
+      - replay.md
       - city.md
       - siting.md
       - places.md

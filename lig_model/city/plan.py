@@ -13,7 +13,7 @@ from pyomo.core.base.block import BlockData
 
 from lig_model.city.coupled import Coupled, CoupledCity, InfeasibleZone, Limits
 from lig_model.city.zones import Zones, read_zones
-from lig_model.equations.configuration import Configuration, chosen
+from lig_model.equations.configuration import INCOME_CAUTION, Configuration, chosen
 from lig_model.equations.cost_terms import decision_term_names
 from lig_model.equations.inputs import Array
 from lig_model.errors import InputError
@@ -66,6 +66,7 @@ class Plan(Summarized):
         geometries: The zones' outlines, if they came from a map.
         sources: The data files behind the instance.
         zone_inputs: The inputs in which the zones differ from the instance.
+        income_caution: With bids by the paper's rule, a line on their income.
     """
 
     configuration: str
@@ -82,6 +83,7 @@ class Plan(Summarized):
     configurations: Mapping[str, Plan] = field(default_factory=dict, repr=False)
     geometries: list[Record] | None = field(default=None, repr=False)
     sources: Sources = field(default_factory=dict, repr=False)
+    income_caution: str | None = None
     zone_inputs: Mapping[str, Array] | None = field(default=None, repr=False)
 
     def to_dict(self) -> Record:
@@ -116,6 +118,7 @@ class Plan(Summarized):
             *limits,
             ("Zones smaller than a hub's district", self.small_zones or None),
             ("Message", self.message),
+            ("Caution", self.income_caution),
         ]
 
 
@@ -262,7 +265,10 @@ def _summed(city: Zones, name: str, table: pd.DataFrame, bids: Array | None) -> 
         message = (
             f"{len(failed)} zone(s) have no design, such as {first['zone']!r}. {first['message']}"
         )
+    is_headroom = city.instance.get("regulation.capacity") == "headroom"
+    bids_by_paper = totals["mean_bid_mw"] > 0 and not is_headroom
     return Plan(
+        income_caution=INCOME_CAUTION if bids_by_paper else None,
         configuration=name,
         status=status,
         message=message,

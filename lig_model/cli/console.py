@@ -25,6 +25,12 @@ def show(text: object = "") -> None:
     _write(sys.stdout, printable(text))
 
 
+def show_cautions(cautions: Iterable[str | None]) -> None:
+    """Print each of some results' cautions once."""
+    for line in dict.fromkeys(filter(None, cautions)):
+        show(line)
+
+
 def say(text: object) -> None:
     """Print a remark that is no part of the report."""
     _write(sys.stderr, printable(text))

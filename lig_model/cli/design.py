@@ -9,7 +9,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from lig_model.cli import options as opt
-from lig_model.cli.console import NO_SOLUTION, say, show, show_columns, show_json, warn
+from lig_model.cli.console import (
+    NO_SOLUTION,
+    say,
+    show,
+    show_cautions,
+    show_columns,
+    show_json,
+    warn,
+)
 from lig_model.cli.simulate import LABELS, Days, Replications, infeasible_record
 from lig_model.errors import InputError
 from lig_model.files.summary import cell, percent
@@ -105,6 +113,7 @@ def design(
         raise typer.Exit(NO_SOLUTION)
     if not as_json:
         _show(loaded.name, designs, runs)
+        show_cautions(best.income_caution for best in designs.values())
     for name, best in designs.items():
         for text in _cautions(best, runs.get(name)):
             warn(f"{name}: {text}")

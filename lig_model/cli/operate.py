@@ -9,7 +9,7 @@ import typer
 
 from lig_model.checks import one_of
 from lig_model.cli import options as opt
-from lig_model.cli.console import show, show_json, show_table
+from lig_model.cli.console import show, show_cautions, show_json, show_table
 from lig_model.cli.simulate import LABELS, exiting_if_infeasible
 from lig_model.files.options import SeriesOptions
 from lig_model.files.output import check_table_path, write_table
@@ -103,5 +103,4 @@ def _show(run: Operation) -> None:
     rows = [[clock(z, len(periods)), *row] for z, row in enumerate(periods.to_numpy().tolist())]
     show_table("By period", ["from", *periods], rows)
     missed = ", ".join(run.missed_targets)
-    for line in filter(None, [missed and f"Missed targets: {missed}.", run.message, run.caution]):
-        show(line)
+    show_cautions([missed and f"Missed targets: {missed}.", run.message, run.income_caution])

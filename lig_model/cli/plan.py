@@ -9,7 +9,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from lig_model.cli import options as opt
-from lig_model.cli.console import NO_SOLUTION, show, show_frame, show_json, show_table, warn
+from lig_model.cli.console import (
+    NO_SOLUTION,
+    show,
+    show_cautions,
+    show_frame,
+    show_json,
+    show_table,
+    warn,
+)
 from lig_model.errors import InputError
 from lig_model.files.options import ZoneOptions
 from lig_model.files.output import check_ending, to_json, write_csv, write_text
@@ -84,6 +92,7 @@ def plan(
         show_json(found.to_dict())
     else:
         _show(found)
+        show_cautions(each.income_caution for each in (*found.configurations.values(), found))
     for each in (*found.configurations.values(), found):
         if each.message:
             warn(f"{each.configuration} ({each.status}): {each.message}")

@@ -26,6 +26,7 @@ def replicate(
         raise InputError("--date is one day of the --signal file. Give both, or neither.")
     opt.check_unused(context, "signal", "column", "time_column", "date_column", "where")
     say("Computing the experiments…")
+    from lig_model.equations.configuration import INCOME_CAUTION
     from lig_model.paper import report
 
     with opt.naming_flags(context):
@@ -37,4 +38,5 @@ def replicate(
     headings = {name: name.removesuffix("_power") for name in tables["baseline"]}
     del headings["published_battery"]
     show_frame("Change against decentralized at scale 5, in %", tables["baseline"], headings)
+    show(INCOME_CAUTION)
     show(f"The report is {out / 'report.html'}")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from lig_model.cli import options as opt
-from lig_model.cli.console import NO_SOLUTION, say, show, show_json, show_table
+from lig_model.cli.console import NO_SOLUTION, say, show, show_cautions, show_json, show_table
 from lig_model.files.options import SeriesOptions
 from lig_model.files.output import check_table_path, write_table
 from lig_model.files.summary import cell, percent
@@ -129,6 +129,7 @@ def simulate(
         show_json(run.to_dict())
     else:
         _show(run)
+        show_cautions([run.income_caution])
 
 
 def _show(run: Simulation) -> None:

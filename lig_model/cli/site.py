@@ -14,6 +14,7 @@ from lig_model.cli.console import (
     NO_SOLUTION,
     output_as_remarks,
     show,
+    show_cautions,
     show_columns,
     show_frame,
     show_json,
@@ -164,6 +165,7 @@ def site(
         show_json(record)
     elif found:
         _show(sited, runs)
+        show_cautions([sited.income_caution])
     with opt.naming_flags(context):  # which words an option as its flag
         for text in sited.cautions:
             warnings.warn(text, stacklevel=1)

@@ -12,6 +12,7 @@ from lig_model.cli.console import (
     NO_SOLUTION,
     output_as_remarks,
     show,
+    show_cautions,
     show_columns,
     show_json,
     warn,
@@ -112,6 +113,7 @@ def compare(
 def _show_results(results: list[Result]) -> None:
     title = f"{results[0].instance}, solved by {results[0].solver}"
     show_columns(title, [result.configuration for result in results], _rows(results))
+    show_cautions(result.income_caution for result in results)
 
 
 def _rows(results: list[Result]) -> Iterator[list[object]]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from lig_model.cli import options as opt
-from lig_model.cli.console import NO_SOLUTION, show_frame, show_json, warn
+from lig_model.cli.console import NO_SOLUTION, show_cautions, show_frame, show_json, warn
 from lig_model.errors import InputError
 from lig_model.files.output import check_table_path, records, write_table
 
@@ -58,6 +58,7 @@ def sweep(
     check_table_path(out)
     opt.check_plot(plot)
     from lig_model import parallel
+    from lig_model.equations.configuration import Configuration
     from lig_model.studies import sweep as study
 
     with parallel.executor_for(workers, scheduler) as executor:
@@ -78,6 +79,8 @@ def sweep(
         show_json(records(table))
     else:
         show_frame(f"{loaded.name}, by {solver}", table, {key: key for key in values} | _HEADINGS)
+        swept = map(Configuration.named, table["configuration"].unique())
+        show_cautions(config.income_caution(loaded) for config in swept)
     failed = table["cost_density"].isna()
     for message, count in table["message"][failed].value_counts().head(3).items():
         warn(f"{count} point(s) have no solution. {message}")

@@ -15,9 +15,7 @@ CONFIGURATIONS = (
     "centralized-regulation",
 )
 CENTRALIZED = ("centralized", "centralized-regulation")
-PAPER_BIDS_CAUTION = (
-    "The income of the paper's bids is not shown to be deliverable: see `lig operate`."
-)
+INCOME_CAUTION = "Income from the paper's bids is not shown to be deliverable. See `lig operate`."
 
 _REGULATION_KEYS = ("regulation.price", "regulation.eta", "costs.regulation_battery")
 
@@ -45,6 +43,9 @@ class Configuration:
     def bids_firm_power(self, instance: Instance) -> bool:
         """Whether the bids are the paper's (Results 4 and 5), which move its stocks and hubs."""
         return self.regulation and not self.bids_headroom(instance)
+
+    def income_caution(self, instance: Instance) -> str | None:
+        return INCOME_CAUTION if self.bids_firm_power(instance) else None
 
     def missing_keys(self, instance: Instance) -> list[str]:
         """The optional keys that this configuration needs and `instance` leaves out."""

@@ -69,6 +69,7 @@ class Result(Summarized):
         iterations: IPOPT's iterations, SCIP's nodes, the interval solver's boxes, or the steps
             of the line search.
         sources: The data files behind the instance.
+        income_caution: With bids by the paper's rule, a line on their income.
     """
 
     instance: str
@@ -104,6 +105,7 @@ class Result(Summarized):
     seconds: float | None = None
     iterations: int | None = None
     sources: Sources = field(default_factory=dict)
+    income_caution: str | None = None
 
     def to_dict(self) -> Record:
         """Every field, in JSON's own types."""
@@ -122,6 +124,7 @@ class Result(Summarized):
             ("Stockout in the worst period, %", percent(self.worst_stockout)),
             ("Message", self.message),
             *(("Warning", text) for text in self.warnings),
+            ("Caution", self.income_caution),
         ]
 
 
@@ -134,6 +137,7 @@ def result_of(
     """The result that holds a design's figures, and these other fields."""
     found = _figures(design, instance.service.station_stockout) if design else {}
     found |= {"instance": instance.name, "sources": source_records(instance)}
+    found["income_caution"] = configuration.income_caution(instance) if design else None
     result = Result(configuration=configuration.name, **(found | fields))
     if design is None or result.cost_density is None or result.battery_density is None:
         return result

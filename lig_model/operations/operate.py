@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from lig_model.checks import check_number
-from lig_model.equations.configuration import PAPER_BIDS_CAUTION, Configuration
+from lig_model.equations.configuration import INCOME_CAUTION, Configuration
 from lig_model.equations.inputs import Array, Inputs, without_slots
 from lig_model.errors import InputError
 from lig_model.files.options import SeriesOptions
@@ -101,7 +101,7 @@ def operate(
         stations=plan.layout.stations,
         batteries=plan.layout.batteries + plan.buffer,
         area_km2=plan.area_km2,
-        caution=PAPER_BIDS_CAUTION if plan.papers_bids else None,
+        income_caution=INCOME_CAUTION if plan.papers_bids else None,
         trace=trace,
         sources=source_records(instance),
         **_figures(plan, ratios),

@@ -29,7 +29,7 @@ class Operation(Summarized):
             are as in a `Simulation`.
         missed_targets: The measures whose interval, in some period, refutes their target.
         intervals: Each measure's 95 % interval, over the days.
-        caution: A line on bids by the paper's rule, if there are any.
+        income_caution: A line on bids by the paper's rule, if there are any.
         by_period: A row for each period, with each measure, its interval and its promise.
         trace: A row for each step of 10 s, in the district's own kW. `full` counts its batteries.
     """
@@ -62,7 +62,7 @@ class Operation(Summarized):
     targets: Mapping[str, float]
     missed_targets: tuple[str, ...]
     intervals: Mapping[str, tuple[float, float]]
-    caution: str | None
+    income_caution: str | None
     by_period: pd.DataFrame
     trace: pd.DataFrame
     sources: Sources = field(default_factory=dict)
@@ -87,5 +87,5 @@ class Operation(Summarized):
             ("Drivers with no battery, %", percent(self.stockout)),
             ("Missed targets", ", ".join(self.missed_targets)),
             ("Message", self.message),
-            ("Caution", self.caution),
+            ("Caution", self.income_caution),
         ]

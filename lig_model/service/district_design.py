@@ -60,6 +60,7 @@ class Design(Summarized):
         warnings: Cautions about the design.
         paper: The paper's design, rounded to whole numbers, with its own targets and real service.
         sources: The data files behind the instance.
+        income_caution: With bids by the paper's rule, a line on their income.
     """
 
     configuration: str
@@ -89,6 +90,7 @@ class Design(Summarized):
     warnings: tuple[str, ...] = ()
     paper: Design | None = field(default=None, repr=False)
     sources: Sources = field(default_factory=dict, repr=False)
+    income_caution: str | None = None
 
     def to_dict(self) -> Record:
         """Every field, in JSON's own types."""
@@ -109,5 +111,6 @@ class Design(Summarized):
             worst = percent(self.service[name].worst)
             rows.append((f"Worst {name}, %", f"{worst} (target {percent(target)})"))
         rows += [("Warning", text) for text in self.warnings]
+        rows.append(("Caution", self.income_caution))
         verdict = "meets" if self.meets_targets else "misses"
         return f"A district, {self.configuration}, that {verdict} its targets", rows

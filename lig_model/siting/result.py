@@ -10,6 +10,7 @@ import pandas as pd
 from pyomo.core.base.block import BlockData
 
 from lig_model.checks import one_of
+from lig_model.equations.configuration import INCOME_CAUTION
 from lig_model.equations.planner_units import PlannerUnits
 from lig_model.errors import InputError
 from lig_model.files.output import Record, plain, records
@@ -25,7 +26,7 @@ from lig_model.siting.plan_tables import SitingRun, plan_fields
 from lig_model.siting.real_stocks import SitedStocks
 from lig_model.siting.search import OPTIMALITY_GAP
 
-NO_SIMULATED_SCHEDULE = "A simulation charges each battery at once. Replay a schedule with operate."
+NO_SIMULATED_SCHEDULE = "A simulation charges each battery at once. Use `lig.operate` instead."
 _HUB_COLUMNS = ["hub", "stations", "order_quantity", "hub_stock"]
 _STATION_COLUMNS = ["station", "hub", "distance_km", "station_stock"]
 
@@ -59,6 +60,7 @@ class Siting(Summarized):
         bids: With regulation, a row for each hub or station on site, and each period, in kW.
         schedule: With a schedule, the same rows with the load and the deferred batteries.
         seconds: The time of the search, without that of the real stocks.
+        income_caution: With bids by the paper's rule, a line on their income.
     """
 
     configuration: str
@@ -86,6 +88,7 @@ class Siting(Summarized):
     schedule: pd.DataFrame | None = None
     seconds: float | None = None
     sources: Sources = field(default_factory=dict)
+    income_caution: str | None = None
     _origin: tuple[SitingRun, Districts] | None = None
     _stocks: SitedStocks | None = None
 
@@ -186,6 +189,7 @@ class Siting(Summarized):
             ("All on site, $/h", self.all_onsite_cost),
             ("All at hubs, $/h", self.all_hub_cost),
             *(("Caution", text) for text in self.cautions),
+            ("Caution", self.income_caution),
             ("Message", self.message),
         ]
 
@@ -210,6 +214,7 @@ def described(
     fields = plan_fields(run, plan, executor, progress)
     fields["_origin"] = run, plan
     fields["cautions"] = tuple(cautions(problem, fields))
+    fields["income_caution"] = INCOME_CAUTION if problem.regulation else None
     status: ResultStatus = "feasible"
     if bounded:
         above_bound = max(problem.cost(plan) - float(run.search.lower_bound), 0.0)

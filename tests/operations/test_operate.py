@@ -43,7 +43,7 @@ def test_with_no_schedule_and_no_bids_it_is_the_simulation(beijing, configuratio
         assert sums[failures].sum() > 5
         assert getattr(run, name) == pytest.approx(sums[failures].sum() / sums[trials].sum())
     assert run.by_period["stockout"].to_numpy() == pytest.approx(sums["late"] / sums["drivers"])
-    assert (run.score, run.income, run.caution) == (None, 0, None)
+    assert (run.score, run.income, run.income_caution) == (None, 0, None)
     assert run.promised_cost_density == pytest.approx(design.cost_density)
 
 
@@ -84,7 +84,7 @@ def test_headroom_is_delivered_on_the_real_days(beijing, real_data, configuratio
     assert run.income >= 0.93 * run.promised_income
     assert run.stockout <= 0.01
     assert run.discharged == 0
-    assert run.caution is None
+    assert run.income_caution is None
     assert run.promised_cost_density == pytest.approx(design.cost_density)
 
 
@@ -187,3 +187,19 @@ def test_the_example_controller_buys_cheaply():
     runs = runpy.run_path(ROOT / "examples" / "price_controller.py")["runs"]
     price = {name: run.electricity / run.load for name, run in runs.items()}
     assert price["CheapHours"] < 0.07 < price["Controller"]
+
+
+def test_every_result_of_the_papers_bids_cautions_on_their_income(beijing, cli):
+    station = pd.DataFrame({"longitude": [1.0], "latitude": [2.0]})
+    for result in (
+        lig.solve(beijing, ON_SITE, "line-search"),
+        lig.design(beijing, ON_SITE),
+        lig.simulate(beijing, ON_SITE, days=1, replications=2),
+        lig.plan(beijing, "synthetic-city", ON_SITE),
+        lig.site(beijing, station, HUBS),
+    ):
+        assert "not shown to be deliverable" in result.to_dict()["income_caution"]
+        assert result.income_caution in str(result)
+    assert lig.design(beijing.replace(HEADROOM), ON_SITE).income_caution is None
+    assert lig.solve(beijing, "centralized", "line-search").income_caution is None
+    assert cli("compare", "beijing", "--solver", "line-search").out.count("deliverable") == 1

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from lig_model.equations import formulas as eq
-from lig_model.equations.configuration import Configuration
+from lig_model.equations.configuration import INCOME_CAUTION, Configuration
 from lig_model.equations.cost_terms import unit_price
 from lig_model.equations.inputs import Array
 from lig_model.equations.planner_units import from_densities
@@ -130,6 +130,7 @@ def _design(
         targets=problem.targets,
         service=service,
         meets_targets=meets_targets,
+        income_caution=INCOME_CAUTION if problem.regulation else None,
         warnings=_spare_stock_warnings(problem, schedule, bids, station_stock, hub_stock),
     )
 

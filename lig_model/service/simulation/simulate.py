@@ -76,6 +76,7 @@ class Simulation(Summarized):
         day: The first day's charged stock, by the minute.
         calibration: After `calibrate`: `extra_batteries`, `extra_cost_density`, `confirmed`, and
             the stocks and worst periods before and after.
+        income_caution: With bids by the paper's rule, a line on their income.
     """
 
     configuration: str
@@ -105,6 +106,7 @@ class Simulation(Summarized):
     day: pd.DataFrame = field(repr=False)
     calibration: Mapping[str, Any] | None = None
     sources: Sources = field(default_factory=dict, repr=False)
+    income_caution: str | None = None
 
     def to_dict(self) -> Record:
         """Every field but the day's stock, in JSON's own types."""
@@ -124,6 +126,7 @@ class Simulation(Summarized):
                 if name in self.targets:
                     text += f", target {percent(self.targets[name])}"
                 rows.append((f"{name}, %", text))
+        rows.append(("Caution", self.income_caution))
         return f"{self.replications} simulations of {self.days} days, {self.configuration}", rows
 
 
@@ -258,6 +261,7 @@ def simulate(
         day=pd.DataFrame(first_days[layout, stream]),
         calibration=report,
         sources=source_records(instance),
+        income_caution=config.income_caution(instance),
         **overall,
     )
 

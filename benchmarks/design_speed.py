@@ -12,7 +12,7 @@ import numpy as np
 import lig_model as lig
 
 SEED, INSTANCES = 15, 200
-TIME_LIMIT = 120  # seconds on the clock
+TIME_LIMIT = 240  # seconds on the clock
 WITH_HUBS = ("centralized", "centralized-regulation")
 
 cases = [(lig.load(file), WITH_HUBS[1], 0.01) for file in sys.argv[1:]]

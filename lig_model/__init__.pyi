@@ -22,7 +22,7 @@ from .operations.controllers import PlantView as PlantView
 from .operations.operate import operate as operate
 from .operations.result import Operation as Operation
 from .service.designing.design import design as design
-from .service.designing.result import Design as Design
+from .service.district_design import Design as Design
 from .service.simulation.simulate import Simulation as Simulation
 from .service.simulation.simulate import simulate as simulate
 from .siting.model import site_model as site_model

@@ -65,20 +65,11 @@ class ByHand:
         t = cantelli(self.problem.targets["hub_shortage"])
         return max(math.ceil((mean - 1 - t * (variance**0.5 + self.rounding)) / self.q), 1)
 
-    def least_reorder_point(self, period):
-        mean, variance = (x[period] / self.n for x in self.by_period(self.at_station, self.trip))
-        chance = self.problem.station_target
-        j = 1
-        if self.problem.counts_drivers:
-            chance = chance**0.5
-            j = math.ceil(self.q * chance)
-        return max(math.ceil(mean - j - cantelli(chance) * (variance**0.5 + mean + 1 + self.c)), -1)
-
     def on_road_by_moments(self, orders):
         mean, variance = self.by_period(self.at_station, 2 * self.trip)
         t = cantelli(self.problem.targets["power_shortfall"])
         level = mean - t * (variance**0.5 + self.rounding)
-        return level.clip(0) * min(1, orders * self.q / mean.max())
+        return level.clip(0, orders * self.q)
 
     def bernstein(self, mean, variance, chance):
         log = math.log(1 / chance)
@@ -147,7 +138,7 @@ def test_the_bounds_by_moments_are_as_stated(target, scale):
     hand = [ByHand(problem, *district) for district in districts]
     reorder_point, orders = bounds.ranges_by_moments(pairs)
     assert orders.least.tolist() == [h.least_orders(1) for h in hand]
-    assert reorder_point.least.tolist() == [h.least_reorder_point(1) for h in hand]
+    assert reorder_point.least == -1
     assert orders.most.tolist() == [h.enough_orders(0.2) for h in hand]
     assert reorder_point.most.tolist() == [h.most_reorder_point(h.least_orders(1)) for h in hand]
     for k in (2, 10**6):
@@ -293,14 +284,10 @@ def test_each_cost_bound_is_the_least_cost_over_its_ranges(battery, stocks):
     orders = CountRange(bounds.least_orders_by_law(pairs), most_k)
     most_r = bounds.most_reorder_point_by_law(pairs, orders.least)
     ranges = CountRange(bounds.least_reorder_point_by_law(pairs), most_r), orders
-    tight = least_cost(*ranges, bounds.least_on_road_by_law)
-    by_moments = ranges[0]._replace(most=bounds._most_reorder_point_by_moments(pairs, orders.least))
-    loose = least_cost(by_moments, orders, bounds.least_on_road_by_quantile)
-    assert bounds.by_laws(pairs) == pytest.approx(tight)
-    for to_beat in (loose.min(), np.sort(loose)[2]):
-        assert bounds.by_laws(pairs, to_beat) == pytest.approx(
-            np.where(loose < to_beat, tight, loose)
-        )
+    assert bounds.by_laws(pairs) == pytest.approx(least_cost(*ranges, bounds.least_on_road_by_law))
+    known = np.full((4, 1), 3.0)
+    given = bounds.given_orders(pairs, orders, known)
+    assert given == pytest.approx(least_cost(*ranges, lambda *_: known))
 
 
 def test_without_regulation_the_bound_by_laws_is_the_cost_where_few_orders_wait():
@@ -345,7 +332,6 @@ def test_no_bound_cuts_off_a_pairs_design(name):
     on_road = np.array([pair._on_road(orders) for pair, orders in zip(stocks, k, strict=True)])
     reorder_point, orders = bounds.ranges_by_moments(pairs)
     at_most = [
-        (reorder_point.least, r),
         (bounds.least_reorder_point_by_law(pairs), r),
         (r, reorder_point.most),
         (r, bounds.most_reorder_point_by_law(pairs, k)),

@@ -50,7 +50,7 @@ def test_the_search_finds_the_least_of_any_costs_that_have_valid_bounds(monkeypa
         def by_period(self, pairs):
             return bound[1, pairs.size, pairs.quantity - 1]
 
-        def by_laws(self, pairs, _):
+        def by_laws(self, pairs):
             return bound[2, pairs.size, pairs.quantity - 1]
 
     class Stocks:

@@ -22,10 +22,10 @@ A loop is a round trip and a charge, and G(j) is the chance of j or more swaps d
 chance is averaged over the stations and over the period's instants. The search uses three bounds,
 each slower and as a rule tighter than the one before:
 
-    bound               least k, r          least B                   most k, r
+    bound               least k             least B                   most k, r
     `by_moments`        Cantelli †          Cantelli †                Bernstein ‡
     `by_period`         the same            normal quantile ‡         a larger hub's laws ‡
-    `by_laws`           (1) and (2)         (3) at one instant ‡      laws at the peak ‡
+    `by_laws`           (1), and (2) for r  (3) at one instant ‡      laws at the peak ‡
 
 † The inequality is exact. The deviation in it has an allowance for how a gamma count differs from
   its long-run mean and variance, which is tested and not proved.
@@ -36,7 +36,6 @@ Throughout, c is the day's greatest ratio of the swaps' variance to their mean.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -95,11 +94,6 @@ class _DistrictSwaps:
     peak_variance: Array
     peak_time: Array  # the instant with the greatest mean
 
-    def in_busiest_period(self, size: Whole) -> tuple[Array, Array]:
-        """The mean and the variance there."""
-        period = self.busiest[size]
-        return self.mean[size, period], self.variance[size, period]
-
 
 class CostBounds:
     """Bounds for pairs whose n is one of the rising `sizes`. Methods answer for each pair."""
@@ -116,7 +110,6 @@ class CostBounds:
         self._station_instants = station_instants(demand, charge_hours)
         # The three windows, in hours by size and ring, and the swaps in them.
         self._trips = self._rings.trip_hours
-        self._longest_trip = self._trips.max(axis=1)
         self._round_trips = 2 * self._trips
         self._loops = self._round_trips + charge_hours
         self._in_trip = self._district_swaps(self._station_instants, self._trips)
@@ -145,24 +138,12 @@ class CostBounds:
             orders = CountRange(orders.least, np.minimum(orders.most, most_k))
         return self._least_cost(pairs, reorder_point, orders, on_road)
 
-    def by_laws(self, pairs: DecisionPairs, to_beat: float = np.inf) -> Array:
-        """The tightest bound. A pair is spared the slower laws once it cannot beat `to_beat`."""
-        least_k = self.least_orders_by_law(pairs)
-        most_k = np.full(len(pairs), np.inf)
+    def by_laws(self, pairs: DecisionPairs) -> Array:
+        """The tightest bound."""
+        most_k: Value = np.inf
         if self._problem.hub_stock_pays:
             most_k = self.enough_orders_by_law(pairs, [self._sufficient_shortage])[0]
-        orders = CountRange(least_k, most_k)
-        on_road = self.least_on_road_by_quantile(pairs, least_k)
-        reorder_point = CountRange(
-            self.least_reorder_point_by_law(pairs),
-            self._most_reorder_point_by_moments(pairs, least_k),
-        )
-        cost = self._least_cost(pairs, reorder_point, orders, on_road)
-        is_open = cost < to_beat
-        if self._problem.earnings.any() and is_open.any():
-            open_orders = CountRange(least_k[is_open], most_k[is_open])
-            cost[is_open] = self.given_orders(pairs[is_open], open_orders)
-        return cost
+        return self.given_orders(pairs, CountRange(self.least_orders_by_law(pairs), most_k))
 
     def given_orders(
         self, pairs: DecisionPairs, orders: CountRange, on_road: Array | None = None
@@ -177,12 +158,11 @@ class CostBounds:
         return self._least_cost(pairs, reorder_point, orders, on_road)
 
     def ranges_by_moments(self, pairs: DecisionPairs) -> tuple[CountRange, CountRange]:
-        """The ranges of r and of k."""
-        least_r = self._least_reorder_point_by_moments(pairs)
+        """The ranges of r and of k. No r is under −1, as a station orders once a driver waits."""
         least_k = self._least_orders_by_moments(pairs)
         most_r = self._most_reorder_point_by_moments(pairs, least_k)
         most_k = self._enough_orders_by_moments(pairs, self._sufficient_shortage)
-        return CountRange(least_r, most_r), CountRange(least_k, most_k)
+        return CountRange(-1, most_r), CountRange(least_k, most_k)
 
     def _least_cost(
         self, pairs: DecisionPairs, reorder_point: CountRange, orders: CountRange, on_road: Array
@@ -200,49 +180,24 @@ class CostBounds:
         their swaps on average. The ordering station rounds its own down, by under Q, and sees at
         most one swap less than its mean. So E X ≥ M − Q − 1.
         """
-        mean, variance = self._in_loop.in_busiest_period(pairs.size)
-        deviation = np.sqrt(variance) + self._rounding_deviation(pairs)
+        busiest = pairs.size, self._in_loop.busiest[pairs.size]
+        mean = self._in_loop.mean[busiest]
+        deviation = np.sqrt(self._in_loop.variance[busiest]) + self._rounding_deviation(pairs)
         margin = _cantelli_factor(self._problem.targets["hub_shortage"]) * deviation
         return np.asarray(np.maximum(np.ceil((mean - 1 - margin) / pairs.quantity), 1))
 
-    def _least_reorder_point_by_moments(self, pairs: DecisionPairs) -> Array:
-        """r ≥ m − j − t σ, where m is a station's mean swaps in a trip, and G(r + j) ≤ ε.
-
-        For cycles, (2) gives that with j = 1 and ε = εS. For drivers, G falls, so its mean in (2)
-        is at least G(r + j) j/Q. That gives it with j = ⌈Q √εS⌉ and ε = √εS.
-
-        Let X be the swaps in the trip of a random station, so that P(X > r + j − 1) ≤ ε. Seen from
-        a swap, E X ≥ m − 1. Its σ has three parts: that at one station; that between stations,
-        which is under m, as a diamond's trips deviate by less than their mean; and 1 + c (†).
-        """
-        problem = self._problem
-        stations = self._sizes[pairs.size]
-        chance = (
-            np.sqrt(problem.station_target) if problem.counts_drivers else problem.station_target
-        )
-        j = np.ceil(chance * pairs.quantity) if problem.counts_drivers else 1
-        total_mean, total_variance = self._in_trip.in_busiest_period(pairs.size)
-        mean = total_mean / stations
-        deviation = np.sqrt(total_variance / stations) + mean + 1 + self._ratio
-        return np.asarray(np.maximum(np.ceil(mean - j - _cantelli_factor(chance) * deviation), -1))
-
     def least_on_road_by_moments(self, pairs: DecisionPairs, least_orders: Array) -> Array:
-        """B_z ≥ x_z min(1, kQ/M), where x_z = M_z − t σ_z.
+        """Q b_z ≥ M_z − t σ, or else b_z = k, as Q times the orders in (3) has the mean M_z.
 
-        M_z is the district's mean swaps in a round trip in period z, and M the greatest M_z. With X
-        as Q times the orders in (3), E X = M_z, and so Q b_z ≥ min(x_z, kQ). As x_z ≤ M, that is at
-        least x_z min(1, kQ/M), or else x_z is negative and the claim is empty.
+        M_z is the district's mean swaps in a round trip in period z.
         """
-        problem = self._problem
-        if not problem.earnings.any():
+        if not self._problem.earnings.any():
             return np.zeros((len(pairs), 1))
         swaps = self._in_round_trip
-        mean = swaps.mean[pairs.size]
         deviation = np.sqrt(swaps.variance)[pairs.size] + self._rounding_deviation(pairs)[:, None]
-        margin = _cantelli_factor(problem.targets["power_shortfall"]) * deviation
-        greatest_mean = swaps.mean.max(axis=1)[pairs.size].clip(TINY)
-        share_held = np.minimum(least_orders * pairs.quantity, greatest_mean) / greatest_mean
-        return np.asarray(np.maximum(mean - margin, 0) * share_held[:, None])
+        margin = _cantelli_factor(self._problem.targets["power_shortfall"]) * deviation
+        trucks = (swaps.mean[pairs.size] - margin) / pairs.quantity[:, None]
+        return self._on_road(pairs, trucks, least_orders)
 
     def _rounding_deviation(self, pairs: DecisionPairs) -> Array:
         """The most that σ(Q × orders) exceeds the swaps' long-run σ, as σ(X + Y) ≤ σ(X) + σ(Y).
@@ -374,7 +329,7 @@ class CostBounds:
         problem = self._problem
         return problem.targets["hub_shortage"] if problem.station_stock is None else LEAST_CHANCE
 
-    def enough_orders_by_law(self, pairs: DecisionPairs, shortages: Sequence[float]) -> Whole:
+    def enough_orders_by_law(self, pairs: DecisionPairs, shortages: Value) -> Whole:
         """For each of the `shortages`, a k at which no more of the orders wait.
 
         The rings' swaps are those at the district's busiest instant, with its greatest variance.
@@ -456,7 +411,7 @@ class CostBounds:
         half_target = self._problem.station_target / 2
         enough_orders = self._enough_orders_by_moments(pairs, half_target)
         wait = self._long_wait(pairs, least_orders, enough_orders)
-        mean, variance = self._problem.demand.peak_moments(self._longest_trip[pairs.size] + wait)
+        mean, variance = self._problem.demand.peak_moments(self._trips[pairs.size].max(1) + wait)
         chance: Value = half_target
         if self._problem.counts_drivers:
             # A cycle that runs out turns away only some of its Q drivers, so more cycles may.

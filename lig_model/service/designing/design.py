@@ -12,13 +12,13 @@ from lig_model.checks import check_number
 from lig_model.equations import formulas as eq
 from lig_model.equations.configuration import Configuration
 from lig_model.equations.cost_terms import decision_term_names, unit_price
-from lig_model.equations.inputs import SLOTS, Inputs, without_slots
+from lig_model.equations.inputs import SLOTS
 from lig_model.errors import InputError
 from lig_model.instance import Instance, InstanceLike, load
 from lig_model.instance.schema import source_records
 from lig_model.service.designing.charging import served_schedule, whole_buffer
 from lig_model.service.designing.problem import DesignProblem
-from lig_model.service.designing.result import hub_design, onsite_design
+from lig_model.service.designing.result import hub_design, onsite_design, spare_stock_warnings
 from lig_model.service.designing.search import PairStocks, SearchEnd, cheapest
 from lig_model.service.district_design import Design
 from lig_model.service.formulas.bisection import MOST_BATTERIES, least_count
@@ -86,7 +86,8 @@ def design(
         paper = papers_design(instance, config, problem)
     except InputError:
         paper = None
-    return replace(best, paper=paper, sources=source_records(instance))
+    warnings = spare_stock_warnings(problem, best)
+    return replace(best, warnings=warnings, paper=paper, sources=source_records(instance))
 
 
 def design_problem(
@@ -97,10 +98,7 @@ def design_problem(
     hub_stock: int | None = None,
 ) -> DesignProblem:
     """The targets and the demand, once they are known to be within what the formulas take."""
-    if target is None:
-        p = inputs_with_onsite_target(instance, config)
-    else:
-        p = Inputs.of(without_slots(instance), config)
+    p = inputs_with_onsite_target(instance, config, matched=target is None)
     targets = service_targets(instance, config, p, target)
     for name, share in targets.items():
         if config.centralized and share < LEAST_TARGET:
@@ -135,8 +133,7 @@ def _on_site(config: Configuration, problem: DesignProblem) -> Design:
         return onsite_design(config, problem, schedule, fixed - int(whole_buffer(schedule, 1)))
     check_slots(needed, problem.slots)
     schedule = served_schedule(problem.p, centralized=False, most_buffer=problem.slots - needed)
-    best = onsite_design(config, problem, schedule, needed)
-    return replace(best, status="optimal", bound=best.cost_density, gap=0.0)
+    return _with_proof(onsite_design(config, problem, schedule, needed))
 
 
 def _with_hub(
@@ -185,8 +182,8 @@ def _with_hub(
     )
 
 
-def _with_proof(best: Design, end: SearchEnd) -> Design:
-    if not end.message:
+def _with_proof(best: Design, end: SearchEnd | None = None) -> Design:
+    if end is None or not end.message:
         return replace(best, status="optimal", bound=best.cost_density, gap=0.0)
     scale = sum(abs(best.costs.get(term, 0)) for term in decision_term_names())
     gap = (best.cost_density - end.bound) / (scale or 1)
@@ -220,7 +217,7 @@ def _allowed_quantities(problem: DesignProblem, fixed: int | None) -> range:
     if problem.station_stock is not None:
         limits["`station_stock` plus 1"] = problem.station_stock + 1
     if problem.hub_stock is not None:
-        limits["`hub_stock`" + " less its buffer" * problem.p.scheduled] = problem.hub_stock
+        limits["`hub_stock` less any buffer"] = problem.hub_stock
     if fixed is None:
         return range(1, min(limits.values()) + 1)
     for name, most in limits.items():
@@ -237,8 +234,6 @@ def papers_design(instance: Instance, config: Configuration, problem: DesignProb
     bids = np.asarray(paper.bids) if problem.regulation else None
     if layout.hub_stock is None:
         schedule = served_schedule(problem.p, centralized=False)
-        rounded = onsite_design(config, problem, schedule, layout.station_stock, bids)
-    else:
-        numbers = layout.stations, layout.quantity, layout.station_stock, layout.hub_stock
-        rounded = hub_design(config, problem, *numbers, bids)
-    return replace(rounded, warnings=())
+        return onsite_design(config, problem, schedule, layout.station_stock, bids)
+    numbers = layout.stations, layout.quantity, layout.station_stock, layout.hub_stock
+    return hub_design(config, problem, *numbers, bids)

@@ -17,7 +17,6 @@ from lig_model.service.designing.problem import DesignProblem
 from lig_model.service.district_design import Design, Measure
 from lig_model.service.formulas.bids import (
     BACKED_SHARE,
-    best_bids,
     hub_bids,
     hub_power_shortfall,
     onsite_bids,
@@ -26,8 +25,6 @@ from lig_model.service.formulas.bids import (
 )
 from lig_model.service.formulas.district_costs import district_costs
 from lig_model.service.formulas.measures import HubService, Trips, onsite_stockout
-
-__all__ = ["Design", "best_bids", "hub_design", "onsite_design"]
 
 
 def onsite_design(
@@ -131,27 +128,19 @@ def _design(
         service=service,
         meets_targets=meets_targets,
         income_caution=INCOME_CAUTION if problem.regulation else None,
-        warnings=_spare_stock_warnings(problem, schedule, bids, station_stock, hub_stock),
     )
 
 
-def _spare_stock_warnings(
-    problem: DesignProblem,
-    schedule: Schedule,
-    bids: Array | None,
-    station_stock: int,
-    hub_stock: int | None,
-) -> tuple[str, ...]:
+def spare_stock_warnings(problem: DesignProblem, best: Design) -> tuple[str, ...]:
     """Say where the search left out a battery that would earn more than it costs."""
     p = problem.p
-    if bids is None:
-        return ()
     chargers = {}
-    if hub_stock is not None and problem.hub_stock is None:
+    if best.hub_stock is not None and problem.hub_stock is None:
         chargers["the hub"] = p.hub_power
-    if problem.station_stock is None and station_stock < problem.slots:
+    if problem.station_stock is None and best.station_stock < problem.slots:
         chargers["a station"] = p.onsite_power
-    earning_rate = problem.earnings @ (bids < room_for_bids(schedule))
+    highest_load = np.add(best.charging_load or 0, best.bids or 0)
+    earning_rate = problem.earnings @ (highest_load < BACKED_SHARE * p.station_density * p.max_load)
     price = unit_price(p, "batteries")
     earns = [
         f"{earning_rate * kw:.3g} $/h at {place}"

@@ -133,7 +133,7 @@ def _tighter_bounds(
     octaves = np.log2(pairs.quantity[batch]).astype(int)
     for octave in np.unique(octaves):
         group = batch[octaves == octave]
-        yield from zip(bounds.by_laws(pairs[group], to_beat).tolist(), group.tolist(), strict=True)
+        yield from zip(bounds.by_laws(pairs[group]).tolist(), group.tolist(), strict=True)
 
 
 class PairStocks:
@@ -171,15 +171,14 @@ class PairStocks:
             return None
         # No k allows a lower r than a hub at which no order waits.
         lowest_r = least_count(lambda r: self._stations_meet(r, None), -1)
-        if problem.station_stock is not None:
-            reorder_point = problem.station_stock - self._quantity
-            return self._with_fixed(reorder_point, orders) if reorder_point >= lowest_r else None
-
-        if problem.slots < math.inf:
-            orders = self._orders_within_slots(orders, lowest_r)
+        if problem.station_stock is not None or problem.slots < math.inf:
+            most_stock = problem.slots if problem.station_stock is None else problem.station_stock
+            highest_r = int(most_stock) - self._quantity
+            orders = self._orders_for(highest_r, orders) if highest_r >= lowest_r else None
             if orders is None:
                 return None
-
+            if problem.station_stock is not None:
+                return self._priced(highest_r, orders)
         if problem.earnings.any() and is_too_dear(orders, self._on_road(orders)):
             return None
 
@@ -204,26 +203,16 @@ class PairStocks:
         meets = problem.demand.within_target(self._service.hub_shortage(orders), target)
         return orders if meets else None
 
-    def _orders_within_slots(self, orders: int, lowest_r: int) -> int | None:
-        """The least k from `orders` at which the stations' stock fits their slots, if any.
+    def _orders_for(self, reorder_point: int, orders: int) -> int | None:
+        """The least k from `orders` at which that r is enough. None if the hub may not grow to it.
 
-        A hub whose stock pays may not grow for this, or a tight limit would become a way to earn.
+        A hub whose stock pays does not grow for the slots, or a limit would become a way to earn.
         """
         problem = self._problem
-        highest_r = int(problem.slots) - self._quantity
-        if highest_r < lowest_r:
-            return None
-        if problem.hub_stock is None and not problem.hub_stock_pays:
-            return least_count(lambda k: self._stations_meet(highest_r, k), orders)
-        return orders if self._stations_meet(highest_r, orders) else None
-
-    def _with_fixed(self, reorder_point: int, orders: int) -> StockedPair | None:
-        """The design at a fixed r. A free hub grows from `orders` until the stations are served."""
-        if self._problem.hub_stock is None:
-            orders = least_count(lambda k: self._stations_meet(reorder_point, k), orders)
-        elif not self._stations_meet(reorder_point, orders):
-            return None
-        return self._priced(reorder_point, orders)
+        would_earn = problem.station_stock is None and problem.hub_stock_pays
+        if problem.hub_stock is not None or would_earn:
+            return orders if self._stations_meet(reorder_point, orders) else None
+        return least_count(lambda k: self._stations_meet(reorder_point, k), orders)
 
     def _with_least_reorder_point(self, orders: int, start: int) -> StockedPair:
         return self._priced(least_count(lambda r: self._stations_meet(r, orders), start), orders)

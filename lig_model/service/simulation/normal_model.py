@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from lig_model.equations import formulas as eq
 from lig_model.equations.evaluator import Centralized, Decentralized, piece_variance
-from lig_model.equations.inputs import Array, Inputs
+from lig_model.equations.inputs import Array
 from lig_model.equations.shortage import expected_shortage
 from lig_model.service.formulas.district_costs import district_costs
 from lig_model.service.simulation.events import Layout
@@ -18,7 +18,8 @@ def predictions(
 ) -> dict[str, Array]:
     """Each measure's figure for each period, and then overall.
 
-    The overall figure is at the demand that sizes the stock, as the model promises it.
+    The overall figure is at the demand that sizes the stock, as the model promises it. The cost
+    has none by period.
     """
     p = design.p
     mean = np.append(p.demand_mean, p.sizing_mean)
@@ -26,7 +27,10 @@ def predictions(
     lead_time, _ = design.cover  # a trip, or a charge on site
     lead_demand = eq.expected_demand(p, lead_time, mean)
     lead_deviation = eq.demand_deviation(p, lead_time, std)
-    predicted = {"cost_density": _cost_density(p, layout, bids)}
+    order = None if layout.hub_stock is None else layout.quantity
+    stocks = layout.station_stock, layout.hub_stock or 0
+    cost = sum(district_costs(p, layout.stations, order, *stocks, bids).values())
+    predicted = {"cost_density": np.append(np.full(len(p.demand_mean), np.nan), cost)}
     if layout.hub_stock is None:
         stockout = _chance_above_zero(lead_demand - layout.station_stock - 1, lead_deviation)
         predicted |= {"stockout": stockout, "cycle_stockout": stockout}
@@ -54,15 +58,6 @@ def predictions(
     if design.regulation:
         predicted["power_shortfall"] = np.full(len(mean), ndtr(-p.regulation_z))
     return predicted
-
-
-def _cost_density(p: Inputs, layout: Layout, bids: Array | None) -> Array:
-    """The model's cost with the simulated batteries and bids. It has none by period."""
-    quantity = None if layout.hub_stock is None else layout.quantity
-    costs = district_costs(
-        p, layout.stations, quantity, layout.station_stock, layout.hub_stock or 0, bids
-    )
-    return np.append(np.full(len(p.demand_mean), np.nan), sum(costs.values()))
 
 
 def _chance_above_zero(mean: Array, deviation: Array) -> Array:

@@ -46,8 +46,16 @@ def check_slots(station_stock: int, slots: float) -> None:
         )
 
 
-def inputs_with_onsite_target(instance: Instance, config: Configuration) -> Inputs:
-    """The inputs, with εBS matched to the centralized design where the instance asks for that."""
+def inputs_with_onsite_target(
+    instance: Instance, config: Configuration, matched: bool = True
+) -> Inputs:
+    """The inputs, with εBS matched to the centralized design where the instance asks for that.
+
+    Where the stocks or the targets will be given, εBS plays no part and need not be `matched`.
+    """
+    if not matched:
+        p = Inputs.of(without_slots(instance), config)
+        return p if np.isfinite(p.onsite_stockout) else p.with_onsite_stockout(0.5)
     try:
         return matched_inputs(without_slots(instance), config)
     except NothingToMatch as error:
@@ -61,17 +69,9 @@ def rounded_design(
     quantity: float | None = None,
     matched: bool = True,
 ) -> Centralized | Decentralized:
-    """The given or else the best design, with whole stations for each hub and a whole Q.
-
-    Where the stocks and targets will be given, εBS plays no part and need not be `matched`.
-    """
+    """The given or else the best design, with whole stations for each hub and a whole Q."""
     regulation = config.bids_firm_power(instance)
-    if matched:
-        p = inputs_with_onsite_target(instance, config)
-    else:
-        p = Inputs.of(without_slots(instance), config)
-        if not np.isfinite(p.onsite_stockout):
-            p = p.with_onsite_stockout(0.5)
+    p = inputs_with_onsite_target(instance, config, matched)
     if not config.centralized:
         if (hub_density, quantity) != (None, None):
             raise InputError(f"{config.name} has no hubs or orders. Leave out the decisions.")

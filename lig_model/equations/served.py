@@ -5,8 +5,6 @@ to the hub's safety stock, zC √Σφ. Every cost term is linear in its driver, 
 a district is that of its hub + Σa + K √Σφ. Here a is `ServedStation.cost`, and K is `root_cost`.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import cached_property
 

@@ -21,7 +21,6 @@ from lig_solvers.highs import linprog
 _TOLERANCE = 1e-9  # of HiGHS, and of a cost's distance from a tangent, on a program of size 1
 _OPTIONS = {"primal_feasibility_tolerance": _TOLERANCE, "dual_feasibility_tolerance": _TOLERANCE}
 _ROUNDING = 1e-12  # far more than the relative error of the sums in a bound
-_INFEASIBLE = 2  # SciPy's status for a program with no solution
 _DENSE_PERIODS = 48  # up to here, dense rows are quicker to build than sparse ones
 
 
@@ -84,10 +83,6 @@ def _sharing_a_program(p: Inputs, centralized: bool) -> list[Indices]:
     return np.split(order, np.flatnonzero(changes) + 1)
 
 
-class BufferTooSmall(ArithmeticError):
-    """No schedule keeps to both the limit on the peak and that on the buffer."""
-
-
 @dataclass(frozen=True)
 class Optimum:
     """The program's solution at one `limit` on the peak. `slope` is that limit's dual."""
@@ -147,8 +142,6 @@ class ScheduleProgram:
         upper = np.append(self.upper[:-2], [min(self.upper[-2], most_buffer), limit])
         bounds = np.column_stack([np.zeros_like(upper), upper])
         found = linprog(self.cost, self.rows, self.right, bounds=bounds, options=_OPTIONS)
-        if found.status == _INFEASIBLE and most_buffer < np.inf:
-            raise BufferTooSmall
         if found.status != 0:
             raise ArithmeticError(f"HiGHS did not solve the schedule: {found.message}")
         decisions = np.maximum(found.x[:-2], 0)

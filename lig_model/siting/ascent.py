@@ -7,8 +7,6 @@ price has a *margin*: how far it may still be from its best value. Steps are mea
 The ascent sees only a shortlist, so it proves nothing. `dual.py` bounds the cost at its prices.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -166,12 +164,8 @@ def _openness(problem: SitingProblem, site_values: Array, smoothing: Array) -> A
     if np.isinf(threshold):  # the shortlist has too few sites, so all of them open
         return 1.0 * np.isfinite(site_values)
     # Twelve widths from its middle, the logistic curve is within 1e-5 of 0 or 1.
-    low = threshold - 12 * smoothing.max()
-    high = threshold + 12 * smoothing.max()
+    reach = 12 * smoothing.max()
     for _ in range(_BISECTIONS):
-        threshold = (low + high) / 2
-        if openness_at(threshold).sum() > hubs:
-            high = threshold
-        else:
-            low = threshold
+        reach /= 2
+        threshold += -reach if openness_at(threshold).sum() > hubs else reach
     return openness_at(threshold)

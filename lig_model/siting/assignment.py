@@ -4,8 +4,6 @@ It is `SitingProblem.no_hub` for a station that charges on site. They return Non
 none. Only `NoPlan` says that none exists.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import sparse
 from scipy.optimize import LinearConstraint

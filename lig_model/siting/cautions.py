@@ -1,7 +1,5 @@
 """What a planner should know about a plan before building it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -6,7 +6,7 @@ in the connection, and does not rise with it. So the cost F g(G/F) is jointly co
 Without a schedule g is constant. It is infinite under the least connection that serves.
 """
 
-from __future__ import annotations
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from lig_model.equations import schedule
 from lig_model.equations.inputs import Array, Inputs, Value
 from lig_model.equations.schedule import Schedule
 from lig_model.equations.served import one_station
-from lig_model.search.schedule import BufferTooSmall, ScheduleProgram
+from lig_model.search.schedule import ScheduleProgram, schedule_within_buffer
 
 _ROUNDING = 1e-12  # a connection serves if it is short by this share, as a sum of floats may be
 _RESOLUTION = 10**6  # the breakpoints of g are sought among so many connections
@@ -42,19 +42,18 @@ class Charging:
         return kw / self.least_kw * (1 + _ROUNDING)
 
     def schedule(self, demand: Array, kw: Value, most_buffer: Value = np.inf) -> Schedule:
-        """The best schedule of each place. It is NaN where the buffer cannot be so small."""
+        """The best schedule of each place. It is over `kw` where none keeps to both limits."""
         kw = _per_demand(kw, demand)
         decisions = np.array([np.interp(kw, self._kw, values) for values in self._decisions])
-        most_energy = _per_demand(most_buffer * self._p.battery_capacity, demand)
-        too_large = decisions[: len(self._p.demand_mean)].max(axis=0) > most_energy
-        limits = np.column_stack([kw.clip(self.least_kw, self._kw[-1]), most_energy])
-        for limit in np.unique(limits[too_large], axis=0):
-            alike = (limits == limit).all(axis=1)
-            try:
-                best = ScheduleProgram(self._p, self._centralized).solve(*limit / self.least_kw)
-                decisions[:, alike] = self.least_kw * best.decisions[:, None]
-            except BufferTooSmall:
-                decisions[:, alike] = np.nan
+        most_buffer = _per_demand(most_buffer, demand)
+        energy = self._p.battery_capacity
+        too_large = decisions[: len(self._p.demand_mean)].max(axis=0) > most_buffer * energy
+        for limit, buffer in np.unique([kw[too_large], most_buffer[too_large]], axis=1).T:
+            best = schedule_within_buffer(
+                replace(self._p, max_load=limit), self._centralized, buffer
+            )
+            alike = (kw == limit) & (most_buffer == buffer)
+            decisions[:, alike] = np.append(best.deferred * energy, best.bids)[:, None]
         return self._schedule(demand, decisions)
 
     def cost(self, demand: Value, kw: Value) -> Array:

@@ -3,8 +3,6 @@
 A pair that is too far apart, or that the table leaves out, is infinitely far.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from typing import Protocol

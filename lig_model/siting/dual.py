@@ -19,8 +19,6 @@ The site values come from the form (1) of `problem.py`, which is at most a distr
 ignore the rule that firm power is not negative. Both can only lower them, so they stay valid.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -29,7 +27,7 @@ import numpy as np
 from lig_model.equations.inputs import Array, Value
 from lig_model.siting.distances import Index
 from lig_model.siting.districts import Districts
-from lig_model.siting.former_names import restore
+from lig_model.siting.former_names import Renamed
 from lig_model.siting.load_pricing import add_connections
 from lig_model.siting.marginal_costs import MarginalCostBounds
 from lig_model.siting.pricing import CheapestSets, cheapest_sets
@@ -42,15 +40,12 @@ _PRICING_EFFORT = 16
 
 
 @dataclass(frozen=True)
-class LagrangianBound:
+class LagrangianBound(Renamed):
     """No plan's decision cost is under `value`."""
 
     value: float
     prices: Array  # πᵢ, by station
     site_prices: Array  # wⱼ, by site: see `lagrangian_bound`
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        restore(self, state, site_price="site_prices")
 
     def reduced_costs(self, districts: Districts) -> Array:
         """Each district's net cost less its site's price wⱼ. None is negative, and

@@ -1,7 +1,5 @@
 """Proofs by counting that a siting has no plan, each with its cause."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from lig_model.siting.assignment import NoPlan

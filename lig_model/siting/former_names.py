@@ -16,8 +16,23 @@ MOVED = {
     "lig_model.city.siting.tables:City": "lig_model.siting.tables:City",
     "lig_model.city.siting.tables:Points": "lig_model.siting.tables:Points",
 }
+_ATTRIBUTES = {
+    "reach": "marginal_costs",
+    "bound": "lagrangian",
+    "least": "lower_bound",
+    "_tell": "_report",
+    "_end": "_deadline",
+    "site_price": "site_prices",
+    "found": "run",
+    "_kind": "_group",
+    "_beyond": "_from_band_on",
+    "brief": "design_problem",
+    "_brief": "_design_problem",
+}
 
 
-def restore(instance: object, state: dict[str, object], **new_names: str) -> None:
-    """Unpickle an object, giving each attribute that has been renamed its present name."""
-    vars(instance).update({new_names.get(name, name): value for name, value in state.items()})
+class Renamed:
+    """A class whose released pickles have some attributes under former names."""
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update({_ATTRIBUTES.get(name, name): value for name, value in state.items()})

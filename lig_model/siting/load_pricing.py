@@ -13,8 +13,6 @@ gives a second bound, which keeps h, and drops the limit on size:
    with the last sum over all stations. For a plain limit on F, this is Dantzig's knapsack bound.
 """
 
-from __future__ import annotations
-
 from itertools import pairwise
 
 import numpy as np

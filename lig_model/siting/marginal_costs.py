@@ -9,14 +9,12 @@ and Q. Interval arithmetic bounds it from below over each band of distances, for
 not assumed to rise with distance: with regulation it may fall.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from lig_model.equations.inputs import Array, Value
 from lig_model.equations.interval import Interval
 from lig_model.equations.served import ServedStation
-from lig_model.siting.former_names import restore
+from lig_model.siting.former_names import Renamed
 from lig_model.siting.problem import CELLS_AT_ONCE, SitingProblem
 
 # Each band of distances ends 10 % farther out than it starts, so a radius is at most that much too
@@ -28,7 +26,7 @@ _BANDS = 80
 _GROUP_RATIO = 1.02
 
 
-class MarginalCostBounds:
+class MarginalCostBounds(Renamed):
     _charging_cost: Value = 0.0  # the part of a that needs no interval; old pickles have none
 
     def __init__(self, problem: SitingProblem) -> None:
@@ -60,9 +58,6 @@ class MarginalCostBounds:
         in_band = np.concatenate(parts)
         # By group and band: the least that a station adds in this band or in any farther one.
         self._from_band_on = np.minimum.accumulate(in_band[:, ::-1], axis=1)[:, ::-1]
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        restore(self, state, _kind="_group", _beyond="_from_band_on")
 
     @property
     def at_any_distance(self) -> Array:

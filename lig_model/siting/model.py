@@ -1,7 +1,5 @@
 """`site_model`: the choice among the districts that a search found, as a Pyomo model."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -9,7 +9,7 @@ from pyomo.core.base.block import BlockData
 
 from lig_model.errors import InputError
 from lig_model.siting.districts import Districts
-from lig_model.siting.former_names import restore
+from lig_model.siting.former_names import Renamed
 from lig_model.siting.plan_tables import SitingRun
 from lig_solvers.checking.gate import Gate, Reading
 from lig_solvers.reading.problem import ModelProblem
@@ -18,14 +18,11 @@ _INTEGRALITY = 1e-4  # a binary this near 0 or 1 is whole: ten times the loosest
 
 
 @dataclass(frozen=True)
-class ModelDistricts:
+class ModelDistricts(Renamed):
     """The districts that a `site_model` chooses among. A clone of the model shares them."""
 
     run: SitingRun
     districts: Districts
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        restore(self, state, found="run")
 
     def __deepcopy__(self, _: object) -> ModelDistricts:
         return self

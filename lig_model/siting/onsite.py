@@ -1,9 +1,5 @@
 """Each station's stock, bids and cost if it charges on site, by the paper's decentralized model."""
 
-from __future__ import annotations
-
-from dataclasses import replace
-
 import numpy as np
 
 from lig_model.equations import cost_terms, served
@@ -11,6 +7,8 @@ from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array, Inputs, Value
 from lig_model.service.designing.charging import whole_buffer
 from lig_model.siting.charging import Charging
+
+_ROUNDING = 1e-8  # of a schedule's linear program, relative to its peak
 
 
 class OnsiteCharging:
@@ -31,10 +29,10 @@ class OnsiteCharging:
         spare_slots = slots - np.maximum(self.stock, real_stock)
         self.connection = np.minimum(kw, p.max_load)
         charging = Charging(p, False, limited=bool(np.isfinite(self.connection).any()))
-        day = charging.schedule(factor, self.connection, spare_slots.clip(0))
-        self.schedule = replace(day, deferred=np.nan_to_num(day.deferred))
-        fits = (spare_slots >= 0) & np.isfinite(day.buffer)
-        self.possible = fits & (factor <= charging.most_demand(self.connection))
+        self.schedule = charging.schedule(factor, self.connection, spare_slots.clip(0))
+        self.possible = (spare_slots >= 0) & (
+            self.schedule.peak * (1 - _ROUNDING) <= self.connection
+        )
 
     def bids(self, real: bool = False) -> Array:
         """In kW, by station and period. Only real bids count against `charging.max_load_kw`."""

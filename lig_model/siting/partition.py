@@ -8,8 +8,6 @@ With a binary x_d for each district d, and y_i for each station that may charge 
                 Σ x_d ≤ the cap on hubs.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A plan's costs, and its tables of hubs, stations, bids and schedules."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,7 +16,7 @@ from lig_model.parallel import Workers
 from lig_model.service.designing.charging import whole_buffer
 from lig_model.service.designing.problem import DesignProblem
 from lig_model.siting.districts import Districts
-from lig_model.siting.former_names import restore
+from lig_model.siting.former_names import Renamed
 from lig_model.siting.problem import SitingProblem
 from lig_model.siting.real_stocks import SitedStocks
 from lig_model.siting.search import Search
@@ -26,7 +24,7 @@ from lig_model.siting.tables import City
 
 
 @dataclass(frozen=True)
-class SitingRun:
+class SitingRun(Renamed):
     """A finished search with its inputs: enough to describe any plan of the same city."""
 
     configuration: str
@@ -34,9 +32,6 @@ class SitingRun:
     design_problem: DesignProblem | None  # None where no real stocks are wanted
     sources: Sources
     search: Search
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        restore(self, state, brief="design_problem")
 
 
 def plan_fields(run: SitingRun, plan: Districts, executor: Workers, progress: bool) -> Record:

@@ -1,7 +1,5 @@
 """The districts found so far, from which the MILPs choose."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from lig_model.siting.districts import Districts, StationSets

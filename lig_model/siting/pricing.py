@@ -16,8 +16,6 @@ where r is a station's `net_cost` (its cost a less its price), φ ≥ 0 is its `
 Arrays have a row for each problem, and a cell for each station. Padding has an infinite r.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import pairwise
 

@@ -17,8 +17,6 @@ exact cost. Two inequalities keep (1) near it:
   mean demand (`Charging.tangent`), which is a sum over the stations.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property

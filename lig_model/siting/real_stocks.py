@@ -1,7 +1,5 @@
 """The whole stocks and bids at which a plan really meets its targets."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np
@@ -28,7 +26,7 @@ from lig_model.service.simulation.estimates import misses
 from lig_model.service.simulation.replication import Experiment
 from lig_model.service.simulation.simulate import check_length
 from lig_model.siting.districts import Districts
-from lig_model.siting.former_names import restore
+from lig_model.siting.former_names import Renamed
 from lig_model.siting.problem import SitingProblem
 
 # With more districts than these, a job takes long enough to show its progress unasked.
@@ -54,7 +52,7 @@ def onsite_stocks(problem: DesignProblem, factor: Array) -> tuple[Whole, Array]:
     return stock[kind].astype(np.int64), shares(stock)[:, kind]
 
 
-class SitedStocks:
+class SitedStocks(Renamed):
     """Arrays go by the plan's districts, or by the entries of its `members`."""
 
     _onsite: tuple[tuple[int, SitedDistrict, Stocked], ...] = ()  # each with its station
@@ -107,9 +105,6 @@ class SitedStocks:
                 worst_share = np.nanmax(shares[:, [k]], axis=0)
                 stocks = Stocked(stock[[k]], 0, np.zeros(len(shares)), service, worst_share, 1)
                 self._onsite += ((station, alone, stocks),)
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        restore(self, state, _brief="_design_problem")
 
     def operating_plan(self, h: int, configuration: str, problem: SitingProblem) -> OperatingPlan:
         """District number h, as `lig.operate` replays it."""

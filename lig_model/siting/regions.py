@@ -1,7 +1,5 @@
 """A large-neighbourhood search: the set-partitioning MILP improves a plan one region at a time."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 

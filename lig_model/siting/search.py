@@ -8,8 +8,8 @@
 5. One MILP over those districts raises the bound, often to the best plan's cost.
 
 The best plan's cost is always exact (`SitingProblem.districts`). The lower bound comes from only
-two places: L, and `_raise_bound_by_milp`. Everything else is heuristic, and cannot make it wrong.
-All costs here are decision costs.
+two places: L over every Q, and `_raise_bound_by_milp`. Everything else is heuristic, and cannot
+make it wrong. All costs here are decision costs.
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ from lig_model.siting.assignment import NoPlan
 from lig_model.siting.distances import Index
 from lig_model.siting.districts import Districts, Flags, StationSets
 from lig_model.siting.enumeration import Enumeration, enumerate_districts
-from lig_model.siting.former_names import restore
+from lig_model.siting.former_names import Renamed
 from lig_model.siting.local_search import improving_plans
 from lig_model.siting.marginal_costs import MarginalCostBounds
 from lig_model.siting.partition import best_partition
@@ -49,8 +49,10 @@ _MAX_ROUNDS = 30  # of the ascent; margins may halve in each, so more could hard
 # these: a share of the cost, and a share of the gap that is left.
 _STALLED_CHANGE = 3e-6
 _STALLED_SHARE_OF_GAP = 1 / 200
-_SMALL_CITY = 300  # up to so many stations, the proof of the optimum is worth every step
-_LARGE_DISTRICT = 15  # in stations: the MILPs over districts of this size are dense and slow
+# Districts of over so many stations make dense MILPs, on which HiGHS overruns its limits. Steps 3
+# to 5 are then left out, unless the city is as small as four such districts.
+_LARGE_DISTRICT = 15
+_SMALL_CITY = 300  # up to so many stations, every round can afford every Q
 _ROUGH_SAVING = 4  # a rough ascent pays if it has at most a quarter of the Qs
 _ROUGH_GAP = 1e-3  # at which it ends, as the missing Qs may lower its bound by nearly that
 _CHANGE_TO_START_ROUNDING = 0.05  # while a round moves the bound more, its sets make poor plans
@@ -77,7 +79,7 @@ class _TimeUp(Exception):
     pass
 
 
-class Search:
+class Search(Renamed):
     """At any time, `plan` is the best plan found, if any, and none costs under `lower_bound`."""
 
     def __init__(self, problem: SitingProblem, seed: int, seconds: float | None) -> None:
@@ -94,10 +96,6 @@ class Search:
         self.marginal_costs = MarginalCostBounds(problem)
         self.lagrangian = dual.bound_without_pricing(problem, self.marginal_costs)
         self.lower_bound = self.lagrangian.value
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        renamed = {"reach": "marginal_costs", "bound": "lagrangian", "least": "lower_bound"}
-        restore(self, state, _tell="_report", _end="_deadline", **renamed)
 
     @property
     def gap(self) -> float:
@@ -120,7 +118,8 @@ class Search:
             start = self._first_plan(known)
             self._share_out_bids(start)
             self._raise_bound_by_ascent(start)
-            if not self._has_large_districts:
+            sizes = self.plan.size if self.plan else np.zeros(1)
+            if sizes.mean() <= _LARGE_DISTRICT or sizes.sum() <= 4 * _LARGE_DISTRICT:
                 self._recombine()
                 self._close_gap()
         except (_TimeUp, KeyboardInterrupt) as stop:
@@ -214,13 +213,6 @@ class Search:
             self._keep_if_best(plan)
 
     @property
-    def _has_large_districts(self) -> bool:
-        """If so in a large city, there are too many districts near the best to list or combine."""
-        if not self.plan or len(self.problem.stations) <= _SMALL_CITY:
-            return False
-        return bool(self.plan.size.mean() > _LARGE_DISTRICT)
-
-    @property
     def _region_size(self) -> int:
         size = _CLOSABLE_GAP_IN_STATIONS / max(self.gap, OPTIMALITY_GAP)
         return int(np.clip(size, *_REGION_SIZES))
@@ -267,7 +259,8 @@ class Search:
             scale = self._scale if self.plan else problem.cost_scale(start)
             gap = (self.cost - max(values)) / scale
             change = abs(values[-1] - values[-2]) / scale
-            stalled_change = max(_STALLED_CHANGE, _STALLED_SHARE_OF_GAP * min(gap, 1))
+            least_change = _ROUGH_GAP / 4 if is_rough else _STALLED_CHANGE
+            stalled_change = max(least_change, _STALLED_SHARE_OF_GAP * min(gap, 1))
             stalled = np.ptp(values[-3:]) / scale < stalled_change
             enough = _ROUGH_GAP if is_rough else OPTIMALITY_GAP
             if gap <= enough or stalled or done == rounds or self._seconds_left < spare_seconds:
@@ -338,7 +331,8 @@ class Search:
 
             cost of any plan ≥ min(the MILP's bound, L + limit).
 
-        With `limit` = `cost` − L, and the MILP solved to the end, that proves the optimum.
+        With `limit` = `cost` − L, and the MILP solved to the end, that proves the optimum. The pool
+        has no idle hub at an optional site, but closing one never makes a plan dearer.
         """
         problem = self.problem
         pool = self.pool.districts

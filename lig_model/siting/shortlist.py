@@ -4,8 +4,6 @@ The ascent prices only this shortlist, as a set-covering code prices only its co
 here is part of a proof: a poor shortlist gives poor prices, whose bound is weak but valid.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from lig_model.equations.inputs import Array

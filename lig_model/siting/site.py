@@ -1,7 +1,5 @@
 """`site`: which sites get a hub, and which hub serves each station."""
 
-from __future__ import annotations
-
 import math
 import time
 import warnings

@@ -1,7 +1,5 @@
 """Each station's factor on demand, from a log of swaps."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any

@@ -1,7 +1,5 @@
 """The stations, candidate sites and distances that a user gives, as a problem."""
 
-from __future__ import annotations
-
 import difflib
 import re
 import warnings
@@ -42,6 +40,7 @@ _LOOKS_LIKE = {  # a column whose name holds one of these words is not ignored i
     "max_batteries": "slot|batter",
     "max_load_kw": "load|grid|connection|kw",
 }
+# For each column of numbers: the units that its heading may state, and their name.
 # For each column of numbers: the units that its heading may state, and their name.
 _UNITS: dict[tuple[str, ...], tuple[str, str]] = {
     _FACTOR: ("-?", "a plain factor, such as 1.2"),

@@ -10,6 +10,7 @@ from lig_model.model.derived_bounds import BOUND_PARAMS
 
 SHORT = dict(zip(lig.CONFIGURATIONS, ("D", "C", "DR", "CR"), strict=True))
 INSTANCE = lig.load("beijing").replace({"service.onsite_stockout": 0.03})
+VARIANTS = {"": {}, "*": {}, "†": {"charging.scheduled": True, "charging.max_load_kw": 700}}
 KINDS = {
     "Variables": (pyo.Var,),
     "Expressions": (pyo.Expression,),
@@ -34,7 +35,8 @@ INTRODUCTION = """# Components of a network
 
 `python docs/make_components.py` makes this page from the components' own `doc`. The column "in"
 lists where each one exists: decentralized (D), centralized (C), and each with regulation (DR,
-CR). A star marks those that exist only where the host decides an input. `[z]` is a period.
+CR). A star marks those that exist only where the host decides an input, and a dagger those of
+a [schedule](../schedule.md), a grid connection or a demand charge. `[z]` is a period.
 [The model](../model.md) gives the equations. An [edit](../extending.md) of an Expression or a Param
 reaches every equation that uses it, or else `solve_model` refuses it.
 """
@@ -47,16 +49,18 @@ def when_edited(name: str) -> str:
 def components() -> dict[str, tuple[object, list[str]]]:
     """Each component of any configuration by name, and the configurations that have it."""
     found: dict[str, tuple[object, list[str]]] = {}
-    for decided in (False, True):
+    for mark, changes in VARIANTS.items():
+        decided = mark == "*"
+        instance = INSTANCE.replace(changes)
         for configuration, short in SHORT.items():
             host = pyo.ConcreteModel()
             host.x = pyo.Var(bounds=(1, 2))
             inputs = {"station_density": host.x, "demand_factor": host.x} if decided else {}
-            host.n = lig.SwapNetwork(instance=INSTANCE, configuration=configuration, **inputs)
+            host.n = lig.SwapNetwork(instance=instance, configuration=configuration, **inputs)
             for component in host.n.component_objects(descend_into=(pyo.Block, Disjunct)):
                 if not component.local_name.endswith("indicator_var"):  # Pyomo's own
                     where = found.setdefault(component.name[2:], (component, []))[1]
-                    where += [] if short in where else [short + "*" * decided]
+                    where += [] if short in [x.rstrip("*†") for x in where] else [short + mark]
     return found
 
 
@@ -71,7 +75,9 @@ def page() -> str:
             assert described, f"{name} needs a doc that ends in its unit, in brackets"
             if component.ctype in kinds:
                 index = INDICES.get(name, "[z]" * component.is_indexed())
-                places = "all" if where == list(SHORT.values()) else ", ".join(where)
+                mark = where[0].lstrip("CDR")
+                everywhere = where == [short + mark for short in SHORT.values()]
+                places = f"all{mark}" if everywhere else ", ".join(where)
                 row = f"| `{name}{index}` | {described[1]} | {described[2]} | {places} |"
                 lines.append(row + f" {when_edited(name)} |" * editable)
         lines.append("")

@@ -17,9 +17,11 @@ from lig_model.checks import one_of, suggest
 from lig_model.equations import evaluator
 from lig_model.equations.evaluator import Centralized
 from lig_model.equations.inputs import Array
+from lig_model.equations.limits import connection_fault
 from lig_model.errors import InputError
 from lig_model.model.handle import NetworkHandle
 from lig_model.model.network import networks_in
+from lig_model.search.schedule import with_best_schedule
 from lig_model.solving import unedited
 from lig_model.solving.outcome import Outcome
 from lig_model.solving.solve_model import FORMULATIONS, solved_job
@@ -128,9 +130,9 @@ def _slsqp(model: BlockData, time_limit: float) -> str:
         return design(minimize(lambda x: design(x).decision_cost / scale, start, **settings).x)
 
     feasible = [d for d in map(solve_piece, (False, True)) if d.violation <= evaluator.TOLERANCE]
-    if not feasible:
+    if not feasible or connection_fault(p):
         return "infeasible"
-    network.place(min(feasible, key=lambda design: design.decision_cost))
+    network.place(with_best_schedule(min(feasible, key=lambda design: design.decision_cost)))
     return "locally_optimal"
 
 

@@ -82,7 +82,7 @@ class BenchmarkProblem:
         return CoupledCity(zones, config, Limits(self.max_batteries)).build()
 
     def score(self, model: BlockData) -> Score:
-        """The evaluator's verdict on the ρc and Q in a model's variables, with the best bids."""
+        """The evaluator's verdict on a model's ρc, Q and schedule. The paper's bids are implied."""
         cost = scale = batteries = violation = 0.0
         for network in networks_in(model):
             p = network.instance_inputs
@@ -97,9 +97,12 @@ class BenchmarkProblem:
                 design = given.snapped_to_limits(self.integer)
             else:
                 design = Decentralized(p, regulation)
+            day = network.schedule(p)
+            design = design.with_schedule(day)
+            violation = max(violation, day.violation(network.config.centralized))
             area = model.area[network.block.index()] if self.zones else 1
             cost += area * float(design.cost_density)
-            scale += area * float(design.cost_scale)
+            scale += area * float(design.cost_scale + day.cost_scale)
             batteries += area * float(design.battery_density)
         if self.max_batteries is not None:
             violation = max(violation, batteries / self.max_batteries - 1)

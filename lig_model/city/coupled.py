@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from decimal import ROUND_CEILING, Context
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -17,7 +16,10 @@ from lig_model.city.zones import Zones
 from lig_model.equations.configuration import Configuration
 from lig_model.equations.evaluator import Centralized
 from lig_model.equations.inputs import Array, Value
+from lig_model.equations.limits import connection_fault, rounded_up
+from lig_model.equations.schedule import Schedule
 from lig_model.errors import InputError
+from lig_model.files.output import Record
 from lig_model.instance import Instance
 from lig_model.model.block import SwapNetwork
 from lig_model.model.handle import NetworkHandle
@@ -27,7 +29,7 @@ from lig_model.search.batch import Ending, Solved, chunks_of, design_of, solved_
 from lig_model.search.line_search import BestPoints
 from lig_model.solving.solve_model import solve_model
 
-_GOOD_GAP = 1e-6  # of the cost that decisions affect: the accuracy of a single network's solve
+GOOD_GAP = 1e-6  # of the cost that decisions affect: the accuracy of a single network's solve
 _FEW_ZONES = 6  # up to so many, IPOPT is quick enough to run from all of its own starts
 _MANY_ZONES = 40  # beyond so many, one zone's share of the gap is too small to be worth IPOPT
 _ROUNDS = 3  # of solving, and pricing the zones again at the solution's duals
@@ -75,10 +77,14 @@ class CoupledCity:
         groups = []
         for chunk in self.chunks:
             p = chunk.inputs(config)
-            design, endings = design_of(p, config, array_search.search(p, config.regulation))
+            own = config.on(chunk.instance)
+            design, endings = design_of(p, own, array_search.search(p, own.regulation))
             if (failed := ~Ending.is_feasible(endings)).any():
-                name = self.names[chunk.rows[failed.argmax()]]
-                raise InfeasibleZone(f"Zone {name!r} is infeasible even with no shared limit.")
+                first = int(failed.argmax())
+                raise InfeasibleZone(
+                    f"Zone {self.names[chunk.rows[first]]!r} is infeasible even with no shared "
+                    f"limit. {connection_fault(p.take(first))}".strip()
+                )
             groups.append((design.p, zones.served_area[chunk.rows]))
         caps = np.full(2 + zones.instance.periods, np.inf)
         for name, cap in limits.given().items():
@@ -97,18 +103,22 @@ class CoupledCity:
 
     def solve(self) -> Coupled:
         if self._is_slack:
-            return self._report(self.free.designs, None, self.prices(), self.free.priced_cost)
+            return self._report(self._free_plan(None, self.prices(), self.free.priced_cost))
         if unmet := self._unmet_limit():
             return unmet
-        if not self.config.centralized:
+        if not (self.config.centralized or self.dual.scheduled):
             return self._in_merit_order()
-        priced = PricedSearch(self.dual, self.cost_scale).run(self.free.designs)
+        priced = PricedSearch(self.dual, self.cost_scale).run(self.free)
         if priced and (
-            priced.cost - priced.bound <= _GOOD_GAP * self.cost_scale
+            priced.cost - priced.bound <= GOOD_GAP * self.cost_scale
             or len(self.names) > _MANY_ZONES
         ):
-            return self._report(priced.designs, priced.bids, priced.prices, priced.bound)
+            return self._report(priced)
         return self._by_ipopt(priced)
+
+    def _free_plan(self, bids: list[Array] | None, prices: Array, bound: float) -> PricedPlan:
+        """The designs that are best with no limit, where those are known to be optimal."""
+        return PricedPlan(self.free.designs, self.free.schedules, bids, bound, prices, bound)
 
     def _in_merit_order(self) -> Coupled:
         """On site only the bids can change, so in each period the best paid ones are made."""
@@ -123,14 +133,14 @@ class CoupledCity:
         prices = np.zeros(len(dual.caps))
         prices[BIDS] = (pay[order, period] * held_back).max(axis=0)
         bids = dual.by_group(1000 * sold.T / dual.area)
-        return self._report(self.free.designs, bids, prices, dual.bound(prices))
+        return self._report(self._free_plan(bids, prices, dual.bound(prices)))
 
     def _by_ipopt(self, priced: PricedPlan | None) -> Coupled:
         """The best of IPOPT's plans from several starts. One zone of a few can leave a wide gap."""
         dual = self.dual
-        good = _GOOD_GAP * self.cost_scale
+        good = GOOD_GAP * self.cost_scale
         prices = priced.prices if priced else self.prices()
-        best = (priced.designs, priced.bids, prices) if priced else None
+        best = priced
         cost = priced.cost if priced else np.inf
         bound = priced.bound if priced else dual.bound(prices)
         model = self.build()
@@ -148,26 +158,26 @@ class CoupledCity:
 
         for start in starts():
             if start is not None:
-                self._place(model, start)
+                self._place(model, start, (best or self.free).schedules)
             outcome = solve_model(model, warm_start=start is not None)
             if outcome.objective is not None and outcome.objective < cost - good:
                 cost = outcome.objective
                 prices = self._prices(model)
-                best = *self._read(model), prices
                 bound = max(bound, dual.bound(prices))
+                best = PricedPlan(*self._read(model), cost, prices, bound)
             if cost - bound <= good:
                 break
         if best is None:
             return Coupled(outcome.status, outcome.message)
-        return self._report(*best, min(bound, cost))
+        return self._report(replace(best, bound=min(bound, cost)))
 
     def _unmet_limit(self) -> Coupled | None:
         """The verdict on a limit that no plan can meet, with the least value that one can."""
         caps = self.dual.caps
 
         def verdict(name: str, cap: float, least: float, condition: str = "") -> Coupled:
-            shown = Context(prec=6, rounding=ROUND_CEILING).create_decimal(least).normalize()
-            message = f"{name} is {cap:,.10g}, but {condition}the least possible is {shown:,f}."
+            shown = rounded_up(least)
+            message = f"{name} is {cap:,.10g}, but {condition}the least possible is {shown}."
             return Coupled("infeasible", message, limits={name: {"cap": cap, "least": least}})
 
         for name, place in (("max_batteries", BATTERIES), ("max_hubs", HUBS)):
@@ -208,7 +218,7 @@ class CoupledCity:
             for index, amount in used.items():
                 row[index] = amount <= model.component(name)
         if prices is not None:
-            self._place(model, self.dual.start(prices))
+            self._place(model, self.dual.start(prices), self.dual.respond(prices).schedules)
         return model
 
     def _instances(self) -> dict[str, Instance]:
@@ -218,9 +228,8 @@ class CoupledCity:
             if not self.config.centralized:
                 columns["service.onsite_stockout"] = np.broadcast_to(p.onsite_stockout, p.count)
             for k, row in enumerate(chunk.rows):
-                values = {
-                    key: column[k] for key, column in columns.items() if not np.isnan(column[k])
-                }
+                values: Record = {key: x[k] for key, x in columns.items()}
+                values |= {key: None for key, value in values.items() if np.isnan(value)}
                 factor = values.pop("demand_factor", 1.0)
                 for key, power in (("demand.mean", 1), ("demand.std", 0.5)):
                     values[key] = np.multiply(
@@ -232,25 +241,30 @@ class CoupledCity:
                 instances[name] = chunk.instance.replace(values | {"name": name})
         return instances
 
-    def _place(self, model: BlockData, designs: Designs) -> None:
+    def _place(self, model: BlockData, designs: Designs, schedules: list[Schedule]) -> None:
         """Put designs in the model's variables, with their bids cut to fit the cap."""
-        for chunk, found, (p, _) in zip(self.chunks, designs, self.dual.groups, strict=True):
+        for chunk, found, day in zip(self.chunks, designs, schedules, strict=True):
             for k, name in enumerate(self.names[chunk.rows]):
-                NetworkHandle.of(model.zone[name]).place(
-                    self.dual.design(p.take(k), found and found.take(k))
-                )
+                design = self.dual.design(p := day.p.take(k), found and found.take(k))
+                if p.scheduled:
+                    design = design.with_schedule(Schedule(p, day.deferred[:, k], day.bids[:, k]))
+                NetworkHandle.of(model.zone[name]).place(design)
         if self.config.regulation and self.limits.max_bid_mw is not None:
             for z, total in model.bid_mw.items():
                 share = min(1, self.limits.max_bid_mw / (pyo.value(total) or 1))
                 for zone in model.zone.values():
                     zone.bid[z].value *= share
 
-    def _read(self, model: BlockData) -> tuple[Designs, list[Array] | None]:
-        """The solved model's designs and bids, by chunk."""
+    def _read(self, model: BlockData) -> tuple[Designs, list[Schedule], list[Array] | None]:
+        """The solved model's designs, schedules and bids, by chunk."""
         designs: Designs = []
+        schedules = []
         bids = []
-        for chunk in self.chunks:
+        for chunk, (p, _) in zip(self.chunks, self.dual.groups, strict=True):
             zones = [model.zone[name] for name in self.names[chunk.rows]]
+            days = [NetworkHandle.of(zone).schedule(p.take(k)) for k, zone in enumerate(zones)]
+            deferred = np.transpose([day.deferred for day in days])
+            schedules.append(Schedule(p, deferred, np.transpose([day.bids for day in days])))
             if self.config.regulation:
                 bids.append(np.transpose([[bid.value for bid in z.bid.values()] for z in zones]))
             if self.config.centralized:
@@ -263,7 +277,7 @@ class CoupledCity:
                 designs.append(BestPoints(*map(np.array, parts)))
             else:
                 designs.append(None)
-        return designs, bids or None
+        return designs, schedules, bids or None
 
     def _prices(self, model: BlockData) -> Array:
         prices = np.zeros(len(self.dual.caps))
@@ -272,23 +286,28 @@ class CoupledCity:
             prices[_PLACES[name]] = np.squeeze([max(0, -model.dual[row]) for row in rows])
         return np.minimum(prices, self.dual.highest_prices())  # a cap of 0 has any higher dual
 
-    def _report(
-        self, designs: Designs, bids: list[Array] | None, prices: Array, bound: float
-    ) -> Coupled:
-        """Score designs with the evaluator. `bids` replace the largest ones that they allow."""
+    def _report(self, plan: PricedPlan) -> Coupled:
+        """Score a plan with the evaluator. Its `bids` replace the largest ones that it allows."""
         solved = Solved.filled(len(self.names))
         for k, (chunk, (p, area)) in enumerate(zip(self.chunks, self.dual.groups, strict=True)):
-            design = self.dual.design(p, designs[k])
-            if bids is not None:
-                design.hold_bids_to(bids[k])
+            design = self.dual.design(p, plan.designs[k])
+            day = plan.schedules[k]
+            if plan.bids is not None and p.headroom:
+                day = replace(day, bids=plan.bids[k])
+            elif plan.bids is not None:
+                design.hold_bids_to(plan.bids[k])
+            design = design.with_schedule(day)
             endings = getattr(design, "linear", np.full(len(area), Ending.CLOSED_FORM))
             solved.put(chunk.rows, solved_from(design, endings, area))
         limits = {
-            name: {"cap": float(cap), "shadow_price": 0.0 - float(np.sum(prices[_PLACES[name]]))}
+            name: {
+                "cap": float(cap),
+                "shadow_price": 0.0 - float(np.sum(plan.prices[_PLACES[name]])),
+            }
             for name, cap in self.limits.given().items()
         }
         status: ResultStatus = "locally_optimal" if self.config.centralized else "optimal"
-        return Coupled(status, "", solved, limits, float(bound))
+        return Coupled(status, "", solved, limits, float(plan.bound))
 
 
 class InfeasibleZone(InputError):

@@ -1,8 +1,9 @@
 """The Lagrangian dual of a city's shared limits.
 
-With a price on each limit, the zones are independent, and the array search solves them. For any
-prices of 0 or more, the least of cost + prices · (use − caps) is a lower bound on the cost, since a
-plan within the caps has use − caps ≤ 0. The best prices also give IPOPT a start.
+With a price on each limit, the zones are independent. The array search finds their designs, and a
+linear program their schedules. For any prices of 0 or more, the least of cost + prices · (use −
+caps) is a lower bound on the cost, since a plan within the caps has use − caps ≤ 0. The best prices
+also give IPOPT a start.
 """
 
 from __future__ import annotations
@@ -22,8 +23,10 @@ from lig_model.equations.configuration import Configuration
 from lig_model.equations.cost_terms import CostTerm
 from lig_model.equations.evaluator import Centralized, Decentralized
 from lig_model.equations.inputs import Array, Inputs, by_period
+from lig_model.equations.schedule import Schedule
 from lig_model.search import array_search
 from lig_model.search.line_search import BestPoints
+from lig_model.search.schedule import with_best_schedule
 
 # The places in a vector of prices, caps or use.
 BATTERIES = 0
@@ -38,9 +41,10 @@ _TIE = 1e-9  # $/MW/h. A bid whose net price is 0 to within this is still offere
 
 @dataclass(frozen=True)
 class Response:
-    """The zones' best designs at some prices."""
+    """The zones' best designs and schedules at some prices."""
 
     designs: Designs
+    schedules: list[Schedule]  # by group
     use: Array  # by limit and zone: batteries, hubs, and each period's bid in MW
     priced_cost: float
 
@@ -58,6 +62,7 @@ class LagrangianDual:
         self.config = config
         self.groups = groups
         self.caps = caps
+        self.scheduled = any(p.scheduled for p, _ in groups)
         self.capped = np.isfinite(caps)
         self.area = np.concatenate([area for _, area in groups])
 
@@ -81,8 +86,11 @@ class LagrangianDual:
         return np.diff(summed, axis=-2, prepend=0)[..., np.argsort(order, axis=0), period]
 
     def design(self, p: Inputs, found: BestPoints | None) -> Centralized | Decentralized:
-        regulation = self.config.regulation
+        regulation = self._bids_firm_power(p)
         return Decentralized(p, regulation) if found is None else found.design(p, regulation)
+
+    def _bids_firm_power(self, p: Inputs) -> bool:
+        return self.config.regulation and not p.headroom
 
     def respond(self, prices: Array, with_costs: bool = True) -> Response:
         """Minimize the cost plus prices · use, or the latter alone. Prices are in $/h per unit."""
@@ -90,6 +98,7 @@ class LagrangianDual:
         terms.append(CostTerm("cap on batteries", "batteries", lambda _: prices[BATTERIES]))
         terms.append(CostTerm("cap on hubs", "hubs", lambda _: prices[HUBS]))
         designs = []
+        schedules = []
         uses = []
         cost = 0.0
         for p, area in self.groups:
@@ -101,8 +110,8 @@ class LagrangianDual:
             priced = replace(p, cost_terms=terms, regulation_price=bid_price)
             found = None
             if self.config.centralized:
-                found = array_search.search(priced, self.config.regulation)
-            design = self.design(priced, found)
+                found = array_search.search(priced, self._bids_firm_power(p))
+            design = with_best_schedule(self.design(priced, found))
             use = np.zeros((len(prices), len(area)))
             use[BATTERIES] = design.battery_density
             use[HUBS] = getattr(design, "hub_density", 0)
@@ -110,8 +119,9 @@ class LagrangianDual:
                 use[BIDS] = design.bids / 1000
             cost += area @ design.cost_density
             designs.append(found)
+            schedules.append(replace(design.schedule, p=p))
             uses.append(use * area)
-        return Response(designs, np.hstack(uses), cost)
+        return Response(designs, schedules, np.hstack(uses), cost)
 
     def bound(self, prices: Array, response: Response | None = None) -> float:
         """The Lagrangian bound at these prices. Pass the `response` to them, if it is known."""

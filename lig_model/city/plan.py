@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 from pyomo.core.base.block import BlockData
 
-from lig_model.city.coupled import Coupled, CoupledCity, InfeasibleZone, Limits
+from lig_model.city.coupled import GOOD_GAP, Coupled, CoupledCity, InfeasibleZone, Limits
 from lig_model.city.zones import Zones, read_zones
 from lig_model.equations.configuration import INCOME_CAUTION, Configuration, chosen
 from lig_model.equations.cost_terms import decision_term_names
 from lig_model.equations.inputs import Array
+from lig_model.equations.schedule import peak_caution
 from lig_model.errors import InputError
 from lig_model.files.options import ZoneOptions, takes
 from lig_model.files.output import Record, plain, records
@@ -40,6 +41,8 @@ _AMOUNTS = {  # a zone's amount, the density that it comes from, and that densit
     "hubs": ("hub_density", 1),
     "batteries": ("battery_density", 1),
     "mean_bid_mw": ("mean_bid", 1e-3),
+    "buffer_batteries": ("buffer_stock", 1),
+    "peak_load_mw": ("peak_load", 1e-3),
 }
 _DECISIONS = ("order_quantity", "onsite_stockout", "worst_stockout")  # undefined with no station
 
@@ -51,11 +54,12 @@ class Plan(Summarized):
     Attributes:
         configuration: The one that was planned, or "cheapest" if each zone took its own.
         status: As in a `Result`.
-        message: Why there is no plan, or that its gap is wide.
+        message: Why there is no plan, or that its gap is wide or its peak load high.
         total_cost: In $ per hour.
-        totals: `area_km2`, `stations`, `hubs`, `batteries`, `mean_bid_mw`, and `bids_mw` by period.
-        zones: A row for each zone, with its `cost`, `hubs`, `batteries` and `mean_bid_mw`, and
-            then the columns of a sweep.
+        totals: `area_km2`, `stations`, `hubs`, `batteries`, `mean_bid_mw`, `buffer_batteries`,
+            `peak_load_mw` (the sum of the zones' own peaks), and `bids_mw` by period.
+        zones: A row for each zone, with its `cost` and its share of those totals, and then the
+            columns of a sweep.
         stations_outside: How many of the given stations lie in no zone.
         small_zones: How many zones are planned with hubs, but get less than one.
         limits: Each shared limit's `cap`, `used` and `shadow_price`; or, if it cannot be met, its
@@ -114,6 +118,7 @@ class Plan(Summarized):
             ("Stations", self.totals["stations"]),
             ("Hubs", self.totals["hubs"]),
             ("Batteries", self.totals["batteries"]),
+            ("  of which a buffer", self.totals.get("buffer_batteries") or None),
             ("Mean bid, MW", self.totals["mean_bid_mw"] or None),
             *limits,
             ("Zones smaller than a hub's district", self.small_zones or None),
@@ -214,7 +219,8 @@ def _coupled_plan(city: Zones, name: str, limits: Limits) -> Plan:
     gap = max(found.total_cost - coupled.bound, 0) / (cost_scale(found) or 1)
     return replace(
         found,
-        message=_WIDE_GAP.format(gap) if gap > _NOTABLE_GAP else "",
+        status=found.status if gap <= GOOD_GAP else "locally_optimal",
+        message=f"{_WIDE_GAP.format(gap) if gap > _NOTABLE_GAP else ''} {found.message}".strip(),
         limits={k: {**v, "used": used[k.removeprefix("max_")]} for k, v in coupled.limits.items()},
         bound=coupled.bound,
         gap=gap,
@@ -259,6 +265,9 @@ def _summed(city: Zones, name: str, table: pd.DataFrame, bids: Array | None) -> 
     totals["bids_mw"] = None if bids is None or len(failed) else (bids / 1000).tolist()
     status: ResultStatus = "optimal" if name.startswith("decentralized") else "locally_optimal"
     message = ""
+    if not (city.instance.costs.peak_load or city.instance.charging.max_load_kw):
+        at_once = table["peak_load_at_once"] @ table["area_km2"]
+        message = peak_caution(1000 * totals["peak_load_mw"], at_once, unit="kW")
     if len(failed):
         status = "infeasible"
         first = failed.iloc[0]

@@ -1,18 +1,20 @@
 """A plan with hubs under shared limits, from the zones' answers to prices alone. No Pyomo model.
 
 Cutting planes find the best prices, and so the bound. Each zone then takes one of the designs that
-it offered on the way, or one between two of them, so that the caps are filled.
+it offered on the way, or one between two of them, so that the caps are filled. Schedules are
+solutions of a linear program, so each zone takes the blend of its own that the prices call for.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lig_model.city.lagrangian import BATTERIES, BIDS, HARD, Designs, LagrangianDual
-from lig_model.equations import evaluator
+from lig_model.city.lagrangian import BATTERIES, BIDS, HARD, Designs, LagrangianDual, Response
 from lig_model.equations.inputs import Array
+from lig_model.equations.schedule import Schedule
 from lig_model.search.line_search import BestPoints, Indices
 from lig_solvers.highs import linprog
 
@@ -20,6 +22,7 @@ _MOST_CUTS = 70  # each takes a search of all zones, and the bound is valid afte
 _CLOSED = 1e-10  # the gap of the cutting planes, relative to the cost that decisions affect
 _MOST_TARIFFS = 12  # distinct profiles of the regulation price, under a cap on bids
 _WIDEST_BOX = 1e7  # on a price, in units of the city's cost per unit of its use
+_LP_ERROR = 2e-9  # a blend of schedules keeps this far inside the caps, which it then surely meets
 _BETWEEN = np.linspace(0, 1, 17)[1:-1]  # shares of the way between two offers, to fill a cap
 
 # The places in an offer's figures.
@@ -33,6 +36,7 @@ class PricedPlan:
     """`bids` are by group, in kW per km², where a cap holds them back."""
 
     designs: Designs
+    schedules: list[Schedule]
     bids: list[Array] | None
     cost: float
     prices: Array
@@ -47,6 +51,7 @@ class _Offer:
     """
 
     designs: Designs
+    schedules: list[Schedule]
     figures: Array
 
 
@@ -61,11 +66,11 @@ class PricedSearch:
         if self._caps_bids:  # $ per hour for a MW, by tariff and period
             self._pay, self._tariff = np.unique(dual.bid_pay().T, axis=0, return_inverse=True)
 
-    def run(self, free: Designs) -> PricedPlan | None:
+    def run(self, free: Response) -> PricedPlan | None:
         """None if this method does not apply, or finds no plan."""
         if len(self._pay) > _MOST_TARIFFS:
             return None
-        found = self._best_prices(self._offer(free))
+        found = self._best_prices(self._offer(free.designs, free.schedules))
         if found is None:
             return None
         offers, weights, prices, bound = found
@@ -74,21 +79,21 @@ class PricedSearch:
         if (totals[_USE] > self._dual.caps[HARD] * (1 + 1e-12)).any():
             return None
         cost = float(self._cost(totals))
-        return PricedPlan(chosen.designs, self._bids(chosen), cost, prices, min(bound, cost))
+        bids = self._bids(chosen)
+        return PricedPlan(chosen.designs, chosen.schedules, bids, cost, prices, min(bound, cost))
 
-    def _offer(self, designs: Designs) -> _Offer:
+    def _offer(self, designs: Designs, schedules: list[Schedule]) -> _Offer:
         parts = []
-        for (p, area), found in zip(self._dual.groups, designs, strict=True):
-            design = self._dual.design(p, found)
-            assert isinstance(design, evaluator.Centralized)
+        for (p, area), found, day in zip(self._dual.groups, designs, schedules, strict=True):
+            design = self._dual.design(p, found).with_schedule(day)
             cost = design.cost_density - self._caps_bids * design.costs["regulation"]
-            cost = np.where(design.violation <= 1e-9, cost, np.inf)
-            rows = [cost, design.battery_density, design.hub_density]
+            cost = np.where(getattr(design, "violation", 0) <= 1e-9, cost, np.inf)
+            rows = [cost, design.battery_density, getattr(design, "hub_density", 0)]
             rows += list(design.bids / 1000) if self._caps_bids else []
             parts.append(np.array([row * area for row in rows]))
         figures = np.hstack(parts)
         tariffs = [figures[_OFFERED] * (self._tariff == k) for k in range(len(self._pay))]
-        return _Offer(designs, np.vstack([figures[:3], *tariffs]))
+        return _Offer(designs, schedules, np.vstack([figures[:3], *tariffs]))
 
     def _sold(self, totals: Array) -> Array:
         """The MW that each tariff sells in each period, the best paid first."""
@@ -117,14 +122,14 @@ class PricedSearch:
             if (reached := self._dual.bound(prices, response)) > bound:
                 best = prices
                 bound = reached
-            offers.append(self._offer(response.designs))
+            offers.append(self._offer(response.designs, response.schedules))
             totals.append(offers[-1].figures.sum(axis=1))
             repeats = any(np.array_equal(totals[-1], earlier) for earlier in totals[:-1])
             if short and (repeats or (totals[-1][_USE] > self._dual.caps[HARD]).any()):
                 box *= 4
             if box > _WIDEST_BOX:  # as when the cap is the least possible, which no price reaches
                 least = self._dual.respond(np.eye(len(prices))[BATTERIES], False)
-                return [self._offer(least.designs)], np.ones(1), best, bound
+                return [self._offer(least.designs, least.schedules)], np.ones(1), best, bound
             if repeats and not short:
                 break
         return offers, np.pad(weights, (0, len(offers) - len(weights))), best, bound
@@ -135,13 +140,13 @@ class PricedSearch:
         A cap may be broken at a price of `box`. Figures are differences from the last offer's, in
         a unit that shrinks as the offers close in, so that the LP's tolerances shrink with them.
         """
-        caps = self._dual.caps
+        caps = self._dual.caps * (1 - _LP_ERROR * self._dual.scheduled)
         count = len(totals)
         sales = self._pay.size
         hard = np.flatnonzero(np.isfinite(caps[HARD]))
-        size = np.maximum(totals[0], 1e-300)
+        size = np.where(totals[0] > 0, totals[0], 1.0)
         size[_COST] = self._scale
-        size[_OFFERED] = max(totals[0, _OFFERED].sum(), 1e-300)
+        size[_OFFERED] = totals[0, _OFFERED].sum() or 1.0
         last = totals[-1] / size
         zoom = 1 / np.clip(abs(last - totals[max(count - 2, 0)] / size).max(), 1e-5, 1)
         zoom = zoom if count > 1 else 1.0
@@ -181,11 +186,17 @@ class PricedSearch:
 
     def _filled(self, offers: list[_Offer], weights: Array, prices: Array) -> _Offer:
         """Share the zones among the mixture's offers, and then change one zone at a time."""
+        by_group = zip(*(offer.schedules for offer in offers), strict=True)
+        schedules = [_blend(own, weights) for own in by_group]
+        if not self._dual.config.centralized:
+            return self._offer(offers[0].designs, schedules)
+        if self._dual.scheduled:
+            offers = [self._offer(offer.designs, schedules) for offer in offers]
         zones = np.arange(len(self._dual.area))
         spread = (zones + 0.5) * (5**0.5 - 1) / 2 % 1  # evenly over 0 to 1, in any run of zones
         choice = (weights.cumsum() / weights.sum())[:-1].searchsorted(spread)
         first, second = (offers[k] for k in np.argsort(-weights)[[0, min(1, len(offers) - 1)]])
-        offers = [*offers, *(self._offer(_between(first, second, x)) for x in _BETWEEN)]
+        offers = [*offers, *(self._offer(_between(first, second, x), schedules) for x in _BETWEEN)]
         figures = np.array([offer.figures.T for offer in offers])  # by offer, zone and figure
         worth = np.concatenate(
             [[1.0], prices[HARD], (prices[BIDS] - self._pay).clip(max=0).ravel()]
@@ -198,7 +209,7 @@ class PricedSearch:
         for g, own in enumerate(self._dual.by_group(choice)):
             fields = zip(*(vars(offer.designs[g]).values() for offer in offers), strict=True)
             designs.append(BestPoints(*(np.array(x)[own, np.arange(len(own))] for x in fields)))
-        return self._offer(designs)
+        return self._offer(designs, schedules)
 
     def _improve(self, figures: Array, choice: Indices, worth: Array, penalty: Array) -> None:
         """Make each change of a zone's `choice` that helps, those that the prices favour first."""
@@ -243,6 +254,16 @@ class PricedSearch:
         share = (self._sold(totals) / np.maximum(offered, 1e-300))[self._tariff].T
         own = chosen.figures[_OFFERED].reshape(*self._pay.shape, -1).sum(axis=0)
         return self._dual.by_group(1000 * own * share / self._dual.area)
+
+
+def _blend(schedules: Sequence[Schedule], weights: Array) -> Schedule:
+    """A weighted mean of one group's schedules, which keeps every limit that they all keep."""
+    if not schedules[0].p.scheduled:
+        return schedules[0]
+    weights = weights.clip(min=0)
+    deferred = np.average([day.deferred for day in schedules], axis=0, weights=weights)
+    bids = np.average([day.bids for day in schedules], axis=0, weights=weights)
+    return replace(schedules[0], deferred=deferred, bids=bids)
 
 
 def _between(first: _Offer, second: _Offer, share: float) -> Designs:

@@ -21,6 +21,7 @@ from lig_model.instance.schema import KEYS, RULES
 from lig_model.search.batch import Columns
 
 _KEYS = ("demand_factor", *(key for key in KEYS if "." in key))
+_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _SECTIONS = tuple({key.split(".")[0] + "." for key in KEYS})
 _ONSITE = "service.onsite_stockout"
 
@@ -96,6 +97,9 @@ def _column(
     matters[served] = True
     if key in KEYS and key not in RULES:  # it takes words
         words = np.where(table.texts(column) == "", default, table.texts(column))
+        if isinstance(default, bool):
+            truths = (_TRUTH.get(str(word).lower(), word) for word in words)
+            words = np.fromiter(truths, dtype=object)
         for word in set(words[served]):
             try:
                 instance.replace({key: word})
@@ -113,6 +117,7 @@ def _column(
         values = np.where(empty, default, values)
     elif key == _ONSITE:
         matched |= empty
-    bad = ~rule.accepts(values) & ~matched & matters
+    unset = empty & (default is None) & (key == "charging.max_load_kw")  # which means no limit
+    bad = ~rule.accepts(values) & ~matched & ~unset & matters
     table.refuse(bad, column, f"which must be {rule.wanted}. Mend it.")
     return values[served]

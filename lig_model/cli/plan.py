@@ -165,6 +165,11 @@ def _show(found: Plan) -> None:
             for each in (*found.configurations.values(), found)
         ),
     )
+    if totals["buffer_batteries"] > 0:
+        show(
+            f"The schedules add {totals['buffer_batteries']:,.0f} of those batteries, and the "
+            f"zones' peak loads sum to {totals['peak_load_mw']:,.4g} MW."
+        )
     if found.bound is not None:
         for name, limit in found.limits.items():
             show(

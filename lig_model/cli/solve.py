@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -20,11 +21,15 @@ from lig_model.cli.console import (
 from lig_model.files.summary import cell, percent
 
 if TYPE_CHECKING:
+    from lig_model.instance import Instance
     from lig_model.model.result import Result
 
 TimeLimit = Annotated[float | None, typer.Option(min=0, help="Seconds for each configuration.")]
 KeepBest = Annotated[
     bool, typer.Option("--keep-best", help="At a limit, give the best design found by then.")
+]
+DayPlot = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Draw the day's charging: .png, .svg or .pdf.")
 ]
 
 _ROWS = {
@@ -34,6 +39,11 @@ _ROWS = {
     "Hub stock per km²": "hub_stock",
     "Reorder point per km²": "reorder_point",
     "Piece of φ": "branch",
+}
+_CHARGING_ROWS = {
+    "Buffer per km²": "buffer_stock",
+    "Peak load, kW/km²": "peak_load",
+    "  if charged at once": "peak_load_at_once",
 }
 
 
@@ -52,11 +62,13 @@ def solve(
         int | None, typer.Option(min=0, help="Iterations for each IPOPT run, or SCIP's nodes.")
     ] = None,
     log: Annotated[bool, typer.Option("--log", help="Show the solver's log.")] = False,
+    plot: DayPlot = None,
     overrides: opt.Overrides = None,
     as_json: opt.AsJson = False,
 ) -> None:
     """Solve one configuration."""
     loaded = opt.load_instance(instance, overrides)
+    opt.check_plot(plot)
     pairs = (opt.split_assignment("--option", text) for text in option or ())
     import lig_model as lig
 
@@ -78,6 +90,7 @@ def solve(
     else:
         _show_results([result])
         _show_details(result)
+    _draw(loaded, [result], plot)
     _close([result])
 
 
@@ -88,11 +101,13 @@ def compare(
     integer: opt.Integer = False,
     time_limit: TimeLimit = None,
     keep_best: KeepBest = False,
+    plot: DayPlot = None,
     overrides: opt.Overrides = None,
     as_json: opt.AsJson = False,
 ) -> None:
     """Solve the four configurations, side by side."""
     loaded = opt.load_instance(instance, overrides)
+    opt.check_plot(plot)
     from lig_model.solving.solve import solve_all
 
     results = solve_all(
@@ -107,7 +122,19 @@ def compare(
         show_json({name: result.to_dict() for name, result in results.items()})
     else:
         _show_results(list(results.values()))
+    _draw(loaded, list(results.values()), plot)
     _close(list(results.values()))
+
+
+def _draw(instance: Instance, results: list[Result], path: Path | None) -> None:
+    solved = [result for result in results if result.charging_load]
+    if path and solved:
+        from lig_model.plots.schedule import schedule_figure
+        from lig_model.plots.style import save
+
+        save(schedule_figure(instance, solved), path)
+    elif path:
+        warn(f"{path} is not written, as there is no design to draw.")
 
 
 def _show_results(results: list[Result]) -> None:
@@ -128,6 +155,9 @@ def _rows(results: list[Result]) -> Iterator[list[object]]:
     yield from planner_rows([result.planner_units for result in results])
     for label, name in _ROWS.items():
         yield [label, *(getattr(result, name) for result in results)]
+    if any(result.deferred or "demand_charge" in (result.costs or ()) for result in results):
+        for label, name in _CHARGING_ROWS.items():
+            yield [label, *(getattr(result, name) for result in results)]
     yield ["Regulation, kW/km²", *(r.regulation_capacity if r.bids else None for r in results)]
     yield ["Mean bid, kW/km²", *(sum(r.bids) / len(r.bids) if r.bids else None for r in results)]
     yield ["Stockout target, %", *(percent(result.stockout_target) for result in results)]

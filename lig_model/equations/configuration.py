@@ -21,11 +21,22 @@ _REGULATION_KEYS = ("regulation.price", "regulation.eta", "costs.regulation_batt
 
 
 @dataclass(frozen=True)
+class Grid:
+    """The parts that an instance's keys add to the paper's model."""
+
+    scheduled: bool = False
+    headroom: bool = False
+    connection: bool = False
+    peak: bool = False  # whether the peak load is a variable
+
+
+@dataclass(frozen=True)
 class Configuration:
     """Where batteries charge, and whether the network sells frequency regulation."""
 
     centralized: bool
     regulation: bool
+    grid: Grid = Grid()
 
     @classmethod
     def named(cls, name: str) -> "Configuration":
@@ -34,15 +45,32 @@ class Configuration:
 
     @property
     def name(self) -> str:
-        return CONFIGURATIONS[self.centralized + 2 * self.regulation]
+        return CONFIGURATIONS[self.centralized + 2 * self.sells]
+
+    @property
+    def sells(self) -> bool:
+        """Whether the network bids, by either rule."""
+        return self.regulation or self.grid.headroom
+
+    def on(self, instance: Instance) -> "Configuration":
+        """The configuration with an instance's `grid`.
+
+        Its `regulation` then means the paper's bids alone, as headroom bids leave the stocks and
+        the hubs as they are with no regulation.
+        """
+        scheduled = instance.charging.scheduled
+        connection = instance.charging.max_load_kw is not None
+        peak = scheduled or connection or instance.costs.peak_load > 0
+        grid = Grid(scheduled, self.bids_headroom(instance), connection, peak)
+        return Configuration(self.centralized, self.bids_firm_power(instance), grid)
 
     def bids_headroom(self, instance: Instance) -> bool:
         """Whether the bids are the room around a scheduled load."""
-        return self.regulation and instance.get("regulation.capacity") == "headroom"
+        return self.sells and instance.get("regulation.capacity") == "headroom"
 
     def bids_firm_power(self, instance: Instance) -> bool:
         """Whether the bids are the paper's (Results 4 and 5), which move its stocks and hubs."""
-        return self.regulation and not self.bids_headroom(instance)
+        return self.sells and not self.bids_headroom(instance)
 
     def income_caution(self, instance: Instance) -> str | None:
         return INCOME_CAUTION if self.bids_firm_power(instance) else None

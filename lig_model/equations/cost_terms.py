@@ -107,7 +107,7 @@ def unit_price(p: Inputs, driver: str) -> Value:
 def load_prices(p: Inputs) -> list[Value]:
     """What one more kWh costs in each period, over all terms."""
     tariffs = [_by_period(p, term) for term in p.cost_terms or TERMS if term.driver == "load"]
-    return [sum(prices) for prices in zip(*tariffs, strict=True)]
+    return [sum(tariff[z] for tariff in tariffs) for z in range(len(p.demand_mean))]
 
 
 def fixed_amounts(p: Inputs) -> dict[str, Value]:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from copy import copy
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtr
@@ -11,6 +13,7 @@ from lig_model.equations import cost_terms
 from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array, Inputs, Value, by_period
 from lig_model.equations.interval import either
+from lig_model.equations.schedule import Schedule
 
 TOLERANCE = 1e-6  # the relative violation up to which a design counts as feasible
 CURVED_LIMITS = ("piece_threshold", "transit_limit", "firm_power")  # the others are bounds
@@ -25,6 +28,7 @@ FIGURES = (  # what a table has for each design
     *METRICS,
     *("hub_density", "order_quantity", "hub_stock", "reorder_point"),
     *("onsite_stockout", "worst_stockout"),
+    *("buffer_stock", "peak_load", "peak_load_at_once"),
 )
 
 
@@ -37,6 +41,30 @@ class NetworkDesign:
     regulation_capacity: Value
     firm_power: Value  # kW/km², by period
     decision_costs: Value  # by term
+    schedule: Schedule  # once `with_schedule` has given it one
+
+    def with_schedule(self, schedule: Schedule) -> Self:
+        """The design whose totals count a schedule's load, peak, buffer and any headroom bids.
+
+        Its `decision_costs` and `stocks` stay those of the hubs and the orders alone.
+        """
+        p = self.p
+        costs = cost_terms.costs(p, stations=p.station_density) | schedule.costs
+        for term, cost in self.decision_costs.items():
+            costs[term] = costs.get(term, 0.0) + cost
+        whole = copy(self)
+        whole.schedule = schedule
+        whole.costs = cost_terms.every_term(costs)
+        whole.cost_density = sum(whole.costs.values())
+        whole.battery_density = self.battery_density + schedule.buffer
+        if p.headroom:
+            whole.bids = schedule.bids
+            whole.regulation_capacity = schedule.bids.mean(axis=0)
+        return whole
+
+    @property
+    def sells(self) -> bool:
+        return self.regulation or self.p.headroom
 
     @cached_property
     def decision_cost(self) -> Value:

@@ -158,7 +158,7 @@ class Inputs:
             regulation_price=profile("regulation.price", 0.0),
             eta=profile("regulation.eta", 1.0),
             printed_variance=float(instance.get("regulation.transit_variance") == "printed"),
-            max_load=get("charging.max_load_kw", np.inf),
+            max_load=np.nan_to_num(get("charging.max_load_kw"), nan=np.inf),
             peak_price=get("costs.peak_load"),
             scheduled=instance.charging.scheduled,
             headroom=configuration.bids_headroom(instance),

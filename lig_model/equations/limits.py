@@ -1,8 +1,10 @@
 """A design's limits, in words."""
 
+from decimal import ROUND_CEILING, Context
+
 import numpy as np
 
-from lig_model.equations import evaluator
+from lig_model.equations import evaluator, schedule
 from lig_model.equations.evaluator import TOLERANCE, Centralized
 from lig_model.equations.inputs import Inputs
 
@@ -26,6 +28,21 @@ NO_FIRM_POWER = (
 )
 
 
+def rounded_up(least: float) -> str:
+    """A least value to six digits, such that the number shown is enough."""
+    return f"{Context(prec=6, rounding=ROUND_CEILING).create_decimal(least).normalize():,f}"
+
+
+def least_that_serves(least_kw: float) -> str:
+    shown = rounded_up(float(least_kw) * (1 - schedule.ROUNDING / 2))
+    return f"charging.max_load_kw is too small. The least that serves is {shown} kW a station."
+
+
+def connection_fault(p: Inputs) -> str:
+    """A sentence on a grid connection that cannot serve one instance, or "" if it can."""
+    return "" if schedule.connection_serves(p) else least_that_serves(schedule.least_connection(p))
+
+
 def broken_limits(design: Centralized) -> str:
     """A sentence on the limits that a design breaks, or "" if it is feasible."""
     broken = [LIMITS[name] for name, slack in design.slacks.items() if not slack >= -TOLERANCE]
@@ -33,7 +50,9 @@ def broken_limits(design: Centralized) -> str:
 
 
 def why_infeasible(p: Inputs, integer: bool = False) -> str:
-    """The limit that leaves an instance with no feasible design. Only regulation can do that."""
+    """The limit that leaves an instance with no design: the connection, or one of regulation."""
+    if fault := connection_fault(p):
+        return fault
     least = float(evaluator.transit_quantity(p, 1.0))
     least = np.ceil(least) if integer else least
     if least <= p.truck_capacity:

@@ -16,7 +16,7 @@ from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array, Inputs, Value, by_period
 
 # A connection serves if it is this little short, relatively: the rounding of a mean of floats.
-_ROUNDING = 1e-12
+ROUNDING = 1e-12
 
 
 def charger_power(p: Inputs, centralized: bool) -> Value:
@@ -45,7 +45,17 @@ def least_connection(p: Inputs) -> Value:
 
 
 def connection_serves(p: Inputs) -> Value:
-    return least_connection(p) * (1 - _ROUNDING) <= p.max_load
+    return least_connection(p) * (1 - ROUNDING) <= p.max_load
+
+
+def peak_caution(peak: float, at_once: float, *, unit: str) -> str:
+    """A sentence on a peak with no price and no limit, if the schedule more than doubles it."""
+    if peak <= 2 * at_once:
+        return ""
+    return (
+        f"The schedule peaks at {peak:,.0f} {unit}, against {at_once:,.0f} when charging at once. "
+        "If the peak has a price or a limit, set costs.peak_load or charging.max_load_kw."
+    )
 
 
 @dataclass(frozen=True)
@@ -87,13 +97,22 @@ class Schedule:
     @cached_property
     def peak(self) -> Value:
         """The day's highest load, with any headroom bid on top of it."""
+        if not self.p.scheduled:
+            return eq.load_per_swap(self.p) * self.p.peak_mean
         return (self.load + self.bids if self.p.headroom else self.load).max(axis=0)
+
+    @property
+    def figures(self) -> dict[str, Value]:
+        """What results and tables show of a schedule."""
+        at_once = eq.load_per_swap(self.p) * self.p.peak_mean
+        return {"buffer_stock": self.buffer, "peak_load": self.peak, "peak_load_at_once": at_once}
 
     @cached_property
     def costs(self) -> dict[str, Value]:
         """By term: the electricity, the demand charge, the buffer and any headroom bids."""
         p = self.p
-        amounts = {"load": self.load, "peak": self.peak, "batteries": self.buffer}
+        load = self.load if p.scheduled else eq.charging_loads(p)
+        amounts = {"load": load, "peak": self.peak, "batteries": self.buffer}
         if p.headroom:
             prices = by_period(p.regulation_price, self.bids.ndim - 1)
             amounts["bid_cost"] = eq.bid_cost(p, prices, self.bids).sum(axis=0)
@@ -102,3 +121,19 @@ class Schedule:
     @cached_property
     def cost(self) -> Value:
         return sum(self.costs.values())
+
+    @property
+    def cost_scale(self) -> Value:
+        """The sum of the sizes of the costs that a schedule affects, which gaps are relative to."""
+        return sum(abs(cost) for cost in self.costs.values()) if self.p.scheduled else 0.0
+
+    def violation(self, centralized: bool) -> float:
+        """The most by which one instance's schedule breaks a limit, relative to the mean load."""
+        p = self.p
+        before = np.roll(self.deferred, 1)
+        drawn = load(p, self.load_at_once, self.deferred, before)
+        most = most_load(charger_power(p, centralized), self.load_at_once, self.deferred, before)
+        excess = [self.bids - drawn, drawn + self.bids - most, -self.bids]
+        excess.append(-p.battery_capacity * self.deferred)
+        worst = max(np.max(excess), self.peak - p.station_density * p.max_load, 0)
+        return float(worst / self.load_at_once.mean())

@@ -1,8 +1,9 @@
 """The paper's model as a Pyomo block, `SwapNetwork`.
 
 `b` is the block, `p` holds its Params, and `eq` has each formula. Stocks in `eq` are per station.
-The variables and rows that only serve the solvers are in `helpers.py`, the Params and the host's
-inputs in `parameters.py`, and the block's methods in `network.py`.
+The load and its schedule are in `charging.py`, the variables and rows that only serve the solvers
+in `helpers.py`, the Params and the host's inputs in `parameters.py`, and the block's methods in
+`network.py`.
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ from lig_model.equations import formulas as eq
 from lig_model.equations.configuration import Configuration
 from lig_model.equations.inputs import Inputs, Value, refuse_slots
 from lig_model.instance import InstanceLike, load
-from lig_model.model import helpers, parameters
+from lig_model.model import charging, helpers, parameters
 from lig_model.model.builder import Builder
 from lig_model.model.editable_costs import CostTerms
 from lig_model.model.network import NetworkData
@@ -28,6 +29,7 @@ from lig_model.model.network import NetworkData
 
 def declare_model(b: BlockData, p: Inputs, config: Configuration) -> None:
     """Declare the variables, constraints and costs. With no Pyomo rule, they can be pickled."""
+    charging.declare_charging(b, p, config)
     if config.centralized:
         _decisions(b, p)
         _deficit_variance(b, p)
@@ -36,6 +38,8 @@ def declare_model(b: BlockData, p: Inputs, config: Configuration) -> None:
         _onsite_stock(b, p)
     if config.regulation:
         _bids(b, p, config)
+    if config.grid.headroom:
+        b.regulation_capacity = sum(b.bid.values()) / len(b.periods)
     _costs(b, p, config)
 
 
@@ -87,15 +91,20 @@ def _hub_stocks(b: BlockData, p: Inputs) -> None:
 
     stocks = b.hub_stock, b.reorder_point, density * quantity
     b.installed_power = pyo.Expression(expr=eq.installed_power(p, *stocks))
-    b.battery_density = pyo.Expression(expr=eq.batteries(*stocks))
+    b.battery_density = pyo.Expression(expr=eq.batteries(*stocks) + _buffer(b))
     capacity = eq.regulation_capacity(p, b.installed_power / density, travel)
     b.regulation_capacity = pyo.Expression(expr=density * capacity)
 
 
 def _onsite_stock(b: BlockData, p: Inputs) -> None:
     """The stock rB of stations that charge on site (Result 3)."""
-    b.battery_density = pyo.Expression(expr=p.station_density * eq.onsite_stock(p))
-    b.regulation_capacity = pyo.Expression(expr=eq.onsite_capacity(p, b.battery_density))
+    b.battery_density = pyo.Expression(expr=p.station_density * eq.onsite_stock(p) + _buffer(b))
+    capacity = eq.onsite_capacity(p, b.battery_density - _buffer(b))  # the buffer backs no bid
+    b.regulation_capacity = pyo.Expression(expr=capacity)
+
+
+def _buffer(b: BlockData) -> Value:
+    return 0 if b.component("buffer_stock") is None else b.buffer_stock
 
 
 def _bids(b: BlockData, p: Inputs, config: Configuration) -> None:
@@ -117,7 +126,6 @@ def _bids(b: BlockData, p: Inputs, config: Configuration) -> None:
 
 def _costs(b: BlockData, p: Inputs, config: Configuration) -> None:
     """`cost_density` is the sum of `costs`, to which a user may add terms."""
-    b.charging_load = pyo.Expression(b.periods, initialize=dict(enumerate(eq.charging_loads(p))))
     amounts = {
         "load": list(b.charging_load.values()),
         "stations": p.station_density,
@@ -126,7 +134,9 @@ def _costs(b: BlockData, p: Inputs, config: Configuration) -> None:
     if config.centralized:
         amounts["hubs"] = eq.hub_density(p, b.district_width)  # convex in u
         amounts |= cost_terms.truck_amounts(p, b.distance, b.order_quantity)
-    if config.regulation:
+    if config.grid.peak:
+        amounts["peak"] = b.peak_load
+    if config.sells:
         amounts["bid_cost"] = sum(eq.bid_cost(p, p.regulation_price[z], b.bid[z]) for z in b.bid)
     b.costs = CostTerms(pyo.Any)
     b.cost_density = pyo.Expression(expr=0)

@@ -39,6 +39,7 @@ class Builder:
             load(own.pop("instance", None)),
             Configuration.named(own.pop("configuration", None)),
         )
+        config = config.on(instance)
         integer = bool(own.pop("integer", False))
         decided = {name: value for name, value in own.items() if value is not None}
         for name in given.keys() & PER_PERIOD & parameters.used_inputs(config).keys():

@@ -7,11 +7,11 @@ from pyomo.core.base.block import BlockData
 
 DESCRIPTIONS = {
     "periods": "The day's periods, from 0 at midnight [-]",
-    "battery_density": "All batteries: R + r + Qρs, or rB on site (Result 3) [batteries/km²]",
-    "regulation_capacity": "Mean power available for regulation [kW/km²]",
-    "charging_load": "Power drawn to charge the batteries that are swapped [kW/km²]",
+    "battery_density": "All batteries: R + r + Qρs, or rB on site, and any buffer [batteries/km²]",
+    "regulation_capacity": "Mean power available for regulation, or the mean headroom bid [kW/km²]",
+    "charging_load": "load_z: power drawn to charge, on which electricity is paid [kW/km²]",
     "costs": (
-        "electricity, swap_stations, hubs, batteries, transport, regulation; "
+        "electricity, swap_stations, hubs, batteries, transport, regulation, any demand_charge; "
         "income is negative [$/km²/h]"
     ),
     "cost_density": "The sum of the costs [$/km²/h]",
@@ -53,10 +53,19 @@ DESCRIPTIONS = {
     "bid_ceiling": "Upper bound of a bid. It follows bid_limit [kW/km²]",
     "bid": "Regulation capacity offered, 0 or more [kW/km²]",
     "firm_power": "firm_z: power on hand but for a shortfall (Results 4 and 5) [kW/km²]",
-    "bid_limit": "bid_z ≤ firm_z/ηz, and so firm_z ≥ 0 [kW/km²]",
+    "bid_limit": "bid_z ≤ firm_z/ηz, and so firm_z ≥ 0. With headroom, bid_z ≤ load_z [kW/km²]",
     "headroom_root": "√(Q − Tμz), a factor of √Vz [√batteries]",
     "transit_limit": "Q − Tμz = headroom_root², so an order covers a trip's demand [batteries]",
     "headroom_ceiling": "Upper bound of headroom_root [√batteries]",
+    "deferred": "Dz: batteries whose charging is put off at the period's end [batteries/km²]",
+    "buffer_stock": "B: further batteries, which stand in for those [batteries/km²]",
+    "buffer_cover": "Dz ≤ B [batteries/km²]",
+    "most_load": "most_z: what the batteries that are not full can draw [kW/km²]",
+    "load_floor": "load_z ≥ 0: nothing is discharged [kW/km²]",
+    "load_ceiling": "load_z, with any headroom bid, ≤ most_z [kW/km²]",
+    "peak_load": "The day's highest load, on which the demand charge is paid [kW/km²]",
+    "peak_cover": "load_z, with any headroom bid, ≤ peak_load [kW/km²]",
+    "grid_limit": "peak_load ≤ ρs max_load [kW/km²]",
     "demand_factor": "The host's further factor on demand [factor]",
     "least_station_density": "Lower bound of the host's ρs [1/km²]",
     "most_station_density": "Upper bound of the host's ρs [1/km²]",

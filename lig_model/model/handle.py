@@ -15,10 +15,11 @@ from lig_model.equations import formulas as eq
 from lig_model.equations.configuration import Configuration
 from lig_model.equations.evaluator import Centralized, Decentralized
 from lig_model.equations.inputs import Inputs, Value
+from lig_model.equations.schedule import Schedule
 from lig_model.errors import InputError
 from lig_model.files.output import Record
 from lig_model.instance import Instance
-from lig_model.model import helpers, parameters
+from lig_model.model import charging, helpers, parameters
 from lig_solvers.checking.snapshot import Snapshot
 from lig_solvers.reading.inspection import active
 
@@ -92,12 +93,24 @@ class NetworkHandle:
         width = eq.district_width(p, b.hub_density.value)
         return Centralized(p, regulation, width, b.order_quantity.value, helpers.is_linear(b))
 
+    def schedule(self, p: Inputs) -> Schedule:
+        """The variables' values as a schedule of the unedited equations."""
+        return charging.schedule_of(self.block, self.config, p)
+
     def values_at(self, design: Centralized | Decentralized) -> list[tuple[VarData, Value]]:
-        """Each continuous variable and its value in a design, or its values in an array of them."""
-        return helpers.values_at(self.block, design)
+        """Each continuous variable and its value in a design, or its values in an array of them.
+
+        The schedule's variables are among them only if the design has a schedule.
+        """
+        values = helpers.values_at(self.block, design)
+        if hasattr(design, "schedule"):
+            values += charging.values_in(self.block, self.config, design.schedule)
+        return values
 
     def place(self, design: Centralized | Decentralized) -> None:
-        """Give every variable its value in a design."""
+        """Give every variable its value in a design. By default it charges at once."""
+        if self.config.grid.peak and not hasattr(design, "schedule"):
+            design = design.with_schedule(Schedule.at_once(design.p))
         for variable, value in self.values_at(design):
             variable.set_value(float(value), skip_validation=True)
         if isinstance(design, Centralized):
@@ -106,7 +119,7 @@ class NetworkHandle:
 
     def least_sizes(self, p: Inputs) -> list[tuple[VarData, float]]:
         """Each variable, and the least size that a solver should scale it by."""
-        return helpers.least_sizes(self.block, p)
+        return helpers.least_sizes(self.block, p) + charging.least_sizes(self.block, self.config, p)
 
     def record_solve(self, fields: Record, snapshot: Snapshot) -> None:
         """Keep the fields that a solve gives a Result, and the state that it left the model in."""

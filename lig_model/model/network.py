@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import replace
 
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
@@ -46,7 +47,15 @@ class NetworkData(BlockData):
                 f"{self.name} has {len(self.periods)} periods, and instance {instance.name!r} has "
                 f"{instance.periods}. Build a new block for it."
             )
-        config, numbers = handle.config, matched_inputs(instance, handle.config, handle.integer)
+        config = handle.config
+        needed = config.on(instance).grid
+        if replace(needed, peak=needed.peak or config.grid.peak) != config.grid:
+            raise InputError(
+                f"Instance {instance.name!r} needs other variables than {self.name} has. It "
+                "differs in charging.scheduled or regulation.capacity, or in having a "
+                "charging.max_load_kw or a costs.peak_load. Build a new block for it."
+            )
+        numbers = matched_inputs(instance, config, handle.integer)
         if by_hand := parameters.set_by_hand(self, config, handle.instance_inputs, numbers):
             message = f"update replaces the value that you gave {', '.join(by_hand)}."
             warnings.warn(f"{message} Set it again afterwards.", DataWarning, stacklevel=2)
@@ -75,9 +84,10 @@ class NetworkData(BlockData):
             return result_of(instance, config, None, status="inactive", message=message)
         handle.require(pyo.Var, pyo.Param, pyo.Expression, Disjunct)
         design = handle.design()
+        design = design.with_schedule(handle.schedule(design.p))
         with holding_bounds([self], by_period=False):
-            found = reading.figures_of(self, design)
-            found |= reading.feasibility_of(self, design.p, solved=bool(last))
+            found = reading.figures_of(self, design) | reading.charging_of(self, config)
+            found |= reading.feasibility_of(self, handle.least_sizes(design.p), solved=bool(last))
         return result_of(instance, config, design, **{**found, **last})
 
 

@@ -29,16 +29,10 @@ from lig_solvers.reading.inspection import starting_value
 FOLLOWERS = ("average_mean", "sizing_mean", "onsite_z")  # see followers.py
 
 _MOVE_THE_OPTIMUM = ("station_density", "demand_factor", "regulation_price")
-_NEVER_USED = {
-    "peak_mean",
-    "onsite_stockout",
-    "demand_std",
-    "max_load",
-    "peak_price",
-}  # by the block's equations
+_NEVER_USED = {"peak_mean", "onsite_stockout", "demand_std"}  # by the block's equations
 _HUB_ONLY = {"max_stations_per_hub", "average_mean", "hub_power", "truck_speed", "truck_capacity"}
 _HUB_ONLY |= {"hub_cost", "truck_cost", "station_z", "hub_z", "regulation_z", "printed_variance"}
-_REGULATION_ONLY = {"regulation_z", "regulation_price", "eta", "printed_variance"}
+_REGULATION_ONLY = {"regulation_z", "eta", "printed_variance"}
 
 _being_set: ContextVar[bool] = ContextVar("being_set", default=False)
 
@@ -48,6 +42,9 @@ def used_inputs(config: Configuration) -> dict[str, str]:
     """The inputs that a configuration's equations use, and their descriptions."""
     unused = _NEVER_USED | ({"onsite_z"} if config.centralized else _HUB_ONLY)
     unused |= set() if config.regulation else _REGULATION_ONLY
+    unused |= set() if config.sells else {"regulation_price"}
+    unused |= set() if config.grid.connection else {"max_load"}
+    unused |= set() if config.grid.peak else {"peak_price"}
     return {
         f.name: f.metadata["doc"] for f in fields(Inputs) if f.metadata and f.name not in unused
     }

@@ -9,15 +9,17 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ComponentData
 from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import identify_variables
 from pyomo.gdp import Disjunct
 from pyomo.gdp.disjunct import DisjunctData
 from scipy.special import ndtr
 
+from lig_model.equations import cost_terms
+from lig_model.equations.configuration import Configuration
 from lig_model.equations.evaluator import METRICS, TOLERANCE, Centralized, Decentralized
-from lig_model.equations.inputs import Inputs
 from lig_model.files.output import Record
-from lig_model.model import helpers
+from lig_model.model import charging
 from lig_model.model.surroundings import Surroundings
 from lig_solvers.checking.gate import Gate, Reading
 from lig_solvers.interface import Declined, Point
@@ -45,7 +47,10 @@ def figures_of(b: BlockData, design: Centralized | Decentralized) -> Record:
         names += "hub_density", "hub_stock", "reorder_point"
     found: Record = {name: float(pyo.value(b.component(name))) for name in names}
     found["costs"] = {term: float(pyo.value(cost)) + 0.0 for term, cost in b.costs.items()}
-    if design.regulation:
+    for term in cost_terms.TERMS:
+        if term.optional and found["costs"].get(term.name) == 0:
+            del found["costs"][term.name]
+    if design.sells:
         found["bids"] = tuple(bid.value for bid in b.bid.values())
     density = design.p.station_density
     if isinstance(design, Centralized):
@@ -70,7 +75,17 @@ def figures_of(b: BlockData, design: Centralized | Decentralized) -> Record:
     return found
 
 
-def feasibility_of(b: BlockData, p: Inputs, solved: bool) -> Record:
+def charging_of(b: BlockData, config: Configuration) -> Record:
+    """The fields of a Result that tell of the load."""
+    highest = (pyo.value(charging.highest_load(b, config, z)) for z in b.periods)
+    return {
+        "charging_load": tuple(float(pyo.value(load)) for load in b.charging_load.values()),
+        "peak_load": float(max(highest)),
+        "buffer_stock": float(b.buffer_stock.value) if config.grid.scheduled else 0.0,
+    }
+
+
+def feasibility_of(b: BlockData, sizes: list[tuple[VarData, float]], solved: bool) -> Record:
     """The status and violation of the variables' values.
 
     Unless they are a `solved` model's, the host's rules are checked too, as far as their variables
@@ -82,7 +97,7 @@ def feasibility_of(b: BlockData, p: Inputs, solved: bool) -> Record:
         others = set() if solved else set(map(id, around.other_networks))
         problem = problem or ModelProblem(around.scope, rules_only=True, without=others)
     problem = problem or ModelProblem(b, rules_only=True)
-    floors = {id(variable): size for variable, size in helpers.least_sizes(b, p)}
+    floors = {id(variable): size for variable, size in sizes}
     reading = Reading({}, floors)
     faults = Gate(problem, floors).violations(reading, _undecided_disjuncts(problem, reading))
     broken = [fault for fault in faults if fault.size > 0 and _has_values(fault.rule)]
@@ -148,7 +163,8 @@ def _binding(b: BlockData, design: Centralized) -> tuple[str, ...]:
             b.headroom_root[row.index()].value ** 2 <= TOLERANCE * quantity
             for row in rows("transit_limit")
         ),
-        "firm_power": any(
+        "firm_power": design.regulation
+        and any(
             abs(pyo.value(b.firm_power[row.index()])) <= TOLERANCE * batch
             for row in rows("bid_limit")
         ),

@@ -12,7 +12,9 @@ from lig_model.equations import formulas as eq
 from lig_model.equations.configuration import Configuration
 from lig_model.equations.cost_terms import term_names
 from lig_model.equations.evaluator import FIGURES, METRICS, TOLERANCE, Centralized, Decentralized
+from lig_model.equations.inputs import Inputs
 from lig_model.equations.planner_units import PlannerUnits, from_densities
+from lig_model.equations.schedule import peak_caution
 from lig_model.files.output import Record, plain
 from lig_model.files.profile import Sources, clock
 from lig_model.files.summary import Row, Summarized, percent, proof_rows
@@ -53,6 +55,11 @@ class Result(Summarized):
         branch: The piece of φ that the design lies in: "quadratic" or "linear".
         onsite_stockout: εBS, the target that was used when charging on site.
         bids: The regulation bid in each period, in kW/km².
+        charging_load: The power drawn in each period, in kW/km².
+        deferred: With a schedule, the batteries per km² put off at each period's end.
+        buffer_stock: The batteries per km² that a schedule adds. `battery_density` includes them.
+        peak_load: The day's highest load, with any headroom bid on top of it, in kW/km².
+        peak_load_at_once: What it would be with no schedule.
         worst_stockout: A station's stockout probability in its worst period, by the normal law.
         worst_period: That period, counted from 0 at midnight.
         stockout_target: The probability that the stock was sized for.
@@ -91,6 +98,11 @@ class Result(Summarized):
     branch: str | None = None
     onsite_stockout: float | None = None
     bids: tuple[float, ...] | None = None
+    charging_load: tuple[float, ...] | None = None
+    deferred: tuple[float, ...] | None = None
+    buffer_stock: float | None = None
+    peak_load: float | None = None
+    peak_load_at_once: float | None = None
 
     worst_stockout: float | None = None
     worst_period: int | None = None
@@ -119,6 +131,8 @@ class Result(Summarized):
             ("Hubs per km²", self.hub_density),
             ("Order quantity", self.order_quantity),
             ("Batteries per km²", self.battery_density),
+            ("  of which the buffer", self.buffer_stock if self.deferred else None),
+            ("Peak load, kW/km²", self.peak_load if self.deferred else None),
             ("Regulation capacity, kW/km²", self.regulation_capacity if self.bids else None),
             ("Stockout target, %", percent(self.stockout_target)),
             ("Stockout in the worst period, %", percent(self.worst_stockout)),
@@ -134,7 +148,7 @@ def result_of(
     design: Centralized | Decentralized | None,
     **fields: Any,
 ) -> Result:
-    """The result that holds a design's figures, and these other fields."""
+    """The result that holds the figures of a design with its schedule, and these other fields."""
     found = _figures(design, instance.service.station_stockout) if design else {}
     found |= {"instance": instance.name, "sources": source_records(instance)}
     found["income_caution"] = configuration.income_caution(instance) if design else None
@@ -150,9 +164,12 @@ def _figures(design: Centralized | Decentralized, station_target: float) -> Reco
     p = design.p
     by_period = design.stockout_by_period()
     found: Record = {name: float(getattr(design, name)) for name in METRICS}
+    found |= {name: float(figure) for name, figure in design.schedule.figures.items()}
     found |= {
         "costs": {term: float(cost) + 0.0 for term, cost in design.costs.items()},
-        "bids": tuple(design.bids.tolist()) if design.regulation else None,
+        "bids": tuple(design.bids.tolist()) if design.sells else None,
+        "charging_load": tuple(design.schedule.load.tolist()),
+        "deferred": tuple(design.schedule.deferred.tolist()) if p.scheduled else None,
         "worst_stockout": float(by_period.max()),
         "worst_period": int(np.argmax(by_period)),
     }
@@ -171,19 +188,27 @@ def _figures(design: Centralized | Decentralized, station_target: float) -> Reco
     else:
         target = float(p.onsite_stockout)
         found |= {"onsite_stockout": target, "stockout_target": target, "violation": 0.0}
-    return found | {"warnings": _warnings(found, len(by_period))}
+    return found | {"warnings": (*_warnings(found, len(by_period)), *_free_peak(found, p))}
 
 
 def row_of(result: Result) -> Record:
     """A result as a table's row, with NaN for the figures that it lacks."""
     numbers = {name: getattr(result, name) for name in FIGURES}
     numbers["mean_bid"] = sum(result.bids) / len(result.bids) if result.bids else None
-    numbers |= {f"cost_{term}": (result.costs or {}).get(term) for term in term_names()}
+    numbers |= {
+        f"cost_{term}": result.costs and result.costs.get(term, 0.0) for term in term_names()
+    }
     return (
         {"configuration": result.configuration, "status": result.status}
         | {name: np.nan if value is None else value for name, value in numbers.items()}
         | {"branch": result.branch, "message": result.message}
     )
+
+
+def _free_peak(found: Record, p: Inputs) -> list[str]:
+    peaks = (found[name] / p.station_density for name in ("peak_load", "peak_load_at_once"))
+    caution = peak_caution(*peaks, unit="kW a station")
+    return [caution] if caution and not p.peak_price and np.isinf(p.max_load) else []
 
 
 def _warnings(found: Record, periods: int) -> tuple[str, ...]:

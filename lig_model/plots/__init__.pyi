@@ -6,6 +6,7 @@ from .market import plot_profile as plot_profile
 from .operation import plot_operation as plot_operation
 from .page import site_page as site_page
 from .performance import plot_performance as plot_performance
+from .schedule import plot_schedule as plot_schedule
 from .simulation import plot_service as plot_service
 from .simulation import plot_stock as plot_stock
 from .sites import plot_sites as plot_sites

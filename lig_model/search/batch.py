@@ -17,7 +17,8 @@ from lig_model.equations.configuration import Configuration
 from lig_model.equations.cost_terms import term_names
 from lig_model.equations.evaluator import FIGURES, METRICS, Centralized, Decentralized
 from lig_model.equations.inputs import Array, Inputs
-from lig_model.equations.limits import NO_FIRM_POWER, TRUCK_TOO_SMALL
+from lig_model.equations.limits import NO_FIRM_POWER, TRUCK_TOO_SMALL, least_that_serves
+from lig_model.equations.schedule import connection_serves, least_connection
 from lig_model.equations.shortage import matched_stockout
 from lig_model.files.output import Record
 from lig_model.instance import Instance
@@ -25,6 +26,7 @@ from lig_model.parallel import Workers
 from lig_model.search import array_search, line_search
 from lig_model.search.line_search import Indices
 from lig_model.search.matching import NOTHING_TO_MATCH
+from lig_model.search.schedule import with_best_schedule
 
 Columns = Mapping[str, NDArray[Any]]
 Endings = NDArray[np.integer]  # an Ending for each variant
@@ -41,6 +43,7 @@ class Ending(IntEnum):
     TRUCK_TOO_SMALL = 3
     NO_FIRM_POWER = 4
     NOTHING_TO_MATCH = 5
+    CONNECTION_TOO_SMALL = 6
 
     @staticmethod
     def is_feasible(endings: Endings) -> NDArray[np.bool_]:
@@ -54,6 +57,7 @@ _REPORTS = {  # each ending's status, piece and message
     Ending.TRUCK_TOO_SMALL: ("infeasible", None, TRUCK_TOO_SMALL),
     Ending.NO_FIRM_POWER: ("infeasible", None, NO_FIRM_POWER),
     Ending.NOTHING_TO_MATCH: ("infeasible", None, NOTHING_TO_MATCH),
+    Ending.CONNECTION_TOO_SMALL: ("infeasible", None, ""),  # the message is by variant
 }
 
 
@@ -76,12 +80,14 @@ class Solved:
 
     numbers: Array  # by NUMBERS, then by variant
     endings: NDArray[np.int8]
+    least_connection: Array  # in kW a station, where the connection is too small; else 0
     _bids: dict[int, Array] = field(default_factory=dict)  # each part's, by its first row
 
     @staticmethod
     def filled(count: int, number: float = np.nan, ending: int = Ending.CLOSED_FORM) -> Solved:
         """So many variants that all have this number for every figure, and this ending."""
-        return Solved(np.full((len(NUMBERS), count), number), np.full(count, ending, np.int8))
+        numbers = np.full((len(NUMBERS), count), number)
+        return Solved(numbers, np.full(count, ending, np.int8), np.zeros(count))
 
     @property
     def bids(self) -> Array | None:
@@ -94,6 +100,7 @@ class Solved:
         place = slice(rows[0], rows[-1] + 1) if has_no_gap else rows  # a slice is quicker
         self.numbers[:, place] = part.numbers
         self.endings[place] = part.endings
+        self.least_connection[place] = part.least_connection
         if (bids := part.bids) is not None:
             self._bids[rows[0]] = bids
 
@@ -103,6 +110,8 @@ class Solved:
             pd.Series(texts).array.take(self.endings)
             for texts in zip(*_REPORTS.values(), strict=True)
         )
+        if len(short := np.flatnonzero(self.least_connection)):
+            message[short] = list(map(least_that_serves, self.least_connection[short]))
         numbers = dict(zip(NUMBERS, self.numbers, strict=True))
         return {"status": status, **numbers, "branch": branch, "message": message}
 
@@ -156,13 +165,13 @@ def _solve_chunk(task: tuple[Chunk, Sequence[str], Array | None, bool]) -> dict[
     optima: dict[bool, line_search.BestPoints] = {}  # by regulation; the matched εBS needs them too
     answer = {}
     for name in configurations:
-        config = Configuration.named(name)
+        config = Configuration.named(name).on(chunk.instance)
         p = chunk.inputs(config)
         needs_optimum = config.centralized or np.isnan(p.onsite_stockout).any()
         if needs_optimum and config.regulation not in optima:
             optima[config.regulation] = search(p, config.regulation)
         design, endings = design_of(p, config, optima.get(config.regulation))
-        answer[name] = solved_from(design, endings, weights)
+        answer[name] = solved_from(with_best_schedule(design), endings, weights)
     return answer
 
 
@@ -170,6 +179,13 @@ def design_of(
     p: Inputs, config: Configuration, best: line_search.BestPoints | None
 ) -> tuple[Centralized | Decentralized, Endings]:
     """A configuration's designs and their endings, given the centralized optima if needed."""
+    design, endings = _whatever_the_connection(p, config, best)
+    return design, np.where(connection_serves(p), endings, Ending.CONNECTION_TOO_SMALL)
+
+
+def _whatever_the_connection(
+    p: Inputs, config: Configuration, best: line_search.BestPoints | None
+) -> tuple[Centralized | Decentralized, Endings]:
     if best is None:
         return Decentralized(p, config.regulation), np.full(p.count, Ending.CLOSED_FORM)
     hubs = best.design(p, config.regulation)
@@ -187,11 +203,12 @@ def design_of(
 def solved_from(
     design: Centralized | Decentralized, endings: Endings, weights: Array | None
 ) -> Solved:
-    """An array of designs' figures, with NaN for those that are infeasible."""
+    """The figures of an array of designs with schedules; NaN for those that are infeasible."""
     p = design.p
     feasible = Ending.is_feasible(endings)
     found = {name: getattr(design, name) for name in METRICS}
-    found |= {f"cost_{term}": cost for term, cost in design.costs.items()}
+    found |= {f"cost_{term}": design.costs.get(term, 0.0) for term in term_names()}
+    found |= design.schedule.figures
     found["worst_stockout"] = design.worst_stockout()
     if isinstance(design, Centralized):
         hub_stock, reorder_point, found["order_quantity"] = design.stocks
@@ -201,7 +218,7 @@ def solved_from(
     else:
         found["onsite_stockout"] = p.onsite_stockout
     bids = {}
-    if design.regulation:
+    if design.sells:
         found["mean_bid"] = design.bids.mean(axis=0)
         if weights is not None:
             bids[0] = np.einsum("zi,i->z", design.bids, weights * feasible)
@@ -209,4 +226,5 @@ def solved_from(
     for row, name in zip(numbers, NUMBERS, strict=True):
         row[:] = found.get(name, np.nan)
     numbers[:, ~feasible] = np.nan
-    return Solved(numbers, endings.astype(np.int8), bids)
+    short = endings == Ending.CONNECTION_TOO_SMALL
+    return Solved(numbers, endings.astype(np.int8), np.where(short, least_connection(p), 0), bids)

@@ -26,7 +26,7 @@ def matched_inputs(
     p = Inputs.of(instance, configuration)
     if configuration.centralized or instance.service.onsite_stockout != "matched":
         return p
-    return with_matched_stockout(p, configuration.regulation, integer)
+    return with_matched_stockout(p, configuration.bids_firm_power(instance), integer)
 
 
 def with_matched_stockout(p: Inputs, regulation: bool, integer: bool) -> Inputs:

@@ -7,12 +7,15 @@ load, so instances that differ only in their stations and their level of demand 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
 
 from lig_model.equations import cost_terms, schedule
 from lig_model.equations import formulas as eq
+from lig_model.equations.evaluator import Centralized, NetworkDesign
 from lig_model.equations.inputs import Array, Inputs, by_period
 from lig_model.equations.schedule import Schedule
 from lig_model.search.line_search import Indices
@@ -22,6 +25,13 @@ _TOLERANCE = 1e-9  # of HiGHS, and of a cost's distance from a tangent, on a pro
 _OPTIONS = {"primal_feasibility_tolerance": _TOLERANCE, "dual_feasibility_tolerance": _TOLERANCE}
 _ROUNDING = 1e-12  # far more than the relative error of the sums in a bound
 _DENSE_PERIODS = 48  # up to here, dense rows are quicker to build than sparse ones
+_FEW_LIMITS = 100  # with more, it takes no more solves to find the optima at every limit
+
+AnyDesign = TypeVar("AnyDesign", bound=NetworkDesign)
+
+
+def with_best_schedule(design: AnyDesign) -> AnyDesign:
+    return design.with_schedule(best_schedule(design.p, isinstance(design, Centralized)))
 
 
 def best_schedule(p: Inputs, centralized: bool) -> Schedule:
@@ -37,7 +47,8 @@ def best_schedule(p: Inputs, centralized: bool) -> Schedule:
     decisions = np.empty((2 * len(p.demand_mean), p.count))
     for alike in _sharing_a_program(p, centralized):
         program = ScheduleProgram(p.take(int(alike[0])), centralized)
-        decisions[:, alike] = program.decisions_at(limits[alike])
+        place = slice(None) if len(alike) == p.count else alike  # a slice is quicker
+        decisions[:, place] = program.decisions_at(limits[place])
     decisions *= mean_load
     deferred, bids = np.split(decisions if p.varying() else decisions[:, 0], 2)
     return Schedule(p, deferred / p.battery_capacity, bids)
@@ -71,7 +82,9 @@ def _relative_limit(p: Inputs) -> Array:
 
 def _sharing_a_program(p: Inputs, centralized: bool) -> list[Indices]:
     """The instances' indices, in groups that agree in all that a `ScheduleProgram` reads."""
-    read = [p.battery_capacity, schedule.charger_power(p, centralized), *cost_terms.load_prices(p)]
+    prices = cost_terms.load_prices(p)  # the day's energy is fixed, so only their differences count
+    read = [price - prices[0] for price in prices]
+    read += [p.battery_capacity, schedule.charger_power(p, centralized)]
     read += [cost_terms.unit_price(p, "batteries"), cost_terms.unit_price(p, "peak")]
     read += list(p.regulation_price) if p.headroom else []
     # Demand that varies between instances holds all day, so it always has the same shape.
@@ -136,6 +149,14 @@ class ScheduleProgram:
         self.upper = np.full(count - 1, 24 + 2 * periods / rate)
         self.upper[periods + z] = periods * (p.headroom & (p.regulation_price > 0))
         self.periods = periods
+        self._numbers = np.concatenate([self.cost, self.right, self.upper, [rate]]).tobytes()
+
+    def __hash__(self) -> int:
+        return hash(self._numbers)
+
+    def __eq__(self, other: object) -> bool:
+        """Equal programs have the same optimal decisions."""
+        return isinstance(other, ScheduleProgram) and self._numbers == other._numbers
 
     def solve(self, limit: float, most_buffer: float = np.inf) -> Optimum:
         """The optimum with the peak within `limit`, and E B within `most_buffer`."""
@@ -160,33 +181,43 @@ class ScheduleProgram:
 
     def decisions_at(self, limits: Array) -> Array:
         """The optimal decisions at each limit, in columns."""
-        optima = self.optima_spanning(limits)
+        distinct = np.unique(limits).tolist()
+        optima = _shared_optima(self, tuple(distinct) if len(distinct) <= _FEW_LIMITS else None)
         if len(optima) == 1:
             return optima[0].decisions[:, None]
         solved = [optimum.limit for optimum in optima]
         by_decision = np.transpose([optimum.decisions for optimum in optima])
         return np.array([np.interp(limits, solved, values) for values in by_decision])
 
-    def optima_spanning(self, limits: Array) -> list[Optimum]:
+    def optima_spanning(self, limits: Array | None) -> list[Optimum]:
         """Optima in order, whose blends are optimal at each limit (Eisner and Severance's method).
 
         The cost is convex and piecewise linear in the limit. If it meets two limits' tangents where
         they cross, it is linear on both sides of that point. There a blend of optima is an optimum.
         """
-        distinct = np.unique(limits)
-        optima = [self.solve(limit) for limit in np.unique(distinct[[0, -1]])]
+        ends = (1, 2 * self.periods) if limits is None else (limits.min(), limits.max())
+        optima = [self.solve(limit) for limit in np.unique(ends)]
         spans = [(optima[0], optima[-1])]
         while spans:
             left, right = spans.pop()
-            first, last = np.searchsorted(distinct, [np.nextafter(left.limit, np.inf), right.limit])
             width = right.limit - left.limit
             above_tangent = left.cost - (right.cost - right.slope * width)
-            if first >= last or above_tangent <= _TOLERANCE:
+            if limits is None:
+                inside = np.array([left.limit + _TOLERANCE, right.limit - _TOLERANCE])
+            else:
+                inside = limits[(limits > left.limit) & (limits < right.limit)]
+            if not len(inside) or above_tangent <= _TOLERANCE or width <= 4 * _TOLERANCE:
                 continue
             share = above_tangent / max((right.slope - left.slope) * width, above_tangent)
-            crossing = np.clip(left.limit + share * width, distinct[first], distinct[last - 1])
+            crossing = np.clip(left.limit + share * width, inside.min(), inside.max())
             optima.append(middle := self.solve(crossing))
             if middle.cost > left.cost + left.slope * (crossing - left.limit) + _TOLERANCE:
                 spans.append((left, middle))
             spans.append((middle, right))
         return sorted(optima, key=lambda optimum: optimum.limit)
+
+
+@lru_cache(32)
+def _shared_optima(program: ScheduleProgram, limits: tuple[float, ...] | None) -> list[Optimum]:
+    """Each of a city's chunks of zones asks for the same ones. None stands for every limit."""
+    return program.optima_spanning(None if limits is None else np.array(limits))

@@ -23,9 +23,12 @@ def conclude(job: Job, answer: Answer) -> Outcome:
     elif status == "limit" and (best := _best_checked(answer)) is not None:
         status, attempt = "feasible", replace(best, bound=attempt.bound, duals=(), reduced_costs={})
 
+    if status == "infeasible":
+        message = " ".join([message, *job.connection_faults()])
     objective, bound, gap = None, attempt.bound, None
     if attempt.solved:
-        job.load(attempt := job.without_unpaid_bids(attempt, search.gate))
+        attempt = job.without_unpaid_bids(attempt, search.gate)
+        job.load(attempt := job.without_slack_in_charging(attempt, search.gate))
         objective, message = attempt.objective, f"{message} {_stray_choice(job, attempt)}".strip()
     if objective is not None and bound is not None:
         bound = search.sign * min(search.sign * bound, search.sign * objective)

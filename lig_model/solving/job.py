@@ -9,17 +9,20 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.var import VarData
 
+from lig_model.equations.limits import connection_fault
 from lig_model.errors import InputError
+from lig_model.model import charging
 from lig_model.model.derived_bounds import refresh_for_solve
 from lig_model.model.handle import NetworkHandle
 from lig_model.solving.choices import Choice, PieceChoice
 from lig_solvers.checking.gate import Gate, Reading
-from lig_solvers.interface import Attempt, Declined, Settings
+from lig_solvers.interface import Attempt, Declined, Point, Settings
 from lig_solvers.numeric.flat import FlatProblem
 from lig_solvers.reading.inspection import limits
 from lig_solvers.reading.problem import ModelProblem
 
 _MOST_SINGLE_BIDS = 48  # up to this many unpaid bids are withdrawn one by one, if not all can be
+_ROUNDING = 1e-9  # a relative loss this small is within a solver's own error
 
 
 @dataclass
@@ -97,7 +100,7 @@ class Job:
         unpaid = [
             bid
             for network in self.networks
-            if network.config.regulation
+            if network.config.sells
             for bid, price in zip(
                 network.block.bid.values(), network.block.regulation_price.values(), strict=True
             )
@@ -106,13 +109,35 @@ class Job:
         singles = [[bid] for bid in unpaid] if 1 < len(unpaid) <= _MOST_SINGLE_BIDS else []
         for group in [unpaid, *singles] if unpaid else []:
             point = attempt.point | {id(bid): max(limits(bid)[0], 0.0) for bid in group}
-            trial = gate.checked(replace(attempt, point=point, objective=None))
-            if trial.objective is not None and attempt.objective is not None:
-                loss = self.problem.sign * (trial.objective - attempt.objective)
-                attempt = trial if loss <= 1e-12 * abs(attempt.objective) else attempt
-            if attempt is trial and group is unpaid:
-                break
+            trial = self._if_no_worse(attempt, point, gate)
+            if trial is not attempt and group is unpaid:
+                return trial
+            attempt = trial
         return attempt
+
+    def without_slack_in_charging(self, attempt: Attempt, gate: Gate) -> Attempt:
+        """Lower each peak and buffer to the most that it covers, as one with no price can float."""
+        reading = Reading(attempt.point, {})
+        tight = {
+            id(variable): max(limits(variable)[0], *(reading.estimate(x)[0] for x in covered))
+            for network in self.networks
+            for variable, covered in charging.covers(network.block, network.config)
+            if id(variable) in attempt.point
+        }
+        return self._if_no_worse(attempt, attempt.point | tight, gate) if tight else attempt
+
+    def _if_no_worse(self, attempt: Attempt, point: Point, gate: Gate) -> Attempt:
+        """The attempt at another point, if that is feasible and costs no more; else as it was."""
+        trial = gate.checked(replace(attempt, point=point, objective=None))
+        if trial.objective is None or attempt.objective is None:
+            return attempt
+        loss = self.problem.sign * (trial.objective - attempt.objective)
+        return trial if loss <= _ROUNDING * abs(attempt.objective) else attempt
+
+    def connection_faults(self) -> list[str]:
+        """For an infeasible model: the first network whose connection is too small as it stands."""
+        faults = ((network, connection_fault(p)) for network, p in self.inputs.items())
+        return [f"In {network.block.name}, {fault}" for network, fault in faults if fault][:1]
 
 
 def _has_papers_pieces(b: BlockData) -> bool:

@@ -12,8 +12,9 @@ import pyomo.environ as pyo
 from lig_model.equations.configuration import Configuration
 from lig_model.equations.evaluator import Decentralized
 from lig_model.equations.inputs import Inputs
+from lig_model.equations.schedule import Schedule
 from lig_model.instance import Instance
-from lig_model.model import parameters
+from lig_model.model import charging, parameters
 from lig_model.model.block import build_model
 from lig_model.model.derived_bounds import holding_bounds
 from lig_model.model.handle import NetworkHandle
@@ -33,13 +34,13 @@ def solve_again(
 ) -> Result:
     """What `solve` gives by IPOPT. Anything but a clean solution is left to `solve` itself."""
     config, settings = (
-        Configuration.named(configuration),
+        Configuration.named(configuration).on(instance),
         checked_settings("ipopt", "branches", **limits),
     )
     try:
         p = matched_inputs(instance, config, integer)
         with LOCK:
-            kept = _kept_model(configuration, instance.periods, integer)
+            kept = _kept_model(config, instance.periods, integer)
             network = kept.updated(instance, p)
             with holding_bounds([network.block], by_period=False):
                 job = Job(kept.model, [network], settings, assisted=False, known=kept.problem)
@@ -69,9 +70,13 @@ class _KeptModel:
         parameters.set_values(network.block, network.config, instance, p)
         if not network.config.centralized:  # so that no answer depends on the one before
             network.place(Decentralized(p, network.config.regulation))
+        for variable, value in charging.values_in(
+            network.block, network.config, Schedule.at_once(p)
+        ):
+            variable.set_value(float(value))
         return network
 
 
 @lru_cache(16)
-def _kept_model(configuration: str, periods: int, integer: bool) -> _KeptModel:
-    return _KeptModel(configuration, integer)
+def _kept_model(config: Configuration, periods: int, integer: bool) -> _KeptModel:
+    return _KeptModel(config.name, integer)

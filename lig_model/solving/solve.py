@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from lig_model.equations.configuration import Configuration, chosen
 from lig_model.equations.evaluator import Centralized, Decentralized
-from lig_model.equations.limits import broken_limits, why_infeasible
+from lig_model.equations.inputs import Inputs
+from lig_model.equations.limits import broken_limits, connection_fault, why_infeasible
 from lig_model.instance import Instance, InstanceLike, load
 from lig_model.model.block import build_model
 from lig_model.model.handle import NetworkHandle
@@ -22,6 +23,10 @@ from lig_solvers.interface import LOCK, OptionValue, Solver
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class _NoDesign(Exception):
+    """The instance is seen to be infeasible before any solver runs."""
 
 
 def solve(
@@ -48,12 +53,15 @@ def solve(
         solver: "ipopt", "line-search", "interval", "scip", or a Pyomo solver object.
     """
     instance, config = load(instance), Configuration.named(configuration)
+    config = config.on(instance)
     settings = checked_settings(solver, formulation, options, time_limit, iteration_limit, tee)
     try:
         if isinstance(solver, str) and solver in unedited.NAMES:
             p = matched_inputs(instance, config, integer)
             design, outcome = unedited.solve_inputs(solver, p, config, integer, settings, keep_best)
         else:
+            if fault := connection_fault(Inputs.of(instance, config)):
+                raise _NoDesign(fault)
             if config.regulation:  # if this raises inside a block's constructor, Pyomo logs it
                 matched_inputs(instance, config, integer)
             with LOCK:  # Pyomo's constructors keep global state too
@@ -70,7 +78,7 @@ def solve(
                 keep_best=keep_best,
             )
             design, outcome = scored(NetworkHandle.of(model.network), outcome)
-    except NothingToMatch as error:
+    except (NothingToMatch, _NoDesign) as error:
         name = solver if isinstance(solver, str) else type(solver).__name__
         design, outcome = None, Outcome(status="infeasible", solver=name, message=str(error))
     outcome = replace(outcome, seconds=time.perf_counter() - settings.started)
@@ -90,7 +98,7 @@ def scored(
         design = design.snapped_to_limits(network.integer)
         if fault := broken_limits(design):
             return None, replace(outcome, status="error", message=fault)
-    return design, outcome
+    return design.with_schedule(network.schedule(design.p)), outcome
 
 
 def compare(instance: InstanceLike, solver: Solver = "ipopt", **arguments: Any) -> pd.DataFrame:

@@ -14,7 +14,8 @@ from lig_model.equations import formulas as eq
 from lig_model.equations.configuration import Configuration
 from lig_model.equations.evaluator import Centralized, Decentralized
 from lig_model.equations.inputs import Inputs
-from lig_model.equations.limits import why_infeasible
+from lig_model.equations.limits import connection_fault, why_infeasible
+from lig_model.equations.schedule import Schedule
 from lig_model.errors import InputError
 from lig_model.files.output import Record
 from lig_model.model.block import SwapNetwork
@@ -23,6 +24,7 @@ from lig_model.model.handle import NetworkHandle
 from lig_model.model.implied_bounds import HELPERS
 from lig_model.search import interval_proof, line_search
 from lig_model.search.line_search import BestPoints
+from lig_model.search.schedule import best_schedule, schedule_bound
 from lig_model.solving.job import Job
 from lig_model.solving.outcome import KEEP_BEST_HINT, Outcome
 from lig_solvers import Declined
@@ -53,16 +55,19 @@ def solve_inputs(
     """The best design of one instance, if there is one, and how the search ended."""
     check_settings(solver, settings)
     began = time.perf_counter()
+    if fault := connection_fault(p):
+        return None, Outcome(status="infeasible", solver=solver, message=fault)
+    day = best_schedule(p, config.centralized)
     design: Design | None
     if config.centralized:
         pieces = line_search.search_pieces(p, config.regulation, integer)
         run = _proved if solver == "interval" else _searched
-        design, fields = run(p, config.regulation, integer, pieces, settings)
+        design, fields = run(day, config.regulation, integer, pieces, settings)
     else:
-        design = Decentralized(p, config.regulation)
+        design = Decentralized(p, config.regulation).with_schedule(day)
         fields = {"status": "optimal", "iterations": 0}
         if solver == "interval":
-            fields |= {"bound": float(design.cost_density), "gap": 0.0}
+            fields |= _bound_and_gap(design, float(design.decision_cost))
 
     if (settings.seconds_left() <= 0 and fields.get("gap") is None) or fields["status"] == "limit":
         why = fields.get("message", TIME_IS_UP)
@@ -81,19 +86,29 @@ def solve_inputs(
     )
 
 
-def _design(p: Inputs, regulation: bool, found: BestPoints) -> Centralized | None:
+def _design(day: Schedule, regulation: bool, found: BestPoints) -> Centralized | None:
     if np.isinf(found.cost[0]):
         return None
-    return Centralized(p, regulation, found.width[0], found.quantity[0], bool(found.linear[0]))
+    decisions = found.width[0], found.quantity[0], bool(found.linear[0])
+    return Centralized(day.p, regulation, *decisions).with_schedule(day)
+
+
+def _bound_and_gap(design: Design, least_decision_cost: float) -> Record:
+    """The hubs and the schedule stand apart, so the sum of their bounds is a bound."""
+    day = design.schedule
+    excess = max(float(design.decision_cost) - least_decision_cost, 0.0)
+    excess += max(float(day.cost) - schedule_bound(day.p, isinstance(design, Centralized)), 0.0)
+    gap = excess / (float(design.cost_scale + day.cost_scale) or 1.0)
+    return {"bound": float(design.cost_density) - excess, "gap": gap}
 
 
 def _searched(
-    p: Inputs, regulation: bool, _: bool, pieces: list[BestPoints], __: Settings
+    day: Schedule, regulation: bool, _: bool, pieces: list[BestPoints], __: Settings
 ) -> tuple[Centralized | None, Record]:
     reports: dict[str, Record] = {}
     for name, found in zip(eq.PIECES, pieces, strict=True):
         reports[name] = {"status": "infeasible", "objective": None, "message": "It is empty."}
-        if design := _design(p, regulation, found):
+        if design := _design(day, regulation, found):
             cost = float(design.cost_density)
             reports[name] = {"status": "locally_optimal", "objective": cost, "message": ""}
     fields = {
@@ -101,26 +116,24 @@ def _searched(
         "pieces": reports,
         "iterations": 2 * line_search.ZOOM_STEPS,
     }
-    return _design(p, regulation, pieces[0].where_better(pieces[1])), fields
+    return _design(day, regulation, pieces[0].where_better(pieces[1])), fields
 
 
 def _proved(
-    p: Inputs, regulation: bool, integer: bool, pieces: list[BestPoints], settings: Settings
+    day: Schedule, regulation: bool, integer: bool, pieces: list[BestPoints], settings: Settings
 ) -> tuple[Centralized | None, Record]:
     most = math.inf if settings.iteration_limit is None else settings.iteration_limit
     proof = interval_proof.prove(
-        p,
+        day.p,
         regulation,
         integer,
         pieces[0].where_better(pieces[1]),
         lambda boxes: boxes < most and settings.seconds_left() > 0,
     )
-    design = _design(p, regulation, proof.best)
+    design = _design(day, regulation, proof.best)
     fields: Record = {"status": "optimal", "iterations": proof.boxes}
     if design is not None and math.isfinite(proof.bound):
-        excess = max(float(design.decision_cost) - proof.bound, 0.0)
-        fields |= {"bound": float(design.cost_density) - excess}
-        fields |= {"gap": excess / (float(design.cost_scale) or 1.0)}
+        fields |= _bound_and_gap(design, proof.bound)
     if not proof.finished:
         why = "The proof was not finished within its limit on boxes."
         fields |= {

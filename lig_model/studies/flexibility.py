@@ -11,29 +11,31 @@ from lig_model.equations import formulas as eq
 from lig_model.equations.configuration import Configuration
 from lig_model.equations.evaluator import Centralized
 from lig_model.equations.inputs import Array, Inputs, Value
-from lig_model.equations.limits import why_infeasible
+from lig_model.equations.limits import connection_fault, why_infeasible
 from lig_model.errors import InputError
 from lig_model.instance import Instance, InstanceLike, load
 from lig_model.search import line_search
+from lig_model.search.schedule import with_best_schedule
 
 
 def optimum(instance: Instance, configuration: str) -> Centralized:
     """The best design of a centralized configuration, by the line search."""
-    config = Configuration.named(configuration)
+    config = Configuration.named(configuration).on(instance)
     if not config.centralized:
         raise InputError(f"{configuration} has no decisions to vary. Give a centralized one.")
     p = Inputs.of(instance, config)
     best = line_search.search(p, config.regulation)
-    if np.isinf(best.cost[0]):
+    if np.isinf(best.cost[0]) or connection_fault(p):
         raise InputError(f"{configuration} is infeasible. {why_infeasible(p)}")
-    return best.take(0).design(p, config.regulation)
+    return with_best_schedule(best.take(0).design(p, config.regulation))
 
 
 def cost_at(best: Centralized, hub_density: Value, quantity: Value) -> Array:
     """The cost density of other decisions for the same inputs; NaN where they are infeasible."""
     width, quantity = np.broadcast_arrays(eq.district_width(best.p, hub_density), quantity)
     design = evaluator.cheapest_piece(best.p, best.regulation, width, quantity)
-    return np.where(design.violation <= 1e-9, design.cost_density, np.nan)
+    cost = best.cost_density + (design.decision_cost - best.decision_cost)
+    return np.where(design.violation <= 1e-9, cost, np.nan)
 
 
 def flexibility(

@@ -1,5 +1,7 @@
 """The city's bounds and statuses, against a grid of designs and a linear program."""
 
+import dataclasses
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -90,7 +92,11 @@ def test_a_plan_with_hubs_is_called_local_and_has_the_gap_of_its_bound(monkeypat
     assert slack.bound == pytest.approx(free.total_cost)
 
     report = CoupledCity._report
-    monkeypatch.setattr(CoupledCity, "_report", lambda *given: report(*given[:-1], given[-1] - 7))
+
+    def with_a_weak_bound(city, plan):
+        return report(city, dataclasses.replace(plan, bound=plan.bound - 7))
+
+    monkeypatch.setattr(CoupledCity, "_report", with_a_weak_bound)
     weak = lig.plan(INSTANCE, ZONES, "centralized", max_hubs=99)
     terms = weak.zones[["cost_hubs", "cost_batteries", "cost_transport"]].sum(axis=1)
     assert weak.gap == pytest.approx(7 / (terms @ ZONES["area_km2"]))

@@ -19,7 +19,7 @@ HEADROOM = SCHEDULED.replace({"regulation.capacity": "headroom"})
 SOLVERS = ("line-search", "interval", "array", "ipopt", "scip")
 MEAN_KW = 31.98 * np.mean(BEIJING.demand.mean)
 
-# The keys, whether regulation is sold, and the change in cost and the buffer: on site, and with hubs
+# The keys, whether regulation is sold, and the change in cost and the buffer on site and at hubs.
 KNOWN = [
     ({}, False, (-0.441310, 81.2), (-0.475928, 72.6)),
     ({"charging.max_load_kw": 500}, False, (-0.277282, 94.8), (-0.393863, 86.9)),
@@ -152,7 +152,7 @@ def test_with_a_hosts_prices_density_and_demand(solver):
 
 
 def test_headroom_needs_a_schedule_and_only_a_price():
-    with pytest.raises(lig.InputError, match="Set charging.scheduled = true"):
+    with pytest.raises(lig.InputError, match="needs a schedule"):
         BEIJING.replace({"regulation.capacity": "headroom"})
     unused = ("regulation.eta", "costs.regulation_battery", "service.regulation_shortfall")
     costs = lig.compare(HEADROOM.replace(dict.fromkeys(unused)), "line-search")["cost_density"]

@@ -143,6 +143,7 @@ def test_beyond_its_radius_a_station_adds_at_least_the_amount(seed, monkeypatch)
     problem = problem_of(
         replace(random_city(seed), factor=factor, km=km, hub_cost=[1.0], max_trip_km=None)
     )
+    problem = replace(problem, max_batteries=np.array([np.inf, 40, 6, 90]))
     trips = np.linspace(0, km.max(), 150)
     a, phi = problem.terms(problem.stations[:, None, None], trips[:, None], problem.quantities)
     joining_none = a + problem.root_cost * np.sqrt(phi)
@@ -267,6 +268,8 @@ def test_the_bound_and_the_site_prices_hold_for_every_choice_of_sites():
         assert bound.value == pytest.approx(5 + (allowed @ values).min())
         assert bound.value == pytest.approx(5 + (allowed @ bound.site_prices).min())
         assert (bound.site_prices <= values).all()
+        # Every closed site has the same price, so its reduced costs show all that opening it loses.
+        assert len(set(np.delete(bound.site_prices, dual.best_sites(problem, values)[0]))) <= 1
 
 
 # The enumeration
@@ -338,6 +341,11 @@ def test_the_partition_and_its_bound_are_the_optimum():
         solved = partitioned(problem, prices)
         assert problem.cost(solved.plan) == pytest.approx(optimum)
         assert solved.lower_bound == pytest.approx(optimum)
+
+
+def test_a_partition_keeps_a_required_site_open():
+    city = triangle(must_open=[False, False, True], hub_cost=[1.0, 2.0, 900.0])
+    assert partitioned(problem_of(city), np.zeros(3)).lower_bound == pytest.approx(city.optimum())
 
 
 def test_a_partition_that_cannot_exist_has_an_infinite_bound():
@@ -436,13 +444,59 @@ def test_the_last_milp_proves_the_lesser_of_the_optimum_and_its_limit():
             assert run.lower_bound == pytest.approx(min(optimum, bound.value + limit))
 
 
-def test_a_rough_ascent_is_never_taken_for_a_bound(monkeypatch):
-    monkeypatch.setattr(search, "_SMALL_CITY", 0)
-    monkeypatch.setattr(search.ascent, "likely_quantities", lambda *_: np.array([2.0]))
-    city = triangle()
-    run = search.Search(problem_of(city), 0, None)
-    run.run()
-    assert run.lagrangian.value <= run.lower_bound == pytest.approx(city.optimum())
+def test_a_rough_ascent_is_never_taken_for_a_bound():
+    problem = problem_of(triangle())
+    run = search.Search(problem, 0, None)
+    before = run.lower_bound
+    rough = replace(problem, only_quantities=np.array([1.0]))
+    run._ascend(rough, problem.plan(np.array([0, 1, 0])), np.full(3, 70.0), np.ones(3), 1)
+    assert run.lagrangian.value == run.lower_bound == before
+
+
+@pytest.mark.parametrize("onsite_cost", [-50.0, 30.0])
+def test_no_price_is_above_the_cost_on_site(onsite_cost):
+    keys = {
+        "service.onsite_stockout": 0.03,
+        "costs.swap_station": 50,
+        "costs.onsite_station": 50 + onsite_cost,
+    }
+    problem = problem_of(triangle(instance=lig.load("beijing").replace(keys), onsite=True))
+    run = search.Search(problem, 0, None)
+    assert (run.lagrangian.prices <= problem.onsite_cost).all()
+    margin = np.full(3, 50.0)
+    _, shortlist = run._price_every_site(problem, problem.onsite_cost, margin, np.ones(3, bool))
+    raised = search.ascent.ascend(problem, shortlist, problem.onsite_cost, margin, no_time_limit)
+    assert (raised.prices <= problem.onsite_cost).all()
+
+
+def test_the_bounds_follow_the_share_of_bids_that_have_room():
+    city = triangle(configuration="centralized-regulation", site_kw=np.full(3, 1000.0))
+    problem = replace(problem_of(city), firm_share=1.0)
+    run = search.Search(problem, 0, None)
+    run._share_out_bids(problem.plan(np.array([0, 1, 0])))
+    relaxed = run.problem
+    assert not relaxed.firm_share.any()
+    least, _ = relaxed.terms(relaxed.stations[:, None], np.zeros((3, 1)), relaxed.quantities)
+    assert run.marginal_costs.at_any_distance == pytest.approx(least.min(axis=1), rel=0.01)
+    assert run.lagrangian.prices == pytest.approx(least.min(axis=1), rel=0.01)
+
+
+@pytest.mark.parametrize("site_kw", [np.inf, 1000.0])
+def test_a_connection_for_each_station_is_bounded_by_its_tangent(beijing, site_kw):
+    instance = beijing.replace({"charging.scheduled": True, "charging.max_load_kw": 600})
+    problem = problem_of(triangle(instance=instance, site_kw=site_kw))
+    sets = StationSets(np.array([0, 1]), np.array([2, 1]), np.array([0, 2, 1]))
+    exact = problem.schedule(sets).cost - sets.size * problem.fixed_costs["electricity"][0]
+    bound = sets.summed(problem.charging_cost[sets.members])
+    bound += problem.charging.excess(problem.demand(sets), site_kw)
+    # Of two limits, only the site's is counted. It is the one that binds for the pair.
+    tight = slice(None) if site_kw == np.inf else slice(1)
+    assert (bound <= exact + ROUNDING).all()
+    assert bound[tight] == pytest.approx(exact[tight])
+
+
+def test_the_fewest_hubs_are_the_roomiest():
+    assert problem_of(triangle(site_kw=np.array([500, 1400, 500]))).fewest_hubs == 1
 
 
 def test_ctrl_c_gives_the_best_plan_so_far(monkeypatch):

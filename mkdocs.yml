@@ -43,8 +43,10 @@ nav:
       - tutorials/constraints.md
       - tutorials/benchmark.md
       - tutorials/embed.md
+      - tutorials/schedule.md
   - The model:
       - model.md
+      - schedule.md
       - instances.md
       - data.md
       - paper.md

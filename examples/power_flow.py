@@ -1,7 +1,8 @@
 """A three-bus DC power flow with a network as a load. The grid's data are illustrative.
 
 A plant's price rises with its output. The network pays the price of the plant at its own bus,
-which runs only while the line from the cheap plant is full.
+which runs only while the line from the cheap plant is full. With a schedule, the network charges
+while that line has room, and so relieves the congestion.
 """
 
 import pyomo.environ as pyo
@@ -10,10 +11,10 @@ import lig_model as lig
 
 AREA = 300  # km²
 LINES = {("north", "city"): 60, ("north", "south"): 200, ("south", "city"): 200}  # limits, MW
-PLANTS = {"north": (30, 0.05), "city": (60, 0.4)}  # price in $/MWh: at no output, and per MW
+PLANTS = {"north": (30, 0.05), "city": (150, 4)}  # price in $/MWh: at no output, and per MW
 OTHER_LOAD = {"north": 0, "south": 20, "city": 45}  # MW
 
-instance = lig.load("beijing").replace({"demand.scale": 3})
+instance = lig.load("beijing").replace({"demand.scale": 3, "charging.scheduled": True})
 hours = range(instance.periods)
 
 host = pyo.ConcreteModel()
@@ -54,7 +55,21 @@ fuel = sum(
 own_cost = AREA * (host.zone.cost_density - host.zone.costs["electricity"])
 host.system_cost = pyo.Objective(expr=fuel / len(hours) + own_cost)
 
-outcome = lig.solve_model(host)
-for z in (3, 12):
-    marginal = len(hours) * host.dual[host.balance["city", z]]
-    print(f"{z}:00  {host.zone.charging_load[z]():.0f} kW/km², at {abs(marginal):.1f} $/MWh")
+
+def solved() -> dict:
+    """The system's cost, and by hour the city's own output and the congestion's price."""
+    cost = lig.solve_model(host).objective
+    local = [host.output["city", z].value for z in hours]
+    congestion = [-len(hours) * host.dual[host.line_limit["north", "city", z]] for z in hours]
+    print(
+        f"  {cost:,.0f} $/h. The city's plant makes {sum(local):.0f} MWh a day, and a MW more of "
+        f"line would save up to {max(congestion):.0f} $/MWh"
+    )
+    return {"cost": cost, "local": local, "congestion": congestion}
+
+
+print("Scheduled:")
+flexible = solved()
+print("Charged at once:")
+host.zone.buffer_stock.fix(0)
+at_once = solved()

@@ -2,6 +2,7 @@
 
 import runpy
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
@@ -51,14 +52,38 @@ def test_two_stage_example():
 
 def test_power_flow_example(beijing):
     done = example("power_flow")
-    host, area = done["host"], done["AREA"]
+    at_once, flexible = done["at_once"], done["flexible"]
     for z in range(24):
         # Of what the north sends to the city, two thirds take the direct line; of its 20 MW to
         # the south, one third. The city's own plant makes up what that line cannot carry.
-        load = 45 + area * 31.98 * 0.04 * 3 * 3 * beijing.demand.mean[z] / 1000
+        load = 45 + done["AREA"] * 31.98 * 0.04 * 3 * 3 * beijing.demand.mean[z] / 1000
         local = max(load - (60 - 20 / 3) * 1.5, 0)
-        assert host.output["city", z].value == pytest.approx(local, abs=1e-5)
-        assert host.zone.electricity_price[z]() == pytest.approx((60 + 0.4 * local) / 1000)
+        assert at_once["local"][z] == pytest.approx(local, abs=1e-5)
+        assert done["host"].zone.electricity_price[z]() == pytest.approx((150 + 4 * local) / 1000)
+    assert sum(flexible["local"]) < 0.5 * sum(at_once["local"])
+    assert 0 < max(flexible["congestion"]) < max(at_once["congestion"])
+    assert flexible["cost"] < at_once["cost"]
+
+
+def test_rooftop_solar_example(beijing):
+    done = example("rooftop_solar")
+    paper = lig.solve(beijing, "decentralized")
+    used = np.minimum(0.04 * 900 * np.array(done["sunshine"]), paper.charging_load)
+    saved = np.mean(used * beijing.costs.electricity)
+    assert done["at_once"][0] == pytest.approx(paper.cost_density - saved)
+    assert done["flexible"][0] < done["at_once"][0] - 0.3
+    assert done["flexible"][1] > done["at_once"][1] + 0.1
+
+
+def test_shared_feeder_example():
+    done = example("shared_feeder")
+    alone = {k: lig.solve(x, "centralized", "line-search") for k, x in done["instances"].items()}
+    assert done["free"] == pytest.approx(
+        sum(done["AREA"][k] * alone[k].cost_density for k in alone)
+    )
+    assert max(pyo.value(done["host"].total_kw[:])) == pytest.approx(3000)
+    assert done["free_peak"] > 3000
+    assert done["worth"] > 0
 
 
 def test_price_maker_example(beijing):

@@ -25,6 +25,8 @@ def sensitivity(instance: InstanceLike, configuration: str, step: float = 0.1) -
     instance = load(instance)
     Configuration.named(configuration).require(instance)
     values = {key: value for key in RULES if isinstance(value := instance.get(key), float)}
+    if not Configuration.named(configuration).on(instance).grid.peak:
+        del values["costs.peak_load"]  # which is no part of the paper's model
     moves = np.array([0, -_DERIVATIVE_STEP, _DERIVATIVE_STEP, -step, step])
     tried = np.array([value + abs(value) * moves for value in values.values()])
     tried[tried[:, 0] == 0, 2] = _DERIVATIVE_STEP**2

@@ -107,19 +107,23 @@ def test_designs_that_break_a_cap_are_no_plan(monkeypatch):
     cap = 0.9 * lig.plan(INSTANCE, ZONES, "centralized").totals["batteries"]
     coupled = city("centralized", max_batteries=cap)
     search = PricedSearch(coupled.dual, coupled.cost_scale)
-    found = search.run(coupled.free.designs)
+    found = search.run(coupled.free)
     assert found.bound == pytest.approx(
         min(coupled.dual.bound(found.prices), found.cost), rel=1e-12
     )
     monkeypatch.setattr(search, "_filled", lambda offers, *_: offers[0])  # the free optimum
-    assert search.run(coupled.free.designs) is None
+    assert search.run(coupled.free) is None
 
 
 def test_a_design_that_breaks_its_own_limits_is_never_offered():
     coupled = city("centralized", max_hubs=1)
     (designs,) = coupled.free.designs
     designs.quantity[0] = 31  # more than a truck holds
-    costs = PricedSearch(coupled.dual, coupled.cost_scale)._offer([designs]).figures[0]
+    costs = (
+        PricedSearch(coupled.dual, coupled.cost_scale)
+        ._offer([designs], coupled.free.schedules)
+        .figures[0]
+    )
     assert np.isinf(costs).tolist() == [True, False]
 
 

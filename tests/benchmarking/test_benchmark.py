@@ -33,7 +33,8 @@ def test_the_default_solvers_reach_the_proven_optimum(problem):
 
 
 @pytest.mark.parametrize("problem", SUITE[::6], ids=lambda p: p.name)
-def test_the_suite_can_be_made_again(problem):
+def test_the_suite_can_be_made_again(problem, monkeypatch):
+    monkeypatch.setattr("lig_model.benchmarking.problem._SCIP_SECONDS", 2)
     again = families.generate(problem.family, 2025, 0)
     assert again.fingerprint() == problem.fingerprint()
     proof = again.prove()

@@ -41,7 +41,8 @@ def test_every_call_still_binds(interface):
 
 
 @pytest.mark.parametrize("command", record.COMMANDS)
-def test_json_keeps_its_keys(command):
+def test_json_keeps_its_keys(command, monkeypatch):
+    monkeypatch.setattr("lig_model.paper.report.save", lambda _, path: path.touch())  # no drawing
     files = Path(__file__).parent.glob("*/interface.json")
     released = {key for f in files for key in json.loads(f.read_text())["json"].get(command, ())}
     assert released

@@ -86,6 +86,14 @@ def test_an_optimum_in_the_far_corner_is_found_from_no_start(regulation, changes
     assert proof.best.design(p, regulation).violation <= 1e-12
 
 
+def test_a_box_of_whole_quantities_gives_a_whole_one():
+    p = inputs(truck__capacity=200)
+    best = line_search.search(p, False)
+    low = np.array([best.width, np.floor(best.quantity) - 5])
+    box = Boxes(low, low + np.array([[0], [11]]), best.linear, best.cost, low)
+    assert interval_proof._best_inside(p, False, True, box).quantity % 1 == 0
+
+
 def test_products_of_inputs_are_rounded_outward_too():
     exact = interval_proof._as_intervals(inputs())
     product = exact.station_density * exact.battery_cost

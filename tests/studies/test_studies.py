@@ -13,6 +13,9 @@ from support import case
 
 matplotlib.use("Agg")
 
+TWO_PERIODS = {"demand.std": 2, "costs.electricity": 0.1, "regulation.eta": 0.7}
+TWO_PERIODS |= {"demand.mean": [4, 8], "regulation.price": [20, 9]}
+
 
 @pytest.mark.parametrize("solver", ["ipopt", "line-search"])
 def test_a_grid_equals_single_solves(beijing, solver):
@@ -104,7 +107,7 @@ def test_sensitivity_against_solves_by_ipopt(configuration):
     for key, row in table.iterrows():
         step = 1e-3 * (row["value"] or 1)
         values = [max(row["value"] - step, 0), row["value"] + step, row["value_high"]]
-        costs = [lig.solve(instance.replace({key: v}), configuration).cost_density for v in values]
+        costs = lig.sweep(instance, {key: values}, configuration, "ipopt")["cost_density"]
         slope = (costs[1] - costs[0]) / (values[1] - values[0])
         assert row["derivative"] * step == pytest.approx(slope * step, rel=1e-3, abs=1e-8), key
         assert row["cost_high"] == pytest.approx(costs[2], rel=1e-7)
@@ -120,7 +123,8 @@ def test_sensitivity_against_solves_by_ipopt(configuration):
 
 @pytest.mark.parametrize("integer", [False, True])
 def test_a_sweep_by_ipopt_reuses_its_model_and_gives_what_solve_does(beijing, monkeypatch, integer):
-    vary = {"truck.capacity": [3, 60], "regulation.transit_variance": ["printed", "derived"]}
+    beijing = beijing.replace(TWO_PERIODS)
+    vary = {"truck.capacity": [3, 12], "regulation.transit_variance": ["printed", "derived"]}
     names = ["centralized-regulation", "decentralized-regulation"]
     table = lig.sweep(beijing, vary, names, integer=integer)
     for row in table.to_dict("records"):

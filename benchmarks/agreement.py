@@ -8,13 +8,16 @@ hubs. Every fifth has a whole Q, which the array search does not take.
 
 import sys
 from collections import Counter
+from pathlib import Path
 
 import pandas as pd
 
 import lig_model as lig
-from lig_model.benchmarking.random_instances import wide_instance
 from lig_model.equations.configuration import CENTRALIZED
 from lig_model.equations.cost_terms import decision_term_names
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from wide_instances import wide_instance
 
 count, first = (int(x) for x in [*sys.argv[1:3], *["10000", "0"][len(sys.argv) - 1 :]])
 solvers = sys.argv[3].split(",") if sys.argv[3:] else ["ipopt", "line-search", "array"]

@@ -46,6 +46,7 @@ COMMANDS = {
     "simulate": f"simulate {ONE} --days 2 --replications 2 --hub-density 0.01 --order-quantity 8"
     " --json",
     "site": f"site {ONE} --stations stations.csv --no-real-stocks --json",
+    "operate": f"operate {ONE} --days 1 --set truck.capacity=8 --json",
     "export": f"export {ONE} --out with.nl",
 }
 BEIJING = lig.load("beijing")
@@ -108,6 +109,14 @@ def test_a_design_and_a_simulation_have_it(said):
     assert said["simulate"]["cost_density"]["model"] - without.model == handling(8)
     added = said["simulate"]["cost_density"]["mean"] - without.mean
     assert added == pytest.approx(handling(8).expected, rel=0.1)
+
+
+def test_a_replay_has_it(said):
+    """The small truck is full either way, so the design is the same."""
+    without = lig.operate(BEIJING.replace({"truck.capacity": 8}), "centralized", days=1)
+    assert said["operate"]["promised_cost_density"] - without.promised_cost_density == handling(8)
+    added = said["operate"]["cost_density"] - without.cost_density
+    assert added == pytest.approx(handling(8).expected, rel=0.3)
 
 
 def test_a_siting_and_its_bound_have_it(said):

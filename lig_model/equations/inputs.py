@@ -41,7 +41,7 @@ def without_slots(instance: Instance) -> Instance:
     return instance if instance.get(SLOTS) is None else instance.replace({SLOTS: None})
 
 
-def _documented_field(doc: str, unit: str, default: Any = MISSING) -> Any:
+def _input(doc: str, unit: str, default: Any = MISSING) -> Any:
     return field(default=default, metadata={"doc": f"{doc} [{unit}]"})
 
 
@@ -52,49 +52,35 @@ class Inputs:
     A PER_PERIOD field is indexed by period first. Each field is also a Param of the block.
     """
 
-    station_density: Value = _documented_field("ρs: swap stations, after demand.scale", "1/km²")
-    max_stations_per_hub: Value = _documented_field(
-        "Most stations that one hub may serve", "stations"
-    )
-    demand_scale: Value = _documented_field("Factor on the mean and variance of demand", "factor")
-    demand_mean: Value = _documented_field("μz before scaling: a station's mean demand", "swaps/h")
-    demand_std: Value = _documented_field("σz before scaling: its standard deviation", "swaps/h")
-    average_mean: Value = _documented_field("⟨μz⟩ before scaling: the day's mean demand", "swaps/h")
-    peak_mean: Value = _documented_field(
-        "max μz before scaling: the busiest period's demand", "swaps/h"
-    )
-    sizing_mean: Value = _documented_field(
-        "μ before scaling: the demand that sizes the stock", "swaps/h"
-    )
-    sizing_std: Value = _documented_field("σ before scaling: its standard deviation", "swaps/h")
-    battery_capacity: Value = _documented_field("Energy in a charged battery", "kWh")
-    hub_power: Value = _documented_field("λC: charging power at a hub", "kW")
-    onsite_power: Value = _documented_field("λS: charging power at a station", "kW")
-    truck_speed: Value = _documented_field("Speed of a truck", "km/h")
-    truck_capacity: Value = _documented_field("Most batteries on a truck", "batteries")
-    hub_cost: Value = _documented_field("Cost of a hub", "$/h")
-    station_cost: Value = _documented_field("Cost of a station in this configuration", "$/h")
-    battery_cost: Value = _documented_field("c: cost of a battery in this configuration", "$/h")
-    truck_cost: Value = _documented_field("Cost of driving a truck", "$/km")
-    electricity_price: Value = _documented_field("Price of electricity", "$/kWh")
-    station_z: Value = _documented_field(
-        "zS: safety factor at a station, Φ⁻¹(1 − ε)", "standard deviations"
-    )
-    hub_z: Value = _documented_field("zC: safety factor at a hub", "standard deviations")
-    regulation_z: Value = _documented_field("zB: safety factor on a bid", "standard deviations")
-    onsite_stockout: Value = _documented_field(
-        "εBS: stockout target when charging on site", "probability"
-    )
-    onsite_z: Value = _documented_field(
-        "Φ⁻¹(1 − εBS): safety factor on site", "standard deviations"
-    )
-    regulation_price: Value = _documented_field("pz: price of regulation capacity", "$/MW/h")
-    eta: Value = _documented_field("ηz: share of a bid that must be on hand", "share")
-    printed_variance: Value = _documented_field(
-        "1 for the paper's printed transit variance, else 0", "flag"
-    )
-    max_load: Value = _documented_field("The grid connection, per station served", "kW", np.inf)
-    peak_price: Value = _documented_field("Demand charge on the day's peak load", "$/kW/h", 0.0)
+    station_density: Value = _input("ρs: swap stations, after demand.scale", "1/km²")
+    max_stations_per_hub: Value = _input("Most stations that one hub may serve", "stations")
+    demand_scale: Value = _input("Factor on the mean and variance of demand", "factor")
+    demand_mean: Value = _input("μz before scaling: a station's mean demand", "swaps/h")
+    demand_std: Value = _input("σz before scaling: its standard deviation", "swaps/h")
+    average_mean: Value = _input("⟨μz⟩ before scaling: the day's mean demand", "swaps/h")
+    peak_mean: Value = _input("max μz before scaling: the busiest period's demand", "swaps/h")
+    sizing_mean: Value = _input("μ before scaling: the demand that sizes the stock", "swaps/h")
+    sizing_std: Value = _input("σ before scaling: its standard deviation", "swaps/h")
+    battery_capacity: Value = _input("Energy in a charged battery", "kWh")
+    hub_power: Value = _input("λC: charging power at a hub", "kW")
+    onsite_power: Value = _input("λS: charging power at a station", "kW")
+    truck_speed: Value = _input("Speed of a truck", "km/h")
+    truck_capacity: Value = _input("Most batteries on a truck", "batteries")
+    hub_cost: Value = _input("Cost of a hub", "$/h")
+    station_cost: Value = _input("Cost of a station in this configuration", "$/h")
+    battery_cost: Value = _input("c: cost of a battery in this configuration", "$/h")
+    truck_cost: Value = _input("Cost of driving a truck", "$/km")
+    electricity_price: Value = _input("Price of electricity", "$/kWh")
+    station_z: Value = _input("zS: safety factor at a station, Φ⁻¹(1 − ε)", "standard deviations")
+    hub_z: Value = _input("zC: safety factor at a hub", "standard deviations")
+    regulation_z: Value = _input("zB: safety factor on a bid", "standard deviations")
+    onsite_stockout: Value = _input("εBS: stockout target when charging on site", "probability")
+    onsite_z: Value = _input("Φ⁻¹(1 − εBS): safety factor on site", "standard deviations")
+    regulation_price: Value = _input("pz: price of regulation capacity", "$/MW/h")
+    eta: Value = _input("ηz: share of a bid that must be on hand", "share")
+    printed_variance: Value = _input("1 for the paper's printed transit variance, else 0", "flag")
+    max_load: Value = _input("The grid connection, per station served", "kW", np.inf)
+    peak_price: Value = _input("Demand charge on the day's peak load", "$/kW/h", 0.0)
     scheduled: bool = False  # whether charging may be put off
     headroom: bool = False  # whether the bids are the room around the scheduled load
     cost_terms: Sequence[CostTerm] | None = None  # in place of the table, as with shadow prices

@@ -23,7 +23,7 @@ from lig_model.model.derived_bounds import DerivedDomain, holding_bounds, noted_
 from lig_model.model.handle import NetworkHandle
 from lig_model.model.ranges import Range, Ranges
 from lig_model.model.surroundings import rows_in_force
-from lig_solvers.checking.gate import Estimate, Reading
+from lig_solvers.checking.gate import Reading, WithPlay
 from lig_solvers.interface import FEASIBILITY
 from lig_solvers.pyomo_private import stored_bounds, transformation_of
 from lig_solvers.reading.expressions import Fold, Node
@@ -154,7 +154,7 @@ def _centre(link: StandardRepn, variable: VarData) -> float:
     return float(-link.constant / next(slope for v, slope in pairs if v is variable))
 
 
-def _distances(constraint: ConstraintData, reading: Reading) -> list[Estimate]:
+def _distances(constraint: ConstraintData, reading: Reading) -> list[WithPlay]:
     """How far a constraint's body is from each of its finite bounds."""
     _, low, body, high = Row.of(constraint)
     value, play = reading.estimate(body)

@@ -8,13 +8,13 @@ import pytest
 
 import lig_model as lig
 from lig_model.benchmarking.problem import suite
-from lig_model.benchmarking.random_instances import wide_instance
 from lig_model.equations.configuration import Configuration
 from lig_model.equations.evaluator import Centralized
 from lig_model.equations.inputs import Inputs
 from lig_model.equations.interval import Interval
 from lig_model.search import interval_proof, line_search
 from support import CASES, CENTRALIZED, assert_same_cost, case, scale_of
+from wide_instances import wide_instance
 
 NETWORKS = [problem for problem in suite() if problem.zones is None]
 

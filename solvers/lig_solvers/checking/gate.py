@@ -28,7 +28,7 @@ from lig_solvers.reading.problem import ModelProblem, Row
 _ROUNDING = 1e-9  # the relative error that a constant or a bound is allowed
 _UNDEFINED = (ArithmeticError, TypeError, ValueError)
 
-Estimate = tuple[float, float]  # a value, and how far the tolerances could move it
+WithPlay = tuple[float, float]  # a value, and how far the tolerances could move it
 
 
 class Fault(NamedTuple):
@@ -51,8 +51,9 @@ class Reading:
     """
 
     def __init__(self, point: Point, floors: Mapping[int, float]) -> None:
-        self._point, self._floors = point, floors
-        self.estimate: Fold[Estimate] = Fold(_constant, self._leaf, _operation)
+        self._point = point
+        self._floors = floors
+        self.estimate: Fold[WithPlay] = Fold(_constant, self._leaf, _operation)
 
     def violation(self, row: Row) -> float:
         """How far a constraint is broken, relative to the sizes of the terms in it."""
@@ -64,14 +65,15 @@ class Reading:
 
     def bound_violation(self, variable: VarData, whole: bool) -> float:
         """How far a value is outside its bounds or from a whole number, relative to its size."""
-        value, (low, high) = self.estimate(variable)[0], limits(variable)
+        value = self.estimate(variable)[0]
+        (low, high) = limits(variable)
         if not math.isfinite(value):
             return math.inf
         size = max(abs(value), self._floors.get(id(variable), 1.0))
         outside = max(low - value, value - high, 0.0) / (size or 1.0)
         return max(outside, abs(value - round(value)) if whole else 0.0)
 
-    def _leaf(self, leaf: Node) -> Estimate:
+    def _leaf(self, leaf: Node) -> WithPlay:
         if not leaf.is_variable_type():
             return _constant(leaf(exception=False))
         value = leaf.value if leaf.fixed else self._point.get(id(leaf), leaf.value)
@@ -90,7 +92,9 @@ class Gate:
     def __init__(
         self, problem: ModelProblem, floors: Mapping[int, float], tolerance: float = FEASIBILITY
     ) -> None:
-        self.problem, self.floors, self.tolerance = problem, floors, tolerance
+        self.problem = problem
+        self.floors = floors
+        self.tolerance = tolerance
 
     def checked(self, attempt: Attempt, relaxed: Collection[int] = ()) -> Attempt:
         """The attempt with the model's own objective value; or an error that names its fault.
@@ -122,7 +126,8 @@ class Gate:
 
     def contradiction(self) -> str | None:
         """Why no point can be feasible, if one variable's bounds or fixed value show it."""
-        reading, problem = Reading({}, self.floors), self.problem
+        reading = Reading({}, self.floors)
+        problem = self.problem
         for variable in problem.fixed:
             if isinstance(variable, VarData):
                 whole = problem.is_whole(variable)
@@ -172,13 +177,13 @@ def _sos_holds(rule: SOSConstraintData, reading: Reading) -> bool:
     return not nonzero or nonzero[-1] - nonzero[0] < rule.level
 
 
-def _constant(value: float) -> Estimate:
+def _constant(value: float) -> WithPlay:
     if isinstance(value, bool | str):
         return value, 0.0
     return value, _ROUNDING * abs(value) if math.isfinite(value) else 0.0
 
 
-def _operation(node: Node, arguments: list[Estimate]) -> Estimate:
+def _operation(node: Node, arguments: list[WithPlay]) -> WithPlay:
     try:
         return _rule(node.__class__)(node, arguments)
     except _UNDEFINED:
@@ -186,7 +191,7 @@ def _operation(node: Node, arguments: list[Estimate]) -> Estimate:
 
 
 @cache
-def _rule(kind: type) -> Callable[[Node, list[Estimate]], Estimate]:
+def _rule(kind: type) -> Callable[[Node, list[WithPlay]], WithPlay]:
     if issubclass(kind, expr.SumExpression):
         return _sum
     if issubclass(kind, expr.ProductExpression):
@@ -194,19 +199,20 @@ def _rule(kind: type) -> Callable[[Node, list[Estimate]], Estimate]:
     return _any_function if issubclass(kind, expr.ExpressionBase) else lambda _, named: named[0]
 
 
-def _sum(_: Node, terms: list[Estimate]) -> Estimate:
+def _sum(_: Node, terms: list[WithPlay]) -> WithPlay:
     return sum([term[0] for term in terms]), sum([term[1] for term in terms])
 
 
-def _product(_: Node, factors: list[Estimate]) -> Estimate:
+def _product(_: Node, factors: list[WithPlay]) -> WithPlay:
     (a, a_play), (b, b_play) = factors
     return a * b, abs(a) * b_play + abs(b) * a_play + a_play * b_play
 
 
-def _any_function(node: Node, arguments: list[Estimate]) -> Estimate:
+def _any_function(node: Node, arguments: list[WithPlay]) -> WithPlay:
     """An argument's effect is the smaller of its two sides', so a jump adds no tolerance."""
     values = [value for value, _ in arguments]
-    result, total = float(apply_operation(node, values)), 0.0
+    result = float(apply_operation(node, values))
+    total = 0.0
     for k, (value, play) in enumerate(arguments):
         effects = []
         for moved in (value - play, value + play) if play else ():
@@ -215,5 +221,6 @@ def _any_function(node: Node, arguments: list[Estimate]) -> Estimate:
                 effects.append(abs(float(apply_operation(node, values)) - result))
             except _UNDEFINED:
                 continue
-        values[k], total = value, total + min(effects, default=0.0)
+        values[k] = value
+        total = total + min(effects, default=0.0)
     return result, total

@@ -18,10 +18,12 @@ class Snapshot:
     """A problem's parts, and all that they hold. It stays valid in a clone or a pickle."""
 
     def __init__(self, problem: ModelProblem) -> None:
-        self._model, self._parts = problem.model, _parts(problem.model)
+        self._model = problem.model
+        self._parts = _parts(problem.model)
         numeric = [v for v in (*problem.variables, *problem.fixed) if isinstance(v, VarData)]
         leaves = [*problem.variables, *problem.booleans, *problem.fixed]
-        values, named = [*leaves, *problem.parameters], [*problem.named]
+        values = [*leaves, *problem.parameters]
+        named = [*problem.named]
         visit: Fold[None] = Fold(
             lambda _: None,
             values.append,

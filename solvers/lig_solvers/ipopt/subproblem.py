@@ -76,7 +76,8 @@ class Subproblem:
 
     def start_from(self, given: Multipliers) -> None:
         """Take a warm start's multipliers, in IPOPT's signs and in this problem's scale."""
-        at, nlp = self.at, self.at.nlp
+        at = self.at
+        nlp = at.nlp
         by_row = -nlp.sign * np.array([given.duals.get(id(c), 0) for c in nlp.constraints], float)
         lower, upper = (
             nlp.sign * np.array([side.get(id(v), 0) for v in nlp.variables], float)

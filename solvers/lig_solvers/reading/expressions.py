@@ -22,13 +22,16 @@ class Fold(Generic[T]):
         leaf: Callable[[Node], T],
         operation: Callable[[Node, list[T]], T],
     ) -> None:
-        self._number, self._leaf, self._operation = number, leaf, operation
+        self._number = number
+        self._leaf = leaf
+        self._operation = operation
         self._done: dict[int, T] = {}
         self._roots: list[Node | float] = []  # kept alive, so that no id in `_done` is used again
 
     def __call__(self, root: Node | float) -> T:
         self._roots.append(root)
-        done, entered = self._done, set()
+        done = self._done
+        entered = set()
         result: list[T] = []
         stack: list[tuple[Node, Iterator[Node], list[T]]] = [(None, iter((root,)), result)]
         while True:

@@ -54,10 +54,14 @@ class ScipModel:
         with_objective: bool,
         settled: bool,
     ) -> None:
-        self.model, self._flat, self._with_objective = scip.Model(), flat, with_objective
+        self.model = scip.Model()
+        self._flat = flat
+        self._with_objective = with_objective
         self.model.hideOutput()
-        self.columns, rows = np.flatnonzero(part[0]), np.flatnonzero(part[1])
-        at, problem = flat.derivatives, flat.compiled
+        self.columns = np.flatnonzero(part[0])
+        rows = np.flatnonzero(part[1])
+        at = flat.derivatives
+        problem = flat.compiled
         self.lower, self.upper = flat.bounds_for(task)
         self.start = start = np.clip(flat.vector(task.start), self.lower, self.upper)
         at.move_to(start)
@@ -104,7 +108,8 @@ class ScipModel:
         for k in known:
             self.model.setSolVal(solution, self._variables[k], x[k] / self._units[k])
         if complete:
-            at, own = self._flat.derivatives, self.start.copy()
+            at = self._flat.derivatives
+            own = self.start.copy()
             own[self.columns] = x[self.columns]
             at.move_to(own)
             value = at.f[0] * abs(self.objective_factor) - self._offset
@@ -113,7 +118,8 @@ class ScipModel:
 
     def best(self) -> Array:
         """The part's best point, unscaled, within its bounds, and with its integers rounded."""
-        solution, own = self.model.getBestSol(), self.columns
+        solution = self.model.getBestSol()
+        own = self.columns
         x = (
             np.array([solution[variable] for variable in self._variables.values()])
             * self._units[own]
@@ -151,7 +157,9 @@ class ScipModel:
         if isinstance(body, float):
             if low - 1e-9 * abs(low) <= body <= high + 1e-9 * abs(high):
                 return
-            low, body, high = 1.0, self._variable(0, 0, False), 1.0
+            low = 1.0
+            body = self._variable(0, 0, False)
+            high = 1.0
         sides = [None if math.isinf(side) else float(side) * factor for side in (low, high)]
         if sides != [None, None]:
             self.model.addCons(scip.scip.ExprCons(factor * body, *sides))

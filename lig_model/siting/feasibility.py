@@ -58,9 +58,10 @@ def _check_reach(city: City, stations: np.ndarray, max_trip_km: float | None) ->
             "is near enough for its slots to last the trip": np.isfinite(problem.slots[lost]).any(),
         }
         needs = " and ".join(limit for limit, applies in limits.items() if applies)
+        otherwise = "With `onsite`, a station may charge on site instead."
+        if problem.onsite:
+            otherwise = "They lack the slots or the grid connection to charge on site."
         raise NoPlan(
             f"No site can serve {len(lost):,} station(s): {listed(city.stations.names[lost])}. "
-            f"Each needs a site that {needs}."
-            + " They lack the slots or the grid connection to charge on site."
-            * bool(problem.onsite)
+            f"Each needs a site that {needs}. {otherwise}"
         )

@@ -17,6 +17,7 @@ exact cost. Two inequalities keep (1) near it:
   mean demand (`Charging.tangent`), which is a sum over the stations.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -303,12 +304,12 @@ class SitingProblem:
         """What a gap is relative to: the summed sizes of the terms, as their sum may be near 0."""
         batteries = self.batteries(plan) + self.schedule(plan).buffer
         costs = self.costs_by_term(plan, batteries, self.bids(plan))
-        sums = {term: costs[term].sum() for term in cost_terms.decision_term_names()}
+        sums = {term: costs[term].sum() for term in costs.keys() - self.fixed_costs.keys()}
         if onsite := self.onsite:
             own = onsite.costs()
             for term in sums.keys() & own.keys():
                 sums[term] += own[term][self.onsite_in(plan)].sum()
-        return float(sum(map(abs, sums.values()))) or 1.0
+        return math.fsum(map(abs, sums.values())) or 1.0
 
     def _opening_costs(self, sites: Index) -> dict[str, Array]:
         at_sites = replace(self.p, hub_cost=self.hub_cost[sites])

@@ -238,7 +238,11 @@ def with_extremes(
         is_best = np.array_equal(problem.hub_of(plan), problem.hub_of(best))
         fields = vars(sited) if is_best else plan_fields(run, plan, executor, progress)
         costs[f"{name}_cost"] = fields["total_cost"]
-        costs[f"real_{name}_cost"] = fields.get("real_total_cost")
+        costs[f"real_{name}_cost"] = real = fields.get("real_total_cost")
+        if real is not None and real < sited.real_total_cost:
+            where = "on site" if name == "all_onsite" else "at hubs"
+            text = f"The mix is the model's best, but real stocks are cheaper with all {where}."
+            sited = replace(sited, cautions=(*sited.cautions, text))
     return replace(sited, **costs)
 
 

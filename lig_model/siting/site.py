@@ -129,8 +129,7 @@ def site(
         search = Search(city.problem, seed, 0 if interrupted else deadline - time.monotonic())
         search.run(_reporter("Siting", progress), all_hubs.plan if all_hubs else None)
     except NoPlan as proof:
-        offer = "" if onsite_inputs else " With `onsite`, a station may charge on site instead."
-        return replace(unsolved, message=f"{proof}{offer}")
+        return replace(unsolved, message=str(proof))
     seconds = time.perf_counter() - started
     if search.plan is None:
         message = "No plan within the limits was found, though none is ruled out. Relax them"

@@ -93,11 +93,33 @@ def test_road_distances_candidates_and_a_site_that_stays_open(cli, files):
     assert (lost.code, "2 hubs for 2 stations" in lost.out) == (0, True)
 
 
+def test_a_mix_from_a_log_with_a_schedule(cli, files, tmp_path):
+    swaps = pd.DataFrame({"when": pd.date_range("2024-07-01", periods=480, freq="3min")})
+    given = files(
+        stations="station,lon,lat\na,116,40\nb,116,40.01\nfar,118,40\n",
+        candidates="site,lon,lat,max_load_kw\nused,116,40,1500\nidle,116.2,40.1,\n",
+        log=swaps.assign(station=["a", "b"] * 240).to_csv(index=False),
+    )
+    run = cli(
+        *("site", "beijing", *given, "--onsite", "--log-option", "time_column=when"),
+        *("--set", "charging.scheduled=true", "--set", "costs.onsite_station=20"),
+        *(x for end in ("csv", "png", "html") for x in ("--out", tmp_path / f"plan.{end}")),
+    )
+    assert run.code == 0
+    for words in ("1 hub for 3 stations, of which 1 on site", "all at hubs", "Cost per swap"):
+        assert words in run.out
+    assert "keep their demand_factor: 'far'" in run.err
+    day = pd.read_csv(tmp_path / "plan-schedule.csv").groupby("hub")["load_kw"].max()
+    assert day["used"] == pytest.approx(1500)
+    assert '"site": "idle"' in (tmp_path / "plan.html").read_text(encoding="utf-8")
+
+
 def test_a_station_that_no_site_serves_is_named(cli, files):
     given = files(stations="station\na\nb\n", distances="station,site,distance_km\na,a,0\na,b,1\n")
     run = cli("site", "beijing", *given)
     assert (run.code, run.out) == (3, "")
     assert "1 station(s): 'b'" in run.err
+    assert "--onsite" in run.err
 
 
 @pytest.mark.parametrize(
@@ -110,6 +132,8 @@ def test_a_station_that_no_site_serves_is_named(cli, files):
         ({"stations": "lon,lat,hub_cost ($/day)\n1,2,240\n"}, [], "is in $/day. Convert"),
         ({"stations": "lon,lat,demand_factor (%)\n1,2,120\n"}, [], "is in %. Convert"),
         ({"stations": "lon,lat,hub_cost\n1,2,N/A\n1,2,4\n"}, [], "which is no number"),
+        ({"stations": "lon,lat,max_load_kw (MW)\n1,2,5\n"}, [], "is in MW. Convert"),
+        ({"stations": "lon,lat,max_batteries\n1,2,0\n"}, [], "row 2 has '0' in max_batteries"),
         ({"stations": "station\na\n"}, [], "no longitude column"),
         ({"distances": "station,site,remark\n007,007,4\n"}, [], "no distance column"),
         ({"distances": "station,site,distance_km\n7,007,4\n"}, [], "not among the stations"),

@@ -76,6 +76,14 @@ def test_a_mix_beside_its_two_extremes_at_one_service(beijing):
     assert lig.Siting.from_model(model).total_cost == pytest.approx(at_hubs.total_cost)
 
 
+def test_a_mix_that_real_stocks_make_dearer_than_an_extreme_says_so(beijing):
+    sited = lig.site(
+        beijing.replace({"costs.onsite_station": 9.5}), town(), onsite=True, target=0.02
+    )
+    assert sited.real_all_hub_cost < sited.real_total_cost
+    assert "cheaper with all at hubs" in sited.cautions[0]
+
+
 def test_a_station_beyond_reach_is_offered_charging_on_site(beijing):
     given = beijing, town(400), "centralized-regulation", town()[:1]
     assert "`onsite`" in lig.site(*given).message

@@ -23,6 +23,7 @@ from lig_solvers.highs import linprog
 
 _TOLERANCE = 1e-9  # of HiGHS, and of a cost's distance from a tangent, on a program of size 1
 _OPTIONS = {"primal_feasibility_tolerance": _TOLERANCE, "dual_feasibility_tolerance": _TOLERANCE}
+_OPTIONS["presolve"] = False  # it removes little here, and takes a third of the time
 _ROUNDING = 1e-12  # far more than the relative error of the sums in a bound
 _DENSE_PERIODS = 48  # up to here, dense rows are quicker to build than sparse ones
 _FEW_LIMITS = 100  # with more, it takes no more solves to find the optima at every limit

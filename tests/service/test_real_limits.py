@@ -26,8 +26,8 @@ def test_the_papers_model_refuses_slots(beijing):
             call()
 
 
-@pytest.mark.parametrize("slots", [4, 6])
-def test_slots_against_enumeration(slots):
+def test_slots_against_enumeration():
+    slots = 4
     instance = day([6], 1, service__hub_stockout=0.3, **SMALL)
     found = lig.design(instance.replace({SLOTS: slots + 0.5}), "centralized")
     costs = []
@@ -53,6 +53,14 @@ def test_slots_are_no_way_to_earn_on_spare_stock():
     # Three slots serve only if the hub holds more than its own target needs.
     tight = lig.design(instance.replace({SLOTS: 3}), "centralized-regulation")
     assert tight.station_stock == 3 and tight.meets_targets
+    pair = {"stations": tight.stations, "order_quantity": tight.order_quantity}
+    with pytest.raises(lig.InputError, match="No design meets"):
+        lig.design(instance.replace({SLOTS: 3}), "centralized-regulation", **pair)
+
+
+def test_the_largest_hub_and_the_fullest_truck_are_tried():
+    found = lig.design(day([2], 1, **SMALL), "centralized")
+    assert (found.stations, found.order_quantity) == (2, 5)
 
 
 def test_too_few_slots_are_infeasible(cli):

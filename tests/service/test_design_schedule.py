@@ -39,6 +39,8 @@ def test_a_schedule_adds_its_cost_and_a_whole_buffer(beijing, keys, configuratio
     rounding = 0.1 * (found.buffer_stock - max(found.deferred)) / found.area_km2
     assert found.cost_density - before.cost_density == pytest.approx(change + rounding, abs=1e-5)
     assert found.service == before.service
+    if keys == SCHEDULED and fixed:
+        assert "peaks at 2,277 kW a station, against 464" in found.warnings[0]
     assert sum(found.charging_load) == pytest.approx(sum(before.charging_load))
     assert found.peak_load == pytest.approx(max(np.add(found.charging_load, found.bids or 0)))
 

@@ -27,7 +27,7 @@ def test_the_papers_model_refuses_slots(beijing):
 
 
 def test_slots_against_enumeration():
-    slots = 4
+    slots = 6
     instance = day([6], 1, service__hub_stockout=0.3, **SMALL)
     found = lig.design(instance.replace({SLOTS: slots + 0.5}), "centralized")
     costs = []

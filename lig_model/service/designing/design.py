@@ -18,7 +18,7 @@ from lig_model.instance import Instance, InstanceLike, load
 from lig_model.instance.schema import source_records
 from lig_model.service.designing.charging import served_schedule, whole_buffer
 from lig_model.service.designing.problem import DesignProblem
-from lig_model.service.designing.result import hub_design, onsite_design, spare_stock_warnings
+from lig_model.service.designing.result import hub_design, onsite_design, warnings_on
 from lig_model.service.designing.search import PairStocks, SearchEnd, cheapest
 from lig_model.service.district_design import Design
 from lig_model.service.formulas.bisection import MOST_BATTERIES, least_count
@@ -86,7 +86,7 @@ def design(
         paper = papers_design(instance, config, problem)
     except InputError:
         paper = None
-    warnings = spare_stock_warnings(problem, best)
+    warnings = warnings_on(problem, best)
     return replace(best, warnings=warnings, paper=paper, sources=source_records(instance))
 
 

@@ -11,7 +11,7 @@ from lig_model.equations.configuration import INCOME_CAUTION, Configuration
 from lig_model.equations.cost_terms import unit_price
 from lig_model.equations.inputs import Array
 from lig_model.equations.planner_units import from_densities
-from lig_model.equations.schedule import Schedule
+from lig_model.equations.schedule import Schedule, peak_caution
 from lig_model.service.designing.charging import whole_buffer
 from lig_model.service.designing.problem import DesignProblem
 from lig_model.service.district_design import Design, Measure
@@ -131,7 +131,17 @@ def _design(
     )
 
 
-def spare_stock_warnings(problem: DesignProblem, best: Design) -> tuple[str, ...]:
+def warnings_on(problem: DesignProblem, best: Design) -> tuple[str, ...]:
+    """The cautions on spare stock, and on a peak that has no price and no limit."""
+    p = problem.p
+    cautions = [_spare_stock_caution(problem, best)]
+    if not p.peak_price and np.isinf(p.max_load):
+        peaks = np.array([best.peak_load, Schedule.at_once(p).load.max()]) / p.station_density
+        cautions.append(peak_caution(peaks[0], peaks[1], unit="kW a station"))
+    return tuple(filter(None, cautions))
+
+
+def _spare_stock_caution(problem: DesignProblem, best: Design) -> str:
     """Say where the search left out a battery that would earn more than it costs."""
     p = problem.p
     chargers = {}
@@ -148,8 +158,8 @@ def spare_stock_warnings(problem: DesignProblem, best: Design) -> tuple[str, ...
         if earning_rate * kw > price
     ]
     if not earns:
-        return ()
+        return ""
     return (
         f"Spare stock is ruled out, though one more battery would cost {price:.3g} $/h and earn "
-        f"{' and '.join(earns)}. To hold more than service needs, fix the stock.",
+        f"{' and '.join(earns)}. To hold more than service needs, fix the stock."
     )

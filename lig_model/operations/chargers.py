@@ -31,6 +31,9 @@ class Chargers:
         self.missing = np.append(self.missing[order], np.full(spare, self.capacity))
         self.power = np.append(self.power[order], np.zeros(spare))
         self.allowed = np.append(self.allowed[order], np.full(spare, np.inf))
+        # NumPy takes these more quickly than it takes a plain 0 or a sum.
+        self._zeros = np.zeros(len(self.power))
+        self._ones = self._zeros + 1
 
     def readings(self, which: np.ndarray) -> tuple[Array, Array, Array]:
         """The kWh that some batteries lack, their chargers' kW, and their hours until due."""
@@ -49,16 +52,16 @@ class Chargers:
         self.allowed -= self.power
         most = np.minimum(self.power, self.missing)
         least = self.missing - self.allowed
-        drawn = np.maximum(least, 0.0)
+        drawn = np.maximum(least, self._zeros)
         np.minimum(drawn, most, out=drawn)
-        load = float(np.add.reduce(drawn))
+        load = float(drawn.dot(self._ones))
         discharged = 0.0
         if load < asked:
             load += _add_in_order(drawn, most - drawn, asked - load)
         elif self.discharge:
             spare = np.minimum(self.power, self.capacity - self.missing)
             np.minimum(spare, -least, out=spare)
-            np.maximum(spare, 0.0, out=spare)
+            np.maximum(spare, self._zeros, out=spare)
             given = np.zeros(len(spare))
             discharged = _add_in_order(given[::-1], spare[::-1], load - asked)
             drawn -= given

@@ -10,6 +10,7 @@ from lig_model.equations.inputs import Array
 from lig_model.operations.plan import OperatingPlan
 
 _CATCH_UP_HOURS = 3  # A quicker correction chases the swaps' noise, and scores no better.
+_LEAST_SWAPS = 10  # At a quiet station, the correction is spread over this many swaps instead.
 _LOOK_AHEAD = 1 / 3  # of a charge: how far ahead deadlines count, if there is no schedule
 _PERSISTENCE = 0.2  # RegD's mean over a quarter of an hour is about this share of its last value.
 
@@ -64,9 +65,15 @@ class FeedbackController(Controller):
         if most - least < 2 * view.bid_kw:
             last_signal = view.past_signal[-1:].sum()
             return (least + most) / 2 + _PERSISTENCE * last_signal * view.bid_kw
-        # The correction is in proportion to the plan, so none of it falls in the dear periods.
-        catching_up = self._behind_kwh(view) / (_CATCH_UP_HOURS * view.plan.load_kw.mean())
-        wanted = view.planned_kw * max(1 + catching_up, 0)
+        # The correction is in proportion to the planned load, so it keeps out of the dear periods.
+        # In a cheap one, it is at least in proportion to the mean load.
+        plan = view.plan
+        tariff = plan.p.electricity_price
+        price = tariff[int(view.hours % 24 * len(tariff) / 24)]
+        is_cheap = price <= np.average(tariff, weights=plan.load_kw) + 1e-9
+        scale = max(view.planned_kw, plan.load_kw.mean() * is_cheap)
+        swaps = max(_CATCH_UP_HOURS * plan.swaps.sum(), _LEAST_SWAPS)
+        wanted = max(view.planned_kw + scale * self._behind(view) / swaps, 0)
         return min(max(wanted, least + view.bid_kw), most - view.bid_kw)
 
     def priority(self, view: PlantView) -> Array:
@@ -98,17 +105,17 @@ class FeedbackController(Controller):
             limit = min(plan.peak_kw, limit)
         return min(max(least, -limit), limit), min(most, limit)
 
-    def _behind_kwh(self, view: PlantView) -> float:
-        """The energy that the district's batteries lack, beyond what the plan expects of them."""
+    def _behind(self, view: PlantView) -> float:
+        """The charges that the district's batteries lack, beyond what the plan expects of them."""
         plan = view.plan
         layout = plan.layout
-        period_ends = np.linspace(0, 24, len(plan.deferred) + 1)
-        deferred = np.interp(
-            view.hours % 24, period_ends, np.append(plan.deferred[-1], plan.deferred)
-        )
+        ends = np.linspace(0, 24, len(plan.deferred) + 1)[1:]
+        deferred = np.interp(view.hours, ends, plan.deferred, period=24)
         # Even with nothing put off, empties wait for a truck, ride in it and are being charged.
-        # Those on a charger lack half a charge. Aiming at a quarter leaves a margin for busy days.
         awaiting_order = layout.stations * (layout.quantity - 1) / 2
-        on_the_way = plan.swaps @ (2 * np.array(layout.trip_hours) + layout.charge_hours / 4)
-        expected = plan.p.battery_capacity * (deferred + awaiting_order + on_the_way)
-        return float(view.missing_kwh.sum() - expected)
+        on_the_way = plan.swaps @ (2 * np.array(layout.trip_hours) + layout.charge_hours / 2)
+        # Running ahead by a deviation of two days' swaps keeps a rush out of the dear periods.
+        # While there is a bid, that would take away the room to draw more.
+        margin = 0 if view.bid_kw else np.sqrt(48 * plan.swaps.sum())
+        expected = deferred + awaiting_order + on_the_way - margin
+        return float(view.missing_kwh.sum() / plan.p.battery_capacity - expected)

@@ -9,9 +9,12 @@ from lig_model.equations.inputs import Array
 from lig_model.operations.plan import OperatingPlan
 from lig_model.service.formulas.counts import TINY
 
-# The chance that a battery is needed before its safe time, as a share of the service target. It is
-# small, because the risk is run again at every renewal, on top of the design's own.
-_RISK_SHARE = 0.1
+# The chance that a battery is needed before its safe time, as a share of the service target. That
+# risk is run again at every renewal, on top of the design's own, so it must be all but 0.
+_RISK_SHARE = 0.002
+# The paper's bids take this share, as they have no other room. So does a hub of several stations,
+# whose real risk is far less, as they are seldom all busy at once.
+_LARGER_RISK_SHARE = 0.1
 
 _STARTS = np.arange(24 * 12) / 12  # the hours of the day at which safe times are worked out
 _WINDOWS = np.append(0, np.geomspace(0.01, 48, 30))  # hours ahead, between which we interpolate
@@ -28,7 +31,8 @@ class SafeTimes:
     def __init__(self, plan: OperatingPlan) -> None:
         self._quantity = plan.layout.quantity
         self._factors = plan.demand_factors
-        self._risk = _RISK_SHARE * min(plan.targets.values())
+        share = _LARGER_RISK_SHARE if plan.papers_bids or plan.layout.stations > 1 else _RISK_SHARE
+        self._risk = share * min(plan.targets.values())
         self._moments = plan.demand.moments(_STARTS[:, None] + _WINDOWS, _WINDOWS)
         self._counts: dict[tuple[float, float], Array] = {}
 

@@ -34,6 +34,8 @@ from lig_model.service.simulation.estimates import Ratio, misses
 
 _MOST_DAYS = 1000  # The trace is kept whole, and this many days of it take 550 MB.
 _MOST_SWAPS = 2e7  # These are kept too.
+_LEAST_FAILURES = 5  # A period with fewer has too poor an interval to refute a target.
+_LONG_RUN = 1e5  # batteries × days: a replay of about a minute, which tells of its progress
 
 
 def operate(
@@ -77,7 +79,9 @@ def operate(
         followed, signal_name = signals.given(signal, days, SeriesOptions(**signal_options or {}))
     plan = _plan(instance, config, design, discharge)
     real_prices = _with_wear(instance, plan)
-    if 24 * days * plan.swaps.sum() > _MOST_SWAPS:
+    if plan.layout.warmup_days > _MOST_DAYS:
+        raise InputError("A battery's loop is too long to replay. Shorten the trips or the charge.")
+    if 24 * (days + plan.layout.warmup_days) * plan.swaps.sum() > _MOST_SWAPS:
         raise InputError(f"A replay takes up to {_MOST_SWAPS:.0e} swaps. Give fewer `days`.")
 
     # The warm-up never has the user's signal, so that no later part of that acts on the first day.
@@ -86,7 +90,8 @@ def operate(
     warmup = signals.synthetic(warmup_days, np.random.default_rng([seed, 1]))
     plant = Plant(plan, spells)
     played = played_days(plant, controller, np.append(warmup, followed))
-    played = counted(played, warmup_days + days, "Replaying" if progress else None, long=days > 100)
+    is_long = days > 100 or days * (plan.layout.batteries + plan.buffer) > _LONG_RUN
+    played = counted(played, warmup_days + days, "Replaying" if progress else None, is_long)
     rows, message = _until(deadline, played, warmup_days)
     trace = trace_of(plant, followed, np.concatenate(rows))
     ratios = settlement.delivered(plant, spells, trace, real_prices)
@@ -120,7 +125,8 @@ def _plan(instance: Instance, config: Configuration, design: Any, discharge: Any
         plan = OperatingPlan.of(design, p)
         is_scheduled = design.deferred is not None
     elif isinstance(design, OperatingPlan):
-        plan = replace(design, p=replace(p, hub_cost=design.p.hub_cost))
+        connection = min(design.connection_kw, design.layout.stations * p.max_load)
+        plan = replace(design, p=replace(p, hub_cost=design.p.hub_cost), connection_kw=connection)
         is_scheduled = design.p.scheduled
     else:
         raise InputError("design must come from lig.design, or from a siting's `district`.")
@@ -165,9 +171,7 @@ def _figures(plan: OperatingPlan, ratios: Mapping[str, Ratio]) -> Record:
     """The result's fields that come from the settlement."""
     figures: Record = {"targets": dict(plan.targets), "intervals": {}}
     columns: Record = {"period": range(len(plan.load_kw)), "bid": plan.bids_kw / plan.area_km2}
-    with warnings.catch_warnings(
-        action="ignore", category=RuntimeWarning
-    ):  # One day has no spread.
+    with warnings.catch_warnings(action="ignore"):  # One day has no spread, and so no interval.
         for name, ratio in ratios.items():
             figures[name], low, high = ratio.overall().interval()[:, 0].tolist()
             figures["intervals"][name] = (low, high)
@@ -177,6 +181,10 @@ def _figures(plan: OperatingPlan, ratios: Mapping[str, Ratio]) -> Record:
         figures[f"promised_{name}"] = float(by_period.mean())
         if name in columns:
             columns[f"promised_{name}"] = by_period
-    lowest = {name: np.fmax.reduce(columns[f"{name}_low"]) for name in plan.targets}
-    missed = tuple(name for name, target in plan.targets.items() if misses(lowest[name], target))
-    return figures | {"missed_targets": missed, "by_period": pd.DataFrame(columns)}
+    missed = []
+    for name, target in plan.targets.items():
+        judged = ratios[name].numerator.sum(axis=0) >= _LEAST_FAILURES
+        lows = [figures["intervals"][name][0], *columns[f"{name}_low"][judged]]
+        if any(misses(low, target) for low in lows):
+            missed.append(name)
+    return figures | {"missed_targets": tuple(missed), "by_period": pd.DataFrame(columns)}

@@ -27,7 +27,7 @@ class Operation(Summarized):
         discharged: The mean power taken out of batteries.
         stockout: The share of drivers who found no battery. `cycle_stockout` and `hub_shortage`
             are as in a `Simulation`.
-        missed_targets: The measures whose interval, in some period, refutes their target.
+        missed_targets: Those whose interval refutes their target, overall or in a period.
         intervals: Each measure's 95 % interval, over the days.
         income_caution: A line on bids by the paper's rule, if there are any.
         by_period: A row for each period, with each measure, its interval and its promise.

@@ -13,12 +13,8 @@ from lig_model.operations.signal import STEPS_A_DAY
 from lig_model.service.simulation.estimates import Ratio
 from lig_model.service.simulation.replication import SHORTEST_WAIT, Spell
 
-LEAST_PAID_SCORE = 0.25  # PJM pays nothing for a period under this.
-
-
-def scores(error: Array, asked: Array) -> Array:
-    """PJM's precision score from Σ|load − asked| and Σ|g × bid|. With no signal, no error is 1."""
-    return np.maximum(1 - error / np.maximum(asked, 1e-3), 0)
+_LEAST_PAID_SCORE = 0.25  # PJM pays nothing for a period under this.
+_LEAST_SIGNAL_KW = 1e-3  # With this in place of no signal at all, a period with no error scores 1.
 
 
 def delivered(
@@ -43,9 +39,10 @@ def delivered(
 
     regulation = trace["signal"] * trace["bid_kw"]
     error = trace["load_kw"] - (trace["baseline_kw"] - regulation)
-    score = scores(period_means(error.abs()), period_means(regulation.abs()))
+    signal_kw = np.maximum(period_means(regulation.abs()), _LEAST_SIGNAL_KW)
+    score = np.maximum(1 - period_means(error.abs()) / signal_kw, 0)  # PJM's precision score
     bids = np.broadcast_to(plan.bids_kw, score.shape)
-    ratios = {"score": Ratio(score * bids, bids)} if bids.any() else {}
+    ratios = {"score": Ratio(score * bids, bids, is_share=True)} if bids.any() else {}
 
     late = np.concatenate([line.waits() > SHORTEST_WAIT for line in plant.stations])
     times = np.concatenate([line.asked for line in plant.stations])
@@ -66,17 +63,15 @@ def delivered(
         deliveries = period_sums(orders) * periods / 24
         truck_hours = period_sums(orders, 2 * trips) * periods / 24
 
-    load = trace["load_kw"].to_numpy().reshape(days, -1)
-    paid_bids = bids * score * (score >= LEAST_PAID_SCORE)
-    peak = load.max(axis=1, keepdims=True)
-    rates = _rates(
-        plan, p, period_means(trace["load_kw"]), peak, paid_bids, deliveries, truck_hours
-    )
+    load = period_means(trace["load_kw"])
+    paid_bids = bids * score * (score >= _LEAST_PAID_SCORE)
+    peak = trace["load_kw"].to_numpy().reshape(days, -1).max(axis=1, keepdims=True)
+    rates = _rates(plan, p, load, peak, paid_bids, deliveries, truck_hours)
     rates["discharged"] = period_means(trace["discharged_kw"])
     area = np.full(score.shape, plan.area_km2)
-    return ratios | {
-        name: Ratio(rate + 0 * area, area, least=-np.inf) for name, rate in rates.items()
-    }
+    for name, rate in rates.items():
+        ratios[name] = Ratio(np.broadcast_to(rate, area.shape), area, least=-np.inf)
+    return ratios
 
 
 def promised(plan: OperatingPlan) -> dict[str, Array]:

@@ -178,9 +178,9 @@ def test_the_command(cli, tmp_path):
     assert "trace" not in found
     assert pd.read_csv(out)["load_kw"].mean() == pytest.approx(25 * found["load"])
     assert plot.stat().st_size > 0
-    text = cli(*command).out
+    assert "not shown to be deliverable" in found["income_caution"]
+    text = cli("operate", "beijing", "--config", "decentralized", "--days", 1).out
     assert "synthetic" in text
-    assert "not shown to be deliverable" in text
 
 
 def test_the_example_controller_buys_cheaply():

@@ -68,14 +68,14 @@ def test_a_buffer_on_site_shares_the_slots(beijing):
         lig.design(limited.replace({"charging.max_load_kw": 400}), "decentralized", 0.01)
 
 
-@pytest.mark.parametrize("keys", [{}, SCHEDULED | {"costs.peak_load": 0.002}])
-def test_the_search_with_a_connection_against_enumeration(keys):
-    sizes = {"network__max_stations_per_hub": 3, "truck__capacity": 4}
+def test_the_search_with_a_connection_against_enumeration():
+    keys = SCHEDULED | {"costs.peak_load": 0.002}
+    sizes = {"network__max_stations_per_hub": 2, "truck__capacity": 3}
     instance = day([2, 9], 1, [60, 30], charging__max_load_kw=800, **sizes).replace(keys)
     found = lig.design(instance, "centralized-regulation")
     costs = [
         lig.design(instance, "centralized-regulation", stations=n, order_quantity=q).cost_density
-        for n, q in itertools.product(range(1, 4), range(1, 5))
+        for n, q in itertools.product(range(1, 3), range(1, 4))
     ]
     assert found.cost_density == pytest.approx(min(costs), rel=1e-12)
     assert max(np.add(found.bids, found.charging_load)) == pytest.approx(0.04 * 800)

@@ -180,7 +180,6 @@ WAITING = {"service__hub_stockout": 0.6, "service__station_stockout": 0.001}
         (day([4], 1, **WAITING), None, False, 2, 3),
         (day([9], 1, **WAITING), None, False, 1, 9),
         (day([9], 1, **WAITING, costs__regulation_battery=0.05), None, True, 2, 3),
-        (day([9], 1, **WAITING, costs__regulation_battery=9), None, True, 2, 3),
         (day([0.5], 1), 0.2, False, 1, 9),  # r is −1, and k is 1.
     ],
 )

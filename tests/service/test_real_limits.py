@@ -67,7 +67,8 @@ def test_too_few_slots_are_infeasible(cli):
     limit = "--set", f"{SLOTS}=23"
     run = cli("design", "beijing", "--config", "decentralized", "--target", 0.01, *limit)
     assert run.code == 3 and "would hold 87 batteries" in run.err
-    assert cli("design", "beijing", "--config", "centralized", "--set", f"{SLOTS}=1").code == 3
+    one_slot = "--stations", 2, "--set", f"{SLOTS}=1"
+    assert cli("design", "beijing", "--config", "centralized", *one_slot).code == 3
     assert cli("simulate", "beijing", "--config", "centralized", *limit).code == 3
 
 

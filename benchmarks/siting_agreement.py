@@ -27,4 +27,5 @@ for seed in range(first, last):
     verdicts[sited.status, "agrees" if right else "differs"] += 1
     if not right:
         print(seed, sited.status, sited.decision_cost, sited.gap, best, sited.message, flush=True)
-print(dict(verdicts))
+    if (seed - first) % 25 == 24 or seed == last - 1:
+        print(f"To seed {seed}: {dict(verdicts)}", flush=True)

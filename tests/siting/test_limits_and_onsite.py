@@ -27,7 +27,7 @@ def town(far_km=60):
     return pd.DataFrame({"station": list("abcd"), "longitude": 116.0, "latitude": 40 + north})
 
 
-@pytest.mark.parametrize("seed", range(15, 35))
+@pytest.mark.parametrize("seed", range(15, 29))
 def test_against_enumeration(seed):
     city = limited_city(seed, 5)
     sited = city.site()

@@ -1,6 +1,6 @@
 """Each zone's name, area and stations, from a table or from a map."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,13 +10,12 @@ from numpy.typing import NDArray
 
 from lig_model.equations.inputs import Array
 from lig_model.errors import InputError
-from lig_model.files import geography, layers, places
-from lig_model.files.layers import Layer
+from lig_model.files import geography
+from lig_model.files.cells import key_of, says
+from lig_model.files.layers import Layer, is_map
 from lig_model.files.options import SharedWhere, ZoneOptions
 from lig_model.files.output import Record
-from lig_model.files.sheets import key_of
 from lig_model.files.table import TOTALS, Table, TableLike
-from lig_model.files.time_columns import says
 from lig_model.files.units import square_kilometres
 from lig_model.instance.rules import Rule, at_least, positive
 
@@ -45,7 +44,7 @@ def read_rows(
         if options.longitude_column or options.latitude_column or options.skip_unplaced:
             raise InputError("The options for coordinates are those of `stations`. Give that file.")
         options = replace(options, count_column=options.count_column or options.station_column)
-    elif not layers.is_map(source):
+    elif not is_map(source):
         raise InputError(
             "Station coordinates need the zones' outlines. Give a map, such as a .geojson file."
         )
@@ -54,8 +53,8 @@ def read_rows(
     where = SharedWhere(options.where)
     options = replace(options, where=where)
 
-    if layers.is_map(source):
-        layer = layers.read_layer(source, "Polygon", options.sheet)
+    if is_map(source):
+        layer = Layer(source, "Polygon", options)
         rows = _from_map(layer, stations, options, isinstance(source, pd.DataFrame))
     else:
         chosen = options.zone_column, options.area_column, options.count_column
@@ -72,69 +71,53 @@ def is_own_output(table: Table) -> bool:
 def _from_table(table: Table, options: ZoneOptions) -> ZoneRows:
     if is_own_output(table) and "cheapest" in table.header and not table.picked:
         table.pick(table.header.index("cheapest"), [True])  # it has a row for each configuration
-    name = _name_column(table, options)
+    name = table.require("zone", _NAMES, options.zone_column, "zone_column")
     area = _area_column(table, options)
     count = _count_column(table, options)
-    _leave_out_totals(table, name, lambda: [table.numbers(area), table.numbers(count)])
+    _leave_out_totals(table, name, map(table.numbers, (area, count)))
     return ZoneRows(table, _names(table, name), _areas(table, area), _numbers(table, count, _COUNT))
 
 
 def _from_map(
     layer: Layer, stations: TableLike | None, options: ZoneOptions, is_frame: bool
 ) -> ZoneRows:
-    table = places.table_of(layer, options)
-    if pd.isna(layer.shapes).all() and stations is None:  # as we write a plan made from a table
-        return _from_table(table, options)
-    name = _name_column(table, options)
-    table.leave_out(pd.isna(places.shapes_of(layer, table)), "has no geometry to use")
-    layer.shapes[table.rows - 1] = geography.outlines(table, places.shapes_of(layer, table))
-    measured = np.zeros(len(layer.shapes))
-    measured[table.rows - 1] = geography.areas_km2(places.shapes_of(layer, table))
-    _leave_out_totals(table, name, lambda: [measured[table.rows - 1]])
-    shapes = places.shapes_of(layer, table)
-    area = measured[table.rows - 1]
-    names = _names(table, name)
-    outside = 0
-    if options.area_column or (is_frame and table.find(["area_km2"]) is not None):
+    if pd.isna(layer.all_shapes).all() and stations is None:  # as we write a plan made from a table
+        return _from_table(layer, options)
+    name = layer.require("zone", _NAMES, options.zone_column, "zone_column")
+    geography.mend_outlines(layer)
+    area = geography.areas_km2(layer.shapes)
+    area = area[_leave_out_totals(layer, name, [area])]
+    names = _names(layer, name)
+    if options.area_column or (is_frame and layer.find(["area_km2"]) is not None):
         drawn = area.sum()
-        area = _areas(table, _area_column(table, options))
-        if not 0.5 < area.sum() / drawn < 2:
-            table.note(
-                f"its areas add up to {area.sum():,.6g} km², but its outlines to {drawn:,.6g}."
-            )
-    table.refuse(~positive("").accepts(area), name, "whose outline has no area. Delete it.")
+        area = _areas(layer, _area_column(layer, options))
+        if not 0.5 < (total := area.sum()) / drawn < 2:
+            layer.note(f"its areas add up to {total:,.6g} km², but its outlines to {drawn:,.6g}.")
+    layer.refuse(~positive("").accepts(area), name, "whose outline has no area. Delete it.")
+    outside = 0
     if stations is None:
-        count: NDArray[Any] = _numbers(table, _count_column(table, options), _COUNT)
+        count: NDArray[Any] = _numbers(layer, _count_column(layer, options), _COUNT)
     else:
-        found = places.read_places(stations, options)
-        count = geography.count_points(shapes, found.table, found.longitude, found.latitude)
-        outside = len(found.table) - int(count.sum())
-    table.details.append(
-        f"outlines converted from {layer.system}" if layer.system else "outlines in degrees"
-    )
-    return ZoneRows(table, names, area, count.astype(float), geography.as_geojson(shapes), outside)
-
-
-def _name_column(table: Table, options: ZoneOptions) -> int:
-    fix = "Name the column of the zones' names with `zone_column`."
-    return table.require("zone", _NAMES, options.zone_column, fix)
+        count, outside = geography.count_stations(layer.shapes, stations, options)
+    layer.details.append(f"outlines {layer.conversion}")
+    outlines = geography.as_geojson(layer.shapes)
+    return ZoneRows(layer, names, area, count.astype(float), outlines, outside)
 
 
 def _area_column(table: Table, options: ZoneOptions) -> int:
     stated = [name for name in table.header if key_of(name) == "area" and square_kilometres(name)]
-    fix = "Name the column of areas with `area_column`."
-    return table.require("area_km2", ["area_km2", *stated], options.area_column, fix)
+    return table.require("area_km2", ["area_km2", *stated], options.area_column, "area_column")
 
 
 def _count_column(table: Table, options: ZoneOptions) -> int:
-    fix = "Name the column that counts them with `count_column`; or, with a map, give `stations`."
-    return table.require("stations", ["stations"], options.count_column, fix)
+    other_fix = "; or, with a map, give `stations`"
+    return table.require("stations", ["stations"], options.count_column, "count_column", other_fix)
 
 
-def _leave_out_totals(table: Table, column: int, amounts: Callable[[], list[Array]]) -> None:
-    """A total is called one; or is nameless, or called the whole, and is the others' sum."""
+def _leave_out_totals(table: Table, column: int, amounts: Iterable[Array]) -> NDArray[np.bool_]:
+    """The rows kept. A total is called one; or is nameless, or called the whole, and adds up."""
     cells = table.column(column)
-    values = np.nan_to_num(amounts())
+    values = np.nan_to_num(list(amounts))
     adds_up = np.isclose(2 * values, values.sum(axis=1, keepdims=True), rtol=0.005).all(axis=0)
     adds_up &= len(table) > 2
     total = np.zeros(len(table), dtype=bool)
@@ -154,6 +137,7 @@ def _leave_out_totals(table: Table, column: int, amounts: Callable[[], list[Arra
             "one. If it is their total, delete it."
         )
     table.leave_out(total, "is a total of other zones")
+    return ~total
 
 
 def _names(table: Table, column: int) -> pd.api.extensions.ExtensionArray:

@@ -50,25 +50,20 @@ def read_zones(
     rows = read_rows(source, stations, options or ZoneOptions(), _KEYS)
     table = rows.table
     served = np.flatnonzero(rows.stations > 0)
-    columns = {
-        key: _column(table, instance, key, k, served) for key, k in _overrides(table).items()
-    }
+    overrides = _overrides(table).items()
+    columns = {key: _column(table, instance, key, k, served) for key, k in overrides}
     unused = [name for name in table.header if name and name not in table.used]
     if unused and rows.geometries is None and not is_own_output(table):
         table.note(f"its columns {', '.join(unused)} are not used.")
     table.say_read(len(table))
-    own = {key: _as_given(table, column, served) for key, column in columns.items()}
+    own = {key: np.full(len(table), np.nan, dtype=values.dtype) for key, values in columns.items()}
+    for key, values in columns.items():
+        own[key][served] = values
     if len(served):  # so that the instance has every key that the table gives
         given = {key: c[0] for key, c in columns.items() if key != "demand_factor"}
         instance = instance.replace({key: v for key, v in given.items() if not pd.isna(v)})
     columns["network.station_density"] = rows.stations[served] / rows.area[served]
     return Zones(**vars(rows), instance=instance, served=served, columns=columns, own_values=own)
-
-
-def _as_given(table: Table, values: NDArray[Any], served: NDArray[np.intp]) -> NDArray[Any]:
-    whole = np.full(len(table), np.nan, dtype=values.dtype)
-    whole[served] = values
-    return whole
 
 
 def _overrides(table: Table) -> dict[str, int]:
@@ -81,9 +76,8 @@ def _overrides(table: Table) -> dict[str, int]:
     for column, name in enumerate(table.header):
         near = difflib.get_close_matches(name.lower(), _KEYS, n=1, cutoff=0.85)
         near = [] if is_own_output(table) and "." not in name else near
-        if column not in {*found.values(), *table.taken} and (
-            near or name.lower().startswith(_SECTIONS)
-        ):
+        is_read = column in (*found.values(), *table.taken)
+        if not is_read and (near or name.lower().startswith(_SECTIONS)):
             raise table.error(f"the column {name!r} is no instance key. {suggest(name, _KEYS)}")
     return found
 
@@ -93,8 +87,6 @@ def _column(
 ) -> NDArray[Any]:
     """A key's value in each served zone. An empty cell takes the instance's."""
     default = 1.0 if key == "demand_factor" else instance.get(key)
-    matters = np.zeros(len(table), dtype=bool)
-    matters[served] = True
     if key in KEYS and key not in RULES:  # it takes words
         words = np.where(table.texts(column) == "", default, table.texts(column))
         if isinstance(default, bool):
@@ -118,6 +110,6 @@ def _column(
     elif key == _ONSITE:
         matched |= empty
     unset = empty & (default is None) & (key == "charging.max_load_kw")  # which means no limit
-    bad = ~rule.accepts(values) & ~matched & ~unset & matters
+    bad = ~rule.accepts(values) & ~matched & ~unset & np.isin(np.arange(len(table)), served)
     table.refuse(bad, column, f"which must be {rule.wanted}. Mend it.")
     return values[served]

@@ -7,7 +7,7 @@ import re
 import tomllib
 import warnings
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import Field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from lig_model.cli.console import warn
-from lig_model.errors import InputError
+from lig_model.errors import InputError, naming
 from lig_model.files.options import Function, TableOptions, spell_out
 from lig_model.files.output import check_ending
 from lig_model.files.text import parse_toml
@@ -60,27 +60,19 @@ def with_flags(
     """Give a command a flag for each field of `kind`, `but` some, to arrive in its `**reading`."""
 
     def decorate(command: Function) -> Function:
-        flags = [
-            inspect.Parameter(
-                option.name,
-                inspect.Parameter.KEYWORD_ONLY,
-                default=option.default,
-                annotation=Annotated[option.metadata.get("type", str) | None, _flag(option)],
-            )
-            for option in fields(kind)
-            if option.name not in but
-        ]
+        flags = [_flag(option) for option in fields(kind) if option.name not in but]
         spell_out(command, inspect.signature(command, eval_str=True), flags)
         return command
 
     return decorate
 
 
-def _flag(option: Field[Any]) -> Any:
-    """The flag of one reading option."""
+def _flag(option: Field[Any]) -> inspect.Parameter:
     declared = option.metadata
     spelling = declared.get("spelling", f"--{option.name.replace('_', '-')}")
-    return typer.Option(spelling, help=declared["help"], metavar=declared.get("metavar"))
+    flag = typer.Option(spelling, help=declared["help"], metavar=declared.get("metavar"))
+    keyword = inspect.Parameter(option.name, inspect.Parameter.KEYWORD_ONLY, default=option.default)
+    return keyword.replace(annotation=Annotated[declared.get("type", str) | None, flag])
 
 
 def load_instance(name: str, overrides: list[str] | None) -> Instance:
@@ -89,12 +81,9 @@ def load_instance(name: str, overrides: list[str] | None) -> Instance:
 
     instance = load(name)
     changes = dict(split_assignment("--set", text) for text in overrides or ())
-    try:
-        return instance.replace(
-            {key: text if key == "name" else parse_value(text) for key, text in changes.items()}
-        )
-    except InputError as error:
-        raise InputError(f"--set: {error}") from None
+    with naming("--set"):
+        values = {k: text if k == "name" else parse_value(text) for k, text in changes.items()}
+        return instance.replace(values)
 
 
 @contextmanager
@@ -147,12 +136,8 @@ def split_assignment(flag: str, text: str) -> tuple[str, str]:
 
 def parse_value(text: str) -> Any:
     """A value as TOML reads it, or else as a number or a bare word."""
-    try:
+    with suppress(tomllib.TOMLDecodeError), naming(f"{text:.20}…"):
         return parse_toml(f"value = {text}")["value"]
-    except InputError as error:
-        raise InputError(f"{text:.20}…: {error}") from None
-    except tomllib.TOMLDecodeError:
-        try:
-            return float(text)
-        except ValueError:
-            return text
+    with suppress(ValueError):
+        return float(text)
+    return text

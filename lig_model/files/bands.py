@@ -6,12 +6,12 @@ import unicodedata
 import numpy as np
 from numpy.typing import NDArray
 
+from lig_model.files.cells import as_text, says
 from lig_model.files.dates import DAY, HOUR, MINUTE, Integers
 from lig_model.files.options import SeriesOptions
 from lig_model.files.profile import clock
-from lig_model.files.sheets import as_text
 from lig_model.files.table import Table
-from lig_model.files.time_columns import has_dates, says, stated_interval
+from lig_model.files.time_columns import has_dates, stated_interval
 
 Band = tuple[int, int]  # its start and its end, in milliseconds from midnight
 
@@ -19,11 +19,14 @@ _CLOCK = re.compile(
     r"(?:次日)?(?P<hour>\d\d?)(?:[:.h时点]?(?P<minute>[0-5]\d)分?(?::(?P<second>[0-5]\d)[.0]*)?)?"
     r"(?:h|hrs?|hours|uhr|时|点)?(?:(?P<half>[ap])\.?m\.?)?"
 )
+_TWELVE_HOUR = re.compile(r"\s*([1-9]|1[0-2])(?!\d)")  # 4 or 4:30, but not 04:30 or 16:30
 _BETWEEN_BANDS = re.compile(r"\s*(?:[,;、/&+和及\n]|\b(?:and|und|et)\b)\s*|(?<=:\d\d) +(?=\d)")
 _WITHIN_BAND = re.compile(r"[-–—−~〜至到à]+|to|until|bis")
 _THE_REST = re.compile(r"(?i)(all )?(other|remaining)( times| hours)?|其[余他]时[段间]")
 _IN_FIGURES = (  # words for times of day, and the same in figures
     (r"all day|全天", "0-24"),
+    (r"点半", ":30"),
+    (r"(?<=\d)([ap])\b(?!\.m)", r"\1m"),
     (r"(12(:00)? ?)?midnight|(晚上|凌晨)12(点|:00)", "12am"),
     (r"(12(:00)? ?)?noon|上午12(点|:00)", "12pm"),
     (r"(?:凌晨|早上|上午)([\d:点时分]+)", r"\1am"),
@@ -53,6 +56,7 @@ def read_bands(
         return None
     rows = np.repeat(np.arange(len(table)), [len(bands) for bands in by_row])
     start, end = np.array([band for bands in by_row for band in bands]).reshape(-1, 2).T % DAY
+    start -= MINUTE * ((start % HOUR == MINUTE) & np.isin(start - MINUTE, end))  # 7:01, after 7:00
     end = _exclusive(table, start, end)
     length = (end - start - 1) % DAY + 1  # a band that ends where it starts lasts all day
     edges = np.unique([0, *start, *end, DAY]).astype(np.int64)
@@ -82,8 +86,11 @@ def bands_in(text: str) -> list[Band] | None:
         start, end = map(_time_of_day, ends)
         if start is None or end is None:
             return None
+        # Where one end alone has am or pm, the other is the nearest time with its number.
         if "m" in ends[1] and "m" not in ends[0] and HOUR <= start < 13 * HOUR:
-            start = end - (end - start - 1) % (12 * HOUR) - 1  # the 4 of "4-9 pm" is the last 4
+            start = end - (end - start - 1) % (12 * HOUR) - 1
+        elif "m" in ends[0] and "m" not in ends[1] and _TWELVE_HOUR.match(ends[1]):
+            end = start + (end - start - 1) % (12 * HOUR) + 1
         bands.append((start % DAY, end))
     return bands or None
 
@@ -120,27 +127,25 @@ def _from_ranges(table: Table, columns: list[int]) -> list[list[Band]] | None:
     """Each row's bands, from a column of ranges. The row for all other times has none."""
     found = {}
     for k in columns:
-        cells = [[] if _THE_REST.fullmatch(text) else bands_in(text) for text in _texts(table, k)]
-        if 2 * cells.count(None) <= len(cells) and any(cells):
+        texts = _texts(table, k)
+        cells = [[] if _THE_REST.fullmatch(text) else bands_in(text) for text in texts]
+        are_bands = any(cells) and 2 * cells.count(None) <= len(cells)
+        if are_bands or ([] in cells and re.search(r"(?i)\d(:\d|\s?[ap]\.?m|点)", str(texts))):
             found[k] = cells
-    if len(found) > 1:
-        names = ", ".join(repr(table.label(k)) for k in found)
-        raise table.error(f"any of {names} could hold the time. Name one with `time_column`.")
-    for k, cells in found.items():
-        why = "which is no band of the day. Write it like 23:00-7:00, or 7am-10am, 4pm-9pm."
-        table.refuse(np.array([bands is None for bands in cells]), k, why)
-        table.column(k)
-        return [bands or [] for bands in cells]
-    return None
+    if not found:
+        return None
+    column = table.only(list(found), "time", "time_column")
+    why = "which is no band of the day. Write it like 23:00-7:00, or 7am-10am, 4pm-9pm."
+    table.refuse(np.array([bands is None for bands in found[column]]), column, why)
+    table.column(column)
+    early = HOUR * says(table.header[column], {"ending", "he"})  # the hour ending 8 starts at 7:00
+    return [[(start - early, end) for start, end in bands or []] for bands in found[column]]
 
 
 def _from_edges(table: Table, columns: list[int], free: list[int]) -> list[list[Band]] | None:
     """Each row's band, from columns of starts and ends, or from a few uneven starts alone."""
-    clocks: dict[int, list[int]] = {}
-    for k in free:
-        times = [_time_of_day(_plain(text)) for text in _texts(table, k)]
-        if None not in times:
-            clocks[k] = [time or 0 for time in times]
+    read = {k: [_time_of_day(_plain(text)) for text in _texts(table, k)] for k in free}
+    clocks = {k: [time or 0 for time in times] for k, times in read.items() if None not in times}
     side = {k: stated_interval(table.header[k]) for k in clocks}
     firsts = [k for k in columns if side.get(k) == "start"]
     lasts = [k for k in clocks if side[k] == "end"]

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from lig_model.errors import InputError
+
 Integers = NDArray[np.int64]
 
 MINUTE = 60_000
@@ -36,10 +38,6 @@ _DATE_AND_HOUR = re.compile(r"(\d+[-/.]\d+[-/.]\d+)[ T]([01]?\d|2[0-4])\*?")
 _EXCEL_1970 = 25_569  # the serial day that a spreadsheet gives to 1970-01-01
 
 NUMBERED_HOUR = re.compile(r"(?i)(?:he?|hour)?\s*(\d{1,3})\s*(?:[abxh*]|\(.*\))?")  # 2, HE02, 02X
-
-
-class AmbiguousDate(ValueError):
-    """A date reads two ways, and nothing else in its column settles which."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +75,7 @@ def parse_dates(texts: Sequence[str], dayfirst: bool | None, american: bool) -> 
         if good[0] == good[1] == len(both) and len(differ):
             spans = np.ptp(both, axis=0)
             if not american or spans[1] < spans[0]:
-                raise AmbiguousDate(
+                raise InputError(
                     f"the date {texts[differ[0]]!r} is ambiguous: its day or its month may come "
                     "first. Say which with `dayfirst`."
                 )

@@ -4,40 +4,37 @@ import json
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from lig_model.checks import import_extra
-from lig_model.files.layers import Shapes
+from lig_model.files.layers import Layer, Shapes
+from lig_model.files.options import PlaceOptions
 from lig_model.files.output import Record
-from lig_model.files.table import Table
+from lig_model.files.places import located, open_places
+from lig_model.files.table import TableLike
 
 
-def outlines(table: Table, shapes: Shapes) -> Shapes:
-    """Each feature's polygons as one valid shape, whose rings turn as RFC 7946 asks."""
+def mend_outlines(layer: Layer) -> None:
+    """Make each feature's polygons one valid shape, whose rings turn as RFC 7946 asks."""
     shapely = import_extra("shapely", "geo")
-    found = np.empty(len(shapes), dtype=object)
+    layer.leave_out(pd.isna(layer.shapes), "has no geometry to use")
     mended = []
-    for k, shape in enumerate(shapes):
-        parts = _polygons(shape)
-        shape_given = bool(parts)
+    for number, shape in zip(layer.rows, layer.shapes, strict=True):
+        parts = given = _polygons(shape)
         if shape.geom_type == "GeometryCollection" or not shape.is_valid:
-            mended += [k] * (not all(shapely.is_valid(parts)))
+            mended += [number] * (not all(shapely.is_valid(parts)))
             parts = _polygons(shapely.union_all(shapely.make_valid(parts)))
             shape = parts[0] if len(parts) == 1 else shapely.MultiPolygon(parts)
-        if not parts and shape_given:
-            raise table.error(f"feature {table.row(k)} has '0' in area_km2. Mend or delete it.")
         if not parts:
-            raise table.error(
-                f"feature {table.row(k)} is not a well-formed Polygon or MultiPolygon. "
-                "Mend or delete it."
-            )
-        found[k] = shape
+            kind = "Polygon or MultiPolygon"
+            fault = "has '0' in area_km2" if given else f"is not a well-formed {kind}"
+            raise layer.error(f"feature {number} {fault}. Mend or delete it.")
+        layer.all_shapes[number - 1] = shape
+    layer.all_shapes = shapely.orient_polygons(layer.all_shapes)
     if mended:
-        first = table.row(mended[0])
-        table.note(
-            f"mended {len(mended)} outline(s) that cross themselves (first in feature {first})."
-        )
-    return np.asarray(shapely.orient_polygons(found))
+        first = f"first in feature {mended[0]}"
+        layer.note(f"mended {len(mended)} outline(s) that cross themselves ({first}).")
 
 
 def _polygons(shape: Any) -> list[Any]:
@@ -62,11 +59,17 @@ def as_geojson(shapes: Shapes) -> list[Record]:
     return [json.loads(text) for text in import_extra("shapely", "geo").to_geojson(shapes)]
 
 
-def count_points(
-    zones: Shapes, table: Table, longitude: NDArray[np.float64], latitude: NDArray[np.float64]
-) -> NDArray[np.intp]:
-    """How many of a table's stations lie in each zone."""
+def count_stations(
+    zones: Shapes, stations: TableLike, options: PlaceOptions
+) -> tuple[NDArray[np.intp], int]:
+    """How many stations lie in each zone, and in none. Those that share a name count once."""
     shapely = import_extra("shapely", "geo")
+    table = open_places(stations, options, text=[options.station_column])
+    if (column := table.named(options.station_column, "station_column")) is not None:
+        names = pd.Series(table.texts(column))
+        table.leave_out((names.duplicated() & (names != "")).to_numpy(), "repeats a station")
+    longitude, latitude = located(table, options).T
+    table.say_read(len(table))
     tree = shapely.STRtree(zones)
     station, zone = tree.query(shapely.points(longitude, latitude), "intersects")
     placed = np.unique(station)
@@ -84,4 +87,4 @@ def count_points(
     table.report_rows(np.setdiff1d(np.arange(len(table)), placed), "lies outside every zone")
     first = np.full(len(table), len(zones))
     np.minimum.at(first, station, zone)
-    return np.bincount(first[placed], minlength=len(zones))
+    return np.bincount(first[placed], minlength=len(zones)), len(table) - len(placed)

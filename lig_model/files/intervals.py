@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from lig_model.files.cells import says
 from lig_model.files.dates import DAY, HOUR, NUMBERED_HOUR, Integers, iso
 from lig_model.files.table import Table
-from lig_model.files.time_columns import HOUR_SPAN, says, stated_interval
+from lig_model.files.time_columns import HOUR_SPAN, stated_interval
 
 # Where a file has no time zone, a clock change of one of these explains a missing or double hour.
 USUAL_ZONES = ("America/New_York", "Europe/London", "Europe/Berlin", "Australia/Sydney")

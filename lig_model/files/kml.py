@@ -15,14 +15,14 @@ def as_geojson(path: Path, documents: list[bytes], wanted: str, chosen: str | No
     folders: dict[str, list[Record]] = {}
     try:
         for document in documents:
-            for folder in ElementTree.fromstring(decode(document, path).lstrip()).iter():
+            for folder in ElementTree.fromstring(decode(document).lstrip()).iter():
                 features = [_feature(mark, wanted) for mark in folder.iterfind("{*}Placemark")]
                 if any(feature["geometry"] for feature in features):
                     folders.setdefault(folder.findtext("{*}name", "(no name)"), []).extend(features)
     except (ElementTree.ParseError, ValueError, IndexError) as error:
-        raise InputError(f"{path}: this is not valid KML ({error}). Save it again.") from None
+        raise InputError(f"this is not valid KML ({error}). Save it again.") from None
     if not folders:
-        raise InputError(f"{path}: no placemark is a {wanted}. Give a map that has some.")
+        raise InputError(f"no placemark is a {wanted}. Give a map that has some.")
     used = [chosen] if chosen in folders else list(folders)
     if len(used) > 1:
         message = f"{path}: it joins the folders {', '.join(used)}. To use one, give `sheet`."

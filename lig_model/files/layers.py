@@ -13,8 +13,8 @@ import tempfile
 import warnings
 import zipfile
 from collections.abc import Callable
-from contextlib import closing, suppress
-from dataclasses import dataclass
+from contextlib import closing
+from itertools import count
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, Literal
 
@@ -24,10 +24,12 @@ from numpy.typing import NDArray
 
 from lig_model.checks import import_extra, suggest
 from lig_model.errors import InputError
-from lig_model.files.containers import ZIP_FAULTS, members, parse_json
+from lig_model.files import text
+from lig_model.files.containers import members
 from lig_model.files.kml import as_geojson
+from lig_model.files.options import TableOptions
 from lig_model.files.output import Record
-from lig_model.files.text import check_plain, detect_encoding, read_text
+from lig_model.files.table import Table
 
 SIZE_LIMIT = 2**30  # bytes; a city's outlines take a few MB
 _MAP_ENDINGS = (".geojson", ".topojson", ".shp", ".gpkg", ".kml", ".kmz")
@@ -37,6 +39,7 @@ _PARTS = {  # the endings of the files that make up one map
     ".kml": (".kml",),
 }
 _MARKS = {".shp": b"\x00\x00\x27\x0a", ".gpkg": b"SQLite format 3\x00"}
+_MALFORMED = (AttributeError, LookupError, TypeError, ValueError, OverflowError, RecursionError)
 _TOPOLOGY_KEYS = ("type", "transform", "objects", "arcs")
 _MAP_IN_JSON = re.compile(r'"type"\s*:\s*"(Feature(Collection)?|Topology)"|"features"\s*:\s*\[')
 
@@ -45,12 +48,25 @@ Wanted = Literal["Polygon", "Point"]
 Features = tuple[pd.DataFrame, Shapes, object]  # their properties, shapes and coordinate system
 
 
-@dataclass(frozen=True)
-class Layer:
-    name: str
-    properties: pd.DataFrame
-    shapes: Shapes
-    system: str = ""  # the coordinate system that the shapes were converted from
+class Layer(Table):
+    """The features in a map's only layer of the `wanted` shapes, or in the one that is named."""
+
+    def __init__(self, source: Any, wanted: Wanted, options: TableOptions) -> None:
+        shapely = import_extra("shapely", "geo")
+        name = "DataFrame" if isinstance(source, pd.DataFrame) else str(source)
+        with text.reading(name), tempfile.TemporaryDirectory() as folder:
+            properties, shapes, declared = _read(source, Path(folder), wanted, options.sheet)
+            shapes = shapely.force_2d(shapes)
+            shapes[shapely.is_empty(shapes)] = None
+            self.all_shapes, self.conversion = _in_degrees(shapes, declared)
+            corners, feature = shapely.get_coordinates(self.all_shapes, return_index=True)
+            check_degrees(corners, "feature", feature + 1)
+        super().__init__(properties, options, name=name, noun="feature")
+
+    @property
+    def shapes(self) -> Shapes:
+        """The shapes of the features that are left in the table."""
+        return np.asarray(self.all_shapes[self.rows - 1])
 
 
 def is_map(source: object) -> bool:
@@ -59,37 +75,16 @@ def is_map(source: object) -> bool:
         return getattr(source, "active_geometry_name", None) is not None
     path = Path(source)
     ending = path.suffix.lower()
-    if ending == ".json":
-        return bool(_MAP_IN_JSON.search(read_text(path, SIZE_LIMIT)))
-    if ending == ".zip" and zipfile.is_zipfile(path):
-        with suppress(*ZIP_FAULTS), zipfile.ZipFile(path) as archive:
-            return any(name.lower().endswith(tuple(_PARTS)) for name in members(archive))
-    return ending in (*_MAP_ENDINGS, ".zip")
+    with text.reading(path):
+        if ending == ".json":
+            return bool(_MAP_IN_JSON.search(text.decode(text.read_bytes(path, SIZE_LIMIT))))
+        if ending == ".zip":
+            with zipfile.ZipFile(path) as archive:
+                return any(name.lower().endswith(tuple(_PARTS)) for name in members(archive))
+    return ending in _MAP_ENDINGS
 
 
-def read_layer(source: Any, wanted: Wanted, layer: str | None) -> Layer:
-    """A map's only layer of the `wanted` shapes, or the one named."""
-    shapely = import_extra("shapely", "geo")
-    if isinstance(source, pd.DataFrame):
-        name = "DataFrame"
-        system = source.crs
-        properties = pd.DataFrame(source.drop(columns=source.active_geometry_name))
-        shapes = np.array(source.geometry.array, dtype=object)
-    else:
-        name = str(source)
-        with tempfile.TemporaryDirectory() as folder:
-            properties, shapes, system = _read_file(Path(source), Path(folder), wanted, layer)
-    shapes = shapely.force_2d(shapes)
-    shapes[shapely.is_empty(shapes)] = None
-    shapes, converted = _in_degrees(name, shapes, system)
-    corners, feature = shapely.get_coordinates(shapes, return_index=True)
-    check_degrees(name, corners, "feature", feature + 1)
-    return Layer(name, properties, shapes, converted)
-
-
-def check_degrees(
-    name: str, position: NDArray[np.float64], noun: str, numbers: NDArray[np.intp]
-) -> None:
+def check_degrees(position: NDArray[np.float64], noun: str, numbers: NDArray[np.intp]) -> None:
     """Refuse a longitude and latitude out of range. `numbers` are their rows' or features'."""
     outside = ~(abs(position) <= (180, 90)).all(axis=1)
     if not outside.any():
@@ -97,128 +92,119 @@ def check_degrees(
     x, y = position[outside][0]
     point = f"({x:g}, {y:g}) in {noun} {numbers[outside][0]}"
     if abs(x) <= 90 and abs(y) <= 180 and outside.mean() > 0.5:
-        raise InputError(f"{name}: {point} has longitude and latitude swapped. Swap them.")
+        raise InputError(f"{point} has longitude and latitude swapped. Swap them.")
     if outside.mean() <= 0.5 or abs(position).max(axis=0).min() <= 90:  # the rest are in degrees
         what = "longitude beyond ±180" if abs(x) > 180 else "latitude beyond ±90"
-        raise InputError(f"{name}: {point} has a {what}. Mend it.")
+        raise InputError(f"{point} has a {what}. Mend it.")
     raise InputError(
-        f"{name}: {point} is not in degrees, so the coordinates seem to be projected. Give a map "
+        f"{point} is not in degrees, so the coordinates seem to be projected. Give a map "
         "that declares its coordinate system, or convert them to degrees (EPSG:4326)."
     )
 
 
-def _in_degrees(name: str, shapes: Shapes, declared: object) -> tuple[Shapes, str]:
+def _in_degrees(shapes: Shapes, declared: object) -> tuple[Shapes, str]:
+    """The shapes, and the words for how they came to be in degrees."""
     shapely = import_extra("shapely", "geo")
     pyproj = import_extra("pyproj", "geo")
     if declared is None:
-        return shapes, ""
+        return shapes, "in degrees"
     try:
         system = pyproj.CRS.from_user_input(declared)
         if system.equals("EPSG:4326", ignore_axis_order=True) or "undefined" in system.name.lower():
-            return shapes, ""
+            return shapes, "in degrees"
         convert = pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True).transform
     except pyproj.exceptions.ProjError:
         raise InputError(
-            f"{name}: its coordinate system, {declared!s:.80}, cannot be converted to longitude "
+            f"its coordinate system, {declared!s:.80}, cannot be converted to longitude "
             "and latitude. Declare one with an EPSG code."
         ) from None
     corners = abs(shapely.get_coordinates(shapes))
     if system.is_projected and len(corners) and (corners <= (180, 90)).all():
         raise InputError(
-            f"{name}: it declares {system.name}, but its coordinates look like degrees. "
+            f"it declares {system.name}, but its coordinates look like degrees. "
             "Declare EPSG:4326 if they are."
         )
-    return shapely.transform(shapes, convert, interleaved=False), system.name
+    return shapely.transform(shapes, convert, interleaved=False), f"converted from {system.name}"
 
 
-def _read_file(path: Path, folder: Path, wanted: Wanted, layer: str | None) -> Features:
+def _read(source: Any, folder: Path, wanted: Wanted, layer: str | None) -> Features:
     """Private copies go in `folder`."""
+    if isinstance(source, pd.DataFrame):
+        properties = pd.DataFrame(source.drop(columns=source.active_geometry_name))
+        return properties, np.array(source.geometry.array, dtype=object), source.crs
+    path = Path(source)
     if not path.suffix.lower().endswith("json"):
         copies = _private_copies(path, folder)
         if kml := [copy.read_bytes() for copy in copies.values() if copy.suffix == ".kml"]:
-            return _read_geojson(path, as_geojson(path, kml, wanted, layer))
-        return _read_by_gdal(str(path), copies, wanted, layer)
-    content = parse_json(path, read_text(path, SIZE_LIMIT))
+            return _read_geojson(as_geojson(path, kml, wanted, layer))
+        return _read_by_gdal(copies, wanted, layer)
+    content = text.parse_json(text.read_bytes(path, SIZE_LIMIT))
     content = content if isinstance(content, dict) else {}
     if content.get("type") != "Topology":
-        return _read_geojson(path, content)
-    check_plain(content, f"{path}: its content", largest=10**300)
+        return _read_geojson(content)
+    text.check_plain(content, "its content", largest=10**300)
     copy = folder / "0.topojson"
     copy.write_text(json.dumps({key: content[key] for key in _TOPOLOGY_KEYS if key in content}))
-    properties, shapes, _ = _read_by_gdal(str(path), {path.stem: copy}, wanted, layer)
+    properties, shapes, _ = _read_by_gdal({path.stem: copy}, wanted, layer)
     filled = (properties.notna() & (properties != "")).any()  # GDAL adds an id, which may be empty
-    return properties.loc[:, filled], shapes, _declared_system(path, content)
+    return properties.loc[:, filled], shapes, _declared_system(content)
 
 
-def _read_geojson(path: Path, content: Record) -> Features:
+def _read_geojson(content: Record) -> Features:
     if str(content.get("geometryType")).startswith("esri"):
-        raise InputError(f"{path}: this is Esri's own JSON. Ask ArcGIS for GeoJSON (f=geojson).")
+        raise InputError("this is Esri's own JSON. Ask ArcGIS for GeoJSON (f=geojson).")
     features = [content] if content.get("type") == "Feature" else content.get("features")
     if not (features and isinstance(features, list)):
-        raise InputError(f"{path}: it has no features. Give a GeoJSON FeatureCollection.")
-    shapes = np.empty(len(features), dtype=object)
-    rows = []
-    for k, feature in enumerate(features):
-        shapes[k], row = _feature(f"{path}: feature {k + 1}", feature)
-        rows.append(row)
-    table = pd.DataFrame(rows, index=range(len(rows)), dtype=object)
-    return table, shapes, _declared_system(path, content)
+        raise InputError("it has no features. Give a GeoJSON FeatureCollection.")
+    shapes, rows = zip(*map(_feature, features, count(1)), strict=True)
+    table = pd.DataFrame(list(rows), index=range(len(rows)), dtype=object)
+    return table, np.fromiter(shapes, dtype=object), _declared_system(content)
 
 
-def _declared_system(path: Path, content: Record) -> str | None:
+def _declared_system(content: Record) -> str | None:
     declared = content.get("crs")
-    check_plain(declared, f"{path}: its crs")
+    text.check_plain(declared, "its crs")
     if isinstance(declared, dict) and isinstance(said := declared.get("properties"), dict):
         declared = said.get("name") or f"EPSG:{said.get('code')}"
     return None if declared is None else str(declared)
 
 
-def _feature(place: str, feature: Any) -> tuple[Any, Record]:
+def _feature(feature: Any, number: int) -> tuple[Any, Record]:
     shapely = import_extra("shapely", "geo")
     try:
         row = ({"id": feature["id"]} if "id" in feature else {}) | (feature.get("properties") or {})
         geometry = feature["geometry"]
         with np.errstate(invalid="ignore"):
             shape = None if geometry is None else shapely.geometry.shape(geometry)
-    except (
-        *(AttributeError, LookupError, TypeError, ValueError, OverflowError, RecursionError),
-        shapely.errors.ShapelyError,
-    ):
-        raise InputError(
-            f"{place} is not a well-formed Polygon, MultiPolygon or Point. Mend or delete it."
-        ) from None
-    check_plain(row, place, largest=10**300)
+    except (*_MALFORMED, shapely.errors.ShapelyError):
+        what = "a well-formed Polygon, MultiPolygon or Point"
+        raise InputError(f"feature {number} is not {what}. Mend or delete it.") from None
+    text.check_plain(row, f"feature {number}", largest=10**300)
     return shape, {k: str(v) if isinstance(v, dict | list) else v for k, v in row.items()}
 
 
 def _private_copies(path: Path, folder: Path) -> dict[str, Path]:
     """Each shapefile, GeoPackage or KML file at `path`, by its name, copied under a plain one."""
-    try:
-        if path.suffix.lower() not in (".zip", ".kmz"):
-            if not path.is_file():
-                raise InputError(f"{path}: no such file. Check the path.")
-            files = {p.name: p for p in path.parent.iterdir() if p.stem == path.stem}
-            sizes = {name: file.stat().st_size for name, file in files.items()}
-            return _copy(path, [path.name], sizes, lambda name: files[name].open("rb"), folder)
-        with zipfile.ZipFile(path) as archive:
-            sizes = members(archive)
-            maps = [name for name in sizes if PurePosixPath(name).suffix.lower() in _PARTS]
-            maps = [name for name in maps if not name.lower().endswith(".kml")] or maps
-            if not maps:
-                raise InputError(f"{path}: it holds no shapefile, GeoPackage or KML. Unpack it.")
-            return _copy(path, maps, sizes, archive.open, folder)
-    except FileNotFoundError:
-        raise InputError(f"{path}: no such file. Check the path.") from None
-    except (*ZIP_FAULTS, sqlite3.Error) as error:
-        raise InputError(f"{path}: cannot read it ({error}). Save it again.") from None
+    if path.suffix.lower() not in (".zip", ".kmz"):
+        if not path.is_file():
+            raise FileNotFoundError
+        files = {p.name: p for p in path.parent.iterdir() if p.stem == path.stem}
+        # SQLite keeps the latest edits beside the real file, and not beside a link to it.
+        if (edits := Path(f"{path.resolve()}-wal")).is_file():
+            files[f"{path.name}-wal"] = edits
+        sizes = {name: file.stat().st_size for name, file in files.items()}
+        return _copy([path.name], sizes, lambda name: files[name].open("rb"), folder)
+    with zipfile.ZipFile(path) as archive:
+        sizes = members(archive)
+        maps = [name for name in sizes if PurePosixPath(name).suffix.lower() in _PARTS]
+        maps = [name for name in maps if not name.lower().endswith(".kml")] or maps
+        if not maps:
+            raise InputError("it holds no shapefile, GeoPackage or KML. Unpack it.")
+        return _copy(maps, sizes, archive.open, folder)
 
 
 def _copy(
-    path: Path,
-    maps: list[str],
-    sizes: dict[str, int],
-    opened: Callable[[str], IO[bytes]],
-    folder: Path,
+    maps: list[str], sizes: dict[str, int], opened: Callable[[str], IO[bytes]], folder: Path
 ) -> dict[str, Path]:
     copies = {}
     total = 0
@@ -228,16 +214,16 @@ def _copy(
         for part in _PARTS[ending]:
             if (name := lower.get(str(main.with_suffix(part)).lower())) is None:
                 if part in (".shx", ".dbf"):
-                    raise InputError(f"{path}: {main.stem}{part} is missing. Put it beside it.")
+                    raise InputError(f"{main.stem}{part} is missing. Put it beside it.")
                 continue
-            if (total := total + sizes[name]) > SIZE_LIMIT:
-                raise InputError(f"{path}: it is over the limit of 1,024 MB. Simplify or split it.")
+            total += sizes[name]
+            text.check_size(total, SIZE_LIMIT, "it")
             with opened(name) as original, (folder / f"{k}{part}").open("wb") as copy:
                 shutil.copyfileobj(original, copy)
         copies[main.stem if main.stem not in copies else str(main)] = folder / f"{k}{ending}"
         if ending in _MARKS and not _prepare(folder / f"{k}{ending}"):
             kind = "shapefile" if ending == ".shp" else "GeoPackage"
-            raise InputError(f"{path}: {main.name} is not a {kind}. Save it as one.")
+            raise InputError(f"{main.name} is not a {kind}. Save it as one.")
     return copies
 
 
@@ -255,9 +241,7 @@ def _prepare(copy: Path) -> bool:
     return bool(application.to_bytes(4, signed=True).startswith(b"GP"))
 
 
-def _read_by_gdal(
-    name: str, copies: dict[str, Path], wanted: Wanted, chosen: str | None
-) -> Features:
+def _read_by_gdal(copies: dict[str, Path], wanted: Wanted, chosen: str | None) -> Features:
     shapely = import_extra("shapely", "geo")
     pyogrio = import_extra("pyogrio", "geo")
     try:
@@ -270,7 +254,7 @@ def _read_by_gdal(
                 if kind is not None
             }
             kinds = {layer: kind for layer, (_, _, kind) in layers.items()}
-            file, own, _ = layers[_choose(name, kinds, wanted, chosen)]
+            file, own, _ = layers[_choose(kinds, wanted, chosen)]
             meta, _, shapes, columns = pyogrio.raw.read(
                 file, layer=own, encoding=_encoding(file), datetime_as_string=True
             )
@@ -279,19 +263,19 @@ def _read_by_gdal(
         return properties, shapely.from_wkb(shapes, on_invalid="fix"), meta["crs"]
     except (RuntimeError, UnicodeError, LookupError, shapely.errors.ShapelyError) as error:
         why = str(error).replace(str(next(iter(copies.values())).parent), "")
-        raise InputError(f"{name}: cannot read the map ({why:.200}). Save it again.") from None
+        raise InputError(f"cannot read the map ({why:.200}). Save it again.") from None
 
 
-def _choose(name: str, kinds: dict[str, str], wanted: Wanted, chosen: str | None) -> str:
+def _choose(kinds: dict[str, str], wanted: Wanted, chosen: str | None) -> str:
     if not kinds:
-        raise InputError(f"{name}: it has no layer with shapes. Give a map.")
+        raise InputError("it has no layer with shapes. Give a map.")
     likely = [layer for layer, kind in kinds.items() if wanted in kind] or list(kinds)
     if chosen in kinds and (wanted == "Polygon" or "Polygon" not in kinds[chosen]):
         return chosen
     if chosen is not None and (len(likely) > 1 or (wanted == "Polygon" and len(kinds) > 1)):
-        raise InputError(f"{name}: there is no layer {chosen!r}. {suggest(chosen, kinds)}")
+        raise InputError(f"there is no layer {chosen!r}. {suggest(chosen, kinds)}")
     if len(likely) > 1:
-        raise InputError(f"{name}: choose one of its layers with `sheet`: {', '.join(likely)}.")
+        raise InputError(f"choose one of its layers with `sheet`: {', '.join(likely)}.")
     return likely[0]
 
 
@@ -301,5 +285,5 @@ def _encoding(file: Path) -> str | None:
         return None
     with file.with_suffix(".dbf").open("rb") as table:
         data = table.read(2**22)
-    text = data[int.from_bytes(data[8:10], "little") :].replace(b"\0", b" ").rsplit(b" ", 1)[0]
-    return None if text.isascii() or data[29] not in (0, 0x57) else detect_encoding(text)
+    cells = data[int.from_bytes(data[8:10], "little") :].replace(b"\0", b" ").rsplit(b" ", 1)[0]
+    return None if cells.isascii() or data[29] not in (0, 0x57) else text.detect_encoding(cells)

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from lig_model.files.cells import as_text
 from lig_model.files.dates import DAY, HOUR, Integers
 from lig_model.files.series import Floats, list_days
-from lig_model.files.sheets import as_text
 from lig_model.files.table import Table
 from lig_model.files.times import Times
 
@@ -51,7 +51,7 @@ def without_repeats(
     clashing = frame[frame.duplicated(_INSTANT, keep=False)]
     if len(clashing):
         a, b = clashing["value"].iloc[:2]
-        first, second = (table.row(k) for k in clashing["row"].iloc[:2])
+        first, second = table.rows[clashing["row"].iloc[:2]]
         when = pd.Timestamp(clashing["local"].iloc[0], unit="ms")
         raise table.error(
             f"rows {first} and {second} give two different {what}s, {a:g} and {b:g}, for "

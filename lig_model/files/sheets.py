@@ -1,10 +1,8 @@
 """A file's grid of cells, with its header row: from CSV, a workbook, JSON or an archive."""
 
 import csv
-import datetime as dt
 import io
 import re
-import unicodedata
 import warnings
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -15,7 +13,7 @@ import pandas as pd
 
 from lig_model.errors import InputError
 from lig_model.files import containers, workbooks
-from lig_model.files.numbers import THOUSANDS_OR_DECIMAL, decimal_marks, is_number
+from lig_model.files.cells import as_text, decimal_marks, is_number, is_unclear, key_of
 from lig_model.files.options import TableOptions
 from lig_model.files.text import decode, read_bytes
 
@@ -26,23 +24,18 @@ _BLOCK = 2**18  # bytes read at a time, which hold those rows in any but the wid
 Keys = Collection[str]  # columns' names, as `key_of` gives them
 
 
-@dataclass
+@dataclass(eq=False)
 class Sheet:
     """Cells by column position, indexed by their row number in the file."""
 
     header: list[str]
     cells: pd.DataFrame
-    name: str | None = None
+    sheet: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
     title: str = ""  # the text above the header
     hides_errors: bool = False  # whether the format gives a cell such as #N/A as an empty one
-
-
-def key_of(name: object) -> str:
-    """A column's name without its case, spacing, punctuation or a unit in brackets."""
-    bare = re.sub(r"[(\[].*?[)\]]", "", unicodedata.normalize("NFKC", str(name)).lower())
-    return re.sub(r"[\W_]", "", bare)
+    merged: workbooks.Merged = ()
 
 
 def read_sheet(
@@ -50,62 +43,62 @@ def read_sheet(
 ) -> Sheet:
     """Read a file. `known` keys mark the header row, and columns keyed in `text` stay text."""
     sheet = options.sheet
-    is_json = path.suffix.lower().endswith("json")
+    is_json = "json" in path.suffix.lower()
     is_zip = path.suffix.lower() == ".zip"
     if sheet is None and not (is_json or is_zip) and (head := _head_if_plain(path)):
-        return _read_csv(path, head, path.resolve(), known, text, options.decimal)
+        return _read_csv(head, path.resolve(), known, text, options.decimal)
     data = read_bytes(path, TEXT_LIMIT)
     if is_zip:
-        data = containers.unzipped(path, data, sheet, usual_sheet, TEXT_LIMIT)
+        data = containers.unzipped(data, sheet, usual_sheet, TEXT_LIMIT)
         is_json = bool(re.match(rb"\s*(\[\s*)?\{", data))
         sheet = None
     if data.startswith(workbooks.MARKS):
-        return _read_workbook(path, data, known, sheet, usual_sheet)
+        return _read_workbook(data, known, sheet, usual_sheet)
+    if path.suffix.lower() in (".jsonl", ".ndjson"):  # an object on each line
+        data = b"[%b]" % b",".join(filter(bytes.strip, decode(data).encode().splitlines()))
     if is_json:
-        key, frame = containers.json_table(path, decode(data, path), sheet)
+        key, frame = containers.json_table(data, sheet)
         cells = frame.set_axis(range(frame.shape[1]), axis=1).set_axis(frame.index + 1)
         return Sheet(list(frame.columns), cells, key)
     if sheet is not None:
-        raise InputError(f"{path}: this is no workbook, so it has no sheets. Leave out `sheet`.")
-    data = decode(data, path).replace("\r\n", "\n").replace("\r", "\n").encode()
-    return _read_csv(path, data[:_BLOCK], io.BytesIO(data), known, text, options.decimal)
+        raise InputError("this is no workbook, so it has no sheets. Leave out `sheet`.")
+    data = decode(data).encode()
+    return _read_csv(data[:_BLOCK], io.BytesIO(data), known, text, options.decimal)
 
 
 def _head_if_plain(path: Path) -> bytes | None:
     """The start of a file that is all ASCII lines, which pandas reads fastest by its path."""
-    try:
-        if not path.is_file() or path.stat().st_size > TEXT_LIMIT:
-            return None
-        with path.open("rb") as file:
-            head = block = file.read(_BLOCK)
-            while block and block.isascii() and b"\0" not in block:
-                block = file.read(_BLOCK)
-    except OSError:
+    if not path.is_file() or path.stat().st_size > TEXT_LIMIT:
         return None
+    with path.open("rb") as file:
+        head = block = file.read(_BLOCK)
+        while block and block.isascii() and b"\0" not in block:
+            block = file.read(_BLOCK)
     if bytes(8) in head and not head.startswith(workbooks.MARKS):
-        raise InputError(f"{path}: this is not text, nor a workbook. Save it as CSV or xlsx.")
+        raise InputError("this is not text, nor a workbook. Save it as CSV or xlsx.")
     return head if not block and b"\n" in head else None
 
 
 def _read_csv(
-    path: Path, start: bytes, whole: Path | io.BytesIO, known: Keys, text: Keys, decimal: str | None
+    start: bytes, whole: Path | io.BytesIO, known: Keys, text: Keys, decimal: str | None
 ) -> Sheet:
     head = [line.decode(errors="ignore") for line in start.splitlines(keepends=True)[:_HEAD_ROWS]]
     try:
         delimiter = max(",;\t|", key=lambda mark: _fit(head, mark))
         rows = list(csv.reader(head, delimiter=delimiter, skipinitialspace=True))
     except csv.Error as error:
-        raise InputError(f"{path}: this is not a CSV table ({error}). Save it as CSV.") from None
-    top = _header_row(path, rows, known)
+        raise InputError(f"this is not a CSV table ({error}). Save it as CSV.") from None
+    top = _header_row(rows, known)
     header = [name.strip() for name in rows[top]]
-    unclear = False  # with semicolons, a point often groups thousands
+    unclear = False
     if decimal is None and delimiter != ",":
         seen = [cell.strip() for row in rows[top + 1 :] for cell in row[:12]]
         marks = decimal_marks(seen)
-        unclear = delimiter == ";" and not marks and any(map(THOUSANDS_OR_DECIMAL.fullmatch, seen))
+        unclear = not marks and any(is_unclear(cell, delimiter) for cell in seen if "." in cell)
         decimal = marks.pop() if len(marks) == 1 else None
 
     width = max(map(len, rows[top:]))
+    as_written = [k for k, name in enumerate(header) if key_of(name) in text or unclear]
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
@@ -117,9 +110,7 @@ def _read_csv(
                 header=None,
                 names=range(width),
                 decimal=decimal if decimal and delimiter != "," else ".",
-                dtype={
-                    k: object for k, name in enumerate(header) if key_of(name) in text or unclear
-                },
+                dtype=dict.fromkeys(as_written, object),
                 keep_default_na=False,
                 na_values=[""],
                 skip_blank_lines=False,
@@ -131,13 +122,13 @@ def _read_csv(
         found = re.search(r"(?:line|row) (\d+)", str(error))
         place = f"row {found[1]}" if found else "a row"
         raise InputError(
-            f"{path}: {place} has more cells than the header, or an open quote. Mend it."
+            f"{place} has more cells than the header, or an open quote. Mend it."
         ) from None
     cells.index = pd.RangeIndex(top + 2, top + 2 + len(cells))
     spilled = cells.iloc[:, len(header) :].notna().any(axis=1)
     if spilled.any():
         raise InputError(
-            f"{path}: row {spilled.idxmax()} has more cells than the header. "
+            f"row {spilled.idxmax()} has more cells than the header. "
             f"Put quotes around a value that holds {delimiter!r}."
         )
     title = " ".join(cell for row in rows[:top] for cell in row)
@@ -151,11 +142,11 @@ def _fit(lines: list[str], delimiter: str) -> tuple[int, bool, int]:
     return count, delimiter != ",", width
 
 
-def _header_row(path: Path, rows: Sequence[Sequence[str]], known: Keys) -> int:
+def _header_row(rows: Sequence[Sequence[str]], known: Keys) -> int:
     """The row with the most known names; lacking one, the row above where the data starts."""
     filled = [(k, cells) for k, row in enumerate(rows) if (cells := [c for c in row if c.strip()])]
     if not filled:
-        raise InputError(f"{path}: the file is empty. Give a table with a header row.")
+        raise InputError("the file is empty. Give a table with a header row.")
     names = [[c for c in cells if not c[-1].isdigit() or c[0].isalpha()] for _, cells in filled]
     hits = [sum(key_of(name) in known for name in row) for row in names]
     hits = [count * (len(cells) > 1) for count, (_, cells) in zip(hits, filled, strict=True)]
@@ -170,33 +161,16 @@ def _header_row(path: Path, rows: Sequence[Sequence[str]], known: Keys) -> int:
     return filled[0][0]
 
 
-def _read_workbook(
-    path: Path, data: bytes, known: Keys, sheet: str | None, usual: str | None
-) -> Sheet:
+def _read_workbook(data: bytes, known: Keys, sheet: str | None, usual: str | None) -> Sheet:
     def is_likely(head: workbooks.Rows) -> bool:
         return any(key_of(cell) in known for row in head for cell in row)
 
-    name, rows = workbooks.read_rows(path, data, sheet, usual, is_likely)
-    top = _header_row(path, [list(map(as_text, row)) for row in rows[:_HEAD_ROWS]], known)
+    name, rows, merged = workbooks.read_rows(data, sheet, usual, is_likely)
+    top = _header_row([list(map(as_text, row)) for row in rows[:_HEAD_ROWS]], known)
     header = [as_text(cell).strip() for cell in rows[top]]
     cells = pd.DataFrame(rows[top + 1 :], columns=range(len(header)), dtype=object)
     cells.index = pd.RangeIndex(top + 2, len(rows) + 1)
-    return Sheet(
-        header,
-        cells.mask(cells == "").infer_objects(),
-        name,
-        title=" ".join(as_text(cell) for row in rows[:top] for cell in row),
-        hides_errors=not data.startswith(b"PK") or b"xl/workbook.bin" in data,  # xls and xlsb
-    )
-
-
-def as_text(cell: object) -> str:
-    """A cell as the text that a person would type for it."""
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
-    if isinstance(cell, dt.datetime) and cell.year <= 1904:  # how a workbook may hold 24:00
-        return f"{24 + cell.hour}:{cell:%M:%S}"
-    if isinstance(cell, dt.timedelta):
-        minutes, seconds = divmod(cell.total_seconds(), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
-    return str(cell)
+    cells = cells.mask(cells == "").infer_objects()
+    title = " ".join(as_text(cell) for row in rows[:top] for cell in row)
+    is_binary = not data.startswith(b"PK") or b"xl/workbook.bin" in data  # xls or xlsb
+    return Sheet(header, cells, name, title=title, hides_errors=is_binary, merged=merged)

@@ -6,9 +6,9 @@ import os
 import re
 import unicodedata
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Sequence
 from fnmatch import fnmatchcase
+from itertools import compress
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -17,15 +17,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lig_model.errors import DataWarning, InputError
-from lig_model.files.numbers import (
-    MISSING,
-    THOUSANDS_OR_DECIMAL,
-    decimal_marks,
-    is_number,
-    parse_number,
-)
+from lig_model.files.cells import as_text, decimal_marks, is_number, is_unclear, key_of, number_in
 from lig_model.files.options import SharedWhere, TableOptions, conditions
-from lig_model.files.sheets import Sheet, as_text, key_of, read_sheet
+from lig_model.files.sheets import Sheet, read_sheet
+from lig_model.files.summary import counted
+from lig_model.files.text import reading
 from lig_model.files.units import is_unit, price_unit, trip_unit
 
 TableLike: TypeAlias = pd.DataFrame | str | os.PathLike[str]
@@ -37,10 +33,11 @@ _ERROR_CELL = re.compile(r"#(N/[ABD]|NV|[^\W\d][\w/]*[!?]|[¡¿].*[!?]|#+)|Err:\
 _WITH_UNIT = re.compile(r"^(\D{0,2}[\d.,]+)\s*(\D+)$")
 
 
-class Table:
+class Table(Sheet):
     """A table from a path or a DataFrame. Columns go by position, and errors name their row.
 
-    `known` names mark the header row. Columns named in `text` keep their exact spelling.
+    `known` names mark the header row. Columns named in `text` keep their exact spelling. With
+    `fill_merged`, a cell that a workbook merges down several rows holds in each of them.
     """
 
     def __init__(
@@ -52,6 +49,7 @@ class Table:
         usual_sheet: str | None = None,
         name: str = "DataFrame",
         noun: str = "row",
+        fill_merged: bool = False,
     ) -> None:
         picks = conditions(options.where)
         if isinstance(source, pd.DataFrame | pd.Series):
@@ -61,20 +59,18 @@ class Table:
             self.name = str(source)
             known_keys = {key_of(name) for name in (*known, *picks) if name}
             text_keys = {key_of(name) for name in (*text, *picks) if name is not None}
-            found = read_sheet(Path(source), known_keys, text_keys, options, usual_sheet)
+            with reading(source):
+                found = read_sheet(Path(source), known_keys, text_keys, options, usual_sheet)
         else:
             raise InputError(f"A table is a path or a DataFrame, not a {type(source).__name__}.")
-        self.header = found.header
-        self.sheet = found.name
-        self.delimiter = found.delimiter
-        self._cells = found.cells
-        self._decimal = options.decimal or found.decimal
-        self._hides_errors = found.hides_errors
-        self.title = found.title
-        self.used: list[str] = []
+        super().__init__(**vars(found))
+        self.decimal = options.decimal or self.decimal
+        for (top, column), (bottom, _) in self.merged if fill_merged else ():
+            if top + 1 in self.cells.index and column in self.cells:
+                self.cells.loc[top + 1 : bottom + 1, column] = self.cells.at[top + 1, column]
         self.notes: list[str] = []
         self.left_out = 0
-        self.taken: set[int] = set()
+        self.taken: list[int] = []  # the columns that were read, in order
         self.picked: list[str] = []
         self.details: list[str] = []  # for the line on how it was read
         self._noun = noun
@@ -88,10 +84,10 @@ class Table:
                 if self.find([heading]) is None:
                     continue
                 options.where.heeded.add(heading)
-            self.pick(self.require("", (), heading, "Name one of them in `where`."), values)
+            self.pick(self.require("", (), heading, "where"), values)
 
     def __len__(self) -> int:
-        return len(self._cells)
+        return len(self.cells)
 
     def find(self, names: Iterable[str]) -> int | None:
         """The column that has the first of these names, in any case or spacing."""
@@ -105,6 +101,10 @@ class Table:
                 return found[0]
         return None
 
+    @property
+    def used(self) -> list[str]:
+        return list(dict.fromkeys(self.header[k] for k in self.taken))
+
     def unused(self) -> list[int]:
         return [k for k in range(len(self.header)) if k not in self.taken]
 
@@ -112,64 +112,76 @@ class Table:
         """A column's name, or "column 3" if it has none. `find` takes either."""
         return self.header[column] or f"column {column + 1}"
 
-    def require(self, what: str, names: Collection[str], chosen: str | None, fix: str) -> int:
-        """The `chosen` column, or else one with a usual name; else an error that ends in `fix`."""
-        column = self.find(names if chosen is None else [chosen])
-        if column is None:
-            missing = f"no {what} column" if chosen is None else f"no column {chosen!r}"
-            listed = ", ".join(name for name in self.header[:30] if name)
-            raise self.error(f"it has {missing}. Its columns are: {listed}. {fix}")
+    def require(
+        self,
+        what: str,
+        names: Collection[str],
+        chosen: str | None,
+        option: str,
+        other_fix: str = "",
+    ) -> int:
+        """The column that was `chosen` with an `option`, or else one that has a usual name."""
+        if (column := self.find(names if chosen is None else [chosen])) is None:
+            missing = f"{what} column" if chosen is None else f"column {chosen!r}"
+            raise self.lacks(missing, f"Name the one to use with `{option}`{other_fix}.")
         return column
+
+    def named(self, chosen: str | None, option: str) -> int | None:
+        """The column that was `chosen` with an `option`, if any was."""
+        return None if chosen is None else self.require("", (), chosen, option)
+
+    def only(self, found: Sequence[int], what: str, option: str) -> int:
+        """The one column that was `found` to hold something. If several were, ask which."""
+        if len(found) > 1:
+            names = ", ".join(repr(self.label(k)) for k in found)
+            raise self.error(f"any of {names} could hold the {what}. Name one with `{option}`.")
+        return found[0] if found else self.require(what, (), None, option)
+
+    def lacks(self, missing: str, fix: str) -> InputError:
+        listed = ", ".join(name for name in self.header[:30] if name)
+        return self.error(f"it has no {missing}. Its columns are: {listed}. {fix}")
 
     def column(self, column: int) -> pd.Series:
         """A column's cells as they are."""
-        if self.header[column] not in self.used:
-            self.used.append(self.header[column])
-        if self._hides_errors and column not in self.taken and self.peek(column).hasnans:
-            self.note(
-                f"the empty cells in {self.label(column)} may be errors such as #N/A, which cannot "
-                "be told apart in this format. Save it as xlsx."
-            )
-        self.taken.add(column)
+        if column not in self.taken:
+            self.taken.append(column)
+            if self.hides_errors and self.peek(column).hasnans:
+                self.note(
+                    f"the empty cells in {self.label(column)} may be errors such as #N/A, which "
+                    "cannot be told apart in this format. Save it as xlsx."
+                )
         return self.peek(column)
-
-    @contextmanager
-    def trying(self) -> Iterator[None]:
-        """Columns that are read in this block do not count as used."""
-        before = self.used.copy(), self.taken.copy()
-        yield
-        self.used, self.taken = before
 
     def stack(self, columns: Sequence[int], key: str, value: str) -> None:
         """Give each cell of these columns a row, with its header as `key` and itself as `value`."""
         kept = [k for k in range(len(self.header)) if k not in columns]
-        cells = self._cells.iloc[np.tile(np.arange(len(self)), len(columns)), kept]
+        cells = self.cells.iloc[np.tile(np.arange(len(self)), len(columns)), kept]
         headers = np.array([self.header[k] for k in columns], dtype=object)
         values = pd.concat([self.peek(k) for k in columns]).to_numpy()
         cells = cells.assign(key=headers.repeat(len(self)), value=values)
         self.header = [*(self.header[k] for k in kept), key, value]
         self.units = [*(self.units[k] for k in kept), "", self.units[columns[0]]]
-        self._cells = cells.set_axis(range(len(self.header)), axis=1)
+        self.cells = cells.set_axis(range(len(self.header)), axis=1)
 
     def take_unit_in_cells(self, column: int) -> None:
         """Where every cell is a number and one unit, as in "10p/kWh", make that the column's."""
         cells = self.peek(column)
         first = _WITH_UNIT.fullmatch(str(cells.iloc[0]).strip())
-        if first and (price_unit(first[2]).kilowatts or trip_unit(first[2])):
+        if first and (price_unit(first[2]).kilowatts or trip_unit(first[2]) or first[2] == "¢"):
             texts = cells.dropna().astype(str).str.strip()
             if (texts.str.extract(_WITH_UNIT)[1] == first[2]).all():
-                self._cells.isetitem(column, cells.str.strip().str.removesuffix(first[2]))
+                self.cells.isetitem(column, cells.str.strip().str.removesuffix(first[2]))
                 self.units[column] = first[2]
 
     def add_column(self, name: str, value: str) -> None:
         """Add a column that has one value in every row."""
-        self._cells.insert(len(self.header), len(self.header), value)
+        self.cells.insert(len(self.header), len(self.header), value)
         self.header.append(name)
         self.units.append("")
 
     def peek(self, column: int) -> pd.Series:
         """A column's cells, without counting it as used."""
-        return self._cells.iloc[:, column]
+        return self.cells.iloc[:, column]
 
     def pick(self, column: int, values: Iterable[object]) -> None:
         """Keep the rows that have one of these values: as text, in any case, or as a number.
@@ -183,12 +195,10 @@ class Table:
         wanted = list(map(_trimmed, values))
         for value in wanted:
             if not (same := _matching(texts, value)).any():
-                raise self.error(
-                    f"no row has {value!r} in {self.label(column)}. "
-                    f"Give `where` one of: {self.values_of(column)}."
-                )
+                fix = f"Give `where` one of: {self.values_of(column)}."
+                raise self.error(f"no row has {value!r} in {self.label(column)}. {fix}")
             keep |= same
-        self._cells = self._cells[keep[codes]]
+        self.cells = self.cells[keep[codes]]
         self.picked.append(f"{self.label(column)}={' or '.join(wanted)}")
 
     def values_of(self, column: int) -> str:
@@ -198,22 +208,17 @@ class Table:
 
     def say_read(self, rows: int, *details: str) -> None:
         """Log one line on how the file was read."""
+        columns = first_few([name or "(no name)" for name in self.used], 6)
+        parts = [self.sheet and f"sheet {self.sheet}", columns and f"columns {columns}"]
+        picked = f" where {' and '.join(self.picked)}" if self.picked else ""
+        parts += [*self.details, *details, counted(rows, self._noun) + picked]
         if self.name != "DataFrame":
-            columns = first_few([name or "(no name)" for name in self.used], 6)
-            parts = (
-                self.sheet and f"sheet {self.sheet}",
-                columns and f"columns {columns}",
-                *self.details,
-                *details,
-                f"{rows:,} {self._noun}{'s' * (rows != 1)}"
-                + (f" where {' and '.join(self.picked)}" if self.picked else ""),
-            )
             READINGS.info("Read %s: %s.", self.name, "; ".join(filter(None, parts)))
 
     @property
     def rows(self) -> NDArray[np.intp]:
         """The number of each row that is left."""
-        return np.asarray(self._cells.index)
+        return np.asarray(self.cells.index)
 
     def texts(self, column: int) -> NDArray[np.object_]:
         """A column as trimmed text, which is "" in an empty cell."""
@@ -230,8 +235,8 @@ class Table:
             codes, distinct = pd.factorize(cells)
             self.refuse_errors(column, distinct.tolist())
             found = ["" if str(x).strip() in missing else x for x in distinct.tolist()]
-            decimal = self._decimal_mark(column, [x for x in found if isinstance(x, str)])
-            values = np.array([*(_number(cell, decimal) for cell in found), np.nan])[codes]
+            decimal = self.decimal or self._decimal_mark(column, found)
+            values = np.array([*(number_in(cell, decimal) for cell in found), np.nan])[codes]
         self.refuse(np.isinf(values), column, "which is not a finite number. Mend or delete it.")
         return values
 
@@ -245,16 +250,16 @@ class Table:
     def refuse(self, bad: NDArray[np.bool_], column: int, why: str) -> None:
         """Raise an error for the first cell of a column that is `bad`."""
         if bad.any():
-            cell = self._cells.iloc[int(bad.argmax()), column]
+            cell = self.cells.iloc[int(bad.argmax()), column]
             shown = "nothing" if pd.isna(cell) else f"{as_text(cell)!r:.60}"
             name = self.label(column)
-            raise self.error(f"{self._noun} {self.row(bad.argmax())} has {shown} in {name}, {why}")
+            raise self.error(f"{self._noun} {self.rows[bad.argmax()]} has {shown} in {name}, {why}")
 
     def leave_out(self, unwanted: NDArray[np.bool_], why: str) -> None:
         """Drop rows, and report them."""
         if unwanted.any():
             self.report_rows(np.flatnonzero(unwanted), why)
-            self._cells = self._cells[~unwanted]
+            self.cells = self.cells[~unwanted]
         if not len(self):
             raise self.error(f"every {self._noun} {why}, so nothing is left. Check the file.")
 
@@ -266,9 +271,6 @@ class Table:
             noun = self._noun + (" that" if count == 1 else "s, each of which")
             self.note(f"left out {count:,} {noun} {why} ({self._noun} {rows}).")
 
-    def row(self, position: int | np.integer) -> int:
-        return int(self._cells.index[position])
-
     def note(self, text: str) -> None:
         self.notes.append(text)
         warnings.warn(f"{self.name}: {text}", DataWarning, stacklevel=3)
@@ -277,7 +279,7 @@ class Table:
         return InputError(f"{self.name}: {text}")
 
     def _drop_empty_rows(self) -> None:
-        cells = self._cells
+        cells = self.cells
         if any(cells[k].dtype.kind in "iuf" and not cells[k].hasnans for k in cells):
             return
         empty = np.ones(len(cells), dtype=bool)
@@ -285,38 +287,29 @@ class Table:
             rest = cells[k][empty]
             blank = rest.isna() if rest.dtype.kind in "iufMm" else rest.map(_is_blank)
             empty[empty] = blank.to_numpy(dtype=bool)
-        self._cells = cells[~empty]
+        self.cells = cells[~empty]
 
     def _take_unit_row(self) -> list[str]:
         """Each column's unit, if the first row holds units and no data."""
         if len(self) > 1 and self._noun == "row" and len(self.header) < 1000:
-            first, second = (
-                ["" if _is_blank(cell) else as_text(cell) for cell in self._cells.iloc[k]]
-                for k in (0, 1)
-            )
-            data = any(is_number(text) or re.search(r"\d[:/.-]\d", text) for text in first)
-            if not data and any(
-                is_unit(a) and is_number(b) for a, b in zip(first, second, strict=True)
-            ):
-                self._cells = self._cells.iloc[1:].apply(_numbers_if_all)
+            first = ["" if _is_blank(cell) else as_text(cell) for cell in self.cells.iloc[0]]
+            over_numbers = compress(first, (is_number(as_text(x)) for x in self.cells.iloc[1]))
+            is_data = any(is_number(text) or re.search(r"\d[:/.-]\d", text) for text in first)
+            if not is_data and any(map(is_unit, over_numbers)):
+                self.cells = self.cells.iloc[1:].apply(_numbers_if_all)
                 return first
         return [""] * len(self.header)
 
-    def _decimal_mark(self, column: int, texts: list[str]) -> str:
-        if self._decimal:
-            return self._decimal
+    def _decimal_mark(self, column: int, distinct: list[Any]) -> str:
+        texts = [cell for cell in distinct if isinstance(cell, str)]
         marks = decimal_marks(texts)
         if marks or self.delimiter == ",":  # there, a lone "1,234" has a thousands separator
             return "," if marks == {","} else "."
         for text in texts:
-            point = self.delimiter == ";" and THOUSANDS_OR_DECIMAL.fullmatch(text.strip())
-            if point or ("," in text and parse_number(text, ".") is not None):
-                mark = "point" if point else "comma"
-                self.refuse(
-                    (self.column(column) == text).to_numpy(dtype=bool),
-                    column,
-                    f'whose {mark} may mark decimals or thousands. Set `decimal` to "," or ".".',
-                )
+            if is_unclear(text, self.delimiter):
+                mark = "comma" if "," in text else "point"
+                why = f'whose {mark} may mark decimals or thousands. Set `decimal` to "," or ".".'
+                self.refuse((self.column(column) == text).to_numpy(dtype=bool), column, why)
         return "."
 
 
@@ -340,11 +333,9 @@ def _from_frame(frame: pd.DataFrame, noun: str) -> Sheet:
 def _numbers_if_all(cells: pd.Series) -> pd.Series:
     """Whole numbers as such, where only a unit above them made them text. "007" stays text."""
     cells = cells.infer_objects()
-    whole = (
-        cells.dtype.kind not in "iufMm"
-        and cells.astype(str).str.fullmatch(r"0|[1-9]\d{0,14}").all()
-    )
-    return cells.astype(np.int64) if whole else cells
+    if cells.dtype.kind in "iufMm" or not cells.astype(str).str.fullmatch(r"0|[1-9]\d{0,14}").all():
+        return cells
+    return cells.astype(np.int64)
 
 
 def _trimmed(cell: object) -> str:
@@ -352,29 +343,14 @@ def _trimmed(cell: object) -> str:
 
 
 def _matching(texts: list[str], value: str) -> NDArray[np.bool_]:
-    for form in (str, str.casefold, _as_number):
+    for form in (str, str.casefold):
         if (same := np.array([form(text) == form(value) for text in texts])).any():
             return same
+    if np.isfinite(number := number_in(value, ".")):
+        return np.array([number_in(text, ".") == number for text in texts])
     pattern = "*".join(map(glob.escape, value.casefold().split("*")))
     return np.array([fnmatchcase(text.casefold(), pattern) for text in texts])
 
 
-def _as_number(text: str) -> float | str:
-    number = parse_number(text, ".")
-    return text if number is None else number
-
-
 def _is_blank(cell: object) -> bool:
     return not cell.strip() if isinstance(cell, str) else bool(pd.isna(cell))
-
-
-def _number(cell: Any, decimal: str) -> float:
-    """A cell's number: NaN if it is marked as missing, and inf if it is anything else."""
-    if isinstance(cell, str):
-        if cell.strip().lower() in MISSING:
-            return np.nan
-        return np.inf if (value := parse_number(cell, decimal)) is None else value
-    try:
-        return np.inf if isinstance(cell, bool) else float(cell)
-    except (TypeError, ValueError, OverflowError):
-        return np.inf

@@ -1,44 +1,62 @@
-"""Text files, however they were encoded, and the limits on what is parsed from them."""
+"""Text files, however they were encoded, and the limits on what is parsed from them.
+
+The errors here and in the other readers of formats name no file: `reading` adds that.
+"""
 
 import codecs
+import json
 import re
+import sqlite3
 import tomllib
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from lig_model.errors import InputError
+from lig_model.errors import InputError, naming
 
 _DEEPEST = 32
-_MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+
+
+@contextmanager
+def reading(path: object) -> Iterator[None]:
+    """Turn whatever stops a file from being read into an InputError that names it."""
+    with naming(path):
+        try:
+            yield
+        except FileNotFoundError:
+            raise InputError("no such file. Check the path.") from None
+        except OSError as error:
+            why = error.strerror or error
+            raise InputError(f"cannot read it ({why}). Check the path.") from None
+        except (RuntimeError, EOFError, zipfile.BadZipFile, zlib.error, sqlite3.Error) as error:
+            raise InputError(f"cannot read it ({error}). Save it again.") from None
+
+
+def check_size(size: int, limit: int, what: str = "the file") -> None:
+    if size > limit:
+        raise InputError(f"{what} is over the limit of {limit / 2**20:,.0f} MB. Split it.")
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
-    """A file's content, refused if it is over `limit` bytes."""
-    try:
-        if path.stat().st_size <= limit:
-            with path.open("rb") as file:
-                data = file.read() if path.is_file() else file.read(limit + 1)
-            if len(data) <= limit:
-                return data
-    except FileNotFoundError:
-        raise InputError(f"{path}: no such file. Check the path.") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path.") from None
-    raise InputError(f"{path}: the file is over the limit of {limit / 2**20:,.0f} MB. Split it.")
+    check_size(path.stat().st_size, limit)
+    with path.open("rb") as file:
+        data = file.read() if path.is_file() else file.read(limit + 1)  # a pipe states no size
+    check_size(len(data), limit)
+    return data
 
 
 def detect_encoding(data: bytes) -> str:
     """The encoding of `data`: what its mark says, else UTF-16, UTF-8, GBK or Windows-1252."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):  # one begins as UTF-16's does
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if data.startswith(codecs.BOM_UTF8):
+        return "utf-8-sig"
     head = data[:2000]
     if head.count(0) > len(head) // 8:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
@@ -67,22 +85,28 @@ def _code_page(data: bytes) -> str:
     return "gb18030" if match else "cp1252"
 
 
-def decode(data: bytes, path: Path) -> str:
-    """The text in a file's bytes."""
+def decode(data: bytes) -> str:
+    """The text in a file's bytes, with every line ending as a newline."""
+    if data.startswith(b"\x1f\x8b"):
+        raise InputError("it is compressed with gzip. Unpack it, or give it as a zip archive.")
     try:
         text = data.decode(detect_encoding(data))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         tried = error.encoding.replace("charmap", "Windows-1252")
-        raise InputError(f"{path}: line {line} is not {tried} text. Save it as UTF-8.") from None
+        raise InputError(f"line {line} is not {tried} text. Save it as UTF-8.") from None
     if "\0" in text:
-        raise InputError(f"{path}: this is not text in a known encoding. Save it as UTF-8.")
-    return text
+        raise InputError("this is not text in a known encoding. Save it as UTF-8.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_text(path: Path, limit: int) -> str:
-    """A file's text, with every line ending as a newline."""
-    return decode(read_bytes(path, limit), path).replace("\r\n", "\n").replace("\r", "\n")
+def parse_json(data: bytes) -> Any:
+    text = decode(data)
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        why = str(error) if isinstance(error, json.JSONDecodeError) else "it is too deep or large"
+        raise InputError(f"this is not valid JSON ({why}). Mend it.") from None
 
 
 def parse_toml(text: str) -> dict[str, Any]:

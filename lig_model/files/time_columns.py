@@ -10,11 +10,10 @@ import numpy as np
 import pandas as pd
 
 from lig_model.files import dates
+from lig_model.files.cells import as_text, key_of, says, words_of
 from lig_model.files.dates import DAY, UNREADABLE
 from lig_model.files.options import SeriesOptions
-from lig_model.files.sheets import as_text, key_of
 from lig_model.files.table import Table
-from lig_model.files.units import words_of
 
 PJM_LOCAL = "datetime_beginning_ept"
 PJM_UTC = "datetime_beginning_utc"
@@ -71,12 +70,6 @@ class TimeColumns:
     other_dates: tuple[int, ...] = ()
 
 
-def says(header: str, words: set[str]) -> bool:
-    """Whether a header has one of these words."""
-    chinese = (word in header for word in words if word[0] > "\u2e80")
-    return bool(words.intersection(words_of(header))) or any(chinese)
-
-
 def stated_interval(header: str) -> str | None:
     """ "start" or "end", if the header says which end of an interval its times mark."""
     glued = re.search(r"(?:interval|hour|period|time|date)(start|begin|end)", key_of(header))
@@ -127,8 +120,8 @@ def _time_and_date(
     def having(wanted: Kind) -> list[int]:
         return [k for k in _candidates(table) if kind(k) is wanted]
 
-    date = _named(table, options.date_column, "date_column")
-    time = _named(table, options.time_column, "time_column")
+    date = table.named(options.date_column, "date_column")
+    time = table.named(options.time_column, "time_column")
     if time is None:
         time = table.find(TIME_COLUMNS)
         if time is None or time == date:
@@ -137,14 +130,14 @@ def _time_and_date(
             # A log's row is created when its swap happens, so that time is the last resort.
             created = [k for k in table.unused() if re.search("(?i)creat|创建", table.header[k])]
             found = found or [k for k in created if kind(k) is Kind.STAMP]
-            time = _one_of(table, found, "time", "time_column")
+            time = _one_of(table, found, "time")
     if kind(time) is Kind.DATE and date in (None, time):
         partner = table.header[time]
         for found in (having(Kind.CLOCK), having(Kind.HOUR), having(Kind.STAMP)):
             found = [k for k in found if not _may_be_duration(table, k)]
             if found and (options.time_column is None or kind(found[0]) is not Kind.STAMP):
                 date = time
-                time = _one_of(table, found, "time", "time_column", partner)
+                time = _one_of(table, found, "time", partner)
                 if kind(time) is Kind.STAMP and options.date_column is None:
                     return TimeColumns(time)
                 break
@@ -155,7 +148,7 @@ def _time_and_date(
     if kind(time) is not Kind.CLOCK and not numbered:
         return TimeColumns(time)
     if found := [k for k in having(Kind.DATE) or having(Kind.STAMP) if k != time]:
-        date = _one_of(table, found, "date", "date_column", table.header[time])
+        date = _one_of(table, found, "date", table.header[time])
         return TimeColumns(time, (date,), numbered)
     parts = [k for names in _DATE_PARTS if (k := table.find(names)) is not None]
     if len(parts) < 3 and (date := table.find(["date", "day", "日期"])) not in (None, time):
@@ -169,14 +162,8 @@ def _may_be_duration(table: Table, column: int) -> bool:
     return says(header, _ACTIVITIES) and stated_interval(header) is None
 
 
-def _named(table: Table, name: str | None, option: str) -> int | None:
-    return None if name is None else table.require("", (), name, f"Name one with `{option}`.")
-
-
-def _one_of(table: Table, found: list[int], what: str, option: str, partner: str = "") -> int:
+def _one_of(table: Table, found: list[int], what: str, partner: str = "") -> int:
     """The one likely column. Its `partner` is the header of the other half of the time."""
-    if not found:
-        return table.require(what, (), None, f"Name the one to use with `{option}`.")
     side = stated_interval(partner) or "start"
     for likely in (
         lambda header: stated_interval(header) == side,
@@ -185,10 +172,8 @@ def _one_of(table: Table, found: list[int], what: str, option: str, partner: str
         lambda header: key_of(header) in ("date", "day", "日期", "hour", "he"),
     ):
         found = [k for k in found if likely(table.header[k])] or found
-    if not all(table.peek(k).equals(table.peek(found[0])) for k in found[1:]):
-        names = ", ".join(repr(table.header[k]) for k in found)
-        raise table.error(f"any of {names} could hold the {what}. Name one with `{option}`.")
-    return found[0]
+    are_copies = all(table.peek(k).equals(table.peek(found[0])) for k in found[1:])
+    return table.only(found[:1] if are_copies else found, what, f"{what}_column")
 
 
 def _kind(table: Table, column: int) -> Kind | None:

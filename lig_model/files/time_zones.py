@@ -28,6 +28,9 @@ _REGIONS = {
     "EET/EEST": "Europe/Helsinki",
 }
 _NO_ZONE = ("", "H", "HR", "HRS", "HS", "UHR")  # words that may follow a time of day
+_ZONE_IN_WORDS = re.compile(
+    r"\b(UTC|GMT|CES?T|[ECMP][SDP]T|(?i:eastern|central|mountain|pacific|beijing))\b|北京时间"
+)
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d\d?):?(\d\d)?")
 
 
@@ -65,6 +68,8 @@ def zone_in_header(table: Table, header: str, timezone: str | None) -> str | Non
     """The zone that a header such as "Time (UTC+2)" or "MTU (CET/CEST)" names."""
     if offset := re.search(rf"(?=UTC|GMT){_OFFSET.pattern}", header.upper()):
         return offset[0]
+    if (place := re.search(r"[A-Z]\w+(/[A-Z]\w+)+", header)) and _region(place[0]):
+        return place[0]
     capitals = re.findall(r"(?<![A-Za-z])[A-Z]{2,4}(?:/[A-Z]{3,4})?(?![A-Za-z])", header)
     words = [*capitals, *re.findall(r"_([A-Z]{3,4})$", header.upper())]
     if region := next((word for word in words if word in _REGIONS), None):
@@ -76,6 +81,9 @@ def zone_in_header(table: Table, header: str, timezone: str | None) -> str | Non
     name = next((word for word in words if word in _USUAL_HOURS or word in _meanings()), None)
     if name:  # people also write a winter name for the clock that changes in summer
         table.note(f"its times are taken to be {name} all year. If not, leave out `timezone`.")
+    elif hint := _ZONE_IN_WORDS.search(f"{header} {table.title}"):
+        fix = 'If they are not, add their zone to their header, as in "(UTC-5)".'
+        table.note(f"it says {hint[0]!r}, but its times are taken to be in {timezone}. {fix}")
     return name
 
 

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lig_model.errors import InputError
+from lig_model.errors import InputError, naming
 from lig_model.files import dates, intervals, time_columns, time_zones
 from lig_model.files.bands import bands_in
+from lig_model.files.cells import as_text, key_of
 from lig_model.files.dates import DAY, HOUR, MINUTE, UNREADABLE, WEEK, Integers
 from lig_model.files.options import SeriesOptions
-from lig_model.files.sheets import as_text, key_of
 from lig_model.files.table import Table
 from lig_model.files.time_columns import PJM_LOCAL, PJM_UTC, SPP_UTC, TimeColumns
 from lig_model.files.time_zones import NO_OFFSET
@@ -83,7 +83,7 @@ def read_times(table: Table, options: SeriesOptions, of_intervals: bool) -> Time
         clock = times.local % DAY if times.dated else times.local
         times = replace(times, local=days * DAY + clock, dated=True)
     if times.dated:
-        _check_dates(table, columns, times, settled=options.date_column is not None)
+        _check_dates(table, columns, times, options)
     if times.offset is None:
         times = replace(times, offset=_offsets(table, header, times, options.timezone))
 
@@ -129,39 +129,40 @@ def _lengths(
         return (lengths - 1) % DAY + 1
     if not (times.local % DAY).any() and not (ends % DAY).any():
         touching = np.isin(ends, times.local).any() or not (lengths % WEEK).any()
-        lengths += (
-            0 if touching and lengths.all() else DAY
-        )  # "Monday to Sunday" includes the Sunday
+        if not (touching and lengths.all()):  # "Monday to Sunday" includes the Sunday
+            lengths += DAY
     return lengths if lengths.max() <= _LONGEST_ROW else None
 
 
-def _check_dates(table: Table, columns: TimeColumns, times: Times, settled: bool) -> None:
-    """Refuse dates that seem swapped. Report columns that disagree, unless that is `settled`."""
+def _check_dates(table: Table, columns: TimeColumns, times: Times, options: SeriesOptions) -> None:
+    """Refuse dates that seem swapped. Report columns that disagree, unless the user has chosen."""
     days = times.local // DAY
     own = table.label((*columns.date, columns.time)[0])
     if (day := dates.swapped_day(days)) is not None:
         raise table.error(
             f"in {own}, days and months seem to be swapped in the rows where the day is 12 or "
-            f"less, such as row {table.row((days == day).argmax())} ({dates.iso(day)}). "
+            f"less, such as row {table.rows[days == day][0]} ({dates.iso(day)}). "
             "A spreadsheet does that when it opens a file. Export it again, or swap them back."
         )
     # A stamp at midnight may close the day before, and a block may be dated by its end.
     fitting = np.array([days, (times.local - 1) // DAY, days])
     if times.length is not None:
         fitting[2] = (times.local + times.length - 1) // DAY
-    for column in () if settled else columns.other_dates:
+    for column in () if options.date_column else columns.other_dates:
         name = table.label(column)
-        with table.trying():
-            readings = _readings(table, column)
+        readings = _readings(table, column)
+        table.taken.remove(column)  # it was only looked at
         gaps = [abs(other // DAY - fitting).min(axis=0) for other in readings]
         # Another clock, or a later step of the same swap, is often on the next day.
         has_clock = any((other % DAY).any() for other in readings)
         if not gaps or (gap := min(gaps, key=np.sum)).max() <= has_clock:
             continue
-        differ = f"{own} and {name} give different dates, as in row {table.row(gap.argmax())}"
+        differ = f"{own} and {name} give different dates, as in row {table.rows[gap.argmax()]}"
         if gap.max() > 1 and key_of(name) in time_columns.DATES:  # a trading day is one day off
             raise table.error(f"{differ}. Name the right one with `date_column`.")
-        table.note(f"{differ}. {own} is used; to choose, name one with `date_column`.")
+        option = "time_column" if has_clock and not columns.date else "date_column"
+        if getattr(options, option) is None:
+            table.note(f"{differ}. {own} is used; to choose, name one with `{option}`.")
 
 
 def _days(
@@ -175,8 +176,8 @@ def _days(
         days = times.local // DAY if times.dated else np.full(len(table), UNREADABLE)
     else:
         year, month, day = map(table.texts, columns)
-        codes, texts = pd.factorize(year + "-" + month + "-" + day)
-        days = dates.parse_dates(texts, None, False)[codes]
+        codes, texts = pd.factorize(month + "/" + day + "/" + year)
+        days = dates.parse_dates(texts, False, False)[codes]
     table.refuse(days == UNREADABLE, columns[-1], "which is no date. Name one with `date_column`.")
     return days
 
@@ -231,10 +232,8 @@ def read_column(
         table.refuse(cells.isna().to_numpy(), column, "which is not a time. Fill it in.")
         if set(map(type, texts)) != {str}:
             texts = ["" if pd.isna(cell) else as_text(cell) for cell in texts]
-        try:
+        with naming(table.name):
             written = dates.parse_times(texts, dayfirst, american)
-        except dates.AmbiguousDate as error:
-            raise table.error(str(error)) from None
         local = written.local
         readable = np.where(local == UNREADABLE, 0, local)
         offset = time_zones.offsets_of(table, written.zones, written.zone_of, readable, timezone)

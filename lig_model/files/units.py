@@ -4,6 +4,8 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
+from lig_model.files.cells import words_of
+
 _CODES = (
     "usd eur gbp chf dkk nok sek pln czk huf ron bgn isk uah rub cny rmb jpy krw inr twd hkd sgd "
     "thb myr idr vnd aud nzd cad mxn brl clp zar ils aed"
@@ -46,6 +48,7 @@ _TRIP_UNITS = {
     "km": r"(distance|dist)?kms?|kilomet(er|re)s?",
     "mi": r"mi|miles?",
     "m": r"m|met(er|re)s?",
+    "ft": r"ft|feet",
     "min": r"mins?|minutes?",
     "s": r"s|secs?|seconds?",
     "h": r"h|hours?",
@@ -62,14 +65,6 @@ class PriceUnit:
     kilowatts: float | None = None
     hours: float | None = None
     per_block: bool = False  # the price is for the whole of its row's interval
-
-
-def words_of(text: str) -> list[str]:
-    """The words, numbers and signs of a header such as "SpotPriceEUR" or "price_ct/kWh"."""
-    text = unicodedata.normalize("NFKC", text)
-    text = re.sub(r"(?i)([kmg])w(h|hr)?(?![a-z])", lambda unit: unit[0].lower(), text)
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text).lower()
-    return re.findall(r"[a-zà-ž]+|\d+|[$€£¥¢₹₩元円分]", text)
 
 
 def price_unit(text: str) -> PriceUnit:

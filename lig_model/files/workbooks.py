@@ -4,14 +4,13 @@ import html
 import io
 import re
 import zipfile
-import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
-from pathlib import Path
 from typing import Any
 
 from lig_model.checks import suggest
 from lig_model.errors import InputError
+from lig_model.files.text import check_size
 
 MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 WORKBOOK_LIMIT = 4 * 2**30  # unpacked; a year of 2-second samples is about 0.7 GB
@@ -29,42 +28,42 @@ _ERRORS_TO_TEXT = (  # a sign that a sheet may have such cells, their pattern, a
 )
 
 Rows = list[list[Any]]
+Merged = Sequence[tuple[tuple[int, int], tuple[int, int]]]  # first and last (row, column), from 0
 
 
 def read_rows(
-    path: Path, data: bytes, sheet: str | None, usual: str | None, is_likely: Callable[[Rows], bool]
-) -> tuple[str, Rows]:
-    """The name and rows of the chosen sheet, the usual one, or the only likely one."""
-    from python_calamine import CalamineError, CalamineWorkbook
+    data: bytes, sheet: str | None, usual: str | None, is_likely: Callable[[Rows], bool]
+) -> tuple[str, Rows, Merged]:
+    """The name, rows and merged cells of the chosen sheet, the usual one, or the likely one."""
+    from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
+
+    faults = {}
+    if data.startswith(b"PK"):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        faults = _oversized(archive)
+        data = _with_errors_as_text(archive) or data
+
+    def load(name: str) -> CalamineSheet:
+        if fault := faults.get(name) or faults.get(""):
+            raise InputError(f"{fault} Delete stray cells, or split it.")
+        return book.get_sheet_by_name(name)
 
     try:
-        faults = {}
-        if data.startswith(b"PK"):
-            archive = zipfile.ZipFile(io.BytesIO(data))
-            faults = _oversized(path, archive)
-            data = _with_errors_as_text(archive) or data
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-
-        def rows(name: str, most: int | None = None) -> Rows:
-            if fault := faults.get(name) or faults.get(""):
-                raise InputError(f"{path}: {fault} Delete stray cells, or split it.")
-            return book.get_sheet_by_name(name).to_python(skip_empty_area=bool(most), nrows=most)
-
         names: list[str] = book.sheet_names
         named = [n for n in names if n.strip().lower() == str(sheet or usual).strip().lower()]
         if sheet is not None and not named:
-            raise InputError(f"{path}: there is no sheet {sheet!r}. {suggest(sheet, names)}")
+            raise InputError(f"there is no sheet {sheet!r}. {suggest(sheet, names)}")
         if not named and len(names) > 1:
-            heads = {name: rows(name, 60) for name in names}
+            heads = {name: load(name).to_python(nrows=60) for name in names}
             filled = [name for name in names if heads[name]] or names[:1]
             named = [name for name in filled if is_likely(heads[name])] or filled
             if len(named) > 1:
-                listed = ", ".join(filled)
-                raise InputError(f"{path}: choose one of its sheets with `sheet`: {listed}.")
-        name = (named or names)[0]
-        return name, rows(name)
-    except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"{path}: cannot read the workbook ({error}). Save it again.") from None
+                raise InputError(f"choose one of its sheets with `sheet`: {', '.join(filled)}.")
+        found = load((named or names)[0])
+        return found.name, found.to_python(skip_empty_area=False), found.merged_cell_ranges or ()
+    except CalamineError as error:
+        raise InputError(f"cannot read the workbook ({error}). Save it again.") from None
 
 
 def _with_errors_as_text(archive: zipfile.ZipFile) -> bytes | None:
@@ -89,11 +88,9 @@ def _with_errors_as_text(archive: zipfile.ZipFile) -> bytes | None:
     return copy.getvalue()
 
 
-def _oversized(path: Path, archive: zipfile.ZipFile) -> dict[str, str]:
+def _oversized(archive: zipfile.ZipFile) -> dict[str, str]:
     """What is wrong with each sheet that would not fit in memory; under "" if it has no name."""
-    if sum(entry.file_size for entry in archive.filelist) > WORKBOOK_LIMIT:
-        limit = f"{WORKBOOK_LIMIT / 2**20:,.0f} MB"
-        raise InputError(f"{path}: unpacked, it is over the limit of {limit}. Split it.")
+    check_size(sum(entry.file_size for entry in archive.filelist), WORKBOOK_LIMIT, "unpacked, it")
     faults = {}
     for entry in archive.filelist:
         if "worksheets/" not in entry.filename or not entry.filename.endswith(".xml"):

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from lig_model.files import series
+from lig_model.files.cells import key_of
 from lig_model.files.dates import DAY, MINUTE, Integers
 from lig_model.files.options import SeriesOptions, takes
 from lig_model.files.profile import Profile
 from lig_model.files.repeats import without_repeats
-from lig_model.files.sheets import key_of
 from lig_model.files.table import TOTALS, Table, TableLike
 from lig_model.files.time_columns import TIME_COLUMNS
 from lig_model.files.times import Times, read_times
@@ -93,7 +93,7 @@ def read_swaps(
     table = Table(source, options, known, text=stations)
     count_column = table.find(_COUNT_COLUMNS)
     if options.column is not None:
-        count_column = table.require("count", (), options.column, "Name one of them.")
+        count_column = table.require("count", (), options.column, "column")
     if count_column is not None and log_only:
         raise table.error("it holds counts. A simulation needs a row for each swap.")
     if count_column is not None:
@@ -104,8 +104,7 @@ def read_swaps(
     names = np.array(["the station"], dtype=object)
     one_station = count_column is not None and checks.has_only_times(table, options)
     if station_column or not one_station or table.find(_STATION_COLUMNS) is not None:
-        fix = "Name it with `station_column`."
-        named = table.require("station", _STATION_COLUMNS, station_column, fix)
+        named = table.require("station", _STATION_COLUMNS, station_column, "station_column")
         table.leave_out(table.texts(named) == "", "names no station")
         codes, names = pd.factorize(table.texts(named))
         total = np.array([key_of(name).removeprefix("grand") in TOTALS for name in names])

@@ -6,12 +6,11 @@ from numpy.typing import NDArray
 
 from lig_model.errors import InputError
 from lig_model.files import time_columns
+from lig_model.files.cells import parse_number, says
 from lig_model.files.dates import DAY, MINUTE, Integers
-from lig_model.files.numbers import parse_number
 from lig_model.files.options import SeriesOptions
 from lig_model.files.series import Floats
 from lig_model.files.table import Table
-from lig_model.files.time_columns import says
 from lig_model.files.times import Times
 
 _RUNNING = {"cumulative", "cumulated", "cum", "accumulated", "running", "counter"}

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import lig_instances
-from lig_model.errors import InputError
-from lig_model.files.text import parse_toml, read_text
+from lig_model.errors import InputError, naming
+from lig_model.files.text import decode, parse_toml, read_bytes, reading
 from lig_model.instance.schema import Instance, validate
 
 InstanceLike = Instance | str | os.PathLike[str] | Mapping[str, Any]
@@ -26,23 +26,15 @@ def load(source: InstanceLike) -> Instance:
         raise InputError(
             f"An instance is a bundled name, a path or a dict, not a {type(source).__name__}."
         )
-    path = _locate(source)
-    text = read_text(path, _SIZE_LIMIT)
-    try:
-        return validate({"name": path.stem} | parse_toml(text), path.parent)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: this is not valid TOML: {error}. Mend that line.") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-
-
-def _locate(source: str | os.PathLike[str]) -> Path:
     bundled = lig_instances.bundled()
-    if isinstance(source, str) and source in bundled:
-        return bundled[source]
-    if not os.path.lexists(source):
-        raise InputError(
-            f"{source}: no such file. Give the path of a TOML file, "
-            f"or a bundled name: {', '.join(bundled)}."
-        )
-    return Path(source)
+    path = bundled.get(source, Path(source)) if isinstance(source, str) else Path(source)
+    if not os.path.lexists(path):
+        fix = f"Give the path of a TOML file, or a bundled name: {', '.join(bundled)}."
+        raise InputError(f"{source}: no such file. {fix}")
+    with reading(path):
+        try:
+            content = parse_toml(decode(read_bytes(path, _SIZE_LIMIT)))
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"this is not valid TOML: {error}. Mend that line.") from None
+    with naming(path):
+        return validate({"name": path.stem} | content, path.parent)

@@ -9,12 +9,13 @@ import pandas as pd
 from lig_model.checks import one_of
 from lig_model.files import dates, intervals, series
 from lig_model.files.bands import read_bands
+from lig_model.files.cells import says
 from lig_model.files.dates import DAY, Integers
 from lig_model.files.options import SeriesOptions, takes
 from lig_model.files.profile import Profile
 from lig_model.files.repeats import without_repeats
 from lig_model.files.table import Table, TableLike
-from lig_model.files.time_columns import TIME_COLUMNS, has_dates, says
+from lig_model.files.time_columns import TIME_COLUMNS, has_dates
 from lig_model.files.times import Times, read_times
 from lig_model.files.units import price_unit
 from lig_model.instance.price_units import KILOWATTS, converted, repeated_blocks
@@ -50,7 +51,7 @@ def read_prices(
     options = SeriesOptions(**reading)
     wanted = series.date_range(options.date)
     known = (*_PRICE_COLUMNS, *TIME_COLUMNS, *_SERVICE_COLUMNS, *options.columns)
-    table = Table(source, options, known)
+    table = Table(source, options, known, fill_merged=True)
     price_column = _price_column(table, options)
     _keep_regulation(table, required=options.column is None)
     table.take_unit_in_cells(price_column)
@@ -94,8 +95,7 @@ def _price_column(table: Table, options: SeriesOptions) -> int:
         priced = [k for k in table.unused() if _may_be_price(table, k)]
         if len(priced) == 1:
             return priced[0]
-    fix = "If one of them holds the price, name it with `column`."
-    return table.require("price", _PRICE_COLUMNS, options.column, fix)
+    return table.require("price", _PRICE_COLUMNS, options.column, "column", ", if one has it")
 
 
 def _may_be_price(table: Table, column: int) -> bool:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from lig_model.checks import one_of, suggest
-from lig_model.errors import InputError
+from lig_model.errors import InputError, naming
 from lig_model.files.profile import Profile
 
 _KEYS = ("demand.mean", "demand.std", "costs.electricity", "regulation.price", "regulation.eta")
@@ -27,10 +27,8 @@ def resolve(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     periods = [*lengths, *stated, 24][0]
     for key, reference in references.items():
         if isinstance(values[key], Mapping):  # one reading may have served both keys of demand
-            try:
+            with naming(key):
                 found = _read(key, {"periods": periods, **reference}, folder)
-            except InputError as error:
-                raise InputError(f"{key}: {error}") from None
             values |= {k: profile for k, profile in found.items() if references.get(k) == reference}
 
     for key, value in values.items():

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lig_model.errors import InputError
+from lig_model.errors import InputError, naming
 from lig_model.files import dates, series
+from lig_model.files.cells import says
 from lig_model.files.dates import DAY, UNREADABLE
 from lig_model.files.intervals import typical_step
 from lig_model.files.options import SeriesOptions, takes
@@ -16,7 +17,7 @@ from lig_model.files.profile import Profile
 from lig_model.files.repeats import without_repeats
 from lig_model.files.series import Floats
 from lig_model.files.table import Table, TableLike
-from lig_model.files.time_columns import TIME_COLUMNS, says
+from lig_model.files.time_columns import TIME_COLUMNS
 from lig_model.files.times import Times, read_column, read_times
 
 _SIGNAL_COLUMNS = ("signal", "regd", "regd signal", "regulation signal", "agc", "rega", "value")
@@ -103,15 +104,13 @@ def read_samples(source: TableLike, options: SeriesOptions) -> Samples:
     wanted = series.date_range(options.date)
     known = (*_SIGNAL_COLUMNS, *TIME_COLUMNS, *options.columns)
     table = Table(source, options, known, usual_sheet="Dynamic")
-    try:
+    with naming(table.name):
         days = dates.parse_dates(table.header, options.dayfirst, american=True)
-    except dates.AmbiguousDate as error:
-        raise table.error(str(error)) from None
     if options.column is None and 0 < (days != UNREADABLE).sum() < len(days):
         times, values = _wide(table, days, wanted)
     else:
-        fix = "Name it with `column`, or give PJM's layout, with a date heading each column."
-        signal = table.require("signal", _SIGNAL_COLUMNS, options.column, fix)
+        fix = ", or give PJM's layout, with a date heading each column"
+        signal = table.require("signal", _SIGNAL_COLUMNS, options.column, "column", fix)
         table.leave_out(np.isnan(table.numbers(signal)), "has no value")
         if says(f"{table.header[signal]} {table.units[signal]}", {"hz", "mhz"}):
             raise table.error(_FREQUENCY)

@@ -12,14 +12,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lig_model.errors import InputError
-from lig_model.files.containers import parse_json
-from lig_model.files.numbers import is_number
+from lig_model.files.cells import as_text, is_number, key_of, says
 from lig_model.files.options import SiteOptions, TableOptions
 from lig_model.files.output import Record
-from lig_model.files.sheets import TEXT_LIMIT, as_text, key_of
+from lig_model.files.sheets import TEXT_LIMIT
 from lig_model.files.table import Table, TableLike
-from lig_model.files.text import read_text
-from lig_model.files.time_columns import says
+from lig_model.files.text import parse_json, read_bytes, reading
 from lig_model.files.units import trip_unit
 
 Names = NDArray[np.object_]
@@ -86,7 +84,8 @@ def _without_decimals(name: str) -> str:
 def read_trips(source: TableLike, options: SiteOptions, stations: Names, sites: Names) -> Trips:
     """The trips in a long table, a matrix, or the JSON of OSRM's table service."""
     if not isinstance(source, pd.DataFrame) and str(source).lower().endswith(".json"):
-        content = parse_json(Path(source), read_text(Path(source), TEXT_LIMIT))
+        with reading(source):
+            content = parse_json(read_bytes(Path(source), TEXT_LIMIT))
         if isinstance(content, dict) and (
             isinstance(content.get("code"), str) or _has_matrix(content)
         ):
@@ -96,8 +95,10 @@ def read_trips(source: TableLike, options: SiteOptions, stations: Names, sites: 
     destination = table.find(_ENDS)
     names = np.append(stations, sites)
     if table.find(["destination rank"]) is not None and table.find(["origin name"]) is None:
-        fix = "ArcGIS's ids only count rows, so export the lines with their Name."
-        origin = destination = table.require("Name", ["name"], None, fix)
+        if (origin := table.find(["name"])) is None:
+            fix = "ArcGIS's ids only count rows, so export the lines with their Name."
+            raise table.lacks("Name column", fix)
+        destination = origin
         origins, destinations = _split_names(table, origin, names)
     elif origin is not None and destination is not None:
         origins = table.texts(origin)
@@ -119,9 +120,8 @@ def _open(source: TableLike, options: SiteOptions, *text: str) -> Table:
 
 def _size_column(table: Table, options: SiteOptions) -> int:
     """The column that is named; else the one of lengths, or the one of times, or QNEAT3's cost."""
-    fix = "Name it with `distance_column`."
-    if options.distance_column is not None:
-        return table.require("", (), options.distance_column, fix)
+    if (chosen := table.named(options.distance_column, "distance_column")) is not None:
+        return chosen
     lengths: list[int] = []
     times: list[int] = []
     for k in table.unused():
@@ -135,14 +135,11 @@ def _size_column(table: Table, options: SiteOptions) -> int:
             lengths.append(k)
     found = (times or lengths) if options.distance_unit in TIME_UNITS else (lengths or times)
     if not found:
-        return table.require("distance", ("total cost", "cost"), None, fix)
+        return table.require("distance", ("total cost", "cost"), None, "distance_column")
     found = [k for k in found if key_of(table.header[k]) in ("distancekm", "km")][:1] or found
     wanted = options.distance_unit or "km"
     found = [k for k in found if trip_unit(table.header[k]) == wanted] or found
-    if len(found) > 1:
-        names = ", ".join(repr(table.header[k]) for k in found)
-        raise table.error(f"any of {names} could hold the distance. {fix}")
-    return found[0]
+    return table.only(found, "distance", "distance_column")
 
 
 def _split_names(table: Table, column: int, names: Names) -> tuple[Names, Names]:
@@ -171,8 +168,8 @@ def _from_matrix(source: TableLike, table: Table, options: SiteOptions, names: N
     if not is_site.any() and _has_unlisted_sites(table) and are_places(table.peek(0)).all():
         is_site[1:] = True
     if not is_site.any() or len(is_site) == 1:
-        table.require("station", _ORIGINS, None, _LAYOUTS)
-        table.require("site", _ENDS, None, _LAYOUTS)
+        missing = "station" if table.find(_ORIGINS) is None else "site"
+        raise table.lacks(f"{missing} column", _LAYOUTS)
     if options.distance_column is not None:
         raise table.error("it is a matrix, with no column to choose. Leave out `distance_column`.")
     # The stations' names head the rows. Where two columns could hold them, the first is an index.

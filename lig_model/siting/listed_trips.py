@@ -15,7 +15,7 @@ from lig_model.files.table import Table
 from lig_model.siting.distance_table import TIME_UNITS, Names, Trips, positions
 from lig_model.siting.distances import EARTH_RADIUS_KM
 
-_KM = {"km": 1.0, "m": 1e-3, "mi": 1.609344}
+_KM = {"km": 1.0, "m": 1e-3, "mi": 1.609344, "ft": 0.3048e-3}
 _HOURS = {"min": 1 / 60, "s": 1 / 3600, "h": 1.0}
 _NO_ROUTE_WORDS = ("inf", "infinity", "∞", "no route", "unreachable")
 _NO_ROUTE_NUMBERS = (-1, -99, -999, -9999, -99999)

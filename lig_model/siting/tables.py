@@ -17,9 +17,8 @@ from lig_model.equations.inputs import Array, Inputs, Value
 from lig_model.equations.served import longest_trip
 from lig_model.errors import DataWarning, InputError
 from lig_model.files import places
-from lig_model.files.numbers import is_number
+from lig_model.files.cells import as_text, is_number, key_of
 from lig_model.files.options import SharedWhere, SiteOptions
-from lig_model.files.sheets import as_text, key_of
 from lig_model.files.table import Table, TableLike
 from lig_model.siting import listed_trips
 from lig_model.siting.distance_table import Names, naming_sheet, positions, read_trips
@@ -40,7 +39,6 @@ _LOOKS_LIKE = {  # a column whose name holds one of these words is not ignored i
     "max_batteries": "slot|batter",
     "max_load_kw": "load|grid|connection|kw",
 }
-# For each column of numbers: the units that its heading may state, and their name.
 # For each column of numbers: the units that its heading may state, and their name.
 _UNITS: dict[tuple[str, ...], tuple[str, str]] = {
     _FACTOR: ("-?", "a plain factor, such as 1.2"),
@@ -165,26 +163,22 @@ def _points(
     sheet = "stations" if kind == "station" else "candidates"
     text = [*own, "station id", "name", "id", chosen, *_MUST_OPEN]
     with naming_sheet(sheet) if kind == "site" else nullcontext():
-        table, layer = places.open_places(source, options, _OPTIONAL, text, sheet)
+        table = places.open_places(source, options, _OPTIONAL, text, sheet)
     if kind == "site" and table.find([options.longitude_column or ""]) is None:
         options = replace(options, longitude_column=None, latitude_column=None)
-    if listed and not places.has_positions(table, layer, options):
+    if listed and not places.has_positions(table, options):
         position = np.full((len(table), 2), np.nan)
     else:
-        found = places.located(table, layer, options, needed=not listed)
-        position = np.column_stack([found.longitude, found.latitude])
+        position = places.located(table, options, needed=not listed)
 
-    fix = f"Name the column with `{kind}_column`."
-    column = table.find(own) if chosen is None else table.require("", (), chosen, fix)
+    column = table.find(own) if chosen is None else table.named(chosen, f"{kind}_column")
     if column is None and (column := table.find(["station id", "name", "id", "title"])) is not None:
         names = pd.Series(table.texts(column))
         if not listed and (names.duplicated().any() or (names == "").any()):
             table.note(f"its {table.header[column]}s are not unique, so the {kind}s are numbered.")
             column = None
     if column is None:
-        names = _numbered(
-            source, table, f"it has no names to match with the distances. {fix}", listed
-        )
+        names = _numbered(source, table, kind, listed)
     else:
         names = pd.Series(table.texts(column))
         table.refuse((names == "").to_numpy(), column, f"so the {kind} has no name. Give it one.")
@@ -201,14 +195,15 @@ def _points(
     return table, Points(names.to_numpy(dtype=object), position)
 
 
-def _numbered(source: TableLike, table: Table, problem: str, listed: bool) -> pd.Series:
+def _numbered(source: TableLike, table: Table, kind: str, listed: bool) -> pd.Series:
     """A DataFrame's index, or else numbers from 1."""
     if isinstance(source, pd.DataFrame):
         rows = table.rows - (getattr(source, "active_geometry_name", None) is not None)
         if (labels := pd.Series([as_text(label) for label in source.index[rows]])).is_unique:
             return labels
     if listed:
-        raise table.error(problem)
+        fix = f"Name the column with `{kind}_column`."
+        raise table.error(f"it has no names to match with the distances. {fix}")
     return pd.Series(np.arange(1, len(table) + 1).astype(str))
 
 

@@ -126,4 +126,6 @@ def test_a_geopackage_that_is_open_elsewhere_gives_its_latest_rows(tmp_path):
         editor.commit()
         files = {file: file.read_bytes() for file in (path, tmp_path / "stations.gpkg-wal")}
         assert sited(path).stations["station"].tolist() == list("ABC")
+        (link := tmp_path / "link.gpkg").symlink_to(path)
+        assert sited(link).stations["station"].tolist() == list("ABC")
         assert all(file.read_bytes() == content for file, content in files.items())

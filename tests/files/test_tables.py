@@ -128,3 +128,33 @@ def test_a_stray_cell_does_not_fill_the_memory(tmp_path):
     book.save(tmp_path / "vast.xlsx")
     with pytest.raises(lig.InputError, match="reaches to XFD1048576"):
         lig.read_prices(tmp_path / "vast.xlsx")
+
+
+def test_json_lines_are_read_and_gzip_is_named(tmp_path):
+    frame = pd.DataFrame({"time": HOURS.astype(str), "price": PRICES})
+    frame.to_json(tmp_path / "prices.jsonl", orient="records", lines=True)
+    assert lig.read_prices(tmp_path / "prices.jsonl") == pytest.approx(PRICES)
+    frame.to_csv(tmp_path / "prices.csv.gz")
+    with pytest.raises(lig.InputError, match="gzip"):
+        lig.read_prices(tmp_path / "prices.csv.gz")
+
+
+def test_a_year_of_two_digits_is_not_taken_for_the_day():
+    frame = pd.DataFrame({"year": 24, "month": 8, "day": 15, "hour": range(24), "price": PRICES})
+    assert lig.read_prices(frame).source["dates"] == ["2024-08-15"]
+
+
+def test_a_zone_that_is_spelt_out_is_not_dropped(saved):
+    path = saved(price_text(header=("time (Europe/Berlin)", "price")))
+    assert lig.read_prices(path, timezone="UTC")[0] == PRICES[2]
+    for text in (price_text(header=("time (Eastern)", "price")), "Times in UTC\n" + price_text()):
+        with pytest.warns(lig.DataWarning, match="taken to be in Asia/Tokyo"):
+            lig.read_prices(saved(text), timezone="Asia/Tokyo")
+
+
+def test_of_two_stamps_the_one_that_is_named_gives_the_hour_too():
+    traded = HOURS - pd.Timedelta(hours=54)
+    frame = pd.DataFrame({"timestamp": traded, "delivery": HOURS, "price": PRICES})
+    with pytest.warns(lig.DataWarning, match="name one with `time_column`"):
+        lig.read_prices(frame)
+    assert lig.read_prices(frame, time_column="delivery") == pytest.approx(PRICES)

@@ -1,5 +1,6 @@
 """Tariffs in bands, as people type them."""
 
+import openpyxl
 import pytest
 
 import lig_model as lig
@@ -94,3 +95,41 @@ def test_bands_for_some_days_are_not_used_for_all_in_silence(saved):
     text = "Days,Time,Price\nWeekdays,4pm-9pm,0.2\nEvery day,All other times,0.1\n"
     with pytest.warns(lig.DataWarning, match="differ in Days"):
         assert tariff(saved(text)) == pytest.approx(EVENING_PEAK)
+
+
+@pytest.mark.parametrize(
+    ("header", "peak"),
+    [
+        ("hours", "4pm-9"),
+        ("hours", "4p-9p"),
+        ("hours", "04:00-09:00 PM"),
+        ("hours", "下午4:00-9:00"),
+        ("hour ending", "17-21"),
+    ],
+)
+def test_ways_to_write_an_evening_peak(saved, header, peak):
+    text = f"{header},price\n{peak},0.2\nAll other hours,0.1\n"
+    assert tariff(saved(text)) == pytest.approx(EVENING_PEAK)
+
+
+@pytest.mark.parametrize(
+    "rows", ["6pm-07:00,0.1\nother,0.2", "07:01-23:00,0.2\n23:01-07:00,0.1", "7-23,20¢\n23-7,10¢"]
+)
+def test_edges_beside_seven_in_the_morning(saved, rows):
+    assert tariff(saved(f"hours,price\n{rows}\n"))[6:8] == pytest.approx([0.1, 0.2])
+
+
+def test_an_unreadable_band_is_named(saved):
+    with pytest.raises(lig.InputError, match=r"row 2 .* no band of the day"):
+        tariff(saved("hours,price\nMon-Fri 7:00-23:00,0.2\nAll other hours,0.1\n"))
+
+
+def test_merged_cells_hold_in_each_of_their_rows(tmp_path):
+    book = openpyxl.Workbook()
+    rows = [("summer", "16-18", 0.2), (None, "18-21", None), (None, "other", 0.1)]
+    for row in [("Tariff",), ("season", "hours", "price"), *rows, ("winter", "0-24", 0.3)]:
+        book.active.append(row)
+    book.active.merge_cells("A3:A5")
+    book.active.merge_cells("C3:C4")
+    book.save(tmp_path / "tariff.xlsx")
+    assert tariff(tmp_path / "tariff.xlsx", where="season=summer") == pytest.approx(EVENING_PEAK)

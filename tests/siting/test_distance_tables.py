@@ -24,6 +24,7 @@ def long_table(header, row, names="ABC", no_route=None):
     for a, distances in zip(names, KM, strict=True):
         for b, km in zip(names, distances, strict=True):
             sizes = {"km": km, "m": 1000 * km, "mi": km / 1.609344, "min": 2 * km, "s": 120 * km}
+            sizes["ft"] = 1000 * km / 0.3048
             if no_route is not None and km == 5:
                 sizes = dict.fromkeys(sizes, no_route)
             lines.append(row.format(a=a, b=b, **sizes))
@@ -60,6 +61,7 @@ QNEAT3 = "origin_id,destination_id,entry_cost,network_cost,exit_cost,total_cost"
             {"distance_unit": "mi"},
         ),
         (long_table("Name,DestinationRank,Total_Minutes,Total_Miles", "{a} - {b},1,9,{mi}"), {}),
+        (long_table("Name,DestinationRank,Total_Feet", "{a} - {b},1,{ft}"), {}),
         (long_table("from,to,duration (s)", "{a},{b},{s}"), {}),
         (long_table("from,to,distance", "{a},{b},{km} km"), {}),
         (long_table("起点,终点,距离(米)", "{a},{b},{m}"), {}),

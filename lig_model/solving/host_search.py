@@ -5,14 +5,13 @@ The relaxations are not convex, so their values are estimates and not bounds. Th
 
 from __future__ import annotations
 
-import heapq
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from pyomo.gdp.disjunct import DisjunctData
 
+from lig_model.solving.branching import MOST_NODES, Node, branch_and_bound, branches
 from lig_model.solving.choices import PieceChoice
 from lig_model.solving.host_relaxation import MARGIN, RelaxedHost
 from lig_model.solving.job import Job
@@ -24,22 +23,12 @@ _TIE = 1e-6  # of the objective's size: a node must promise more than this
 _FEW = 2  # up to this many networks, every leaf is solved from every start
 
 
-@dataclass(order=True)
-class Node:
-    """`estimate` is the parent's value, until the node is solved."""
-
-    estimate: float
-    order: int
-    bounds: Bounds = field(compare=False)
-    parent: Candidate | None = field(compare=False)
-
-
 @dataclass(kw_only=True)
 class HostSearch(PieceSearch):
     """A leaf fixes the host's discrete choices, and is then searched like any other model."""
 
     job: Job
-    most_nodes: int = 500  # relaxations to solve; four times as many while no design is known
+    most_nodes: int = MOST_NODES
     _leaves: dict[tuple[float, ...], tuple[PieceSearch, Candidate]] = field(default_factory=dict)
 
     @property
@@ -48,26 +37,19 @@ class HostSearch(PieceSearch):
 
     def run(self) -> Candidate:
         relaxed = RelaxedHost(self.job, self.settings, self.attempts)
-        counter, solved = itertools.count(0, -1), 0  # of two equal nodes, the newer comes first
-        waiting, failures = [Node(-math.inf, next(counter), {}, None)], []
-        node: Node | None = None
-        while (node or waiting) and self.settings.seconds_left() > 0:
-            node, cutoff = node or heapq.heappop(waiting), self._cutoff()
-            if node.estimate >= cutoff or (bounds := relaxed.narrowed(node.bounds)) is None:
-                node = None
-                continue
-            if (solved := solved + 1) > self.most_nodes * (1 if cutoff < math.inf else 4):
-                self.note = f"The search ended after {solved - 1:,} nodes, with some left to try."
-                break
-            found, value = relaxed.solve(bounds, node.parent)
-            sides = self._explore(relaxed, bounds, found, value) if value < cutoff else []
-            failures += [] if found.attempt.solved else [found]
-            parent = found if found.attempt.solved else node.parent
-            children = [Node(value, next(counter), {**bounds, **side}, parent) for side in sides]
-            node = children[0] if children else None  # dive, so that a design is found early
-            for child in children[1:]:
-                heapq.heappush(waiting, child)
+        failures = []
 
+        def explore(node: Node) -> list[Node]:
+            if (bounds := relaxed.narrowed(node.bounds)) is None:
+                return []
+            found, value = relaxed.solve(bounds, node.parent)
+            if not found.attempt.solved:
+                failures.append(found)
+            sides = self._explore(relaxed, bounds, found, value) if value < self._cutoff() else []
+            parent = found if found.attempt.solved else node.parent
+            return [Node(value, {**bounds, **side}, parent) for side in sides]
+
+        self.note = branch_and_bound(explore, self._cutoff, self.settings, self.most_nodes)
         if self.unfinished() and not self.note:
             self.note = "The solver failed on some of the choices, which may hold a better design."
         if not self._leaves:
@@ -87,7 +69,7 @@ class HostSearch(PieceSearch):
         return self.best(inside).attempt if inside else None
 
     def from_current_values(self) -> Candidate:
-        search = self._search_at(self.gate.problem.completed({}))
+        search = self.search_at(self.gate.problem.completed({}))
         return as_local(search.from_current_values())
 
     def from_points(self, points: Sequence[Point]) -> Attempt:
@@ -124,16 +106,11 @@ class HostSearch(PieceSearch):
             if key is None or value >= self._cutoff():
                 return []
             key = unmet[0] if unmet else key
-        low, high = bounds[key]
-        split = min(math.floor(values[key] + 1e-9), high - 1)
-        if values[key] == split > low:  # branch so that one side has the value on its edge
-            split -= 1
-        sides = [{key: (low, split)}, {key: (split + 1, high)}]
-        return sides[:: 1 if values[key] - split < 0.5 else -1]
+        return branches(bounds, key, values[key])
 
     def _leaf(self, point: Point, again: bool = False) -> None:
         point = self.gate.problem.completed(point)
-        search = self._search_at(point)
+        search = self.search_at(point)
         fixed = search.context.bounds
         key = tuple(
             fixed[id(v)][0] if id(v) in fixed else math.inf for v in self.gate.problem.variables
@@ -142,7 +119,7 @@ class HostSearch(PieceSearch):
             found = search.near(point, every_start=len(search.choices) <= _FEW)
             self._leaves[key] = search, found
 
-    def _search_at(self, point: Point) -> PieceSearch:
+    def search_at(self, point: Point) -> PieceSearch:
         """The search over the networks' pieces and orders, with a point's other choices kept."""
         problem = self.gate.problem
         task = problem.task_at(point)

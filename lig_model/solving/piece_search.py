@@ -11,6 +11,7 @@ from pyomo.core.base.var import VarData
 from pyomo.gdp.disjunct import DisjunctData
 
 from lig_model.solving import moves
+from lig_model.solving.branching import Node, branch_and_bound, branches
 from lig_model.solving.choices import Choice
 from lig_model.solving.moves import Move
 from lig_solvers.checking.gate import Gate
@@ -18,9 +19,8 @@ from lig_solvers.interface import Adapter, Attempt, Bounds, Point, Settings, Tas
 
 MOST_ENUMERATED = 8  # combinations of disjuncts
 _FEW = 6  # up to this many networks, each one's every start is tried in turn
-_MOST_NODES = 200  # of branch and bound, once it has a solution
-_WHOLE = 1e-7
-_ROUNDED = "Q was rounded, and not searched to the end, so a better whole Q may exist."
+_WHOLE = 1e-7  # a Q this near to a whole number, relatively, is not branched on
+_TIE = 1e-9  # of the objective: a smaller gain is the solver's rounding
 
 Options = tuple[int, ...]
 
@@ -116,11 +116,13 @@ class PieceSearch:
                 self.pieces[options] = self.best(c for c in found if c.options == options).attempt
         return as_local(self.best(found)).attempt
 
+    def from_point(self, point: Point) -> Candidate:
+        """One local solve from a point, in its pieces."""
+        return self.best([self._run(tuple(choice.at(point) for choice in self.choices), point, {})])
+
     def near(self, point: Point, every_start: bool) -> Candidate:
         """The best solution from a point, and from every start if asked or if that one fails."""
-        found = self.best(
-            [self._run(tuple(choice.at(point) for choice in self.choices), point, {})]
-        )
+        found = self.from_point(point)
         if found.attempt.solved:
             found = self._make_whole(self._improve(found, promising_only=True), thorough=False)
         if (every_start and self.choices) or not found.attempt.solved:
@@ -232,7 +234,7 @@ class PieceSearch:
 
     def _beats(self, challenger: Candidate, holder: Candidate) -> bool:
         value = self.value(challenger)
-        return value + 1e-9 * abs(value) < self.value(holder) and self._passes(challenger)
+        return value + _TIE * abs(value) < self.value(holder) and self._passes(challenger)
 
     def _with_least_bound(self, best: Candidate, candidates: list[Candidate]) -> Candidate:
         """The best candidate, with a bound only if every piece that may be feasible has one."""
@@ -283,47 +285,45 @@ class PieceSearch:
         return self._run(tuple(options), start, bounds)
 
     def _make_whole(self, relaxed: Candidate, thorough: bool) -> Candidate:
-        """Depth-first branch and bound. A thorough one tries every start at every node."""
+        """Branch on the whole Qs. A thorough search tries every start at every node."""
         if not (self.whole and relaxed.attempt.solved):
             return relaxed
         leaves = [] if thorough else [self._rounded(relaxed)]
-        stack: list[tuple[Candidate, Bounds]] = [(relaxed, {})]
-        nodes = 0 if len(self.whole) <= 2 * _FEW else _MOST_NODES
-        while stack and self.settings.seconds_left() > 0:
-            node, bounds = stack.pop()
-            incumbent = self.best(leaves) if leaves else None
-            if incumbent and incumbent.attempt.solved:
-                nodes += 1
-                if not self._beats(node, incumbent):
-                    continue
-                if nodes > _MOST_NODES:
-                    self.note = _ROUNDED
-                    continue
-            values = {id(v): node.attempt.point[id(v)] for v in self.whole}
+
+        def cutoff() -> float:
+            value = self.value(self.best(leaves)) if leaves else math.inf
+            return value - _TIE * abs(value) if math.isfinite(value) else value
+
+        def explore(node: Node) -> list[Node]:
+            found = self._child(node, thorough) if node.parent else relaxed
+            if not found.attempt.solved:
+                leaves.append(found)
+            if self.value(found) >= cutoff():
+                return []
+            values = {id(v): found.attempt.point[id(v)] for v in self.whole}
             key, value = max(values.items(), key=lambda item: abs(item[1] - round(item[1])))
-            if abs(value - round(value)) <= _WHOLE * max(1, value):
-                # Fixing a Q that is already whole can leave a root's argument no room above 0.
-                fixed = self._rounded(node)
-                leaves.append(node if fixed.attempt.status == "error" else fixed)
-                continue
-            low, high = bounds.get(key, (-math.inf, math.inf))
-            sides = (low, math.floor(value)), (math.ceil(value), high)
-            children = [self._child(node, {**bounds, key: side}, key, thorough) for side in sides]
-            leaves += [child for child, _ in children if not child.attempt.solved]
-            solved = [pair for pair in children if pair[0].attempt.solved]
-            stack += sorted(solved, key=lambda pair: -self.value(pair[0]))
+            if abs(value - round(value)) > _WHOLE * max(1, value):
+                sides = branches(node.bounds, key, value)
+                return [Node(self.value(found), side, found) for side in sides]
+            # Fixing a Q that is already whole can leave a root's argument no room above 0.
+            fixed = self._rounded(found)
+            leaves.append(found if fixed.attempt.status == "error" else fixed)
+            return []
+
+        if remark := branch_and_bound(explore, cutoff, self.settings):
+            self.note = f"{remark} A better whole Q may exist."
         return self.best(leaves or [Candidate((), Attempt("limit", "Time ran out."))])
 
-    def _child(
-        self, parent: Candidate, bounds: Bounds, key: int, thorough: bool
-    ) -> tuple[Candidate, Bounds]:
+    def _child(self, node: Node, thorough: bool) -> Candidate:
+        parent, bounds = node.parent, node.bounds
         found = [self._moved(parent, {}, bounds)]
         if thorough:
             found.append(self._multistart(parent.options, bounds))
         else:  # the bound may push the network that was branched on into its other piece
-            flips = moves.other_piece(self.choices, parent.options, parent.attempt, key)
+            branched = list(bounds)[-1]
+            flips = moves.other_piece(self.choices, parent.options, parent.attempt, branched)
             found += [self._moved(parent, flip, bounds) for flip in flips]
-        return self.best(found), bounds
+        return self.best(found)
 
     def _rounded(self, node: Candidate) -> Candidate:
         """A solve with every integer fixed: at the nearest value, or else below, or else above."""

@@ -9,6 +9,9 @@ import pyomo.environ as pyo
 from pyomo.gdp import Disjunct, Disjunction
 
 import lig_model as lig
+from lig_model.equations.configuration import Configuration
+from lig_model.equations.evaluator import cheapest_piece
+from lig_model.equations.inputs import Inputs
 
 REGULATED = "centralized-regulation"
 FAR = 500  # a bound on any zone's cost density
@@ -97,3 +100,22 @@ def choose_configurations(instances, form="inside", seed=0):
         for k in names
     ]
     return m, knapsack(options, budget)
+
+
+def whole_orders(instances, weights, cap, orders):
+    """A weighted cap on Q. Each zone's cost at each Q comes from a scan of its hub density."""
+    names = range(len(instances))
+    m = pyo.ConcreteModel()
+    m.zone = lig.SwapNetwork(
+        names, instance=dict(enumerate(instances)), configuration="centralized"
+    )
+    m.cap = pyo.Constraint(expr=sum(weights[k] * m.zone[k].order_quantity for k in names) <= cap)
+    m.total = pyo.Objective(expr=sum(zone.cost_density for zone in m.zone.values()))
+    options = []
+    for instance, weight in zip(instances, weights, strict=True):
+        p = Inputs.of(instance, Configuration.named("centralized"))
+        widths = np.geomspace(1, p.max_stations_per_hub**0.5, 5000)
+        allowed = [int(q) for q in orders if q <= p.truck_capacity]
+        costs = (cheapest_piece(p, False, widths, q + 0 * widths).cost_density for q in allowed)
+        options.append([(c.min(), weight * q) for c, q in zip(costs, allowed, strict=True)])
+    return m, knapsack(options, cap)

@@ -53,6 +53,7 @@ class Builder:
         if integer and config.centralized:
             block.order_quantity.domain = pyo.Integers
         handle = NetworkHandle.attach(block, config, integer, instance, numbers)
+        handle.note_as_built()
         parameters.set_values(block, config, instance, numbers)
         handle.place(_first_design(handle.inputs(), config))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import pyomo.environ as pyo
@@ -21,6 +22,7 @@ from lig_model.files.output import Record
 from lig_model.instance import Instance
 from lig_model.model import charging, helpers, parameters
 from lig_solvers.checking.snapshot import Snapshot
+from lig_solvers.pyomo_private import stored_bounds
 from lig_solvers.reading.inspection import active
 
 _ATTRIBUTE = "_network_handle"  # of the block, where it is cloned and pickled with the rest
@@ -36,6 +38,7 @@ class NetworkHandle:
         own_constraints: The constraints that the network was built with.
         own_components: The variables, Params, Expressions and disjuncts that it was built with.
         threshold: The expression that it was built with for ν.
+        built_costs: The expression that it was built with for each cost term.
     """
 
     block: BlockData
@@ -47,6 +50,8 @@ class NetworkHandle:
     own_components: dict[str, Component]
     threshold: Value
     _solve: tuple[Record, Snapshot] | None = field(default=None, repr=False)
+    built_costs: Mapping[str, Value] = field(default_factory=dict, repr=False)
+    _as_built: Sequence[object] = field(default=(), repr=False)
 
     @classmethod
     def of(cls, block: BlockData) -> NetworkHandle:
@@ -71,6 +76,28 @@ class NetworkHandle:
         handle = cls(block, config, integer, instance, p, constraints, components, threshold)
         setattr(block, _ATTRIBUTE, handle)
         return handle
+
+    def note_as_built(self) -> None:
+        self.built_costs = {term: cost.expr for term, cost in self.block.costs.items()}
+        self._as_built = self._structure()
+
+    def is_as_built(self) -> bool:
+        """Whether its own components are unedited, but for its costs and Params."""
+        now = self._structure()
+        return len(now) == len(self._as_built) and all(
+            a is b or (type(a) in (int, float) and type(b) is type(a) and a == b)
+            for a, b in zip(now, self._as_built, strict=True)
+        )
+
+    def _structure(self) -> list[object]:
+        found = [row.expr for row in self.own_constraints]
+        for name, component in self.own_components.items():
+            if component.ctype is pyo.Expression and name not in ("costs", "cost_density"):
+                found += [entry.expr for entry in component.values()]
+            for variable in component.values() if component.ctype is pyo.Var else ():
+                found += variable.fixed, *stored_bounds(variable)
+                found += [] if name == "order_quantity" else [variable.domain]
+        return found
 
     def require(self, *kinds: type) -> None:
         """Refuse a network that has lost a component of these kinds."""

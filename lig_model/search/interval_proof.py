@@ -20,6 +20,8 @@ from lig_model.equations.inputs import NAMES, Array, Inputs, Value
 from lig_model.equations.interval import Differentiated, Interval, either
 from lig_model.search.line_search import BestPoints, Indices
 
+Kind = Callable[..., Centralized]  # makes a design, from the arguments of `Centralized`
+
 GAP = 2e-7  # at which a box is closed, relative to the cost that the decisions affect
 
 _ROUNDING = 1e-12  # a design may break a limit by this much, relatively
@@ -98,9 +100,26 @@ class Boxes:
 
 
 def prove(
-    p: Inputs, regulation: bool, integer: bool, start: BestPoints, go_on: Callable[[int], bool]
+    p: Inputs,
+    regulation: bool,
+    integer: bool,
+    start: BestPoints,
+    go_on: Callable[[int], bool],
+    kind: Kind = Centralized,
+    gap: float = GAP,
 ) -> IntervalProof:
-    """Prove the `start` best, or improve on it, while `go_on` holds for the count of boxes."""
+    """Prove the `start` best, or improve on it, while `go_on` holds for the count of boxes.
+
+    The cost is the `decision_cost` of a design of this `kind`.
+    """
+
+    def closing_cost(best: BestPoints) -> float:
+        """A box whose bound is this or more holds nothing worth finding."""
+        if np.isinf(best.cost[0]):
+            return np.inf
+        scale = kind(p, regulation, best.width, best.quantity, best.linear).cost_scale[0]
+        return float(best.cost[0] - gap * scale - _UNDERFLOW)
+
     exact = _as_intervals(p)
     most = [np.nextafter(p.max_stations_per_hub**0.5, np.inf), p.truck_capacity]
     if regulation:  # wider districts break the transit limit at any Q
@@ -112,6 +131,7 @@ def prove(
     fewest_children = 400 if levels < 8 else 150  # so that a round is worth Python's overhead
     batch = max(_ONE_ROUND // levels // 4, 16)
     best = start
+    closing = closing_cost(best)
     closed_bound = np.inf  # the least bound of any box that was dropped
     count = 0
     stuck = False  # whether a box that may hold a better design was too small to split
@@ -120,15 +140,16 @@ def prove(
             order = np.argsort(boxes.bound)
             parents = boxes.take(order[:batch])
             parts = max(fewest_children // len(parents), 4)
-            some = _bounded(exact, regulation, parents.split(parts, integer))
+            some = _bounded(kind, exact, regulation, parents.split(parts, integer))
             boxes = boxes.take(order[batch:]).joined(some)
             count += len(some)
-            if len(live := np.flatnonzero(some.bound < _closing_cost(p, regulation, best))):
-                found = _best_inside(p, regulation, integer, some.take(live))
+            if len(live := np.flatnonzero(some.bound < closing)):
+                found = _best_inside(kind, p, regulation, integer, some.take(live))
                 # The start is exact, so a point replaces it only if it is clearly better.
                 if found.cost[0] < best.cost[0] - 1e-11 * abs(found.cost[0]):
                     best = found
-            shut = boxes.bound >= _closing_cost(p, regulation, best)
+                    closing = closing_cost(best)
+            shut = boxes.bound >= closing
             tiny = ~shut & (boxes.widths() <= _SMALLEST).all(axis=0)
             closed_bound = min(closed_bound, boxes.bound[shut | tiny].min(initial=np.inf))
             stuck |= bool(tiny.any())
@@ -144,14 +165,7 @@ def _as_intervals(p: Inputs) -> Inputs:
     return replace(p, **exact)
 
 
-def _closing_cost(p: Inputs, regulation: bool, best: BestPoints) -> float:
-    """A box whose bound is this or more holds nothing worth finding."""
-    if np.isinf(best.cost[0]):
-        return np.inf
-    return float(best.cost[0] - GAP * best.design(p, regulation).cost_scale[0] - _UNDERFLOW)
-
-
-def _bounded(p: Inputs, regulation: bool, boxes: Boxes) -> Boxes:
+def _bounded(kind: Kind, p: Inputs, regulation: bool, boxes: Boxes) -> Boxes:
     """The boxes with their own bounds, which are infinite where no design is feasible."""
     middle = (boxes.low + boxes.high) / 2
     count = len(boxes)
@@ -162,7 +176,7 @@ def _bounded(p: Inputs, regulation: bool, boxes: Boxes) -> Boxes:
         )
         for k, unit in enumerate(np.eye(2)[..., None] * np.ones(count))
     )
-    design = Centralized(p, regulation, width, quantity, boxes.linear)
+    design = kind(p, regulation, width, quantity, boxes.linear)
     cost = design.decision_cost
     over = quantity - design.threshold
     limits = [either(boxes.linear, over, -over)]  # each is 0 or more in a feasible design
@@ -192,7 +206,9 @@ def _bounded(p: Inputs, regulation: bool, boxes: Boxes) -> Boxes:
     return replace(boxes, bound=np.fmax(bound, boxes.bound), spread=spread)
 
 
-def _best_inside(p: Inputs, regulation: bool, integer: bool, boxes: Boxes) -> BestPoints:
+def _best_inside(
+    kind: Kind, p: Inputs, regulation: bool, integer: bool, boxes: Boxes
+) -> BestPoints:
     """The cheapest feasible design among the boxes' corners and middles, moved into Q's range."""
     points = np.array([boxes.low, (boxes.low + boxes.high) / 2, boxes.high])
     width = np.minimum(points[:, None, 0], evaluator.widest(p, regulation, p.truck_capacity))
@@ -201,6 +217,6 @@ def _best_inside(p: Inputs, regulation: bool, integer: bool, boxes: Boxes) -> Be
     if not integer:
         quantity = np.maximum(np.minimum(quantity, high), low)
     width, quantity, linear = map(np.ravel, np.broadcast_arrays(width, quantity, boxes.linear))
-    designs = Centralized(p, regulation, width, quantity, linear)
+    designs = kind(p, regulation, width, quantity, linear)
     cost = np.where(designs.violation <= _ROUNDING, designs.decision_cost, np.inf)
     return BestPoints(width, quantity, linear, cost).take([cost.argmin()])

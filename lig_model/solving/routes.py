@@ -12,6 +12,7 @@ from pyomo.core.expr import AbsExpression
 
 from lig_model.model.derived_bounds import holding_bounds
 from lig_model.solving.choices import PieceChoice
+from lig_model.solving.decomposition import Decomposition, no_bound
 from lig_model.solving.failures import no_point_found
 from lig_model.solving.host_search import HostSearch
 from lig_model.solving.job import Job
@@ -50,6 +51,23 @@ def answer_of(job: Job, solver: Solver) -> Answer:
 
 def _by_ipopt(job: Job) -> Answer:
     search = _local_search(job, _flat(job, job.formulation, logic=False), job.settings)
+    if len(job.networks) < 2 or job.warm_start or job.gate.contradiction():
+        return Answer(_searched_locally(job, search), search, job.formulation)
+    try:
+        decomposition = Decomposition(job, search)
+    except Declined as reason:
+        found = _searched_locally(job, search)
+        remark = "" if found.bound is not None else no_bound(reason)
+    else:
+        decomposition.run()
+        # A search of few pieces is quick, and reports on each one.
+        needed = search.enumerable or not decomposition.suffices
+        found, remark = decomposition.concluded(_searched_locally(job, search) if needed else None)
+    search.note = "" if found.status == "optimal" else f"{search.note} {remark}".strip()
+    return Answer(found, search, job.formulation)
+
+
+def _searched_locally(job: Job, search: PieceSearch) -> Attempt:
     found = _run(search, job.warm_start)
     if found.status == "infeasible" and not job.gate.contradiction():
         # Presolve's reason names a constraint. IPOPT's own says nothing more.
@@ -62,7 +80,7 @@ def _by_ipopt(job: Job) -> Answer:
     if found.status in ("error", "limit") and job.problem.has(AbsExpression):
         hint = 'IPOPT cannot converge at the kink of abs. Use solver="scip", or split the abs.'
         found = replace(found, message=f"{found.message} {hint}")
-    return Answer(found, search, job.formulation)
+    return found
 
 
 def _second_opinion(job: Job, search: PieceSearch, found: Attempt) -> Attempt:

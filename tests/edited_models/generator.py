@@ -128,10 +128,10 @@ class Case:
             self.model = self.add(self.root, pyo.Block())
         with warnings.catch_warnings():
             warnings.simplefilter("error")
-            layout = self.pick(
-                {self.single: 34, self.linked: 2, self.separate: 1, self.either: 2, self.served: 1}
-            )
-            self.finish(layout())
+            self.finish(self.pick(self.layouts())())
+
+    def layouts(self):
+        return {self.single: 34, self.linked: 2, self.separate: 1, self.either: 2, self.served: 1}
 
     # Chance
 

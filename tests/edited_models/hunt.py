@@ -1,6 +1,7 @@
 """Solves generated models with IPOPT and SCIP, and judges each answer by brute force.
 
 `python tests/edited_models/hunt.py SEED FIRST LAST` prints each fault, and then a tally.
+With `hosts` after those, it gives the default solver hosts of several networks.
 """
 
 import sys
@@ -8,6 +9,7 @@ from collections import Counter
 
 import numpy as np
 from generator import TOLERANCE, Case
+from linear_hosts import HostCase
 
 import lig_model as lig
 
@@ -21,11 +23,11 @@ def ways_for(index):
     return WAYS[index % 3 :: 3]
 
 
-def judge(seed, index, ways, seconds=SECONDS):
+def judge(seed, index, ways, seconds=SECONDS, kind=Case):
     """For each solver and formulation: a verdict on its answer, and a remark."""
     answers = {}
     for solver, formulation in ways:
-        case = Case(seed, index)
+        case = kind(seed, index)
         try:
             outcome = lig.solve_model(
                 case.model, solver, formulation=formulation, time_limit=seconds, keep_best=True
@@ -44,6 +46,10 @@ def judge(seed, index, ways, seconds=SECONDS):
     }
 
 
+def judge_host(seed, index):
+    return judge(seed, index, WAYS[:1], seconds=20, kind=HostCase)
+
+
 def _verdict(case, outcome, read, best):
     slack = TOLERANCE * max(case.scale, abs(best) if np.isfinite(best) else 0)
     if outcome.bound is not None and case.value_of(outcome.bound) > best + slack:
@@ -57,14 +63,17 @@ def _verdict(case, outcome, read, best):
     if value > best + slack:
         missed = {"optimal": "wrong optimum", "locally_optimal": "local miss"}
         return missed.get(outcome.status, outcome.status)
-    return outcome.status
+    bounded = outcome.status == "locally_optimal" and outcome.bound is not None
+    return "bounded" if bounded else outcome.status
 
 
 if __name__ == "__main__":
-    seed, first, last = map(int, sys.argv[1:])
+    seed, first, last = map(int, sys.argv[1:4])
+    hosts = sys.argv[4:] == ["hosts"]
     tally = Counter()
     for index in range(first, last):
-        for way, (verdict, remark) in judge(seed, index, ways_for(index)).items():
+        verdicts = judge_host(seed, index) if hosts else judge(seed, index, ways_for(index))
+        for way, (verdict, remark) in verdicts.items():
             tally[*way, verdict] += 1
             if verdict in (*FAULTS, "local miss", "error", "limit"):
                 print(index, *way, verdict.upper(), remark, flush=True)

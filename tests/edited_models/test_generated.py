@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from brute_force import Network
 from generator import TOLERANCE, Case, Part
-from hunt import FAULTS, judge, ways_for
+from hunt import FAULTS, judge, judge_host, ways_for
 
 import lig_model as lig
 from support import CASES, case, scale_of
@@ -14,6 +14,11 @@ from support import CASES, case, scale_of
 def test_no_wrong_answer(index):
     verdicts = judge(0, index, ways_for(index), seconds=5)
     assert {way: found for way, found in verdicts.items() if found[0] in FAULTS} == {}
+
+
+@pytest.mark.parametrize("index", range(5))
+def test_no_false_bound_on_a_host(index):
+    assert [found for found in judge_host(0, index).values() if found[0] in FAULTS] == []
 
 
 @pytest.mark.parametrize("name", ["scale-5", "pieces-never-cross", "random-16", "random-82"])

@@ -44,7 +44,8 @@ def test_a_box_is_bounded_below_every_feasible_point_in_it(index):
     linear = rng.random(200) < 0.5
     boxes = interval_proof.Boxes(low, high, linear, np.full(200, -np.inf), low)
     with np.errstate(all="ignore"):
-        bound = interval_proof._bounded(interval_proof._as_intervals(p), regulation, boxes).bound
+        exact = interval_proof._as_intervals(p)
+        bound = interval_proof._bounded(Centralized, exact, regulation, boxes).bound
     points = low[:, None] + (high - low)[:, None] * rng.uniform(-0.3, 1.3, (2, 60, 200)).clip(0, 1)
     inside = Centralized(p, regulation, *points, linear)
     curved = [s for name, s in inside.slacks.items() if name.startswith(("piece", "trans", "firm"))]

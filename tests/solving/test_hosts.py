@@ -1,14 +1,20 @@
 """Hosts with integers and logic under the default solver, and what a limit leaves."""
 
 import itertools
+import pickle
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pyomo.gdp import Disjunction
 
 import lig_model as lig
+from lig_model.model.network import networks_in
+from lig_model.solving.job import Job
+from lig_model.solving.linear_host import LinearHost
+from lig_solvers.interface import Settings
 from lig_solvers.scip import model as scip_model
-from planning_hosts import REGULATED, choose_configurations, choose_zones, zones
+from planning_hosts import REGULATED, choose_configurations, choose_zones, whole_orders, zones
 from support import case, host_of, values_of
 
 
@@ -16,14 +22,101 @@ from support import case, host_of, values_of
 def test_which_zones_to_serve(form, count):
     host, best = choose_zones(zones(count, periods=2), form)
     outcome = lig.solve_model(host)
-    assert (outcome.status, outcome.message) == ("locally_optimal", "")
+    assert (outcome.status, outcome.message) == ("optimal", "")
+    assert outcome.bound == pytest.approx(best, rel=1e-6)
     assert outcome.objective == pytest.approx(best, rel=1e-6)
 
 
 @pytest.mark.parametrize(("form", "count"), [("inside", 10), ("outside", 4)])
 def test_each_zones_configuration(form, count):
     host, best = choose_configurations(zones(count, periods=2), form)
-    assert lig.solve_model(host).objective == pytest.approx(best, rel=1e-6)
+    outcome = lig.solve_model(host)
+    assert outcome.status == "optimal"
+    assert (outcome.objective, outcome.bound) == pytest.approx((best, best), rel=1e-6)
+
+
+@pytest.mark.parametrize("form", ["product", "disjunction"])
+def test_an_edited_network_is_searched_with_no_bound(form):
+    host, best = choose_zones(zones(3, periods=1), form)
+    host.zone[1].distance.set_value(1.0000001 * host.zone[1].distance.expr)
+    outcome = lig.solve_model(host)
+    assert (outcome.status, outcome.bound) == ("locally_optimal", None)
+    assert outcome.message == "There is no bound, as zone[1] was edited."
+    assert outcome.objective == pytest.approx(best, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda zone: zone.truck_limit.deactivate(),
+        lambda zone: zone.del_component("truck_limit"),
+        lambda zone: zone.truck_limit.set_value(zone.order_quantity <= 90),
+        lambda zone: zone.hub_density.setlb(1e-6),
+        lambda zone: zone.order_quantity.fix(3),
+        lambda zone: zone.linear.deactivate(),
+        lambda zone: zone.hub_stock.set_value(zone.hub_stock.expr / 2),
+        lambda zone: zone.linear.add_component("c", pyo.Constraint(expr=zone.order_quantity <= 9)),
+        lambda zone: zone.costs.__setitem__("wear", zone.order_quantity**2),
+    ],
+)
+def test_what_the_proof_would_not_see_is_declined(edit):
+    host = host_of(zones(2, periods=1), "centralized")
+    LinearHost(job_of(pickle.loads(pickle.dumps(host.clone()))))
+    edit(host.zone[1])
+    with pytest.raises(lig.Declined):
+        LinearHost(job_of(host))
+
+
+def job_of(host):
+    return Job(host, networks_in(host), Settings())
+
+
+def test_thirteen_whole_orders(beijing):
+    rng, orders = np.random.default_rng(0), np.arange(1, 7)
+    scales = rng.uniform(0.5, 3, 13).tolist()
+    instances = [beijing.replace({"demand.scale": s, "truck.capacity": 6}) for s in scales]
+    weights = rng.integers(2, 10, 13).tolist()
+    host, best = whole_orders(instances, weights, 2 * sum(weights) - 9, orders)
+    outcome = lig.solve_model(host, integer=True)
+    assert (outcome.status, outcome.objective) == ("optimal", pytest.approx(best, rel=1e-6))
+
+
+def test_scheduled_zones_behind_one_connection():
+    instances = [zone.replace({"charging.scheduled": True}) for zone in zones(3, periods=4)]
+    host, best = choose_zones(instances)
+    assert lig.solve_model(host).bound == pytest.approx(best, rel=1e-6)
+    peaks = sum(host.served[k] * zone.peak_load for k, zone in host.zone.items())
+    host.connection = pyo.Constraint(expr=peaks <= 0.6 * pyo.value(peaks))
+    outcome = lig.solve_model(host)
+    assert outcome.status == "optimal"
+    assert best + 1e-3 < outcome.objective < 0
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        lambda a, b, c: pyo.atmost(1, a, b, c),
+        lambda a, b, c: pyo.exactly(2, a, b, c).land(~a),
+        lambda a, b, c: a.xor(b).implies(pyo.atleast(3, a, b, c)).land(~c.equivalent_to(a)),
+        lambda a, b, c: pyo.lor(~a, ~b),
+    ],
+)
+def test_logic_is_bounded(rule):
+    instances = zones(3, periods=1)
+    host = host_of(instances, "centralized")
+    host.served = pyo.Var(range(3), domain=pyo.Binary)
+    host.truth = pyo.BooleanVar(range(3))
+    for k, truth in host.truth.items():
+        truth.associate_binary_var(host.served[k])
+    host.rule = pyo.LogicalConstraint(expr=rule(*host.truth.values()))
+    host.cost.expr = sum(host.served[k] * (host.zone[k].cost_density - 99) for k in range(3))
+    losses = [lig.solve(i, "centralized", "line-search").cost_density - 99 for i in instances]
+    allowed = []
+    for choice in itertools.product((False, True), repeat=3):
+        host.truth.set_values(dict(enumerate(choice)))
+        allowed += [np.dot(choice, losses)] if pyo.value(host.rule.expr) else []
+    outcome = lig.solve_model(host)
+    assert (outcome.objective, outcome.bound) == pytest.approx((min(allowed),) * 2, rel=1e-6)
 
 
 def test_a_budget_on_the_designs_against_enumeration():

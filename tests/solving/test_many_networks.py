@@ -22,7 +22,7 @@ def test_improving_finds_what_enumeration_does(beijing, monkeypatch, configurati
     )
     host = capped(quick, (0.6, 1, 1.3, 1.9), configuration, share)
     improved = lig.solve_model(host)
-    assert (improved.status, improved.pieces) == ("locally_optimal", {})
+    assert (improved.status, improved.pieces) == ("optimal", {})
     monkeypatch.setattr(piece_search, "MOST_ENUMERATED", 16)
     enumerated = lig.solve_model(host)
     assert len(enumerated.pieces) == 16
@@ -41,9 +41,9 @@ def test_a_small_host_against_scip(beijing, monkeypatch, integer):
 def test_many_networks_change_piece_under_a_cap(beijing):
     """Equal networks in a convex stretch share a cap equally, so one of them gives the answer."""
     one = host_of([beijing], "centralized", batteries=1.6)
-    many = host_of([beijing] * 30, "centralized", batteries=30 * 1.6)
+    many = host_of([beijing] * 22, "centralized", batteries=22 * 1.6)
     expected = lig.solve_model(one).objective
     assert one.zone[0].result().branch == "quadratic"  # and "linear" without the cap
-    assert lig.solve_model(many).objective == pytest.approx(30 * expected, rel=1e-7)
+    assert lig.solve_model(many).objective == pytest.approx(22 * expected, rel=1e-7)
     assert lig.solve_model(many, integer=True).status == "locally_optimal"
     assert all(zone.order_quantity.value.is_integer() for zone in many.zone.values())

@@ -103,3 +103,12 @@ def test_configuration_by_zone_example(beijing):
     ]
     best = sum(c[:2].min() for c in costs) + min(0, *(c[2:].min() - c[:2].min() for c in costs))
     assert done["outcome"].objective == pytest.approx(best)
+
+
+def test_dynamic_pricing_example(beijing):
+    """At a constant elasticity e, the best fee is e/(e − 1) times a swap's marginal cost."""
+    done = example("dynamic_pricing")
+    assert done["by_hour"] > done["flat"]
+    tariff, markup = beijing.costs.electricity, 2.5 / 1.5
+    dearer_swap = beijing.battery.capacity_kwh * (max(tariff) - min(tariff))
+    assert np.ptp(done["fees"]) == pytest.approx(markup * dearer_swap, rel=0.05)

@@ -1,4 +1,4 @@
-"""Picks out each network's share of `SwapNetwork`'s arguments, and each period's price."""
+"""Picks out each network's share of `SwapNetwork`'s arguments, and each period's value."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any
 
 from pyomo.core.base.block import BlockData
 
-from lig_model.equations.inputs import Value
+from lig_model.equations.inputs import PER_PERIOD, Value
 from lig_model.errors import InputError
 
 
@@ -26,8 +26,26 @@ def for_block(block: BlockData, name: str, value: Any) -> Any:
         ) from None
 
 
-def prices_for_block(block: BlockData, name: str, value: Any, periods: int) -> list[Value]:
-    """A price for each period: from one for all day, one a period, or either by network."""
+def input_for_block(block: BlockData, name: str, value: Any, periods: int) -> Value:
+    """What the host decides for one network: a list if it is by period, and None if nothing."""
+    if name in PER_PERIOD:
+        return _by_period(block, name, value, periods)
+    entries = _entries(value)
+    if name == "demand_factor" and entries and block.parent_component().is_indexed():
+        paired = len(_as_tuple(next(iter(entries)))) > len(_as_tuple(block.index()))
+        networks = set(block.parent_component().index_set())
+        if paired or (len(entries) == periods > 1 and set(entries) != networks):
+            return _by_period(block, name, value, periods)
+    value = for_block(block, name, value)
+    if not _is_profile(value):
+        return value if value is None else _checked(name, value)
+    if name != "demand_factor":
+        raise InputError(f"{name} holds all day. Give {block.name} one value for it.")
+    return _by_period(block, name, _in_order(value), periods)
+
+
+def _by_period(block: BlockData, name: str, value: Any, periods: int) -> list[Value]:
+    """A value for each period: from one for all day, one a period, or either by network."""
     entries = _entries(value)
     if entries is not None and block.parent_component().is_indexed():
         index = _as_tuple(block.index())
@@ -46,17 +64,20 @@ def prices_for_block(block: BlockData, name: str, value: Any, periods: int) -> l
                 )
             value = entries[block.index()]
 
-    prices = _in_order(value) if _is_profile(value) else [value] * periods
-    if len(prices) != periods:
+    values = _in_order(value) if _is_profile(value) else [value] * periods
+    if len(values) != periods:
         raise InputError(
-            f"{name} has {len(prices)} entries for {block.name}, whose instance has {periods} "
+            f"{name} has {len(values)} entries for {block.name}, whose instance has {periods} "
             "periods. Give one for each period, or one for the whole day."
         )
-    for price in prices:
-        number = isinstance(price, numbers.Real) and math.isfinite(price)
-        if not (number or getattr(price, "is_numeric_type", bool)()):
-            raise InputError(f"{name} holds {price!r}. Give numbers, or the host's expressions.")
-    return prices
+    return [_checked(name, each) for each in values]
+
+
+def _checked(name: str, value: Any) -> Value:
+    number = isinstance(value, numbers.Real) and math.isfinite(value)
+    if not (number or getattr(value, "is_numeric_type", bool)()):
+        raise InputError(f"{name} holds {value!r}. Give numbers, or the host's expressions.")
+    return value
 
 
 def _entries(value: Any) -> dict[Hashable, Any] | None:

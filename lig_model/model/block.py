@@ -46,7 +46,7 @@ def declare_model(b: BlockData, p: Inputs, config: Configuration) -> None:
 def _decisions(b: BlockData, p: Inputs) -> None:
     """The hub density ρc and the order quantity Q, and the trip that follows from ρc."""
     b.hub_density = pyo.Var()
-    if parameters.host_decides(b, "station_density"):
+    if parameters.host_decides_districts(b):
         b.hub_limit = pyo.Constraint(expr=b.hub_density <= p.station_density)
         b.district_limit = pyo.Constraint(
             expr=p.station_density <= p.max_stations_per_hub * b.hub_density
@@ -154,12 +154,14 @@ class SwapNetwork(pyo.Block):
         integer: Whether Q is an integer variable.
         station_density: A bounded host variable or expression that stands for ρs.
         demand_factor: A bounded host variable or expression that multiplies the mean and the
-            variance of the instance's demand.
+            variance of the instance's demand; or one for each period.
         electricity_price: The host's variables or expressions by period, in $/kWh.
         regulation_price: The same for regulation, in $/MW/h.
+        inputs: The host's variables or expressions in place of any of the block's Params, by
+            name, as in `{"hub_power": host.kw}`.
 
     For an indexed block each argument may be a mapping or an indexed component, by index. A
-    price may also be indexed by (index, period).
+    value by period may also be indexed by (index, period).
     """
 
     _ComponentDataClass = NetworkData
@@ -179,10 +181,12 @@ class SwapNetwork(pyo.Block):
         demand_factor: Value = None,
         electricity_price: Value = None,
         regulation_price: Value = None,
+        inputs: Mapping[Any, Value] | None = None,
         **block_options: object,
     ) -> None:
         given = {"station_density": station_density, "demand_factor": demand_factor}
         given |= {"electricity_price": electricity_price, "regulation_price": regulation_price}
+        given |= {"inputs": inputs}
         rule = Builder(
             declare_model, instance=instance, configuration=configuration, integer=integer, **given
         )

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
+from lig_model.checks import one_of
 from lig_model.equations import evaluator
 from lig_model.equations.configuration import Configuration
 from lig_model.equations.evaluator import Centralized, Decentralized
-from lig_model.equations.inputs import PER_PERIOD, Inputs
+from lig_model.equations.inputs import Inputs
+from lig_model.errors import DataWarning, InputError
 from lig_model.instance import load
 from lig_model.model import followers, parameters
-from lig_model.model.arguments import for_block, prices_for_block
+from lig_model.model.arguments import for_block, input_for_block
 from lig_model.model.derived_bounds import declare_derived_bounds
 from lig_model.model.descriptions import describe
 from lig_model.model.handle import NetworkHandle
@@ -32,21 +35,30 @@ class Builder:
 
     def __call__(self, block: BlockData, *_: object) -> None:
         given = {name: value for name, value in self.arguments.items() if value is not None}
-        own = {
-            name: for_block(block, name, v) for name, v in given.items() if name not in PER_PERIOD
+        instance = load(for_block(block, "instance", given.pop("instance", None)))
+        config = Configuration.named(
+            for_block(block, "configuration", given.pop("configuration", None))
+        ).on(instance)
+        integer = bool(for_block(block, "integer", given.pop("integer", False)))
+        used = {*parameters.used_inputs(config), "demand_factor"}
+        for name, value in _named_inputs(block, given.pop("inputs", {})).items():
+            if name in given:
+                raise InputError(f"{name} is both an argument and in inputs. Give it once.")
+            if name not in used and not block.parent_component().is_indexed():
+                message = f"{block.name} has no use for {name}, so that input is ignored."
+                warnings.warn(message, DataWarning, stacklevel=2)
+            given[name] = value
+        decided = {
+            name: input_for_block(block, name, value, instance.periods)
+            for name, value in given.items()
+            if name in used
         }
-        instance, config = (
-            load(own.pop("instance", None)),
-            Configuration.named(own.pop("configuration", None)),
-        )
-        config = config.on(instance)
-        integer = bool(own.pop("integer", False))
-        decided = {name: value for name, value in own.items() if value is not None}
-        for name in given.keys() & PER_PERIOD & parameters.used_inputs(config).keys():
-            decided[name] = prices_for_block(block, name, given[name], instance.periods)
+        decided = {name: value for name, value in decided.items() if value is not None}
 
         numbers = matched_inputs(instance, config, integer)
-        symbols = parameters.declare(block, config, numbers, decided, followers.after_edit)
+        symbols = parameters.declare(
+            block, config, instance, numbers, decided, followers.after_edit
+        )
         self.declare_model(block, symbols, config)
         declare_derived_bounds(block)
         describe(block)
@@ -56,6 +68,17 @@ class Builder:
         handle.note_as_built()
         parameters.set_values(block, config, instance, numbers)
         handle.place(_first_design(handle.inputs(), config))
+
+
+def _named_inputs(block: BlockData, inputs: Any) -> Mapping[str, Any]:
+    """The `inputs` of one network. They may be a mapping by name, or one of those by index."""
+    if isinstance(inputs, Mapping) and isinstance(inputs.get(block.index()), Mapping):
+        inputs = inputs[block.index()]
+    if not isinstance(inputs, Mapping):
+        raise InputError('Give inputs as a dict by name, such as {"hub_power": host.kw}.')
+    for name in inputs:
+        one_of("input", name, parameters.DECIDABLE)
+    return inputs
 
 
 def _first_design(p: Inputs, config: Configuration) -> Centralized | Decentralized:

@@ -25,7 +25,7 @@ from pyomo.core.expr.numvalue import NumericValue
 
 from lig_model.model.derived_value import Derived, is_derived, show
 from lig_model.model.implied_bounds import HELPERS, ImpliedBounds
-from lig_model.model.ranges import Range
+from lig_model.model.ranges import Range, Ranges
 from lig_solvers.pyomo_private import stored_bounds
 
 LOWER, UPPER = 0, 1  # places in a range
@@ -100,7 +100,8 @@ class DerivedDomain(SetData):
         if name != "hub_density":
             return implied_range(network, name, period)
         fewest_stations, most_stations = implied_range(network, "station_density")
-        return fewest_stations / pyo.value(network.max_stations_per_hub), most_stations
+        largest_district = Ranges(use_values=True).of(network.max_stations_per_hub)[UPPER]
+        return fewest_stations / largest_district, most_stations
 
     def bounds(self) -> tuple[float | None, float | None]:
         # PyROS takes a domain off its variable, to make constraints of it for every scenario.
@@ -174,7 +175,7 @@ def declare_derived_bounds(b: BlockData) -> None:
         b.order_quantity.setub(OrderCeiling(b.order_quantity))
         b.district_width.setlb(0)
         b.deficit_std.setlb(0)
-        if b.station_density.ctype is pyo.Expression:  # the host decides it
+        if b.component("hub_limit") is not None:  # the limits hold the host's variables
             bounded.append("hub_density")
             _declare_param(b, "least_station_density")
             _declare_param(b, "most_station_density")

@@ -34,12 +34,12 @@ def follow_inputs(network: NetworkHandle) -> None:
     followed = {"average_mean": mean.mean(), "sizing_mean": size(mean)}
 
     is_matched = not network.config.centralized and instance.service.onsite_stockout == "matched"
-    if is_matched and is_derived(b.onsite_z):
+    if is_matched and not parameters.host_decides(b, "onsite_z") and is_derived(b.onsite_z):
         p = built
         if edits:
             p = replace(built, peak_mean=mean.max(), **(followed | edits))
             p = with_matched_stockout(p, network.config.regulation, network.integer)
         followed["onsite_z"] = p.onsite_z
     for name, value in followed.items():
-        if (param := b.component(name)) is not None:
+        if (param := b.component(name)) is not None and not parameters.host_decides(b, name):
             show(param, value)

@@ -12,7 +12,6 @@ from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from functools import cached_property
 
-import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.var import VarData
@@ -86,7 +85,7 @@ class ImpliedBounds:
                 ranges = Ranges().assuming((quantity, (edge, math.inf)))
                 return ranges.rule_out(rows) or any(all(map(ranges.rule_out, c)) for c in choices)
 
-            edges = [pyo.value(b.truck_capacity) * 2.0**k for k in range(31)]
+            edges = [self._ranges.of(b.truck_capacity)[1] * 2.0**k for k in range(31)]
             return 0.0, next(filter(impossible, edges)) if impossible(edges[-1]) else math.inf
         finally:
             _searching_host.reset(token)

@@ -17,7 +17,7 @@ from pyomo.core.base.expression import ExpressionData
 from pyomo.core.expr import identify_variables
 
 from lig_model.equations.configuration import Configuration
-from lig_model.equations.inputs import PER_PERIOD, Inputs, Value
+from lig_model.equations.inputs import NAMES, PER_PERIOD, Inputs, Value
 from lig_model.errors import DataWarning, InputError
 from lig_model.instance import Instance
 from lig_model.model.derived_bounds import note_bounds
@@ -28,11 +28,16 @@ from lig_solvers.reading.inspection import starting_value
 
 FOLLOWERS = ("average_mean", "sizing_mean", "onsite_z")  # see followers.py
 
-_MOVE_THE_OPTIMUM = ("station_density", "demand_factor", "regulation_price")
 _NEVER_USED = {"peak_mean", "onsite_stockout", "demand_std"}  # by the block's equations
 _HUB_ONLY = {"max_stations_per_hub", "average_mean", "hub_power", "truck_speed", "truck_capacity"}
 _HUB_ONLY |= {"hub_cost", "truck_cost", "station_z", "hub_z", "regulation_z", "printed_variance"}
 _REGULATION_ONLY = {"regulation_z", "eta", "printed_variance"}
+DECIDABLE = (*(name for name in NAMES if name not in _NEVER_USED), "demand_factor")
+
+# The equations divide by these inputs, or take their roots.
+_POSITIVE = {"station_density", "max_stations_per_hub", "demand_scale", "demand_factor", "eta"}
+_POSITIVE |= {"battery_capacity", "hub_power", "onsite_power", "truck_speed", "truck_capacity"}
+_TRACE = 1e-100  # of demand, so that a root of none still has a derivative
 
 _being_set: ContextVar[bool] = ContextVar("being_set", default=False)
 
@@ -53,6 +58,7 @@ def used_inputs(config: Configuration) -> dict[str, str]:
 def declare(
     b: BlockData,
     config: Configuration,
+    instance: Instance,
     numbers: Inputs,
     decided: Mapping[str, Value],
     after_edit: Callable[..., bool],
@@ -60,10 +66,17 @@ def declare(
     """Declare the inputs on a block, and return them as symbols. The host has `decided` some."""
     b.periods = pyo.Set(initialize=list(range(len(numbers.demand_mean))))
     symbols: dict[str, Value] = {}
-    for name, doc in used_inputs(config).items():
+    docs = used_inputs(config)
+    factor = decided.get("demand_factor")
+    by_period = isinstance(factor, list)
+    if by_period:
+        docs = docs | {"demand_std": Inputs.__dataclass_fields__["demand_std"].metadata["doc"]}
+    summaries = ["average_mean", "sizing_mean"] if by_period or "demand_mean" in decided else []
+    summaries += ["sizing_std"] if by_period else []
+    for name, doc in docs.items():
         index = [b.periods] if name in PER_PERIOD else []
-        if name in decided:
-            value = dict(enumerate(decided[name])) if index else decided[name]
+        if name in decided or name in summaries:
+            value = dict(enumerate(decided[name])) if index else decided.get(name)
             component = pyo.Expression(*index, initialize=value, doc=doc)
         else:
             component = pyo.Param(
@@ -72,14 +85,48 @@ def declare(
         with _setting():
             b.add_component(name, component)
         symbols[name] = list(component.values()) if index else component
-    if "demand_factor" in decided:
-        b.demand_factor = pyo.Expression(expr=decided["demand_factor"])
+
+    size = _largest if instance.demand.sizing == "peak" else _mean
+    followed = {}
+    if isinstance(factor, list):
+        b.demand_factor = pyo.Expression(b.periods, initialize=dict(enumerate(factor)))
+        symbols["demand_mean"] = [b.demand_mean[z] * b.demand_factor[z] + _TRACE for z in b.periods]
+        variances = [b.demand_std[z] ** 2 * b.demand_factor[z] + _TRACE for z in b.periods]
+        followed["sizing_std"] = size(variances) ** 0.5
+    elif factor is not None:
+        b.demand_factor = pyo.Expression(expr=factor)
         symbols["demand_scale"] = b.demand_scale * b.demand_factor
+    if summaries:
+        followed["average_mean"] = _mean(symbols["demand_mean"])
+        followed["sizing_mean"] = size(symbols["demand_mean"])
+    for name in followed.keys() & docs.keys() - decided.keys():
+        b.component(name).set_value(followed[name])
     return replace(numbers, **symbols)
+
+
+def _mean(values: list[Value]) -> Value:
+    return sum(values) / len(values)
+
+
+def _largest(values: list[Value]) -> Value:
+    """The max, which Pyomo lacks."""
+    if len(values) == 1:
+        return values[0]
+    first, second = _largest(values[::2]), _largest(values[1::2])
+    return (first + second + abs(first - second)) / 2
 
 
 def host_decides(b: BlockData, name: str) -> bool:
     return getattr(b.component(name), "ctype", None) is pyo.Expression
+
+
+def host_decides_districts(b: BlockData) -> bool:
+    """Whether the limits on ρc hold the host's variables, and so are rows and not bounds."""
+    return host_decides(b, "station_density") or host_decides(b, "max_stations_per_hub")
+
+
+def decided_inputs(b: BlockData) -> dict[str, pyo.Expression]:
+    return {name: b.component(name) for name in DECIDABLE if host_decides(b, name)}
 
 
 def is_being_set() -> bool:
@@ -98,7 +145,7 @@ def _setting() -> Iterator[None]:
 
 def note_hub_density_bounds(b: BlockData) -> None:
     """Where the bounds of ρc are Params, nothing of ours sees a transformation read them."""
-    if b.component("hub_density") is not None and not host_decides(b, "station_density"):
+    if b.component("hub_density") is not None and not host_decides_districts(b):
         most = b.station_density.value
         note_bounds(b, "hub_density", (most / (b.max_stations_per_hub.value or math.nan), most))
 
@@ -115,7 +162,8 @@ def set_values(b: BlockData, config: Configuration, instance: Instance, numbers:
                 param.set_value(float(value))
     note_hub_density_bounds(b)
     matched = not config.centralized and instance.service.onsite_stockout == "matched"
-    if matched and any(host_decides(b, name) for name in _MOVE_THE_OPTIMUM):
+    decided = decided_inputs(b).keys() - {"electricity_price", "peak_price", "max_load"}
+    if matched and decided and "onsite_z" not in decided:
         warnings.warn(
             f'{b.name}: service.onsite_stockout is "matched", so εBS is held at '
             f"{numbers.onsite_stockout:.3g}. That suits the instance's own inputs, and not those "
@@ -128,14 +176,18 @@ def set_values(b: BlockData, config: Configuration, instance: Instance, numbers:
 def current_values(b: BlockData, config: Configuration, numbers: Inputs) -> Inputs:
     """`numbers`, with the Params as they stand and the values of what the host decides."""
     now = {name: _values(param) for name, param in _params(b, config).items()}
+    for name, component in decided_inputs(b).items():
+        value_of = _positive_value if name in _POSITIVE else _value_or_start
+        values = [value_of(entry) for entry in component.values()]
+        now[name] = np.array(values) if component.is_indexed() else values[0]
+    factor = now.pop("demand_factor", 1.0)
+    if np.ndim(factor):
+        now["demand_mean"] = now["demand_mean"] * factor
+        now["demand_std"] = now["demand_std"] * factor**0.5
+    else:
+        now["demand_scale"] *= factor
     now["peak_mean"] = now["demand_mean"].max()
     now.setdefault("average_mean", now["demand_mean"].mean())
-    if host_decides(b, "station_density"):
-        now["station_density"] = _positive_value(b.station_density)
-    if host_decides(b, "demand_factor"):
-        now["demand_scale"] *= _positive_value(b.demand_factor)
-    for name in (name for name in PER_PERIOD if host_decides(b, name)):
-        now[name] = np.array([_value_or_start(price) for price in b.component(name).values()])
     return replace(numbers, **now)
 
 
@@ -159,7 +211,7 @@ def set_by_hand(b: BlockData, config: Configuration, old: Inputs, new: Inputs) -
 
 
 def _params(b: BlockData, config: Configuration) -> dict[str, pyo.Param]:
-    found = {name: b.component(name) for name in used_inputs(config)}
+    found = {name: b.component(name) for name in (*used_inputs(config), "demand_std")}
     return {name: c for name, c in found.items() if c is not None and c.ctype is pyo.Param}
 
 
@@ -169,8 +221,8 @@ def _values(param: pyo.Param) -> Value:
     )
 
 
-def _positive_value(expression: pyo.Expression) -> float:
-    """The value of a density or a factor, which needs bounds."""
+def _positive_value(expression: ExpressionData) -> float:
+    """The value of an input that needs bounds."""
     low, high = Ranges(use_values=True).of(expression)
     if low <= 0 or math.isinf(high):
         raise InputError(

@@ -8,6 +8,7 @@ from pyomo.core.expr import identify_variables
 
 from lig_model.errors import InputError
 from lig_model.model.handle import NetworkHandle
+from lig_model.model.parameters import host_decides
 
 
 def refuse_idle_edits(network: NetworkHandle) -> None:
@@ -33,6 +34,8 @@ def refuse_idle_edits(network: NetworkHandle) -> None:
             f"{variance.name} contains deficit_std, which is its own root. Write it in "
             "piece_variance, as in deficit_variance.set_value(4 * network.piece_variance)."
         )
+    if host_decides(b, "average_mean"):
+        return
     mean = sum(entry.value for entry in b.demand_mean.values()) / len(b.periods)
     if not math.isclose(b.average_mean.value, mean, rel_tol=1e-9):
         raise InputError(

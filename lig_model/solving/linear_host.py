@@ -109,10 +109,9 @@ class LinearHost:
 
     def _read_network(self, job: Job, network: NetworkHandle, rows: list[Row]) -> None:
         b, config = network.block, network.config
-        for name in (*parameters.used_inputs(config), "demand_factor"):
-            decided = b.component(name).values() if parameters.host_decides(b, name) else ()
-            if name != "electricity_price" and not all(x.is_fixed() for x in decided):
-                raise Declined(f"the host decides {b.component(name).name}.")
+        for name, decided in parameters.decided_inputs(b).items():
+            if name != "electricity_price" and not all(x.is_fixed() for x in decided.values()):
+                raise Declined(f"the host decides {decided.name}.")
         linear = {*_CHARGING, *(() if config.centralized and config.regulation else ("bid",))}
         for name, component in network.own_components.items():
             if component.ctype is pyo.Var and name in linear:
@@ -149,7 +148,8 @@ class LinearHost:
     def _where_chosen(self, rule: Node, terms: Terms) -> Terms:
         if (disjunct := self._problem.inside(rule)) is None:
             return terms
-        return self._product(*self._read(rule, [disjunct.binary_indicator_var]), terms)
+        (chosen,) = self._read(rule, [disjunct.binary_indicator_var])
+        return self._product(chosen, terms)
 
     def _read(self, rule: Node, nodes: Iterable[Node]) -> list[Terms]:
         self._rule = rule
@@ -169,14 +169,13 @@ class LinearHost:
             if (binary := node.get_associated_binary()) is not None:
                 return self._terms(binary)
             self.variables[id(node)] = Variable()
-        elif node.is_variable_type():
+        elif not node.is_variable_type():
+            return self._operation(node, list(map(self._terms, node.args)))
+        elif id(node) not in self.variables:
             whole = node.is_integer()
             size = 1 if whole else self._sizes[id(node)]
             self.variables[id(node)] = Variable(*limits(node), whole, size)
-        else:
-            return self._operation(node, list(map(self._terms, node.args)))
-        self._known[id(node)] = terms = {(ONE, id(node)): 1.0}
-        return terms
+        return {(ONE, id(node)): 1.0}
 
     def _operation(self, node: Node, parts: list[Terms]) -> Terms:
         if node.is_named_expression_type() or isinstance(node, expr.SumExpression):
@@ -241,7 +240,8 @@ class LinearHost:
     def _at_least(self, number: int, parts: list[Terms]) -> Terms:
         if not 0 < number <= len(parts):
             return _number(number <= 0)
-        true, holds = _sum(parts), {(ONE, self.new_binary()): 1.0}
+        true = _sum(parts)
+        holds: Terms = {(ONE, self.new_binary()): 1.0}
         most = _sum([_number(number - 1), _times(len(parts) - number + 1, holds)])
         self.rows.append((_sum([true, _times(-number, holds)]), False))
         self.rows.append((_sum([most, _times(-1, true)]), False))

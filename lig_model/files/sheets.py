@@ -55,7 +55,7 @@ def read_sheet(
     if data.startswith(workbooks.MARKS):
         return _read_workbook(data, known, sheet, usual_sheet)
     if path.suffix.lower() in (".jsonl", ".ndjson"):  # an object on each line
-        data = b"[%b]" % b",".join(filter(bytes.strip, decode(data).encode().splitlines()))
+        data = b"[%b]" % re.sub(rb"\n\s*", b",", decode(data).strip().encode())
     if is_json:
         key, frame = containers.json_table(data, sheet)
         cells = frame.set_axis(range(frame.shape[1]), axis=1).set_axis(frame.index + 1)

@@ -1,6 +1,8 @@
-"""Branch and bound over a host's choices against enumerating them, and its growth with the zones.
+"""The default solver on large hosts of 24 periods, against their optima from other methods.
 
-Enumeration is timed on a sample of its fixed-choice solves, and scaled to their number.
+`python benchmarks/hosts.py zones:200 scenarios:100` runs some; with no argument, all. Times are CPU
+seconds of `solve_model`. "Alone" is building each network and proving it with the interval solver,
+timed on a sample. `scip:N` chooses among N zones with both solvers.
 """
 
 import sys
@@ -10,36 +12,58 @@ from pathlib import Path
 import numpy as np
 
 import lig_model as lig
+from lig_model.model.network import networks_in
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from planning_hosts import choose_configurations, choose_zones, zones
+import planning_hosts as hosts
 
-SAMPLE, PERIODS = 4, 2
+ALL = "zones:200 zones:1000 configurations:200 roll-out:100 orders:100 scenarios:100 scenarios:1000"
+SAMPLE = 12  # networks
+SCIP_SECONDS = 120
+GAP = 1e-3  # that SCIP is to reach
 
 
-def seconds(model, **arguments):
+def orders(count):
+    weights = np.random.default_rng(0).integers(2, 10, count).tolist()
+    return hosts.whole_orders(hosts.zones(count), weights, 8 * sum(weights) - 9, range(1, 45))
+
+
+BUILDERS = {
+    "zones": lambda count: hosts.choose_zones(hosts.zones(count)),
+    "scip": lambda count: hosts.choose_zones(hosts.zones(count)),
+    "configurations": lambda count: hosts.choose_configurations(hosts.zones(count)),
+    "roll-out": lambda count: hosts.roll_out(hosts.zones(count)),
+    "orders": orders,
+    "scenarios": lambda count: (hosts.scenarios_with_cvar(count), None),
+}
+
+
+def timed(function, *arguments, **options):
     began = time.process_time()
-    outcome = lig.solve_model(model, **arguments)
-    return time.process_time() - began, outcome
+    result = function(*arguments, **options)
+    return time.process_time() - began, result
 
 
-for build, options in ((choose_zones, 2), (choose_configurations, 4)):
-    times = {}
-    for count in (10, 20, 50):
-        host, best = build(zones(count, PERIODS))
-        times[count], outcome = seconds(host)
-        error = abs(outcome.objective / best - 1)
-        growth = times[count] / times[10]
-        print(
-            f"{build.__name__}, {count} zones: {times[count]:.1f} s, {growth:.1f} × that of 10;",
-            end=" ",
-        )
-        print(f"{error:.0e} from the optimum. {outcome.message}", flush=True)
+def alone(networks, integer):
+    for network in networks:
+        lig.build_model(network.instance, network.config.name)
+        lig.solve(network.instance, network.config.name, "interval", integer=integer)
 
-    host, rng, sample = build(zones(10, PERIODS))[0], np.random.default_rng(0), []
-    host.budget.deactivate()
-    for _ in range(SAMPLE):
-        host.fix_choices(rng.integers(options, size=10))
-        sample.append(seconds(host)[0])
-    whole = np.median(sample) * options**10
-    print(f"  enumeration of {options**10:,} choices: {whole / times[10]:,.0f} times as long")
+
+lig.solve_model(hosts.choose_zones(hosts.zones(2, periods=1))[0])  # which loads the libraries
+for argument in sys.argv[1:] or [*ALL.split(), "scip:5"]:
+    name, count = argument.split(":")
+    host, best = BUILDERS[name](int(count))
+    networks, integer = networks_in(host), name == "orders"
+    separate = timed(alone, networks[:SAMPLE], integer)[0] * max(len(networks) / SAMPLE, 1)
+    seconds, outcome = timed(lig.solve_model, host, integer=integer)
+    line = f"{argument}: {outcome.status} in {seconds:.1f} s, {seconds / separate:.1f} × alone"
+    line += f", proven gap {outcome.gap:.1e}"
+    if best is not None:
+        assert outcome.bound <= best + 1e-6 * abs(best), "The bound is false."
+        line += f", {(outcome.objective - best) / abs(best):.1e} above the optimum"
+    if name == "scip":
+        limits = {"options": {"limits/gap": GAP}, "time_limit": SCIP_SECONDS, "keep_best": True}
+        slower, proof = timed(lig.solve_model, BUILDERS[name](int(count))[0], "scip", **limits)
+        line += f"; SCIP {proof.status}, gap {proof.gap}, in {slower / seconds:.1f} × the time"
+    print(line, flush=True)

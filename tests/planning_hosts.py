@@ -7,6 +7,7 @@ knapsack give the answer by other means.
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.gdp import Disjunct, Disjunction
+from scipy.optimize import LinearConstraint, milp
 
 import lig_model as lig
 from lig_model.equations.configuration import Configuration
@@ -34,11 +35,11 @@ def zones(count, periods=24, seed=0):
 
 def knapsack(options, budget):
     """The least total cost, with one (cost, whole weight) option from each list."""
-    least = {0: 0.0}
+    least = np.zeros(budget + 1)  # by the weight that is allowed
     for choices in options:
-        totals = [(used + w, total + c) for used, total in least.items() for c, w in choices]
-        least = dict(sorted((t for t in totals if t[0] <= budget), key=lambda t: -t[1]))
-    return min(least.values())
+        shifted = [np.append(np.full(weight, np.inf), least + cost) for cost, weight in choices]
+        least = np.min([totals[: budget + 1] for totals in shifted], axis=0)
+    return least[-1]
 
 
 def choose_zones(instances, form="product", seed=0):
@@ -119,3 +120,58 @@ def whole_orders(instances, weights, cap, orders):
         costs = (cheapest_piece(p, False, widths, q + 0 * widths).cost_density for q in allowed)
         options.append([(c.min(), weight * q) for c, q in zip(costs, allowed, strict=True)])
     return m, knapsack(options, cap)
+
+
+def roll_out(instances, seed=0):
+    """When to open each zone for good, as demand grows for three years, within yearly budgets."""
+    rng, count, years = np.random.default_rng(seed), len(instances), range(3)
+    grown = {
+        (k, t): instance.replace({"demand.scale": instance.demand.scale * 1.2**t})
+        for k, instance in enumerate(instances)
+        for t in years
+    }
+    costs = [lig.solve(x, REGULATED, "line-search").cost_density for x in grown.values()]
+    margins = rng.uniform(-2, 6, (count, 3))
+    fees = dict(zip(grown, (costs + margins.ravel()).tolist(), strict=True))
+    weights = rng.integers(10, 60, count).tolist()
+    budget = sum(weights) // 6
+
+    m = pyo.ConcreteModel()
+    m.zone = lig.SwapNetwork(list(grown), instance=grown, configuration=REGULATED)
+    m.open = pyo.Var(list(grown), domain=pyo.Binary)
+    opened = {(k, t): m.open[k, t] - (m.open[k, t - 1] if t else 0) for k, t in grown}
+    m.stays = pyo.Constraint(list(grown), rule=lambda m, k, t: opened[k, t] >= 0)
+    m.budget = pyo.Constraint(
+        years, rule=lambda m, t: sum(w * opened[k, t] for k, w in enumerate(weights)) <= budget
+    )
+    m.total = pyo.Objective(expr=sum(m.open[x] * (m.zone[x].cost_density - fees[x]) for x in grown))
+    step = np.eye(3) - np.eye(3, k=-1)
+    rows = [
+        LinearConstraint(np.kron(np.eye(count), step), lb=0),
+        LinearConstraint(np.kron(weights, step), ub=budget),
+    ]
+    exact = {"integrality": 1, "bounds": (0, 1), "options": {"mip_rel_gap": 1e-6}}
+    return m, milp(-margins.ravel(), constraints=rows, **exact).fun
+
+
+def scenarios_with_cvar(count, periods=24, seed=0):
+    """One hub density for all scenarios of demand and prices, at the mean cost plus its CVaR."""
+    rng, zone, names = np.random.default_rng(seed), zones(1, periods)[0], range(count)
+    instances = {
+        k: zone.replace(
+            {"demand.mean": list(rng.uniform(0.6, 1.4) * np.array(zone.demand.mean))}
+            | {"regulation.price": list(rng.uniform(0.5, 1.5) * np.array(zone.regulation.price))}
+        )
+        for k in names
+    }
+    m = pyo.ConcreteModel()
+    m.zone = lig.SwapNetwork(names, instance=instances, configuration=REGULATED)
+    m.hubs, m.at_risk = pyo.Var(bounds=(0, 1), initialize=0.01), pyo.Var()
+    m.excess = pyo.Var(names, bounds=(0, None))
+    m.same = pyo.Constraint(names, rule=lambda m, k: m.zone[k].hub_density == m.hubs)
+    m.tail = pyo.Constraint(
+        names, rule=lambda m, k: m.excess[k] >= m.zone[k].cost_density - m.at_risk
+    )
+    each = (m.zone[k].cost_density + m.excess[k] / 0.1 for k in names)
+    m.total = pyo.Objective(expr=m.at_risk + sum(each) / count)
+    return m

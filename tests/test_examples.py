@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 import lig_model as lig
-from support import ROOT, assert_same_cost
+from support import ROOT, assert_same_cost, host_of
 
 
 def example(name):
@@ -112,3 +112,15 @@ def test_dynamic_pricing_example(beijing):
     tariff, markup = beijing.costs.electricity, 2.5 / 1.5
     dearer_swap = beijing.battery.capacity_kwh * (max(tariff) - min(tariff))
     assert np.ptp(done["fees"]) == pytest.approx(markup * dearer_swap, rel=0.05)
+
+
+def test_progressive_hedging_example():
+    pytest.importorskip("mpisppy")
+    done = example("progressive_hedging")
+    host = host_of(list(done["INSTANCES"].values()), "centralized")
+    host.same = pyo.ConstraintList()
+    for zone in list(host.zone.values())[1:]:
+        host.same.add(zone.hub_density == host.zone[0].hub_density)
+    assert done["expected_cost"] == pytest.approx(lig.solve_model(host).objective / 3, rel=1e-4)
+    assert done["hubs"] == pytest.approx(host.zone[0].hub_density.value, rel=0.01)
+    assert {zone.result().branch for zone in host.zone.values()} == {"quadratic", "linear"}

@@ -21,7 +21,6 @@ NO_SOLUTION = 3
 
 
 def show(text: object = "") -> None:
-    """Print a line of a report."""
     _write(sys.stdout, printable(text))
 
 

@@ -1,7 +1,5 @@
 """`lig market`."""
 
-from __future__ import annotations
-
 import json
 import textwrap
 from pathlib import Path
@@ -57,28 +55,23 @@ def market(
     opt.check_unused(context, "prices", "unit")
     from lig_model import read_demand, read_prices, read_signal
 
-    def options_for(file: Path) -> dict[str, Any]:
+    def options_for(file: Path, **own: object) -> dict[str, Any]:
         """Among several files, --sheet is for the workbooks alone."""
         is_text = len(files) > 1 and file.suffix.lower() in (".csv", ".tsv", ".txt")
-        return reading | {"periods": periods} | ({"sheet": None} if is_text else {})
+        return reading | own | {"periods": periods} | ({"sheet": None} if is_text else {})
 
     profiles: dict[str, Profile] = {}
     with opt.naming_flags(context):
         if len(files) > 1:
             reading["where"] = SharedWhere(reading["where"])
         if demand:
-            found = read_demand(
-                demand,
-                station_column=station_column,
-                interval_minutes=interval_minutes,
-                **options_for(demand),
-            )
+            options = options_for(demand, interval_minutes=interval_minutes)
+            found = read_demand(demand, station_column=station_column, **options)
             profiles |= {"demand_mean": found.mean, "demand_std": found.std}
         if prices:
             profiles["price"] = read_prices(prices, unit=unit, **options_for(prices))
         if signal:
-            options = options_for(signal)
-            options["date"] = signal_date or reading["date"]
+            options = options_for(signal, date=signal_date or reading["date"])
             profiles["eta"] = read_signal(signal, theta=theta, quantile=quantile, **options)
         if len(files) > 1:
             reading["where"].check_heeded()

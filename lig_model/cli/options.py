@@ -127,7 +127,6 @@ def check_plot(path: Path | None) -> None:
 
 
 def split_assignment(flag: str, text: str) -> tuple[str, str]:
-    """The two sides of KEY=VALUE."""
     key, equals, value = text.partition("=")
     if not (equals and key.strip()):
         raise InputError(f"{flag} {text}: write it as KEY=VALUE, with an equals sign.")

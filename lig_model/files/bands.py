@@ -2,8 +2,10 @@
 
 import re
 import unicodedata
+from itertools import compress
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from lig_model.files.cells import as_text, says
@@ -120,7 +122,7 @@ def _texts(table: Table, column: int) -> list[str]:
     if cells.dtype.kind == "f":
         is_quarter = cells % 0.25 == 0
         return [f"{x:.2f}" for x in cells.mask(is_quarter, cells // 1 + cells % 1 * 0.6)]
-    return [as_text(cell).strip() for cell in cells.tolist()]
+    return ["" if pd.isna(cell) else as_text(cell).strip() for cell in cells.tolist()]
 
 
 def _from_ranges(table: Table, columns: list[int]) -> list[list[Band]] | None:
@@ -129,12 +131,13 @@ def _from_ranges(table: Table, columns: list[int]) -> list[list[Band]] | None:
     for k in columns:
         texts = _texts(table, k)
         cells = [[] if _THE_REST.fullmatch(text) else bands_in(text) for text in texts]
-        are_bands = any(cells) and 2 * cells.count(None) <= len(cells)
+        filled = list(compress(cells, texts))
+        are_bands = any(filled) and 2 * filled.count(None) <= len(filled)
         if are_bands or ([] in cells and re.search(r"(?i)\d(:\d|\s?[ap]\.?m|点)", str(texts))):
             found[k] = cells
     if not found:
         return None
-    column = table.only(list(found), "time", "time_column")
+    column = table.only(list(found), "time", "time_column", ", or join a row's bands in one cell")
     why = "which is no band of the day. Write it like 23:00-7:00, or 7am-10am, 4pm-9pm."
     table.refuse(np.array([bands is None for bands in found[column]]), column, why)
     table.column(column)

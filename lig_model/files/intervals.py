@@ -5,6 +5,7 @@ import pandas as pd
 
 from lig_model.files.cells import says
 from lig_model.files.dates import DAY, HOUR, NUMBERED_HOUR, Integers, iso
+from lig_model.files.options import SeriesOptions
 from lig_model.files.table import Table
 from lig_model.files.time_columns import HOUR_SPAN, stated_interval
 
@@ -83,10 +84,11 @@ def starts_of(local: Integers, offset: Integers | None) -> tuple[Integers, Integ
 
 
 def numbered_starts(
-    table: Table, column: int, days: Integers, interval: str | None, timezone: str | None
+    table: Table, column: int, days: Integers, options: SeriesOptions
 ) -> tuple[Integers, bool]:
     """The time of day at which each numbered hour or period starts, and whether they name ends."""
     header = table.header[column]
+    interval = options.interval
     why = "which is no hour. Use 0 to 23, or 1 to 24."
     if table.column(column).dtype.kind in "iuf":
         numbers = table.numbers(column)
@@ -108,11 +110,10 @@ def numbered_starts(
     ending = interval == "end" or (not interval and numbers.min() >= 1 and numbers.max() >= per_day)
     short = np.unique(days[daily_most == per_day * 23 // 24]).tolist()
     if not interval and numbers.min() == 1 and not ending and len(short) == len(np.unique(days)):
-        ending = all(_changing_zone(day, 23, timezone) for day in short)
+        ending = all(_changing_zone(day, 23, options.timezone) for day in short)
     step = DAY // per_day
-    timezone = timezone or (
-        "Europe/London" if per_day == 48 and "settlement" in header.lower() else None
-    )
+    is_british = per_day == 48 and "settlement" in header.lower()
+    timezone = options.timezone or ("Europe/London" if is_british else None)
     clock = np.round((numbers - ending) * step).astype(np.int64)
     if ending:
         for day in short + np.unique(days[daily_most > per_day]).tolist():

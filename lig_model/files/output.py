@@ -37,7 +37,6 @@ def atomic(path: str | Path) -> Iterator[Path]:
 
 
 def write_text(path: str | Path, text: str) -> None:
-    """Write UTF-8 text atomically."""
     with atomic(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="\n")
 
@@ -66,7 +65,6 @@ def plain(value: Any) -> Any:
 
 
 def to_json(value: object) -> str:
-    """Strict JSON."""
     return json.dumps(plain(value), indent=2, allow_nan=False)
 
 

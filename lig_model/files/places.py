@@ -64,10 +64,8 @@ def located(table: Table, options: PlaceOptions, needed: bool = True) -> NDArray
     else:
         if blank.any() and not options.skip_unplaced:
             rows = first_few(table.rows[blank].tolist(), 5)
-            raise table.error(
-                f"{blank.sum():,} row(s) have no coordinates (row {rows}). "
-                "Fill them in, or leave them out with `skip_unplaced`."
-            )
+            fix = "Fill them in, or leave them out with `skip_unplaced`."
+            raise table.error(f"{blank.sum():,} row(s) have no coordinates (row {rows}). {fix}")
         table.leave_out(blank, "has no coordinates")
         table.leave_out(at_origin[~blank], "is at (0, 0), which stands for a missing place")
         position = position[~(blank | at_origin)]

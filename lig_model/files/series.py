@@ -1,9 +1,7 @@
 """What the price, signal and demand readers share: dates, and the day's periods."""
 
 import datetime as dt
-import numbers
 from collections.abc import Callable
-from itertools import groupby
 
 import numpy as np
 import pandas as pd
@@ -19,17 +17,12 @@ from lig_model.files.table import Table
 from lig_model.files.times import Times
 
 Floats = NDArray[np.float64]
+DateRange = tuple[int, int] | None  # its first and last day; None for all days
 
 _MOST_DAYS = 100 * 366  # a longer span comes from a mistyped year, and would fill the memory
 
 
-def check_periods(periods: int) -> None:
-    whole = isinstance(periods, numbers.Integral) and not isinstance(periods, bool)
-    if not (whole and 1 <= periods <= 1440):
-        raise InputError(f"`periods` must be a whole number from 1 to 1440, not {periods!r}.")
-
-
-def date_range(date: DateLike) -> tuple[int, int] | None:
+def date_range(date: DateLike) -> DateRange:
     """The first and last day of a date, a pair of dates, or "FIRST..LAST"."""
     if date is None:
         return None
@@ -49,14 +42,13 @@ def date_range(date: DateLike) -> tuple[int, int] | None:
 
 
 def on_dates(
-    table: Table, days: Integers, dated: bool, wanted: tuple[int, int] | None
+    table: Table, days: Integers, dated: bool, wanted: DateRange
 ) -> slice | NDArray[np.bool_]:
     """An index of the `days` that lie in the `wanted` range."""
     if wanted is None:
         if np.ptp(days) > _MOST_DAYS:
-            raise table.error(
-                f"its dates run from {iso(days.min())} to {iso(days.max())}. Choose with `date`."
-            )
+            fix = "Choose with `date`."
+            raise table.error(f"its dates run from {iso(days.min())} to {iso(days.max())}. {fix}")
         return slice(None)
     if not dated:
         raise table.error("its times have no dates. Leave out `date`.")
@@ -79,9 +71,9 @@ def list_periods(which: NDArray[np.bool_]) -> str:
 
 
 def _runs(numbers: Integers) -> list[tuple[int, int]]:
-    ranked = enumerate(np.unique(numbers).tolist())
-    runs = [[n for _, n in run] for _, run in groupby(ranked, lambda pair: pair[1] - pair[0])]
-    return [(run[0], run[-1]) for run in runs]
+    distinct = np.unique(numbers)
+    runs = np.split(distinct, np.flatnonzero(np.diff(distinct) > 1) + 1)
+    return [(int(run[0]), int(run[-1])) for run in runs if len(run)]
 
 
 def period_of(local: Integers, periods: int) -> Integers:

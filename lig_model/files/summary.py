@@ -1,7 +1,5 @@
 """How a result shows itself: as a few lines of text, and as a table in a notebook."""
 
-from __future__ import annotations
-
 import html
 import math
 from collections.abc import Iterable

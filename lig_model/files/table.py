@@ -130,11 +130,12 @@ class Table(Sheet):
         """The column that was `chosen` with an `option`, if any was."""
         return None if chosen is None else self.require("", (), chosen, option)
 
-    def only(self, found: Sequence[int], what: str, option: str) -> int:
+    def only(self, found: Sequence[int], what: str, option: str, other_fix: str = "") -> int:
         """The one column that was `found` to hold something. If several were, ask which."""
         if len(found) > 1:
             names = ", ".join(repr(self.label(k)) for k in found)
-            raise self.error(f"any of {names} could hold the {what}. Name one with `{option}`.")
+            fix = f"Name one with `{option}`{other_fix}."
+            raise self.error(f"any of {names} could hold the {what}. {fix}")
         return found[0] if found else self.require(what, (), None, option)
 
     def lacks(self, missing: str, fix: str) -> InputError:
@@ -174,7 +175,6 @@ class Table(Sheet):
                 self.units[column] = first[2]
 
     def add_column(self, name: str, value: str) -> None:
-        """Add a column that has one value in every row."""
         self.cells.insert(len(self.header), len(self.header), value)
         self.header.append(name)
         self.units.append("")
@@ -207,7 +207,6 @@ class Table(Sheet):
         return first_few([f"{as_text(cell):.40}" for cell in values], 12)
 
     def say_read(self, rows: int, *details: str) -> None:
-        """Log one line on how the file was read."""
         columns = first_few([name or "(no name)" for name in self.used], 6)
         parts = [self.sheet and f"sheet {self.sheet}", columns and f"columns {columns}"]
         picked = f" where {' and '.join(self.picked)}" if self.picked else ""

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cache, partial
 
@@ -54,7 +54,7 @@ class Kind(Enum):
 _DATED = (Kind.STAMP, Kind.DATE)
 
 
-@dataclass(frozen=True)
+@dataclass
 class TimeColumns:
     """`time` is a Kind.HOUR if `numbered`. `date` is one column, or the year, month and day.
 
@@ -92,12 +92,10 @@ def choose(table: Table, options: SeriesOptions) -> TimeColumns:
     ends = [k for k in others if stated_interval(table.header[k]) == "end"]
     matching = [k for k in ends if kind(k) is kind(found.time) and not found.numbered]
     parts = [k for k in others if found.numbered and _is_part_of_hour(table, k)]
-    return replace(
-        found,
-        end=matching[0] if len(matching) == 1 else None,
-        part=parts[0] if len(parts) == 1 else None,
-        other_dates=tuple(k for k in others if k not in ends and kind(k) in _DATED),
-    )
+    found.end = matching[0] if len(matching) == 1 else None
+    found.part = parts[0] if len(parts) == 1 else None
+    found.other_dates = tuple(k for k in others if k not in ends and kind(k) in _DATED)
+    return found
 
 
 def _candidates(table: Table) -> list[int]:
@@ -133,8 +131,10 @@ def _time_and_date(
             time = _one_of(table, found, "time")
     if kind(time) is Kind.DATE and date in (None, time):
         partner = table.header[time]
+        # A header such as "Charging Time" times an activity, unless it names one end of it.
+        durations = [x for x in table.header if says(x, _ACTIVITIES) and not stated_interval(x)]
         for found in (having(Kind.CLOCK), having(Kind.HOUR), having(Kind.STAMP)):
-            found = [k for k in found if not _may_be_duration(table, k)]
+            found = [k for k in found if table.header[k] not in durations]
             if found and (options.time_column is None or kind(found[0]) is not Kind.STAMP):
                 date = time
                 time = _one_of(table, found, "time", partner)
@@ -154,12 +154,6 @@ def _time_and_date(
     if len(parts) < 3 and (date := table.find(["date", "day", "日期"])) not in (None, time):
         parts = [date]  # its cells are no dates, and the error will name the first
     return TimeColumns(time, tuple(parts) if len(parts) == 3 or date is not None else (), numbered)
-
-
-def _may_be_duration(table: Table, column: int) -> bool:
-    """Whether a header such as "Charging Time" times an activity, and not one end of it."""
-    header = table.header[column]
-    return says(header, _ACTIVITIES) and stated_interval(header) is None
 
 
 def _one_of(table: Table, found: list[int], what: str, partner: str = "") -> int:

@@ -67,9 +67,7 @@ def read_times(table: Table, options: SeriesOptions, of_intervals: bool) -> Time
 
     if columns.numbered:
         numbers = np.zeros(len(table), dtype=np.int64) if days is None else days
-        clock, ends = intervals.numbered_starts(
-            table, columns.time, numbers, options.interval, options.timezone
-        )
+        clock, ends = intervals.numbered_starts(table, columns.time, numbers, options)
         if columns.part is not None:
             part = table.numbers(columns.part).astype(np.int64)
             clock += (part - 1) * HOUR // part.max()
@@ -91,10 +89,9 @@ def read_times(table: Table, options: SeriesOptions, of_intervals: bool) -> Time
     if not (columns.numbered or spans) and (of_intervals or options.interval):
         interval = options.interval or time_columns.stated_interval(header)
         interval = interval if (times.local % DAY).any() else options.interval  # dates alone
-        if interval == "end" or (
-            interval is None
-            and (closes_day or intervals.look_like_ends(table, times.local, times.offset))
-        ):
+        if interval is None:
+            closes_day = closes_day or intervals.look_like_ends(table, times.local, times.offset)
+        if interval == "end" or (interval is None and closes_day):
             times = _at_starts(times, own_dates=days is not None)
     return _on_local_clock(table, times, options.timezone or market_zone)
 

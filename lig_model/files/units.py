@@ -70,9 +70,7 @@ class PriceUnit:
 def price_unit(text: str) -> PriceUnit:
     for chinese, latin in _CHINESE.items():
         text = text.replace(chinese, latin)
-    text = re.sub(
-        r"(?i)(kilo|mega)watt[\s-]?(h)?(?:ours?)?", lambda m: f"{m[1][0]}w{m[2] or ''}", text
-    )
+    text = re.sub(r"(?i)(?:(k)ilo|(m)ega)watt[\s-]?(h)?(?:ours?)?", r"\1\2w\3", text)
     dollars = re.search(r"\b(A|AU|C|CA|NZ|R|S|HK|NT|MX)\$", text)
     words = [word for word in words_of(text) if word != "per"]
     powers = (re.fullmatch(r"([a-z]*?)(?:per)?([kmg]w)(h|hr|hour)?", word) for word in words)

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lig_model.files import series
-from lig_model.files.cells import key_of
+from lig_model.checks import check_number
+from lig_model.errors import InputError
+from lig_model.files import series, time_columns
+from lig_model.files.cells import key_of, parse_number, says
 from lig_model.files.dates import DAY, MINUTE, Integers
 from lig_model.files.options import SeriesOptions, takes
 from lig_model.files.profile import Profile
@@ -15,10 +17,15 @@ from lig_model.files.repeats import without_repeats
 from lig_model.files.table import TOTALS, Table, TableLike
 from lig_model.files.time_columns import TIME_COLUMNS
 from lig_model.files.times import Times, read_times
-from lig_model.instance import demand_checks as checks
 
 _STATION_COLUMNS = ("station", "station id", "station name", "site", "site id", "站点")
 _COUNT_COLUMNS = ("swaps", "count", "counts", "swap count", "num swaps", "demand", "次数")
+_RUNNING = {"cumulative", "cumulated", "cum", "accumulated", "running", "counter"}
+_RUNNING |= {"kumuliert", "累计"}
+_NO_COUNTS = {"id", "no", "nr", "number", "index", "kwh", "wh", "mwh", "energy", "km", "电量", "号"}
+_MOST_DAILY_SWAPS = 24 * 120  # two a minute, all day; the quickest stations take about that long
+_FEWEST_ROWS = 12  # that can show a running total
+_UNLIKELY_GAP = 7  # swaps expected in it; by chance, it stays empty under once in a thousand
 
 
 @dataclass(frozen=True)
@@ -41,6 +48,11 @@ class Swaps:
     days: Integers  # every day from the first to the last, whether or not it has a row
     names: np.ndarray  # of the stations, by number
 
+    @property
+    def rows(self) -> pd.DataFrame:
+        counts = 1.0 if self.counts is None else self.counts
+        return pd.DataFrame({"station": self.station, "local": self.times.local, "swaps": counts})
+
 
 @takes(SeriesOptions)
 def read_demand(
@@ -55,7 +67,7 @@ def read_demand(
 
     `column` names the counts, if the rows are not single swaps.
     """
-    series.check_periods(periods)
+    check_number("`periods`", periods, 1, whole=True, most=1440)
     options = SeriesOptions(**reading)
     swaps = read_swaps(source, options, station_column)
     table = swaps.table
@@ -67,9 +79,7 @@ def read_demand(
     if observations < 2:
         raise table.error("one station on one day gives no standard deviation. Give more days.")
 
-    rows = pd.DataFrame({"period": series.period_of(times.local, periods)})
-    rows["station"] = swaps.station
-    rows["swaps"] = 1.0 if swaps.counts is None else swaps.counts
+    rows = swaps.rows.assign(period=series.period_of(times.local, periods))
     cells = rows[np.isin(times.local // DAY, days)].groupby(["period", "station"])["swaps"].sum()
     period = cells.index.get_level_values("period") % periods
     counts = cells.to_numpy()
@@ -91,9 +101,8 @@ def read_swaps(
     stations = (*_STATION_COLUMNS, station_column)
     known = (*stations, *_COUNT_COLUMNS, *TIME_COLUMNS, *options.columns)
     table = Table(source, options, known, text=stations)
-    count_column = table.find(_COUNT_COLUMNS)
-    if options.column is not None:
-        count_column = table.require("count", (), options.column, "column")
+    if (count_column := table.named(options.column, "column")) is None:
+        count_column = table.find(_COUNT_COLUMNS)
     if count_column is not None and log_only:
         raise table.error("it holds counts. A simulation needs a row for each swap.")
     if count_column is not None:
@@ -102,7 +111,7 @@ def read_swaps(
 
     station = np.zeros(len(table), dtype=np.int64)
     names = np.array(["the station"], dtype=object)
-    one_station = count_column is not None and checks.has_only_times(table, options)
+    one_station = count_column is not None and _has_only_times(table, options)
     if station_column or not one_station or table.find(_STATION_COLUMNS) is not None:
         named = table.require("station", _STATION_COLUMNS, station_column, "station_column")
         table.leave_out(table.texts(named) == "", "names no station")
@@ -111,10 +120,8 @@ def read_swaps(
         if not total.all():
             table.leave_out(total[codes], "is a total of other stations")
         station, names = pd.factorize(table.texts(named), sort=True)
-        alike = names[pd.Index(map(key_of, names)).duplicated(keep=False)]
-        if len(alike):
-            listed = ", ".join(map(repr, alike[:6]))
-            table.note(f"{listed} look alike, but count as separate stations.")
+        if alike := [repr(x) for x in names[pd.Index(map(key_of, names)).duplicated(keep=False)]]:
+            table.note(f"{', '.join(alike[:6])} look alike, but count as separate stations.")
 
     times = read_times(table, options, of_intervals=count_column is not None)
     day = times.local // DAY
@@ -124,20 +131,24 @@ def read_swaps(
     if len(idle := days[~np.isin(days, day)]):
         table.note(f"it has no swaps on {series.list_days(idle)}, which count as zero demand.")
     if count_column is None:
-        checks.check_is_log(table, times, may_count=not log_only)
-        times = times[rows]
-        counts = None
-        unit = "a swap to a row"
+        _check_is_log(table, times, may_count=not log_only)
+        swaps = Swaps(table, times[rows], station[rows], len(names), None, days, names)
     else:
-        times, counts, rows = without_repeats(
-            table, times[rows], table.numbers(count_column)[rows], rows, "count", station[rows]
+        times = times[rows]
+        counts = table.numbers(count_column)[rows]
+        times, counts, rows = without_repeats(table, times, counts, rows, "count", station[rows])
+        swaps = Swaps(table, times, station[rows], len(names), counts, days, names)
+        _check_counts(swaps, counts, table.header[count_column])
+    _check_open_throughout(swaps)
+    if (daily := swaps.rows["swaps"].sum() / (len(names) * len(days))) > _MOST_DAILY_SWAPS:
+        table.note(
+            f"{daily:,.0f} swaps a day at one station is implausible. Check that the rows are of "
+            "single stations, that they count swaps, and that their dates were read."
         )
-        checks.check_counts(table, count_column, times, station[rows], counts)
-        unit = "swaps in each interval"
-    checks.check_open_throughout(table, names, station[rows], times.local // DAY, counts, days)
-    checks.check_size(table, len(rows) if counts is None else counts.sum(), len(names), len(days))
-    series.say_read(table, times, f"{unit}, at {len(names):,} station(s)", counts is not None)
-    return Swaps(table, times, station[rows], len(names), counts, days, names)
+    unit = "a swap to a row" if count_column is None else "swaps in each interval"
+    unit += f", at {len(names):,} station(s)"
+    series.say_read(table, swaps.times, unit, stepped=count_column is not None)
+    return swaps
 
 
 def _check_intervals(table: Table, clock: Integers, periods: int, minutes: object) -> None:
@@ -167,3 +178,97 @@ def _ordinary_days(swaps: Swaps) -> Integers:
         return days
     swaps.table.note(f"left out {series.list_days(days[odd])}, when the clocks changed.")
     return days[~odd]
+
+
+def _has_only_times(table: Table, options: SeriesOptions) -> bool:
+    """Whether each column is either used already, or tells the time, or has one value alone."""
+    try:
+        found = time_columns.choose(table, options)
+    except InputError:
+        return True  # reading the times will say what is wrong
+    others = set(table.unused()) - {found.time, *found.date}
+    return all(table.peek(k).nunique() <= 1 for k in others)
+
+
+def _check_is_log(table: Table, times: Times, may_count: bool) -> None:
+    if not (times.local % DAY).any():
+        raise table.error("its swaps have no time of day. Name that column with `time_column`.")
+    others = [k for k in table.unused() if table.header[k]]
+    order = np.argsort(times.local, kind="stable")
+    for column in others:
+        if _is_sampled_total(table, column, times.local, order):
+            raise table.error(
+                f"its rows are samples of a running total, {table.header[column]}, not swaps. "
+                "Give each station's swaps, or the total's rise in each interval. "
+                "If each row is one swap after all, delete that column."
+            )
+    if not times.dated:
+        table.note(
+            f"its times have no dates, so all {len(table):,} rows are taken for one day. "
+            "If they span more, demand comes out too high: name the dates with `date_column`."
+        )
+    phases = times.local % (5 * MINUTE)
+    if others and (not phases.any() or (len(phases) >= 48 and not np.ptp(phases))):
+        names = ", ".join(table.header[k] for k in others)
+        fix = "name it with `column`" if may_count else "give a row for each swap instead"
+        fix = f"If one of {names} holds counts, {fix}."
+        table.note(f"each row counts as one swap, though its times are all round. {fix}")
+
+
+def _is_sampled_total(table: Table, column: int, local: Integers, order: Integers) -> bool:
+    header = table.header[column]
+    if len(order) < _FEWEST_ROWS or says(header, _NO_COUNTS):
+        return False
+    some = order[:2000]
+    cells = table.peek(column).iloc[some]
+    if cells.dtype.kind not in "iuf":
+        cells = cells.map(lambda x: parse_number(str(x), ".") or parse_number(str(x), ","))
+    rises = np.diff(cells.to_numpy(dtype=float, na_value=np.nan))
+    gaps = np.diff(local[some])
+    regular = (abs(gaps - np.median(gaps)) <= 0.1 * np.median(gaps)).mean() > 0.8 and gaps.any()
+    growing = (rises >= 0).mean() > 0.95 and (rises > 1).mean() > 0.5
+    return bool(growing and (regular or says(header, _RUNNING)))
+
+
+def _check_counts(swaps: Swaps, counts: series.Floats, name: str) -> None:
+    """Refuse counts that only ever rise."""
+    order = np.lexsort((swaps.times.local, swaps.station))
+    same = np.diff(swaps.station[order]) == 0
+    rises = np.diff(counts[order])[same]
+    overnight = np.diff(swaps.times.local[order] // DAY)[same] > 0
+    if len(rises) < _FEWEST_ROWS or (rises[~overnight] < 0).mean() > 0.01:
+        return
+    rising = (rises > 0).mean() > 0.25
+    if says(name, _RUNNING) or (rising and overnight.any() and (rises[overnight] >= 0).all()):
+        raise swaps.table.error(
+            f"{name} never falls, so it is a running total, not the swaps in each interval. "
+            "Give its rise in each interval."
+        )
+    if rising and overnight.any():
+        fix = "If it is one, give its rise in each interval."
+        swaps.table.note(f"{name} never falls within a day, as a running total would not. {fix}")
+
+
+def _check_open_throughout(swaps: Swaps) -> None:
+    """Warn of stations that seem to be closed for some days, as those days count as no demand."""
+    rows = swaps.rows.assign(day=swaps.times.local // DAY).set_index("station")
+    by_station = rows[rows["swaps"] > 0].sort_values("day").groupby(level=0)
+    total = by_station["swaps"].sum()
+    lacking = "rows" if swaps.counts is None else "swaps"
+    first = by_station["day"].min()
+    last = by_station["day"].max()
+    longest = by_station["day"].diff().groupby(level=0).max().fillna(1).astype(int) - 1
+    for side, gap, fewest_days, unlikely in (
+        ("its first {} days", first - first.min(), 2, _UNLIKELY_GAP),
+        ("its last {} days", last.max() - last, 2, _UNLIKELY_GAP),
+        ("{} days in a row", longest, 7, 3 * _UNLIKELY_GAP),  # there are many places for this gap
+    ):
+        odd = gap[(gap >= fewest_days) & (gap * total / (len(swaps.days) - gap) >= unlikely)]
+        if len(odd):
+            worst = odd.sort_values(ascending=False, kind="stable")[:3].items()
+            found = (f"{swaps.names[k]} has no {lacking} on {side.format(n)}" for k, n in worst)
+            more = f"; and so for {len(odd) - 3} more" if len(odd) > 3 else ""
+            swaps.table.note(
+                f"{'; '.join(found)}{more}. Those days count as zero demand. If a station was not "
+                "open, choose the days with `date`, or the stations with `where`."
+            )

@@ -42,17 +42,11 @@ def repeated_blocks(starts: Integers, ends: Integers, prices: Floats) -> Integer
 
 
 def converted(
-    table: Table,
-    column: int,
-    prices: Floats,
-    steps: Integers,
-    blocks: Integers,
-    given: str | None,
-    per: str,
+    table: Table, column: int, prices: Floats, lengths: Integers, given: str | None, per: str
 ) -> tuple[Floats, str]:
     """The prices `per` kW or MW for an hour, and the unit that they were taken to have.
 
-    `steps` are the lengths of the rows' own intervals, and `blocks` those of `repeated_blocks`.
+    `lengths` has two rows: the lengths of the prices' own intervals, and their `repeated_blocks`.
     """
     name = table.header[column]
     unit = price_unit(_stated(table, column))
@@ -69,13 +63,11 @@ def converted(
         unit = replace(unit, currency=unit.currency or stated.currency)
     currency = unit.currency or "$"
     if currency != "$":
-        table.note(
-            f"its prices are in {currency}, and were not converted to $. "
-            f"Give the instance's other costs in {currency} too, or convert the file."
-        )
+        fix = f"Give the instance's other costs in {currency} too, or convert the file."
+        table.note(f"its prices are in {currency}, and were not converted to $. {fix}")
 
     money = currency if unit.parts == 1 else f"{1 / unit.parts:g} {currency}"
-    hours, span = _hours_paid_for(table, unit, prices, steps, blocks, per)
+    hours, span = _hours_paid_for(table, unit, prices, lengths, per)
     if given is None and _size(unit, per) != 1:
         table.note(f"converted {name!r} to {currency} per {per}h.")
     prices = prices * _size(unit, per) / hours
@@ -92,9 +84,10 @@ def converted(
 
 
 def _hours_paid_for(
-    table: Table, unit: PriceUnit, prices: Floats, steps: Integers, blocks: Integers, per: str
+    table: Table, unit: PriceUnit, prices: Floats, lengths: Integers, per: str
 ) -> tuple[Floats | float, str]:
     """The hours that each price pays for, and those in words."""
+    steps, blocks = lengths
     shown = f"{unit.currency or '$'}/{_power(unit, per)}"
     if unit.hours:
         return unit.hours, "h" if unit.hours == 1 else f" for {unit.hours:g} h"
@@ -112,15 +105,11 @@ def _hours_paid_for(
         )
         return steps / HOUR, " for a whole block"
     if may_be_block and is_capacity and not np.ptp(prices):
-        table.note(
-            f"its one price in {shown} was read as per hour. If it is for a week or a day, "
-            f"set `unit` to {shown}/week or {shown}/day."
-        )
+        fix = f"If it is for a week or a day, set `unit` to {shown}/week or {shown}/day."
+        table.note(f"its one price in {shown} was read as per hour. {fix}")
     elif (may_be_block and (steps != HOUR).any()) or (is_capacity and (steps >= DAY).all()):
-        table.note(
-            f"{shown} was read as per hour. If each price is for its row's whole interval, "
-            f"set `unit` to {shown}/block."
-        )
+        fix = f"If each price is for its row's whole interval, set `unit` to {shown}/block."
+        table.note(f"{shown} was read as per hour. {fix}")
     return 1.0, "h"
 
 

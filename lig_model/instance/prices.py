@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lig_model.checks import one_of
+from lig_model.checks import check_number, one_of
 from lig_model.files import dates, intervals, series
 from lig_model.files.bands import read_bands
 from lig_model.files.cells import says
@@ -14,6 +14,7 @@ from lig_model.files.dates import DAY, Integers
 from lig_model.files.options import SeriesOptions, takes
 from lig_model.files.profile import Profile
 from lig_model.files.repeats import without_repeats
+from lig_model.files.series import DateRange, Floats
 from lig_model.files.table import Table, TableLike
 from lig_model.files.time_columns import TIME_COLUMNS, has_dates
 from lig_model.files.times import Times, read_times
@@ -47,7 +48,7 @@ def read_prices(
     The result is `per` "MW" or "kW" for an hour. `unit` is the file's own, such as "ct/kWh".
     """
     one_of("unit for `per`", per, KILOWATTS)
-    series.check_periods(periods)
+    check_number("`periods`", periods, 1, whole=True, most=1440)
     options = SeriesOptions(**reading)
     wanted = series.date_range(options.date)
     known = (*_PRICE_COLUMNS, *TIME_COLUMNS, *_SERVICE_COLUMNS, *options.columns)
@@ -74,9 +75,8 @@ def read_prices(
     chosen = _on_dates(table, times, ends, prices, wanted)
     times, prices, _ = without_repeats(table, times[chosen], prices[chosen], rows[chosen], "price")
     instant = distinct.searchsorted(times.local)
-    prices, read_as = converted(
-        table, price_column, prices, lengths[example][instant], blocks[instant], unit, per
-    )
+    lengths = np.array([lengths[example], blocks])[:, instant]
+    prices, read_as = converted(table, price_column, prices, lengths, unit, per)
     spans = np.array([times.local, ends[example][instant]])
     if wanted:
         spans = spans.clip(wanted[0] * DAY, (wanted[1] + 1) * DAY)
@@ -123,11 +123,7 @@ def _stack_hours(table: Table) -> bool:
 
 
 def _on_dates(
-    table: Table,
-    times: Times,
-    ends: Integers,
-    prices: series.Floats,
-    wanted: tuple[int, int] | None,
+    table: Table, times: Times, ends: Integers, prices: Floats, wanted: DateRange
 ) -> Integers:
     """The positions of the prices that hold on the `wanted` dates, and have been published."""
     days = times.local // DAY
@@ -155,10 +151,8 @@ def _on_dates(
         chosen = chosen[~unpublished]
         zero_days = zero_days[zero_days < priced_days[-1]]
     if len(zero_days):
-        table.note(
-            f"every price is zero on {series.list_days(zero_days)}, and counts so. "
-            "If those prices are missing, delete their rows or choose other days with `date`."
-        )
+        fix = "If those prices are missing, delete their rows or choose other days with `date`."
+        table.note(f"every price is zero on {series.list_days(zero_days)}, and counts so. {fix}")
     return chosen
 
 
@@ -178,7 +172,7 @@ def _keep_regulation(table: Table, required: bool) -> None:
 
 
 def _time_weighted(
-    table: Table, spans: Integers, prices: series.Floats, periods: int, dated: bool
+    table: Table, spans: Integers, prices: Floats, periods: int, dated: bool
 ) -> pd.Series:
     """The mean price in each period of each day. `spans` has each price's start and its end."""
     start, end = spans

@@ -40,19 +40,19 @@ def resolve(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def _read(key: str, options: dict[str, Any], folder: Path) -> dict[str, Profile]:
-    from lig_model.instance.demand import read_demand
-    from lig_model.instance.prices import read_prices
-    from lig_model.instance.signal import read_signal
+    from lig_model.instance import demand, prices, signal
 
-    reader: Any = read_signal if key == "regulation.eta" else read_prices
-    reader = read_demand if key.startswith("demand") else reader
+    reader: Any = signal.read_signal if key == "regulation.eta" else prices.read_prices
+    reader = demand.read_demand if key.startswith("demand") else reader
     known = ["file", *list(inspect.signature(reader).parameters)[1:]]
     for name in options:
         if name not in known:
             raise InputError(f"{name!r} is no option of a data file. {suggest(name, known)}")
     if not isinstance(file := options.pop("file", None), str | Path):
         raise InputError('give a number, a list, or a file as in { file = "data.csv" }.')
-    if reader is read_prices:  # the key settles the result's unit, so `per` can only be the file's
+    if (
+        reader is prices.read_prices
+    ):  # the key settles the result's unit, so `per` can only be the file's
         own = options.get("per")
         per = "kW" if key == "costs.electricity" else "MW"
         if own not in (None, per):
@@ -60,6 +60,5 @@ def _read(key: str, options: dict[str, Any], folder: Path) -> dict[str, Profile]
             options.setdefault("unit", f"per {own}h")
         options["per"] = per
     found = reader(folder / file, **options)
-    if reader is read_demand:
-        return {"demand.mean": found.mean, "demand.std": found.std}
-    return {key: found}
+    is_demand = reader is demand.read_demand
+    return {"demand.mean": found.mean, "demand.std": found.std} if is_demand else {key: found}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lig_model.checks import check_number
 from lig_model.errors import InputError, naming
 from lig_model.files import dates, series
 from lig_model.files.cells import says
@@ -50,11 +51,11 @@ def read_signal(
 
     Over several days it is their `quantile`.
     """
-    series.check_periods(periods)
-    _check_share("theta", theta, 0.75)
-    _check_share("quantile", quantile, 0.97)
-    options = SeriesOptions(**reading)
-    return eta_of(read_samples(source, options), periods, theta, quantile)
+    check_number("`periods`", periods, 1, whole=True, most=1440)
+    for name, share, usual in (("theta", theta, 0.75), ("quantile", quantile, 0.97)):
+        if not (isinstance(share, numbers.Real) and 0 < share <= 1):
+            raise InputError(f"{name} must be above 0 and at most 1, as {usual} is, not {share!r}.")
+    return eta_of(read_samples(source, SeriesOptions(**reading)), periods, theta, quantile)
 
 
 def eta_of(
@@ -122,9 +123,7 @@ def read_samples(source: TableLike, options: SeriesOptions) -> Samples:
     return Samples(table, times, _within_one(table, values))
 
 
-def _wide(
-    table: Table, days: dates.Integers, wanted: tuple[int, int] | None
-) -> tuple[Times, Floats]:
+def _wide(table: Table, days: dates.Integers, wanted: series.DateRange) -> tuple[Times, Floats]:
     """PJM's layout: the time of day down one column, and a column for each date."""
     columns = np.flatnonzero(days != UNREADABLE)
     others = np.flatnonzero(days == UNREADABLE).tolist()
@@ -205,8 +204,3 @@ def _by_period(samples: Samples, periods: int, theta: float) -> pd.Series:
             signal = signal[np.argsort(-offset[start:end], kind="stable")]
         etas.append(least_eta(signal, theta))
     return pd.Series(etas, index=period[usable], dtype=float)
-
-
-def _check_share(name: str, value: object, usual: float) -> None:
-    if not (isinstance(value, numbers.Real) and 0 < float(value) <= 1):
-        raise InputError(f"{name} must be above 0 and at most 1, such as {usual}, not {value!r}.")

@@ -41,7 +41,7 @@ _LAYOUTS = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass
 class Trips:
     """A table with a row for each trip, and the columns of its two ends and of its size."""
 
@@ -51,7 +51,7 @@ class Trips:
     size: int
     origins: Names
     destinations: Names
-    unit: str | None  # as the file states it
+    unit: str  # empty, until `read_trips` has settled it, if the file states none
     is_matrix: bool = False
     waypoints: tuple[Any, ...] = ()  # OSRM's sources and its destinations
 
@@ -82,13 +82,34 @@ def _without_decimals(name: str) -> str:
 
 
 def read_trips(source: TableLike, options: SiteOptions, stations: Names, sites: Names) -> Trips:
+    """The trips from the stations, in a known unit."""
+    trips = _as_written(source, options, stations, sites)
+    table = trips.table
+    said = not trips.is_matrix and "station" in table.header[trips.origin].lower()
+    from_stations = said or (positions(trips.origins, stations) >= 0).any()
+    if not from_stations and (positions(trips.destinations, stations) >= 0).any():
+        table.note("its trips run from the sites to the stations, and are used so.")
+        trips.origin, trips.destination = trips.destination, trips.origin
+        trips.origins, trips.destinations = trips.destinations, trips.origins
+    name = table.label(trips.size)
+    if trips.unit and options.distance_unit not in (None, trips.unit):
+        table.note(f"{name} is said to be in {trips.unit}, but is read in {options.distance_unit}.")
+    trips.unit = options.distance_unit or trips.unit
+    if not trips.unit:
+        raise table.error(
+            f"which unit is {name} in? Give `distance_unit`: km, m, mi, min or s. "
+            "QGIS and OSRM write metres, and r5py minutes."
+        )
+    return trips
+
+
+def _as_written(source: TableLike, options: SiteOptions, stations: Names, sites: Names) -> Trips:
     """The trips in a long table, a matrix, or the JSON of OSRM's table service."""
     if not isinstance(source, pd.DataFrame) and str(source).lower().endswith(".json"):
         with reading(source):
             content = parse_json(read_bytes(Path(source), TEXT_LIMIT))
-        if isinstance(content, dict) and (
-            isinstance(content.get("code"), str) or _has_matrix(content)
-        ):
+        content = content if isinstance(content, dict) else {}
+        if isinstance(content.get("code"), str) or _has_matrix(content):
             return _from_osrm(str(source), content, options, stations, sites)
     table = _open(source, options)
     origin = table.find(_ORIGINS)
@@ -108,7 +129,7 @@ def read_trips(source: TableLike, options: SiteOptions, stations: Names, sites: 
     size = _size_column(table, options)
     table.take_unit_in_cells(size)
     unit = trip_unit(f"{table.header[size]} {table.units[size]}")
-    return Trips(table, origin, destination, size, origins, destinations, unit)
+    return Trips(table, origin, destination, size, origins, destinations, unit or "")
 
 
 def _open(source: TableLike, options: SiteOptions, *text: str) -> Table:
@@ -199,7 +220,7 @@ def _stacked(table: Table, origin: int, unit: str | None) -> Trips:
     """The trips in a table whose last two columns are their ends and their sizes."""
     size = len(table.header) - 1
     origins = table.texts(origin)
-    return Trips(table, origin, size - 1, size, origins, table.texts(size - 1), unit, True)
+    return Trips(table, origin, size - 1, size, origins, table.texts(size - 1), unit or "", True)
 
 
 def _has_matrix(content: Record) -> bool:

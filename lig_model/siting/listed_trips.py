@@ -5,7 +5,6 @@ Its index is the position of each pair's row among the trips.
 """
 
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -28,35 +27,12 @@ _DETOURS_BY_TIME = (0.2, 10)  # a tool's speed may be far from the truck's
 _SNAP_KM = 0.5  # a tool moves each place to a road, which can shorten a trip by about this much
 
 
-def from_stations(trips: Trips, stations: Names) -> Trips:
-    """The trips, turned round if they all run from sites to stations."""
-    starts_at_station = positions(trips.origins, stations) >= 0
-    ends_at_station = positions(trips.destinations, stations) >= 0
-    said = not trips.is_matrix and "station" in trips.table.header[trips.origin].lower()
-    if said or starts_at_station.any() or not ends_at_station.any():
-        return trips
-    trips.table.note("its trips run from the sites to the stations, and are used so.")
-    turned = replace(trips, origin=trips.destination, destination=trips.origin)
-    return replace(turned, origins=trips.destinations, destinations=trips.origins)
-
-
-def unit_of(trips: Trips, given: str | None) -> str:
-    name = trips.table.label(trips.size)
-    if given and trips.unit not in (None, given):
-        trips.table.note(f"{name} is said to be in {trips.unit}, but is read in {given}.")
-    if (unit := given or trips.unit) is None:
-        raise trips.table.error(
-            f"which unit is {name} in? Give `distance_unit`: km, m, mi, min or s. "
-            "QGIS and OSRM write metres, and r5py minutes."
-        )
-    return unit
-
-
 def matched(
-    trips: Trips, unit: str, speed_kmh: float, stations: Names, sites: Names, lenient: bool
+    trips: Trips, speed_kmh: float, stations: Names, sites: Names, lenient: bool
 ) -> pd.DataFrame:
     """The pairs that have a route. If `lenient`, trips between other places are no mistake."""
     table = trips.table
+    unit = trips.unit
     i = positions(trips.origins, stations)
     j = positions(trips.destinations, sites)
     table.refuse(trips.destinations == "", trips.destination, "so the site has no name. Give one.")
@@ -91,10 +67,13 @@ def matched(
     table.say_read(len(table), f"in {unit}{speed}", count)
     if sites is stations:
         pairs = _with_own_sites(table, pairs, stations)
-    if len(unused := np.setdiff1d(np.arange(len(sites)), pairs.j)):
-        name = sites[unused[0]]
-        table.note(f"{len(unused):,} site(s) have no distance and serve no one, such as {name!r}.")
+    if len(unused := np.delete(sites, pairs.j.unique())):
+        table.note(f"{_some(unused, 'site')} have no distance and serve no one.")
     return pairs
+
+
+def _some(names: Names, noun: str) -> str:
+    return f"{len(names):,} {noun}(s), such as {names[0]!r},"
 
 
 def _sizes(trips: Trips) -> Array:
@@ -133,9 +112,8 @@ def _with_own_sites(table: Table, pairs: pd.DataFrame, stations: Names) -> pd.Da
     if own.empty:
         table.note("it has no distance from a station to its own site. That is taken as 0.")
         everyone = np.arange(len(stations))
-        if len(alone := np.setdiff1d(everyone, pairs.i)):
-            name = stations[alone[0]]
-            table.note(f"{len(alone):,} station(s), such as {name!r}, have no trip and need a hub.")
+        if len(alone := np.delete(stations, pairs.i.unique())):
+            table.note(f"{_some(alone, 'station')} have no trip and need a hub.")
         return pd.concat([pairs, pd.DataFrame({"i": everyone, "j": everyone, "km": 0.0})])
     if own.km.max() > 0:
         table.note(
@@ -143,21 +121,18 @@ def _with_own_sites(table: Table, pairs: pd.DataFrame, stations: Names) -> pd.Da
             f"{own.km.max():g} km from it. If the sites are other places, give `candidates`."
         )
     if len(lacking := np.setdiff1d(pairs.j, own.j)):
-        table.note(
-            f"{len(lacking):,} station(s), such as {stations[lacking[0]]!r}, have no "
-            "distance to their own site, so a hub there cannot serve them."
-        )
+        fault = "have no distance to their own site, so a hub there cannot serve them."
+        table.note(f"{_some(stations[lacking], 'station')} {fault}")
     return pairs
 
 
-def check_sense(
-    trips: Trips, pairs: pd.DataFrame, unit: str, stations: Array, sites: Array
-) -> None:
+def check_sense(trips: Trips, pairs: pd.DataFrame, stations: Array, sites: Array) -> None:
     """Compare the trips with a city's size, and with straight lines where positions are known.
 
     `stations` and `sites` have a row of longitude and latitude, or of NaN, for each.
     """
     table = trips.table
+    unit = trips.unit
     apart = pairs[(pairs.i != pairs.j) | (sites is not stations)]
     km = apart.km.to_numpy()
     straight = _straight_km(stations[apart.i], sites[apart.j])

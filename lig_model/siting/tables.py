@@ -2,7 +2,6 @@
 
 import difflib
 import re
-import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
@@ -15,7 +14,7 @@ import lig_instances
 from lig_model.checks import suggest
 from lig_model.equations.inputs import Array, Inputs, Value
 from lig_model.equations.served import longest_trip
-from lig_model.errors import DataWarning, InputError
+from lig_model.errors import InputError
 from lig_model.files import places
 from lig_model.files.cells import as_text, is_number, key_of
 from lig_model.files.options import SharedWhere, SiteOptions
@@ -111,7 +110,6 @@ def read_city(
         raise InputError("`site_column` names a column of `candidates`. Give that table.")
     if distances is not None:
         trips = read_trips(distances, options, stations.names, sites.names)
-        trips = listed_trips.from_stations(trips, stations.names)
         if candidates is None and (positions(trips.destinations, stations.names) < 0).all():
             named = pd.unique(trips.destinations)
             sites = Points(named, np.full((len(named), 2), np.nan))
@@ -135,17 +133,14 @@ def read_city(
         farthest = farthest.clip(max=rules.max_trip_km)
     between: Distances
     if listed:
-        unit = listed_trips.unit_of(trips, options.distance_unit)
         lenient = bool(where.heeded) or options.skip_unplaced
-        pairs = listed_trips.matched(
-            trips, unit, p.truck_speed, stations.names, sites.names, lenient
-        )
-        listed_trips.check_sense(trips, pairs, unit, stations.position, sites.position)
+        pairs = listed_trips.matched(trips, p.truck_speed, stations.names, sites.names, lenient)
+        listed_trips.check_sense(trips, pairs, stations.position, sites.position)
         ends = pairs.i.to_numpy(), pairs.j.to_numpy()
         between = Listed(*ends, pairs.km.to_numpy(), len(sites.names), farthest)
     else:
         between = Manhattan(stations.position, sites.position, farthest)
-        _check_one_city(stations, sites)
+        _check_one_city(table, stations, sites)
     where.check_heeded()
     most = len(hub_cost) if rules.max_hubs is None else min(rules.max_hubs, len(hub_cost))
     problem = SitingProblem(
@@ -263,22 +258,18 @@ def _named(sites: Points, must_open: Iterable[object]) -> Flags:
     single = isinstance(must_open, str) or not isinstance(must_open, Iterable)
     names = [as_text(name).strip() for name in ([must_open] if single else must_open)]
     for name in set(names) - set(sites.names):
-        raise InputError(f"`must_open` has {name!r}, which is no site. {_hint(name, sites.names)}")
+        near = difflib.get_close_matches(name, sites.names[:20_000], 1) or sites.names[:8].tolist()
+        raise InputError(f"`must_open` has {name!r}, which is no site. {suggest(name, near)}")
     return np.asarray(pd.Index(sites.names).isin(names))
 
 
-def _hint(name: str, names: Names) -> str:
-    return suggest(name, difflib.get_close_matches(name, names[:20_000], 1) or names[:8].tolist())
-
-
-def _check_one_city(stations: Points, sites: Points) -> None:
+def _check_one_city(table: Table, stations: Points, sites: Points) -> None:
     anywhere = np.full(len(stations.names), np.inf)
     between = Manhattan(stations.position, sites.position, anywhere)
     count = 2 if sites is stations else 1  # its own site aside
     km = between.nearest(np.arange(len(anywhere)), np.arange(len(sites.names)), count)[1][:, -1]
     if km.max() > _SUSPECT_KM:
-        message = (
-            f"Station {stations.names[km.argmax()]!r} is {km.max():,.0f} km from any other site. "
+        table.note(
+            f"station {stations.names[km.argmax()]!r} is {km.max():,.0f} km from any other site. "
             "Check its coordinates, and that longitude and latitude are not swapped."
         )
-        warnings.warn(message, DataWarning, stacklevel=5)

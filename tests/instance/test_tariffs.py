@@ -79,6 +79,7 @@ def test_a_band_that_ends_inside_a_period_is_averaged_by_time(saved):
     [
         ("from,to,price\n0:00,7:00,0.1\n8:00,24:00,0.2\n", "no data for 7:00 to 8:00"),
         ("from,to,price\n0:00,8:00,0.1\n7:00,24:00,0.2\n", "rows 2 and 3 give two different"),
+        ("hours,also,price\n7-10,17-20,0.2\n0-5,,0.05\nother,,0.1\n", "bands in one cell"),
         ("time,price\n23:00-7:00,0.1\n7:00-25:00,0.2\n", "row 3 .* no band of the day"),
         (
             "Days,Time,Price\nMon-Fri,7am-11pm,0.2\nMon-Fri,11pm-7am,0.1\nSat-Sun,All day,0.1\n",

@@ -50,7 +50,7 @@ def connection_serves(p: Inputs) -> Value:
 
 def peak_caution(peak: float, at_once: float, *, unit: str) -> str:
     """A sentence on a peak with no price and no limit, if the schedule more than doubles it."""
-    if peak <= 2 * at_once:
+    if not peak > 2 * at_once > 0:
         return ""
     return (
         f"The schedule peaks at {peak:,.0f} {unit}, against {at_once:,.0f} when charging at once. "

@@ -63,7 +63,7 @@ DESCRIPTIONS = {
     "most_load": "most_z: what the batteries that are not full can draw [kW/km²]",
     "load_floor": "load_z ≥ 0: nothing is discharged [kW/km²]",
     "load_ceiling": "load_z, with any headroom bid, ≤ most_z [kW/km²]",
-    "peak_load": "The day's highest load, on which the demand charge is paid [kW/km²]",
+    "peak_load": "The day's highest load with any headroom bid, for the demand charge [kW/km²]",
     "peak_cover": "load_z, with any headroom bid, ≤ peak_load [kW/km²]",
     "grid_limit": "peak_load ≤ ρs max_load [kW/km²]",
     "demand_factor": "The host's further factor on demand [factor]",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from dataclasses import replace
 
@@ -17,6 +18,7 @@ from lig_model.model.handle import NetworkHandle
 from lig_model.model.result import Result, result_of
 from lig_model.search.matching import matched_inputs
 from lig_solvers.interface import SOLVED
+from lig_solvers.pyomo_private import stored_bounds, transformation_of
 
 
 class NetworkData(BlockData):
@@ -59,11 +61,10 @@ class NetworkData(BlockData):
         if by_hand := parameters.set_by_hand(self, config, handle.instance_inputs, numbers):
             message = f"update replaces the value that you gave {', '.join(by_hand)}."
             warnings.warn(f"{message} Set it again afterwards.", DataWarning, stacklevel=2)
-        if getattr(self.component("piece"), "algebraic_constraint", None) is not None:
+        if what := _holds_old_bounds(self):
             warnings.warn(
-                f"{self.name} is transformed, so its big-M values or hull bounds are still those "
-                "of the old inputs. solve_model refuses it if they may cut off the optimum, but "
-                "other solvers cannot tell. Update before you transform.",
+                f"{self.name} {what} are still those of the old inputs, and may cut off the "
+                "optimum. Update before you transform or tighten a model.",
                 DataWarning,
                 stacklevel=2,
             )
@@ -89,6 +90,23 @@ class NetworkData(BlockData):
             found = reading.figures_of(self, design) | reading.charging_of(self, config)
             found |= reading.feasibility_of(self, handle.least_sizes(design.p), solved=bool(last))
         return result_of(instance, config, design, **{**found, **last})
+
+
+def _holds_old_bounds(b: BlockData) -> str:
+    """In words, the numbers that one of Pyomo's tools has made from a network's inputs, if any."""
+    transformed = getattr(b.component("piece"), "algebraic_constraint", None) is not None
+    if transformed or any(map(transformation_of, b.component_data_objects(pyo.Block))):
+        return "is transformed, so its big-M values or bounds"
+    # A user sets the odd bound, but bound tightening gives most variables one.
+    variables = b.component_data_objects(pyo.Var, descend_into=False)
+    numeric = [isinstance(stored_bounds(variable)[1], int | float) for variable in variables]
+    peak = b.component("peak_load")
+    connection = b.component("max_load")
+    at_limit = isinstance(connection, pyo.Param) and peak.has_ub()
+    at_limit = at_limit and math.isclose(peak.ub, pyo.value(b.station_density * connection))
+    if sum(numeric) > len(numeric) / 2 or (peak is not None and (peak.lb or at_limit)):
+        return "has numbers for bounds, as after fbbt. If they were derived, they"
+    return ""
 
 
 def networks_in(model: BlockData) -> list[NetworkHandle]:

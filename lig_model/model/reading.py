@@ -78,7 +78,10 @@ def figures_of(b: BlockData, design: Centralized | Decentralized) -> Record:
 def charging_of(b: BlockData, config: Configuration) -> Record:
     """The fields of a Result that tell of the load."""
     highest = (pyo.value(charging.highest_load(b, config, z)) for z in b.periods)
+    deferred = b.deferred.values() if config.grid.scheduled else ()
+    at_once = Reading(dict.fromkeys(map(id, deferred), 0.0), {})
     return {
+        "peak_load_at_once": max(at_once.estimate(load)[0] for load in b.charging_load.values()),
         "charging_load": tuple(float(pyo.value(load)) for load in b.charging_load.values()),
         "peak_load": float(max(highest)),
         "buffer_stock": float(b.buffer_stock.value) if config.grid.scheduled else 0.0,

@@ -4,11 +4,20 @@ from __future__ import annotations
 
 import math
 
+import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
 
+from lig_model.equations.inputs import NAMES
 from lig_model.errors import InputError
 from lig_model.model.handle import NetworkHandle
 from lig_model.model.parameters import host_decides
+
+_NO_SUCH_PARAM = {  # inputs that would matter to a block that lacks them
+    "max_load": "Build the network from an instance that has charging.max_load_kw.",
+    "peak_price": "Build the network from an instance that has costs.peak_load.",
+    "demand_std": "Edit sizing_std, or update the network with another demand.std.",
+    "onsite_stockout": "Edit onsite_z, or update the network with another instance.",
+}
 
 
 def refuse_idle_edits(network: NetworkHandle) -> None:
@@ -21,6 +30,12 @@ def refuse_idle_edits(network: NetworkHandle) -> None:
                 f"{now.name} was replaced, but the network's equations still use the old one. "
                 "Build the network again, and change that component's value in place."
             )
+        is_input = now is not None and now.ctype is pyo.Param and name in NAMES
+        if is_input and not all(math.isfinite(entry.value) for entry in now.values()):
+            raise InputError(f"{now.name} must be finite. To lift a limit, deactivate its row.")
+    for name, advice in _NO_SUCH_PARAM.items():
+        if name in vars(b) and b.component(name) is None:
+            raise InputError(f"{b.name} has no Param {name}, so setting it does nothing. {advice}")
     if not network.config.centralized:
         return
     if b.component("threshold") is not None and b.threshold.expr is not network.threshold:

@@ -152,6 +152,8 @@ def result_of(
     found = _figures(design, instance.service.station_stockout) if design else {}
     found |= {"instance": instance.name, "sources": source_records(instance)}
     found["income_caution"] = configuration.income_caution(instance) if design else None
+    if design is not None:
+        found["warnings"] += _free_peak(found | fields, design.p)
     result = Result(configuration=configuration.name, **(found | fields))
     if design is None or result.cost_density is None or result.battery_density is None:
         return result
@@ -188,7 +190,7 @@ def _figures(design: Centralized | Decentralized, station_target: float) -> Reco
     else:
         target = float(p.onsite_stockout)
         found |= {"onsite_stockout": target, "stockout_target": target, "violation": 0.0}
-    return found | {"warnings": (*_warnings(found, len(by_period)), *_free_peak(found, p))}
+    return found | {"warnings": _warnings(found, len(by_period))}
 
 
 def row_of(result: Result) -> Record:
@@ -205,10 +207,10 @@ def row_of(result: Result) -> Record:
     )
 
 
-def _free_peak(found: Record, p: Inputs) -> list[str]:
+def _free_peak(found: Record, p: Inputs) -> tuple[str, ...]:
     peaks = (found[name] / p.station_density for name in ("peak_load", "peak_load_at_once"))
     caution = peak_caution(*peaks, unit="kW a station")
-    return [caution] if caution and not p.peak_price and np.isinf(p.max_load) else []
+    return (caution,) if caution and not p.peak_price and np.isinf(p.max_load) else ()
 
 
 def _warnings(found: Record, periods: int) -> tuple[str, ...]:

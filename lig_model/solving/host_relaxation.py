@@ -12,6 +12,7 @@ from pyomo.core.base.var import VarData
 from pyomo.gdp import Disjunct
 from pyomo.gdp.disjunct import DisjunctData
 
+from lig_model.equations.schedule import connection_serves
 from lig_model.model.network import networks_in
 from lig_model.solving.choices import PieceChoice
 from lig_model.solving.job import Job
@@ -34,13 +35,15 @@ class RelaxedHost:
     """Bounds and points here are by the ids of the copy's variables.
 
     A disjunct's own rows apply once its binary is fixed at 1. Until then, the rows of
-    `lig_solvers.reformulation.relaxation` stand in for them.
+    `lig_solvers.reformulation.relaxation` stand in for them. With `lift`, the rows of a network
+    in a disjunct apply all along, which is tighter, but wrong if they cannot hold.
     """
 
-    def __init__(self, job: Job, settings: Settings, attempts: list[Attempt]) -> None:
+    def __init__(self, job: Job, settings: Settings, attempts: list[Attempt], lift: bool) -> None:
         self._copy = copy = Reformulation(job.problem)
         copy.linearize_logic()
-        for component in _liftable(job):
+        self.lifted = _liftable(job) if lift else []
+        for component in self.lifted:
             copy.lift(component)
         self._stand_ins = self._add_rows()
 
@@ -151,6 +154,11 @@ def _liftable(job: Job) -> list[pyo.Block]:
         id(choice.network.block.parent_component())
         for choice in job.choices
         if isinstance(choice, PieceChoice) and not choice.usable.any()
+    }
+    infeasible |= {
+        id(network.block.parent_component())
+        for network, p in job.inputs.items()
+        if not connection_serves(p)
     }
     return list({id(c): c for c in inside if id(c) not in infeasible}.values())
 

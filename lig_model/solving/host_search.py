@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 
 from pyomo.gdp.disjunct import DisjunctData
 
+from lig_model.equations.formulas import PIECES
 from lig_model.solving.branching import MOST_NODES, Node, branch_and_bound, branches
 from lig_model.solving.choices import PieceChoice
 from lig_model.solving.host_relaxation import MARGIN, RelaxedHost
@@ -36,8 +37,20 @@ class HostSearch(PieceSearch):
         return False
 
     def run(self) -> Candidate:
-        relaxed = RelaxedHost(self.job, self.settings, self.attempts)
+        relaxed = RelaxedHost(self.job, self.settings, self.attempts, lift=True)
+        found = self._search(relaxed)
+        if relaxed.lifted and found.attempt.status == "infeasible":
+            return self._search(RelaxedHost(self.job, self.settings, self.attempts, lift=False))
+        return found
+
+    def _search(self, relaxed: RelaxedHost) -> Candidate:
         failures = []
+        # A user's transformation of a few networks may have a relaxation that bounds nothing.
+        networks = relaxed.job.centralized
+        pieces = {id(n.block.component(name)) for n in networks for name in PIECES}
+        tries_all = len(networks) <= _FEW and all(
+            id(variable.parent_block()) in pieces for variable in relaxed.integers
+        )
 
         def explore(node: Node) -> list[Node]:
             if (bounds := relaxed.narrowed(node.bounds)) is None:
@@ -45,6 +58,7 @@ class HostSearch(PieceSearch):
             found, value = relaxed.solve(bounds, node.parent)
             if not found.attempt.solved:
                 failures.append(found)
+            value = -math.inf if tries_all else value
             sides = self._explore(relaxed, bounds, found, value) if value < self._cutoff() else []
             parent = found if found.attempt.solved else node.parent
             return [Node(value, {**bounds, **side}, parent) for side in sides]

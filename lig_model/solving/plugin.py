@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import io
 import json
 from collections.abc import Mapping
+from contextlib import nullcontext, redirect_stdout
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
@@ -13,6 +16,7 @@ from pyomo.opt import SolverResults
 
 from lig_model import __version__
 from lig_model.errors import InputError
+from lig_model.files.output import write_text
 from lig_model.solving.solve_model import checked_settings, solved_job
 from lig_solvers.interface import Attempt
 from lig_solvers.pyomo_solver import InProcessSolver, move_to_model, parsed_options, results_of
@@ -49,6 +53,8 @@ class LigSolver(InProcessSolver):
         timelimit: float | None = None,
         load_solutions: bool = True,
         warmstart: bool = False,
+        logfile: str | Path | None = None,
+        report_timing: bool = False,
         **arguments: Any,
     ) -> SolverResults:
         """Solve. Pyomo's `warmstart` only offers a start, so every other start is still tried."""
@@ -60,9 +66,16 @@ class LigSolver(InProcessSolver):
         wishes |= {name: value for name, value in arguments.items() if name in _DEFAULTS}
         solver = wishes.pop("solver")
         limits = wishes.pop("time_limit"), wishes.pop("iteration_limit")
-        settings = checked_settings(solver, wishes["formulation"], own, *limits, tee)
+        settings = checked_settings(
+            solver, wishes["formulation"], own, *limits, tee or bool(logfile)
+        )
 
-        job, outcome = solved_job(model, solver, settings, loads=load_solutions, **wishes)
+        with redirect_stdout(io.StringIO()) if logfile and not tee else nullcontext():
+            job, outcome = solved_job(model, solver, settings, loads=load_solutions, **wishes)
+        if logfile:
+            write_text(logfile, outcome.log or f"{outcome.status}. {outcome.message}\n")
+        if report_timing:
+            print(f"{outcome.seconds:12.2f} seconds required for solver")
         attempt = replace(
             job.solution or Attempt("error"),
             message=outcome.message,

@@ -6,6 +6,7 @@ import runpy
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.contrib.fbbt.fbbt import fbbt
 from scipy.special import ndtr, ndtri
 
 import lig_model as lig
@@ -205,3 +206,42 @@ def test_hull_keeps_the_derived_bounds():
     pyo.TransformationFactory("gdp.hull").apply_to(model)
     assert [variable.bounds for variable in variables] == [pytest.approx(x) for x in before]
     assert model.network.order_ceiling.value == 30
+
+
+@pytest.mark.parametrize("name", ["max_load", "peak_price", "demand_std", "onsite_stockout"])
+def test_setting_a_param_that_the_block_lacks_is_refused(name):
+    model = lig.build_model(INSTANCE, "decentralized")
+    setattr(model.network, name, 0.5)
+    with pytest.raises(lig.InputError, match=f"no Param {name}"):
+        lig.solve_model(model)
+
+
+def test_an_infinite_param_is_refused():
+    model = lig.build_model(INSTANCE, "centralized")
+    model.network.truck_capacity = math.inf
+    with pytest.raises(lig.InputError, match="truck_capacity must be finite"):
+        lig.solve_model(model)
+
+
+@pytest.mark.parametrize(
+    ("configuration", "tool"),
+    [
+        ("centralized", fbbt),
+        ("decentralized", fbbt),
+        ("centralized", pyo.TransformationFactory("gdp.bound_pretransformation").apply_to),
+    ],
+)
+def test_update_warns_of_bounds_that_a_tool_made(configuration, tool):
+    instance = INSTANCE.replace({"charging.scheduled": True, "charging.max_load_kw": 600})
+    model = lig.build_model(instance, configuration)
+    tool(model)
+    with pytest.warns(lig.DataWarning, match="may cut off the optimum"):
+        model.network.update(instance.replace({"charging.max_load_kw": 3000}))
+
+
+def test_both_pieces_are_tried_after_binary_multiplication(beijing):
+    instance = beijing.replace({"truck.capacity": 100, "costs.truck_per_km": 10})
+    model = lig.build_model(instance, "centralized")
+    pyo.TransformationFactory("gdp.binary_multiplication").apply_to(model)
+    expected = lig.solve(instance, "centralized", "line-search").cost_density
+    assert lig.solve_model(model).objective == pytest.approx(expected, rel=1e-6)

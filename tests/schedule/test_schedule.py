@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+from pyomo.gdp import Disjunct, Disjunction
 from separate_program import answers, expected_cost, scheduled_instance
 
 import lig_model as lig
@@ -273,3 +274,38 @@ def test_the_commands(cli, tmp_path):
     assert "peaks at" in compared.err
     assert cli("export", *one, "--out", tmp_path / "model.nl").code == 0
     assert "network.deferred[23]" in (tmp_path / "model.col").read_text()
+
+
+@pytest.mark.parametrize("impossible", ["connection", "row"])
+def test_an_impossible_network_in_one_disjunct_leaves_the_others(impossible):
+    day = {"demand.mean": [5, 14], "demand.std": 3, "costs.electricity": [0.05, 0.2]}
+    at_once = BEIJING.replace(day | {"regulation.price": 1, "regulation.eta": 1})
+    scheduled = at_once.replace({"charging.scheduled": True, "charging.max_load_kw": 400})
+    if impossible == "connection":
+        at_once = at_once.replace({"charging.max_load_kw": 400})
+    host = pyo.ConcreteModel()
+    host.cost = pyo.Var(bounds=(-100, 100))
+    host.way = Disjunct(range(3))
+    for way, instance in zip(host.way.values(), [at_once, scheduled], strict=False):
+        way.zone = lig.SwapNetwork(instance=instance, configuration="centralized")
+        way.pays = pyo.Constraint(expr=host.cost >= way.zone.cost_density)
+    host.way[1].zone.buffer_stock.setub(200)
+    if impossible == "row":
+        zone = host.way[0].zone
+        zone.none = pyo.Constraint(expr=zone.battery_density <= 0.01)
+    host.way[2].pays = pyo.Constraint(expr=host.cost >= 50)
+    host.choice = Disjunction(expr=list(host.way.values()))
+    host.objective = pyo.Objective(expr=host.cost)
+    expected = lig.solve(scheduled, "centralized", "line-search").cost_density
+    assert lig.solve_model(host).objective == near(expected)
+
+
+def test_a_result_reads_an_edited_load():
+    model = lig.build_model(SCHEDULED, "decentralized")
+    for z in range(24):
+        model.network.charging_load[z] += 100
+        model.network.most_load[z] += 100
+    lig.solve_model(model)
+    result = model.network.result()
+    assert result.peak_load_at_once == near(100 + 31.98 * 0.04 * 14.51)
+    assert f"peaks at {result.peak_load / 0.04:,.0f} kW" in result.warnings[-1]

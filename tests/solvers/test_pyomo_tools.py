@@ -120,6 +120,13 @@ def test_lig_takes_the_arguments_of_solve_model_as_options():
         solver.solve(model, gap=0.1)
 
 
+def test_lig_writes_its_log_to_a_file(tmp_path, capsys):
+    model = lig.build_model("beijing", "decentralized-regulation")
+    pyo.SolverFactory("lig").solve(model, logfile=tmp_path / "log", report_timing=True)
+    assert "Ipopt" in (tmp_path / "log").read_text()
+    assert capsys.readouterr().out.split()[1:] == ["seconds", "required", "for", "solver"]
+
+
 def test_lig_reports_an_infeasible_model():
     model = lig.build_model("beijing", "centralized")
     model.none = pyo.Constraint(expr=model.network.order_quantity >= 31)

@@ -77,6 +77,8 @@ def figures_of(b: BlockData, design: Centralized | Decentralized) -> Record:
 
 def charging_of(b: BlockData, config: Configuration) -> Record:
     """The fields of a Result that tell of the load."""
+    if b.component("charging_load") is None:  # as in the first release's pickles
+        return {}
     highest = (pyo.value(charging.highest_load(b, config, z)) for z in b.periods)
     deferred = b.deferred.values() if config.grid.scheduled else ()
     at_once = Reading(dict.fromkeys(map(id, deferred), 0.0), {})

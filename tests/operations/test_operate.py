@@ -203,3 +203,9 @@ def test_every_result_of_the_papers_bids_cautions_on_their_income(beijing, cli):
     assert lig.design(beijing.replace(HEADROOM), ON_SITE).income_caution is None
     assert lig.solve(beijing, "centralized", "line-search").income_caution is None
     assert cli("compare", "beijing", "--solver", "line-search").out.count("deliverable") == 1
+
+
+def test_a_design_warns_of_headroom_that_is_under_a_truckload():
+    instance = lig.random_instance(0, 47).replace(HEADROOM)
+    design = lig.design(instance, HUBS, 0.01, stations=8, order_quantity=28)
+    assert any("less than one order" in text for text in design.warnings)

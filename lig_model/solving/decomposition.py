@@ -65,9 +65,10 @@ class Decomposition:
         self._size = math.inf  # of the objective without its constant, which would hide a gap
 
     def run(self) -> None:
-        if math.isfinite(self._settings.seconds_left()):  # have a design early, with no NLP solve
+        if self._job.keep_best and (limit := self._settings.time_limit):
+            # This design needs no NLP solve, and is sought even if reading took all of the time.
             program, starts = self._master.inner(None, unmixed=True)
-            if plan := self._solve(program, gap=0.1):
+            if plan := program.solve(False, mip_rel_gap=0.1, time_limit=limit / 2, node_limit=1):
                 first = Attempt("locally_optimal", point=self._start(plan.x, starts)[0])
                 self._search.attempts.append(self._job.gate.checked(first))
         fixed = None
@@ -141,12 +142,13 @@ class Decomposition:
             if (solution := self._solve(master.inner(fixed)[0])) is None:
                 break
             costs = master.program.costs.items()
-            self._size = sum(abs(cost * solution.x[k]) for k, cost in costs if k != ONE)
+            self._size = math.fsum(abs(cost * solution.x[k]) for k, cost in costs if k != ONE)
             row = len(solution.duals) - sum(len(part.outputs) + 1 for part in master.parts)
             prices, gain = [], 0.0
             for network, _, outputs in master.parts:
                 pool = self._pools[network]
-                *duals, threshold = solution.duals[row : (row := row + len(outputs) + 1)]
+                *duals, threshold = solution.duals[row : row + len(outputs) + 1]
+                row += len(outputs) + 1
                 effects = np.abs(duals) * [master.program.columns[k].size for k in outputs]
                 if not effects.any():
                     continue

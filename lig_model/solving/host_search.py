@@ -17,7 +17,7 @@ from lig_model.solving.choices import PieceChoice
 from lig_model.solving.host_relaxation import MARGIN, RelaxedHost
 from lig_model.solving.job import Job
 from lig_model.solving.piece_search import Candidate, PieceSearch, as_local
-from lig_solvers.interface import Attempt, Bounds, Point, Task
+from lig_solvers.interface import TIME_IS_UP, Attempt, Bounds, Point, Task
 
 _NEARLY_WHOLE = 100 * MARGIN
 _TIE = 1e-6  # of the objective's size: a node must promise more than this
@@ -37,6 +37,8 @@ class HostSearch(PieceSearch):
         return False
 
     def run(self) -> Candidate:
+        if self.settings.seconds_left() <= 0:
+            return Candidate((), Attempt("limit", TIME_IS_UP))
         relaxed = RelaxedHost(self.job, self.settings, self.attempts, lift=True)
         found = self._search(relaxed)
         if relaxed.lifted and found.attempt.status == "infeasible":

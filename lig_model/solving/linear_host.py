@@ -31,6 +31,7 @@ Key = Hashable  # ONE, a `Figure`, a variable's id, or a negative number for a b
 Terms = dict[tuple[Key, Key], float]  # coefficients, by switch and key
 
 _CHARGING = ("deferred", "buffer_stock", "peak_load")  # these stand apart from ρc and Q
+_ROUNDING = 1e-13  # what is left of terms that cancel, which scaling would make into a real limit
 
 
 class Figure(NamedTuple):
@@ -123,7 +124,9 @@ class LinearHost:
             places = list(enumerate(map(network.own_components.get, (*COMPONENTS, "hub_density"))))
             places += enumerate(b.bid.values() if config.regulation else (), len(FIGURES))
             self._known |= {id(x): {(ONE, Figure(network, k)): 1.0} for k, x in places}
-            for term in (term for term in cost_terms.TERMS if term.driver in FIGURES):
+            for term in (
+                t for t in cost_terms.TERMS if t.driver in FIGURES and t.name in network.built_costs
+            ):
                 figure = Figure(network, FIGURES.index(term.driver))
                 price = term.price(job.inputs[network])
                 self._known[id(network.built_costs[term.name])] = {(ONE, figure): price}
@@ -257,8 +260,8 @@ def _times(factor: float, terms: Terms) -> Terms:
 
 
 def _sum(parts: Iterable[Terms]) -> Terms:
-    total: Terms = defaultdict(float)
+    listed: dict[tuple[Key, Key], list[float]] = defaultdict(list)
     for terms in parts:
         for term, coefficient in terms.items():
-            total[term] += coefficient
-    return {term: coefficient for term, coefficient in total.items() if coefficient}
+            listed[term].append(coefficient)
+    return {t: sum(a) for t, a in listed.items() if abs(sum(a)) > _ROUNDING * max(map(abs, a))}

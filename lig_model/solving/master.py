@@ -28,8 +28,9 @@ from lig_solvers.interface import Declined
 Form = dict[int, float]  # coefficients by column. Column ONE holds the number 1
 
 _LEAST_SHARE = 1e-7  # of a row's largest coefficient: HiGHS's tolerances would hide a smaller one
-_LARGEST_COST = 1e3  # after scaling, so that HiGHS's absolute tolerances do not show in a bound
-_PENALTY = 1e4  # times that, for each unit by which an output misses the known designs
+_LARGEST_COST = 1e3  # after scaling, so that HiGHS's absolute tolerances hardly show
+_PRUNED = 2e-6  # HiGHS drops a node that could gain only half of this, after scaling
+_PENALTY = 1e4  # times the largest cost, for each unit by which an output misses the designs
 
 
 class Solution(NamedTuple):
@@ -91,8 +92,9 @@ class Program:
             if found.x is None or (found.status and not whole.any()):
                 return None
         bound = found.mip_dual_bound if whole.any() and not relaxed else found.fun
+        bound = min(bound, found.fun) - (_PRUNED if found.fun else 0)
         x = np.where(whole * (not relaxed), found.x.round(), found.x * size)
-        return Solution(x, found.fun * self.unit, min(bound, found.fun) * self.unit, duals)
+        return Solution(x, found.fun * self.unit, float(bound * self.unit), duals)
 
 
 @dataclass(eq=False)
@@ -142,8 +144,7 @@ class Master:
             self._size_outputs(network, pool)
         program.costs = self._form(objective)
         for terms, equality in rows:
-            form = self._form(terms)
-            program.rows.append((form, equality))
+            program.rows.append((self._form(terms), equality))
         for form, _ in program.rows:
             self._largest(form)
         program.unit = self._largest(program.costs) / _LARGEST_COST

@@ -47,7 +47,7 @@ def judge(seed, index, ways, seconds=SECONDS, kind=Case):
 
 
 def judge_host(seed, index):
-    return judge(seed, index, WAYS[:1], seconds=20, kind=HostCase)
+    return judge(seed, index, [WAYS[index % 3]], seconds=20, kind=HostCase)
 
 
 def _verdict(case, outcome, read, best):

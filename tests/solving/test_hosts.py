@@ -81,6 +81,43 @@ def test_thirteen_whole_orders(beijing):
     assert (outcome.status, outcome.objective) == ("optimal", pytest.approx(best, rel=1e-6))
 
 
+def test_a_limit_that_reading_uses_up_leaves_a_design(monkeypatch):
+    host, best = choose_zones(zones(4, periods=1))
+    monkeypatch.setattr(Settings, "seconds_left", lambda _: -1)
+    outcome = lig.solve_model(host, time_limit=60, keep_best=True)
+    assert (outcome.status, outcome.bound) == ("feasible", None)
+    assert best - 1e-6 <= outcome.objective == pytest.approx(pyo.value(host.total))
+    assert outcome.objective < 0
+
+
+def test_rounding_does_not_rule_a_disjunct_out():
+    host, best = choose_zones(zones(2, periods=1) * 2, "disjunction")
+    host.share = pyo.Param(initialize=0.1 + 0.2, mutable=True)
+    for disjunction in host.pick.values():
+        disjunction.disjuncts[0].nearly = pyo.Constraint(expr=host.share <= 0.3)
+    assert lig.solve_model(host).bound == pytest.approx(best, rel=1e-6)
+
+
+@pytest.mark.parametrize("penalty", [1e3, 1e6, 1e10])
+def test_a_large_penalty_makes_no_false_bound(penalty):
+    host, best = choose_zones(zones(3, periods=1))
+    host.over = pyo.Var(domain=pyo.Binary)
+    host.budget.set_value(host.budget.body <= host.budget.ub + 99 * host.over)
+    host.total.expr += penalty * host.over
+    outcome = lig.solve_model(host)
+    if penalty < 1e10:
+        assert best - 0.01 < outcome.bound <= best + 1e-9
+    else:
+        assert (outcome.bound, "differ too much in size" in outcome.message) == (None, True)
+
+
+def test_no_zone_is_worth_serving():
+    host = choose_zones(zones(2, periods=1))[0]
+    host.total.expr += 50 * sum(host.served.values())
+    outcome = lig.solve_model(host)
+    assert (outcome.status, outcome.objective, outcome.gap) == ("optimal", 0, 0)
+
+
 def test_scheduled_zones_behind_one_connection():
     instances = [zone.replace({"charging.scheduled": True}) for zone in zones(3, periods=4)]
     host, best = choose_zones(instances)

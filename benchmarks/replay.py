@@ -55,6 +55,7 @@ def main():
         replayed("At once", {}, name)
         replayed("Scheduled", SCHEDULE, name)
     for name, target in (ON_SITE, 0.01), (HUBS, 0.01), (HUBS, None):
+        replayed("The paper's bids and a schedule", SCHEDULE, name, target)
         replayed("One-way", {}, name, target, days=9, discharge=False)
 
 

@@ -26,6 +26,7 @@ from pyomo.core.expr.numvalue import NumericValue
 from lig_model.model.derived_value import Derived, is_derived, show
 from lig_model.model.implied_bounds import HELPERS, ImpliedBounds
 from lig_model.model.ranges import Range, Ranges
+from lig_model.model.surroundings import Scans
 from lig_solvers.pyomo_private import stored_bounds
 
 LOWER, UPPER = 0, 1  # places in a range
@@ -63,7 +64,8 @@ def holding_bounds(networks: Iterable[BlockData], by_period: bool = True) -> Ite
 
     Without `by_period`, bids and their helpers get no upper bound, which IPOPT does not need.
     """
-    fresh = {id(network): ImpliedBounds(network, by_period) for network in networks}
+    scans: Scans = {}
+    fresh = {id(network): ImpliedBounds(network, by_period, scans) for network in networks}
     token = _held.set((_held.get() or {}) | fresh)
     try:
         yield

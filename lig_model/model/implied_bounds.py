@@ -19,7 +19,13 @@ from pyomo.core.expr import EqualityExpression
 from pyomo.gdp.disjunct import DisjunctData
 
 from lig_model.model.ranges import ANYTHING, Range, Ranges
-from lig_model.model.surroundings import Surroundings, entries_in_force, is_in_force, rows_in_force
+from lig_model.model.surroundings import (
+    Scans,
+    Surroundings,
+    entries_in_force,
+    is_in_force,
+    rows_in_force,
+)
 
 DEFINED = ("quadratic_residual", "linear_residual", "approach_gap", "threshold_gap")
 HELPERS = ("district_width", "piece_variance", "deficit_std", *DEFINED)
@@ -37,9 +43,9 @@ _searching_host: ContextVar[bool] = ContextVar("searching_host", default=False)
 class ImpliedBounds:
     """The derived bounds of one network's variables, each worked out once."""
 
-    def __init__(self, network: BlockData, by_period: bool = True) -> None:
+    def __init__(self, network: BlockData, by_period: bool, scans: Scans) -> None:
         self._network, self._by_period = network, by_period
-        self._surroundings = Surroundings(network)
+        self._surroundings = Surroundings(network, scans)
         self._ranges = Ranges()
         self._known: dict[tuple[str, int | None], Range] = {}
 

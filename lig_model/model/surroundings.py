@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -15,12 +16,19 @@ from pyomo.repn import generate_standard_repn
 
 from lig_solvers.pyomo_private import transformation_of
 
+# By a host's id and then a variable's: the blocks with a linear row that may push the variable up.
+Scans = dict[int, dict[int, list[BlockData]]]
+
 
 class Surroundings:
-    """Each property is worked out when it is first needed. Other networks are left out."""
+    """Each property is worked out when it is first needed. Other networks are left out.
 
-    def __init__(self, network: BlockData) -> None:
+    Networks that are given the same `scans` read their host's rows once between them.
+    """
+
+    def __init__(self, network: BlockData, scans: Scans | None = None) -> None:
         self._network = network
+        self._scans = {} if scans is None else scans
 
     @cached_property
     def ancestors(self) -> list[BlockData]:
@@ -59,22 +67,32 @@ class Surroundings:
         The network's constraints do not hold then, so they imply no bound on that variable.
         """
         variable = self._network.component(name)
-        return variable is not None and id(variable[period]) in self._raised_from_outside
-
-    @cached_property
-    def _raised_from_outside(self) -> set[int]:
         disjunct = next((block for block in self.ancestors if block.ctype is Disjunct), None)
-        raised = set()
-        for block in [] if disjunct is None else self._blocks(True, without=disjunct):
-            for row in () if transformation_of(block) else rows_in_force(block, False):
+        if variable is None or disjunct is None:
+            return False
+
+        def is_outside(block: BlockData) -> bool:
+            return block is self.scope or (
+                block is not disjunct and is_outside(block.parent_block())
+            )
+
+        if id(self.scope) not in self._scans:
+            self._scans[id(self.scope)] = self._raising_blocks()
+        return any(map(is_outside, self._scans[id(self.scope)].get(id(variable[period]), ())))
+
+    def _raising_blocks(self) -> dict[int, list[BlockData]]:
+        raising = defaultdict(list)
+        for block in self._blocks(True):
+            skipped = block is self._network or transformation_of(block)
+            for row in () if skipped else rows_in_force(block, False):
                 if row.body.polynomial_degree() == 1:
                     terms = generate_standard_repn(row.body)
                     for variable, slope in zip(terms.linear_vars, terms.linear_coefs, strict=True):
                         if (row.lb if slope > 0 else row.ub) is not None:
-                            raised.add(id(variable))
-        return raised
+                            raising[id(variable)].append(block)
+        return raising
 
-    def _blocks(self, all_disjuncts: bool, without: BlockData | None = None) -> list[BlockData]:
+    def _blocks(self, all_disjuncts: bool) -> list[BlockData]:
         """The scope's active blocks, with every disjunct or only those around the network."""
         found, around = [self.scope], set(map(id, self.ancestors))
         for block in found:
@@ -85,7 +103,7 @@ class Surroundings:
                     )
                 else:
                     wanted = inner.active and not is_network(inner)
-                if inner is not without and (wanted or id(inner) in around):
+                if wanted or id(inner) in around:
                     found.append(inner)
         return found
 

@@ -82,10 +82,10 @@ def operate(
     if as_json:
         show_json(run.to_dict())
     else:
-        _show(run)
+        show_replay(run)
 
 
-def _show(run: Operation) -> None:
+def show_replay(run: Operation) -> None:
     show(f"{run.configuration}: {run.stations} station(s) and {run.batteries:,} batteries")
     show(f"{'Two' if run.discharge else 'One'}-way chargers, on {run.signal}")
     rows = []

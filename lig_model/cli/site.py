@@ -21,6 +21,7 @@ from lig_model.cli.console import (
     show_table,
     warn,
 )
+from lig_model.cli.operate import show_replay
 from lig_model.errors import InputError
 from lig_model.files.options import SiteOptions
 from lig_model.files.output import Record, check_ending, records, to_json, write_csv, write_text
@@ -88,7 +89,10 @@ def site(
         float | None, typer.Option(help="For those, the share of drivers who may find no battery.")
     ] = None,
     simulate: Annotated[bool, typer.Option("--simulate", help="Play out every district.")] = False,
-    days: Annotated[int, typer.Option(help="Days in each replication.")] = 10,
+    replay: Annotated[
+        str | None, typer.Option(metavar="HUB", help="Replay this hub, as lig operate does.")
+    ] = None,
+    days: Annotated[int, typer.Option(help="Days in each replication, or of the replay.")] = 10,
     replications: Annotated[int, typer.Option(help="Independent runs of each district.")] = 10,
     out: Annotated[
         list[Path] | None,
@@ -115,8 +119,8 @@ def site(
         check_ending(path, _MAPS if is_map else (".csv", ".geojson", ".json", *_MAPS))
         for written in _table_paths(path).values() if path.suffix.lower() == ".csv" else [path]:
             opt.check_not_input(written, instance, stations, candidates, distances, log)
-    if simulate and not real_stocks:
-        raise InputError("--simulate plays out the real stocks. Leave out --no-real-stocks.")
+    if (simulate or replay is not None) and not real_stocks:
+        raise InputError("--simulate and --replay use the real stocks. Leave out --no-real-stocks.")
     import lig_model as lig
     from lig_model import parallel
     from lig_model.service.simulation.simulate import check_length
@@ -161,11 +165,20 @@ def site(
                 days=days, replications=replications, seed=seed, executor=executor, progress=True
             )
             record |= {"simulation": records(runs), "confirmed": bool(runs["confirmed"].all())}
+        replayed = None
+        if replay is not None and found:
+            district = sited.district(replay)
+            replayed = lig.operate(loaded, config, district, days=days, seed=seed, progress=True)
+            record["replay"] = replayed.to_dict()
     if as_json:
         show_json(record)
     elif found:
         _show(sited, runs)
-        show_cautions([sited.income_caution])
+        if replayed is None:
+            show_cautions([sited.income_caution])
+        else:
+            show(f"\nHub {replay}, whose district counts as {replayed.area_km2:,.4g} km²")
+            show_replay(replayed)
     with opt.naming_flags(context):  # which words an option as its flag
         for text in sited.cautions:
             warnings.warn(text, stacklevel=1)
@@ -238,7 +251,7 @@ def _show(sited: Siting, runs: pd.DataFrame | None) -> None:
     show(f"Lower bound: {sited.bound:,.2f} $/h; gap {sited.gap:.4%} ({sited.status})")
     if sited.targets and "stockout" in sited.targets:
         share = 100 * sited.targets["stockout"]
-        show(f"Real stocks leave at most {share:.3g} % of any station's drivers without a battery.")
+        show(f"Real stocks are for a target of {share:.3g} % of drivers without a battery.")
     if sited.real_cost_note:
         show(sited.real_cost_note)
     show()

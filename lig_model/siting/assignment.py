@@ -10,7 +10,7 @@ from scipy.optimize import LinearConstraint
 
 from lig_model.equations.inputs import Array
 from lig_model.siting.distances import Index
-from lig_model.siting.districts import StationSets
+from lig_model.siting.districts import Districts, StationSets
 from lig_model.siting.partition import MILP_INFEASIBLE, incidence
 from lig_model.siting.problem import SitingProblem
 from lig_solvers.highs import linprog, milp
@@ -87,6 +87,17 @@ def greedy_assignment(problem: SitingProblem, partial: Index | None = None) -> I
                     break
     hub_of[(hub_of == _UNASSIGNED) & np.isfinite(problem.onsite_cost)] = problem.no_hub
     return None if _UNASSIGNED in hub_of else hub_of
+
+
+def without_double_use(problem: SitingProblem, plan: Districts) -> Districts:
+    """A station on site joins any hub on its connection. If it does not fit, the hub closes."""
+    if not len(hosts := problem.used_twice(plan)):
+        return plan
+    hub_of = problem.hub_of(plan)
+    hub_of[hosts] = hosts
+    joined = problem.plan(hub_of)
+    hub_of[np.isin(hub_of, joined.site[np.isinf(joined.cost)])] = problem.no_hub
+    return problem.plan(hub_of)
 
 
 def cheapest_assignment(

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from lig_model.equations.schedule import peak_caution
 from lig_model.files.output import Record
+from lig_model.siting.districts import Districts
 from lig_model.siting.problem import SitingProblem
 from lig_model.siting.swap_log import listed
 
@@ -13,11 +15,10 @@ from lig_model.siting.swap_log import listed
 _ABSURD_BID = 2
 
 
-def cautions(problem: SitingProblem, fields: Record) -> Iterator[str]:
-    """From the `fields` of a plan's `Siting`."""
-    hubs = fields["hubs"]
+def cautions(problem: SitingProblem, plan: Districts, fields: Record) -> Iterator[str]:
+    """From a plan, and the `fields` of its `Siting`."""
     if problem.regulation:
-        unlimited = hubs[np.isinf(problem.connection[fields["_origin"][1].site])]
+        unlimited = fields["hubs"][np.isinf(problem.connection[plan.site])]
         bid = unlimited.filter(like="mean_bid_kw").sum().max()
         load = unlimited["peak_load_kw"].sum()
         if bid > _ABSURD_BID * load:
@@ -25,14 +26,14 @@ def cautions(problem: SitingProblem, fields: Record) -> Iterator[str]:
                 f"{len(unlimited):,} hub(s) bid {bid / 1000:,.3g} MW on a peak load of "
                 f"{load / 1000:,.3g} MW. Give each site its grid connection, as max_load_kw."
             )
-    if "schedule" in fields and not problem.p.peak_price and problem.p.max_load == np.inf:
-        day = fields["schedule"].groupby("period")[["load_kw", "load_at_once_kw"]].sum()
-        peak, at_once = day.max()
-        if peak > 2 * at_once and not problem.has_connections:
-            yield (
-                f"The schedule peaks at {peak:,.0f} kW, against {at_once:,.0f} when charging at "
-                "once. Set costs.peak_load or a grid connection if that has a price."
-            )
+    if "schedule" in fields and not problem.p.peak_price:
+        kw = problem.usable_kw(plan)
+        if problem.onsite:
+            kw = np.append(kw, problem.onsite.connection[problem.onsite_in(plan)])
+        unlimited = fields["schedule"][np.isinf(kw).repeat(len(problem.p.demand_mean))]
+        day = unlimited.groupby("period")[["load_kw", "load_at_once_kw"]].sum()
+        if len(day) and (caution := peak_caution(*day.max(), unit="kW where it has no limit")):
+            yield caution
     if targets := fields.get("targets"):
         stations: pd.DataFrame = fields["stations"]
         measure = "stockout" if "stockout" in targets else "cycle_stockout"

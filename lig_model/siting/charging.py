@@ -20,7 +20,7 @@ _ROUNDING = 1e-12  # a connection serves if it is short by this share, as a sum 
 _RESOLUTION = 10**6  # the breakpoints of g are sought among so many connections
 
 
-class Charging:
+class ChargingCurve:
     """The best schedules at the breakpoints of g. Between two of them, their blend is the best."""
 
     def __init__(self, p: Inputs, centralized: bool, limited: bool) -> None:

@@ -42,7 +42,7 @@ _LAYOUTS = (
 
 
 @dataclass
-class Trips:
+class TripTable:
     """A table with a row for each trip, and the columns of its two ends and of its size."""
 
     table: Table
@@ -81,7 +81,7 @@ def _without_decimals(name: str) -> str:
     return re.sub(r"^(-?\d+)[.,]0+$", r"\1", name)
 
 
-def read_trips(source: TableLike, options: SiteOptions, stations: Names, sites: Names) -> Trips:
+def read_trips(source: TableLike, options: SiteOptions, stations: Names, sites: Names) -> TripTable:
     """The trips from the stations, in a known unit."""
     trips = _as_written(source, options, stations, sites)
     table = trips.table
@@ -103,7 +103,9 @@ def read_trips(source: TableLike, options: SiteOptions, stations: Names, sites: 
     return trips
 
 
-def _as_written(source: TableLike, options: SiteOptions, stations: Names, sites: Names) -> Trips:
+def _as_written(
+    source: TableLike, options: SiteOptions, stations: Names, sites: Names
+) -> TripTable:
     """The trips in a long table, a matrix, or the JSON of OSRM's table service."""
     if not isinstance(source, pd.DataFrame) and str(source).lower().endswith(".json"):
         with reading(source):
@@ -129,7 +131,7 @@ def _as_written(source: TableLike, options: SiteOptions, stations: Names, sites:
     size = _size_column(table, options)
     table.take_unit_in_cells(size)
     unit = trip_unit(f"{table.header[size]} {table.units[size]}")
-    return Trips(table, origin, destination, size, origins, destinations, unit or "")
+    return TripTable(table, origin, destination, size, origins, destinations, unit or "")
 
 
 def _open(source: TableLike, options: SiteOptions, *text: str) -> Table:
@@ -179,7 +181,7 @@ def _split_names(table: Table, column: int, names: Names) -> tuple[Names, Names]
     return origins, destinations
 
 
-def _from_matrix(source: TableLike, table: Table, options: SiteOptions, names: Names) -> Trips:
+def _from_matrix(source: TableLike, table: Table, options: SiteOptions, names: Names) -> TripTable:
     def are_places(cells: Iterable[object]) -> NDArray[np.bool_]:
         return positions(np.array([as_text(x).strip() for x in cells], dtype=object), names) >= 0
 
@@ -216,11 +218,13 @@ def _has_unlisted_sites(table: Table) -> bool:
     return len(table.header) > 2 and table.peek(0).is_unique
 
 
-def _stacked(table: Table, origin: int, unit: str | None) -> Trips:
+def _stacked(table: Table, origin: int, unit: str | None) -> TripTable:
     """The trips in a table whose last two columns are their ends and their sizes."""
     size = len(table.header) - 1
     origins = table.texts(origin)
-    return Trips(table, origin, size - 1, size, origins, table.texts(size - 1), unit or "", True)
+    return TripTable(
+        table, origin, size - 1, size, origins, table.texts(size - 1), unit or "", True
+    )
 
 
 def _has_matrix(content: Record) -> bool:
@@ -230,7 +234,7 @@ def _has_matrix(content: Record) -> bool:
 
 def _from_osrm(
     name: str, content: Record, options: SiteOptions, stations: Names, sites: Names
-) -> Trips:
+) -> TripTable:
     """OSRM names no place: its rows are the stations in their order, and its columns the sites."""
     units = {key: unit for key, unit in (("distances", "m"), ("durations", "s")) if key in content}
     if not _has_matrix(content):

@@ -11,7 +11,7 @@ import pandas as pd
 
 from lig_model.equations.inputs import Array
 from lig_model.files.table import Table
-from lig_model.siting.distance_table import TIME_UNITS, Names, Trips, positions
+from lig_model.siting.distance_table import TIME_UNITS, Names, TripTable, positions
 from lig_model.siting.distances import EARTH_RADIUS_KM
 
 _KM = {"km": 1.0, "m": 1e-3, "mi": 1.609344, "ft": 0.3048e-3}
@@ -28,7 +28,7 @@ _SNAP_KM = 0.5  # a tool moves each place to a road, which can shorten a trip by
 
 
 def matched(
-    trips: Trips, speed_kmh: float, stations: Names, sites: Names, lenient: bool
+    trips: TripTable, speed_kmh: float, stations: Names, sites: Names, lenient: bool
 ) -> pd.DataFrame:
     """The pairs that have a route. If `lenient`, trips between other places are no mistake."""
     table = trips.table
@@ -76,7 +76,7 @@ def _some(names: Names, noun: str) -> str:
     return f"{len(names):,} {noun}(s), such as {names[0]!r},"
 
 
-def _sizes(trips: Trips) -> Array:
+def _sizes(trips: TripTable) -> Array:
     """Each trip's size in the file's unit, with NaN for any mark of no route."""
     cells = trips.table.peek(trips.size)
     if cells.dtype.kind == "f":  # which may be infinite
@@ -126,7 +126,7 @@ def _with_own_sites(table: Table, pairs: pd.DataFrame, stations: Names) -> pd.Da
     return pairs
 
 
-def check_sense(trips: Trips, pairs: pd.DataFrame, stations: Array, sites: Array) -> None:
+def check_sense(trips: TripTable, pairs: pd.DataFrame, stations: Array, sites: Array) -> None:
     """Compare the trips with a city's size, and with straight lines where positions are known.
 
     `stations` and `sites` have a row of longitude and latitude, or of NaN, for each.

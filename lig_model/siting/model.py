@@ -97,6 +97,11 @@ def _add_rules(model: BlockData, city: City) -> None:
     model.served_once = pyo.Constraint(model.stations)
     for name, choices in with_station.items():
         model.served_once[name] = sum(choices) == 1
+    contested = city.stations.names[problem.contested].tolist()
+    model.one_use = pyo.Constraint(contested)
+    for name in contested:
+        serving = (choice for choice in at_site[name] if model.members[choice.index()])
+        model.one_use[name] = sum(serving) + model.onsite[name] <= 1
     required = city.sites.names[problem.required].tolist()
     model.stays_open = pyo.Constraint(required)
     for name in required:

@@ -6,7 +6,7 @@ from lig_model.equations import cost_terms, served
 from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array, Inputs, Value
 from lig_model.service.designing.charging import whole_buffer
-from lig_model.siting.charging import Charging
+from lig_model.siting.charging import ChargingCurve
 
 _ROUNDING = 1e-8  # of a schedule's linear program, relative to its peak
 
@@ -28,7 +28,7 @@ class OnsiteCharging:
         self.real_stock = real_stock
         spare_slots = slots - np.maximum(self.stock, real_stock)
         self.connection = np.minimum(kw, p.max_load)
-        charging = Charging(p, False, limited=bool(np.isfinite(self.connection).any()))
+        charging = ChargingCurve(p, False, limited=bool(np.isfinite(self.connection).any()))
         self.schedule = charging.schedule(factor, self.connection, spare_slots.clip(0))
         self.possible = (spare_slots >= 0) & (
             self.schedule.peak * (1 - _ROUNDING) <= self.connection

@@ -5,7 +5,8 @@ With a binary x_d for each district d, and y_i for each station that may charge 
     minimize    Σ cost_d x_d + Σ o_i y_i
     subject to  Σ x_d + y_i = 1 over the districts that hold station i,   for each station;
                 Σ x_d ≤ 1 over the districts at site j,         for each site (= 1 if required);
-                Σ x_d ≤ the cap on hubs.
+                Σ x_d ≤ the cap on hubs;
+                Σ x_d + y_i ≤ 1 over the districts with stations at site i, if it is `contested`.
 """
 
 from dataclasses import dataclass
@@ -69,6 +70,13 @@ def best_partition(
         LinearConstraint(at_site, must_open, 1),
         LinearConstraint(at_site.sum(axis=0), 0, problem.most_hubs - len(kept)),
     ]
+    if len(contested := problem.contested):
+        users = np.flatnonzero(np.append(options.size, np.ones(len(onsite))))
+        place = np.append(options.site, onsite)[users]
+        stays_onsite = np.setdiff1d(np.flatnonzero(problem.onsite_in(kept)), stations)
+        is_free = ~np.isin(contested, np.append(kept.site[kept.size > 0], stays_onsite))
+        uses = matrix(place, users, len(prices))[contested]
+        constraints.append(LinearConstraint(uses, 0, is_free))
     cost = np.append(options.cost, problem.onsite_cost[onsite])
     net_cost = cost - np.bincount(column, prices[station], count)
     unit = _COST_UNIT * abs(cost).mean() or 1.0

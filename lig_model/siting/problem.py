@@ -14,7 +14,7 @@ exact cost. Two inequalities keep (1) near it:
 - A bid is min(what firm power backs, the connection less the load). That is at most θ times the
   first plus 1 − θ times the second, for any `firm_share` θ from 0 to 1, and both fit the form (1).
 - The cost of charging on `charging.max_load_kw` a station is at least its tangent at the city's
-  mean demand (`Charging.tangent`), which is a sum over the stations.
+  mean demand (`ChargingCurve.tangent`), which is a sum over the stations.
 """
 
 import math
@@ -29,7 +29,7 @@ from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array, Inputs, Value
 from lig_model.equations.schedule import Schedule
 from lig_model.equations.served import ServedStation
-from lig_model.siting.charging import Charging
+from lig_model.siting.charging import ChargingCurve
 from lig_model.siting.distances import Distances, Index
 from lig_model.siting.districts import Districts, Flags, StationSets
 from lig_model.siting.onsite import OnsiteCharging
@@ -54,6 +54,7 @@ class SitingProblem:
     onsite: OnsiteCharging | None = None  # None if every station needs a hub
     firm_share: Value = 1.0  # θ by period; under 1 only if every site's connection is limited
     only_quantities: Array | None = None  # for a rough copy of a problem, which bounds nothing
+    sites_are_stations: bool = False  # if so, each site has the connection of its station
 
     @cached_property
     def stations(self) -> Index:
@@ -86,8 +87,18 @@ class SitingProblem:
         return bool(np.isfinite(self.connection).any())
 
     @cached_property
-    def charging(self) -> Charging:
-        return Charging(self.p, True, limited=self.has_connections or self.p.max_load < np.inf)
+    def contested(self) -> Index:
+        """The stations whose limited connection may serve a hub or charging on site, not both.
+
+        The bounds ignore that rule, which can only lower them.
+        """
+        if not self.sites_are_stations:
+            return self.stations[:0]
+        return np.flatnonzero(np.isfinite(self.connection) & np.isfinite(self.onsite_cost))
+
+    @cached_property
+    def charging(self) -> ChargingCurve:
+        return ChargingCurve(self.p, True, limited=self.has_connections or self.p.max_load < np.inf)
 
     @cached_property
     def most_stations(self) -> int:
@@ -244,9 +255,15 @@ class SitingProblem:
     def onsite_in(self, plan: Districts) -> Flags:
         return np.asarray(self.hub_of(plan) == self.no_hub)
 
+    def used_twice(self, plan: Districts) -> Index:
+        """The `contested` stations that charge on site, beside a hub that serves others."""
+        hosts = np.intersect1d(self.contested, plan.site[plan.size > 0])
+        return hosts[self.onsite_in(plan)[hosts]]
+
     def cost(self, plan: Districts) -> float:
         """A plan's decision cost. It is infinite if the plan breaks a limit."""
-        if len(plan) > self.most_hubs or not np.isin(self.sites[self.required], plan.site).all():
+        has_required = np.isin(self.sites[self.required], plan.site).all()
+        if len(plan) > self.most_hubs or not has_required or len(self.used_twice(plan)):
             return np.inf
         return float(plan.cost.sum() + self.onsite_cost[self.onsite_in(plan)].sum())
 

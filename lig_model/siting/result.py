@@ -13,6 +13,7 @@ from lig_model.checks import one_of
 from lig_model.equations.configuration import INCOME_CAUTION
 from lig_model.equations.planner_units import PlannerUnits
 from lig_model.errors import InputError
+from lig_model.files.cells import as_text
 from lig_model.files.output import Record, plain, records
 from lig_model.files.profile import Sources
 from lig_model.files.summary import Row, Summarized, counted, proof_rows
@@ -26,7 +27,9 @@ from lig_model.siting.plan_tables import SitingRun, plan_fields
 from lig_model.siting.real_stocks import SitedStocks
 from lig_model.siting.search import OPTIMALITY_GAP
 
-NO_SIMULATED_SCHEDULE = "A simulation charges each battery at once. Use `lig.operate` instead."
+NO_SIMULATED_SCHEDULE = (
+    "A simulation charges each battery at once. Replay a hub instead, with lig.operate or --replay."
+)
 _HUB_COLUMNS = ["hub", "stations", "order_quantity", "hub_stock"]
 _STATION_COLUMNS = ["station", "hub", "distance_km", "station_stock"]
 
@@ -152,12 +155,16 @@ class Siting(Summarized):
 
     def district(self, hub: str) -> OperatingPlan:
         """One hub with its stations and real stocks, to give to `lig.operate` as its `design`."""
-        run, _ = origin_of(self)
+        run, plan = origin_of(self)
         if self._stocks is None:
             raise InputError("There are no real stocks to replay. Site with `real_stocks` on.")
         names = self.hubs["hub"].tolist()
-        one_of("hub", hub, names)
-        return self._stocks.operating_plan(names.index(hub), self.configuration, run.city.problem)
+        if not names:
+            raise InputError("The plan has no hub to replay, as every station charges on site.")
+        one_of("hub", name := as_text(hub), names)
+        if not plan.size[number := names.index(name)]:
+            raise InputError(f"Hub {name!r} serves no station, so there is nothing to replay.")
+        return self._stocks.operating_plan(number, self.configuration, run.city.problem)
 
     def to_dict(self) -> Record:
         """Every field, in JSON's own types."""
@@ -213,7 +220,7 @@ def described(
     problem = run.city.problem
     fields = plan_fields(run, plan, executor, progress)
     fields["_origin"] = run, plan
-    fields["cautions"] = tuple(cautions(problem, fields))
+    fields["cautions"] = tuple(cautions(problem, plan, fields))
     fields["income_caution"] = INCOME_CAUTION if problem.regulation else None
     status: ResultStatus = "feasible"
     if bounded:

@@ -197,7 +197,7 @@ class Search(Renamed):
         with suppress(_TimeUp):
             for plan in improving_plans(self.problem, hub_of, checkpoint):
                 self.pool.add(plan)
-                self._keep_if_best(plan)
+                self._keep_if_best(assignment.without_double_use(self.problem, plan))
         return plan
 
     def _recombine(self) -> None:
@@ -362,6 +362,8 @@ class Search(Renamed):
                 "a hub whose firm power is below 0 in some period": problem.regulation,
                 "a station with too few slots for any order": np.isfinite(problem.slots).any(),
                 "a hub that needs more than charging.max_load_kw": problem.p.max_load < math.inf,
+                "a hub that needs more than its site's max_load_kw": problem.has_connections,
+                "a hub and charging on site on one connection": len(problem.contested),
             }
             found = ", or ".join(cause for cause, applies in causes.items() if applies)
             raise NoPlan(f"Every plan has {found or 'a hub or a trip that breaks a limit'}.")

@@ -33,6 +33,7 @@ from lig_model.siting.search import Search
 from lig_model.siting.tables import City, Rules, read_city
 
 _MOST_QUANTITY = 1000  # every Q up to a truckload is tried, so time grows with it
+_OR_MIX = "or use a centralized configuration with `onsite`."
 
 
 @takes(SiteOptions)
@@ -84,11 +85,10 @@ def site(
     started = time.perf_counter()
     instance = load(instance)
     config = Configuration.named(configuration)
-    if not config.centralized and (candidates is not None or max_hubs is not None):
-        raise InputError(
-            f"{config.name} has no hubs. Leave out `candidates` and `max_hubs`, or use a "
-            "centralized configuration with `onsite`."
-        )
+    for_hubs = {"candidates": candidates, "distances": distances, "max_hubs": max_hubs}
+    for name, given in (for_hubs | {"max_trip_km": max_trip_km}).items():
+        if given is not None and not config.centralized:
+            raise InputError(f"{config.name} has no hubs. Leave out `{name}`, {_OR_MIX}")
     check_number("`max_hubs`", max_hubs, 1, whole=True, optional=True)
     check_number("`max_trip_km`", max_trip_km, 0, optional=True)
     check_number("`time_limit`", time_limit, 0, optional=True)
@@ -101,6 +101,8 @@ def site(
     files = stations, candidates, distances, log
     regulation = config.bids_firm_power(instance)
     city = read_city(p, regulation, files, rules, SiteOptions(**reading), log_options or {})
+    if city.problem.required.any() and not config.centralized:
+        raise InputError(f"{config.name} has no hubs. Leave out `must_open`, {_OR_MIX}")
 
     onsite_inputs = None
     if onsite or not config.centralized:
@@ -169,7 +171,8 @@ def _with_onsite(city: City, p: Inputs, service: DesignProblem | None) -> City:
     onsite = OnsiteCharging(
         p, problem.regulation, problem.factor, problem.slots, city.station_kw, real_stock
     )
-    return replace(city, problem=replace(problem, onsite=onsite))
+    problem = replace(problem, onsite=onsite, sites_are_stations=city.sites is city.stations)
+    return replace(city, problem=problem)
 
 
 def _check_connections(city: City) -> None:

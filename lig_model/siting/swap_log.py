@@ -9,14 +9,19 @@ import numpy as np
 from lig_model.checks import one_of
 from lig_model.equations.inputs import Array, Inputs
 from lig_model.errors import InputError
+from lig_model.files.dates import DAY
 from lig_model.files.options import SeriesOptions
 from lig_model.files.table import TableLike
-from lig_model.instance.demand import read_swaps
+from lig_model.instance.demand import Swaps, read_swaps
 from lig_model.siting.distance_table import Names, positions
 
 LEAST_FACTOR = 1e-6  # a station with no swaps gets this, as the equations need some demand
 _MOST_NAMED = 20  # stations in one message
 _SUSPECT_RATIO = 2  # a log whose demand is this far from the instance's may be of another fleet
+# A log is cut off within a day if this share of its demand, and so many swaps, were due before its
+# first swap or after its last. In a log of whole days, about two swaps are.
+_SUSPECT_SHARE = 0.05
+_SUSPECT_SWAPS = 15
 
 
 def logged_factors(
@@ -55,7 +60,21 @@ def logged_factors(
         note(f"it has no swaps at {missing}: {listed(names[~logged])}.")
     if not 1 / _SUSPECT_RATIO < (ratio := found[logged].mean()) < _SUSPECT_RATIO:
         note(f"its stations have {ratio:.3g} times the instance's demand, and are sited for that.")
+    missed = _share_outside(swaps, p) if swaps.counts is None else 0
+    if missed > _SUSPECT_SHARE and missed * counts.sum() > _SUSPECT_SWAPS:
+        note(
+            f"it begins or ends within a day, but its days count as whole, so demand may be "
+            f"{missed:.0%} too low. Choose whole days with the log's option date=FIRST..LAST."
+        )
     return np.where(logged, found, factor)
+
+
+def _share_outside(swaps: Swaps, p: Inputs) -> float:
+    """The share of its days' demand, by the instance's profile, before or after all the swaps."""
+    so_far = np.append(0, p.demand_mean.cumsum()) / p.demand_mean.sum()
+    ends = np.array([swaps.times.local.min(), swaps.times.local.max()]) % DAY / DAY
+    first, last = np.interp(ends, np.linspace(0, 1, len(so_far)), so_far)
+    return float(first + 1 - last) / len(swaps.days)
 
 
 def listed(names: Names) -> str:

@@ -180,3 +180,9 @@ def test_what_may_be_a_mistake_is_said(cli, files, tables, said):
     run = cli("site", "beijing", *given, "--no-real-stocks")
     assert run.code == 0
     assert said in run.err
+
+
+def test_a_hub_is_replayed(cli, files):
+    given = "site", "beijing", *files(stations=STATIONS), "--set", "demand.scale=0.2"
+    run = cli(*given, "--must-open", "007", "--replay", "007", "--days", 1, "--json")
+    assert run.json["replay"]["batteries"] == run.json["hubs"][0]["real_batteries"]

@@ -1,5 +1,6 @@
 """Sitings with charging on site, slots, grid connections, a schedule or a log."""
 
+import itertools
 import pickle
 
 import numpy as np
@@ -8,7 +9,7 @@ import pyomo.environ as pyo
 import pytest
 
 import lig_model as lig
-from small_cities import SmallCity, limited_city
+from small_cities import SmallCity, limited_city, subsets
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*have no distance")
 
@@ -173,3 +174,72 @@ def test_a_log_sets_the_factors_by_name(beijing):
         lig.site(beijing, stations, log=log)
     with pytest.raises(lig.InputError, match="same names"):
         lig.site(beijing, stations[2:], log=log, log_options=options)
+
+
+def test_a_log_that_is_cut_off_within_a_day_is_named(beijing):
+    log = pd.DataFrame({"time": pd.date_range("2024-07-01 12:00", periods=960, freq="3min")})
+    with pytest.warns(lig.DataWarning, match="within a day.*3.% too low"):
+        lig.site(beijing, town()[:1], "decentralized", log=log.assign(station="a"))
+
+
+def test_a_connection_does_not_serve_both_a_hub_and_charging_on_site(beijing):
+    stations = town()[:2].assign(max_load_kw=[500, 0], demand_factor=[1, 0.9])
+    assert lig.site(beijing, stations, onsite=True, real_stocks=False).status == "infeasible"
+    # The first station's connection has room for the second's load, and a third has for its own.
+    stations = town()[:3].assign(max_load_kw=[500, 0, 470], demand_factor=[1, 0.9, 0.05])
+    sited = lig.site(beijing, stations, onsite=True, real_stocks=False)
+    assert not set(sited.hubs["hub"]) & set(sited.stations.query("hub.isna()")["station"])
+    assert set(lig.site_model(sited).one_use) == {"a", "c"}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_stations_that_are_the_sites_against_enumeration(beijing, seed):
+    rng = np.random.default_rng(seed)
+    factor = np.array([1.5, 1.2, 0.4, 0.3])
+    kw = 465 * factor * [rng.uniform(1, 1.3), rng.uniform(1, 1.6), 0, 0]
+    instance = beijing.replace({"service.onsite_stockout": 0.02, "costs.onsite_station": 5})
+    km = abs(np.subtract.outer(*[np.array([0.0, 1, 2, 3])] * 2))
+    city = SmallCity(instance, "centralized", factor, km, np.full(4, instance.costs.hub), None)
+    city.onsite = True
+    city.site_kw = city.station_kw = kw
+    district = [city.district_costs(site, subsets(4)).min(axis=1) for site in range(4)]
+    best = np.inf
+    for hub_of in map(np.array, itertools.product(range(-1, 4), repeat=4)):
+        hubs = set(hub_of) - {-1}
+        if all(hub_of[hub] >= 0 for hub in hubs):
+            cost = sum(district[hub][(hub_of == hub) @ 2 ** np.arange(4)] for hub in hubs)
+            best = min(best, cost + city.onsite_costs()[hub_of < 0].sum())
+    stations = town(3).assign(demand_factor=factor, max_load_kw=kw)
+    sited = lig.site(instance, stations, onsite=True, real_stocks=False)
+    assert sited.status == ("optimal" if best < np.inf else "infeasible")
+    assert (sited.decision_cost or np.inf) == pytest.approx(best, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "given", [{"max_trip_km": 3}, {"must_open": ["a"]}, {"distances": "trips.csv"}]
+)
+def test_what_is_for_hubs_is_refused_on_site(beijing, given):
+    with pytest.raises(lig.InputError, match=f"no hubs. Leave out `{next(iter(given))}`"):
+        lig.site(beijing, town(), "decentralized", **given)
+
+
+def test_a_high_peak_is_named_just_where_no_connection_limits_it(beijing):
+    instance = beijing.replace({"charging.scheduled": True})
+    stations = town(200)[2:].assign(max_load_kw=[9000, None])
+    assert "no limit" in lig.site(instance, stations, real_stocks=False).cautions[0]
+    assert not lig.site(instance, stations.fillna(9000), real_stocks=False).cautions
+
+
+def test_a_replayed_hub_is_promised_the_sitings_real_cost(beijing):
+    instance = beijing.replace({"charging.scheduled": True, "demand.scale": 0.3})
+    stations = town()[:3].assign(station=[7, 8, 9], demand_factor=[0.5, 1, 2])
+    sites = town()[1::2].assign(station=[1, 2], hub_cost=[3, 0], must_open=True, max_load_kw=600)
+    sited = lig.site(instance, stations, candidates=sites)
+    run = lig.operate(instance, "centralized", sited.district(1), days=1)
+    assert run.promised_cost_density * run.area_km2 == pytest.approx(sited.real_total_cost)
+    assert run.batteries == sited.hubs["real_batteries"][0]
+    assert run.peak_load * run.area_km2 <= 600 * (1 + 1e-9)
+    with pytest.raises(lig.InputError, match="serves no station"):
+        sited.district("2")
+    with pytest.raises(lig.InputError, match="every station charges on site"):
+        lig.site(instance, stations, "decentralized").district("7")

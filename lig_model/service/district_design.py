@@ -32,7 +32,8 @@ class Design(Summarized):
     Attributes:
         configuration: The configuration's name.
         status: "optimal" if the search ran to its end, and "feasible" if it was stopped. A design
-            that was only evaluated is "feasible", or "infeasible" if it misses a target.
+            that was only evaluated is "feasible", or "infeasible" if it misses a target. With a
+            hub, "optimal" and `bound` rest on margins that are tested and not proved.
         message: Why the search stopped early, if it did.
         stations: The stations that one hub serves; 1 when charging on site.
         order_quantity: Q, the batteries in one delivery.

@@ -54,8 +54,29 @@ def test_slots_are_no_way_to_earn_on_spare_stock():
     tight = lig.design(instance.replace({SLOTS: 3}), "centralized-regulation")
     assert tight.station_stock == 3 and tight.meets_targets
     pair = {"stations": tight.stations, "order_quantity": tight.order_quantity}
-    with pytest.raises(lig.InputError, match="No design meets"):
+    with pytest.raises(lig.InputError, match=r"no spare stock.*`station_stock` 3"):
         lig.design(instance.replace({SLOTS: 3}), "centralized-regulation", **pair)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"costs.regulation_battery": 2.0},
+        {"charging.max_load_kw": 100},
+        {"charging.max_load_kw": 100, SLOTS: 6},
+    ],
+)
+def test_a_hub_whose_stock_does_not_pay_grows_to_save_at_the_stations(keys):
+    instance = day([3], 1, service__hub_stockout=0.5, service__station_stockout=0.003).replace(keys)
+
+    def design(**stock):
+        return lig.design(instance, "centralized-regulation", stations=3, order_quantity=3, **stock)
+
+    found = design()
+    assert found.station_stock == 6 and not found.warnings
+    assert found.cost_density == pytest.approx(design(station_stock=6).cost_density)
+    if SLOTS not in keys:
+        assert found.cost_density < design(station_stock=7).cost_density
 
 
 def test_the_largest_hub_and_the_fullest_truck_are_tried():

@@ -28,7 +28,7 @@ each slower and as a rule tighter than the one before:
     `by_laws`           (1), and (2) for r  (3) at one instant ‡      laws at the peak ‡
 
 † The inequality is exact. The deviation in it has an allowance for how a gamma count differs from
-  its long-run mean and variance, which is tested and not proved.
+  its long-run mean and variance, which is tested and not proved. Every search with a hub uses it.
 ‡ This is a margin that is tested against full enumeration, and not proved. Only regulation uses it.
 
 Throughout, c is the day's greatest ratio of the swaps' variance to their mean.
@@ -36,8 +36,9 @@ Throughout, c is the day's greatest ratio of the swaps' variance to their mean.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, wraps
 
 import numpy as np
 from scipy.special import ndtri
@@ -95,6 +96,22 @@ class _DistrictSwaps:
     peak_time: Array  # the instant with the greatest mean
 
 
+def _remembered(method: Callable[..., Value]) -> Callable[..., Value]:
+    """Work a method out once for each pair and k, as the search asks for most of them again."""
+
+    @wraps(method)
+    def look_up(self: CostBounds, pairs: DecisionPairs, *orders: Value) -> Value:
+        known = self._known.setdefault(method.__name__, {})
+        keys = list(map(tuple, np.column_stack([pairs.size, pairs.quantity, *orders]).tolist()))
+        if missing := sorted(set(keys) - known.keys()):
+            size, quantity, *counts = np.array(missing, dtype=np.int64).T
+            answers = method(self, DecisionPairs(size, quantity), *counts)
+            known.update(zip(missing, answers, strict=True))
+        return np.array([known[key] for key in keys])
+
+    return look_up
+
+
 class CostBounds:
     """Bounds for pairs whose n is one of the rising `sizes`. Methods answer for each pair."""
 
@@ -118,7 +135,7 @@ class CostBounds:
         self._trip_tail = cache(self._find_trip_tail)
         band = np.log(sizes.clip(_LEAST_SIZE_IN_BAND)) // np.log(_BAND_WIDTH)
         self._top_of_band = band.searchsorted(band, "right") - 1
-        self._tops_by_law: dict[tuple[int, int], Array] = {}
+        self._known: dict[str, dict[tuple[int, ...], Value]] = {}
 
     # The three bounds on the cost
 
@@ -140,9 +157,7 @@ class CostBounds:
 
     def by_laws(self, pairs: DecisionPairs) -> Array:
         """The tightest bound."""
-        most_k: Value = np.inf
-        if self._problem.hub_stock_pays:
-            most_k = self.enough_orders_by_law(pairs, [self._sufficient_shortage])[0]
+        most_k = self._most_orders_by_law(pairs) if self._problem.hub_stock_pays else np.inf
         return self.given_orders(pairs, CountRange(self.least_orders_by_law(pairs), most_k))
 
     def given_orders(
@@ -212,6 +227,7 @@ class CostBounds:
 
     # Lower bounds from the laws
 
+    @_remembered
     def least_orders_by_law(self, pairs: DecisionPairs) -> Whole:
         """The least k that satisfies (1) in the busiest period."""
         sizes, size_of_pair = np.unique(pairs.size, return_inverse=True)
@@ -242,6 +258,7 @@ class CostBounds:
     # not proved is that an instant has the heavier tail of orders if its swaps are *as busy*: their
     # mean and their mean + 2σ are both no lower.
 
+    @_remembered
     def least_on_road_by_law(self, pairs: DecisionPairs, least_orders: Value) -> Array:
         """b_z ≥ the least count that is exceeded with a chance of εP/a at most, or else b_z = k."""
         problem = self._problem
@@ -263,9 +280,9 @@ class CostBounds:
         """The same with a normal quantile in place of the law, less a margin (‡).
 
         A whole number whose mean has the fractional part f has a variance of f(1 − f) or more,
-        which gives a least σ. The quantile is the mean + z σ, with z held to 2σ, as a narrow law
-        has no normal tail. The margin is z²/4 for skew, whose Cornish–Fisher term is up to z²/6
-        for a sum of Bernoulli variables; 1 for whole trucks; and c/Q for bunched swaps.
+        which gives a least σ. The quantile is the mean + z σ. The margin is z²/4 for skew, whose
+        Cornish–Fisher term is up to z²/6 for a sum of Bernoulli variables; 1 for whole trucks; and
+        c/Q for bunched swaps. Any lower z is valid, and zσ − z²/4 peaks at 2σ, so z stops there.
         """
         if not self._problem.earnings.any():
             return np.zeros((len(pairs), 1))
@@ -293,7 +310,9 @@ class CostBounds:
         """By size and period: the instant to use, and the chance εP/a that (3) allows there.
 
         A busier instant has more orders, but a smaller a. We take the one whose normal quantile at
-        εP/a is greatest, or the quietest if none is in the upper tail. Any choice would be valid.
+        εP/a is greatest, or the quietest if none is in the upper tail. Any choice would be valid,
+        so the quantile may be rough. It is in swaps, and one instant serves every Q. Each station's
+        rounding to whole orders is taken as uniform over a full truck, which adds Q²/12.
         """
         times = self._station_instants.times
         weights = self._station_instants.weights
@@ -302,8 +321,8 @@ class CostBounds:
         busyness = mean + 2 * np.sqrt(variance)
         busiest_first = np.argsort(-busyness, axis=2, kind="stable")
         chance = target / weights[busiest_first].cumsum(axis=2)
-        rounding = self._sizes[:, None, None] * self._problem.p.truck_capacity**2 / 12
-        deviation = np.sqrt(np.take_along_axis(variance, busiest_first, axis=2) + rounding)
+        of_orders = variance + self._sizes[:, None, None] * self._problem.p.truck_capacity**2 / 12
+        deviation = np.sqrt(np.take_along_axis(of_orders, busiest_first, axis=2))
         quantile = np.take_along_axis(mean, busiest_first, axis=2)
         quantile = quantile - ndtri(chance.clip(max=0.5)) * deviation
         rank = np.where(chance < _UPPER_TAIL, quantile, -chance).argmax(axis=2, keepdims=True)
@@ -315,9 +334,9 @@ class CostBounds:
         as_busy = no_lower(mean) & no_lower(busyness)
         return times[np.arange(len(times)), chosen[..., 0]], target / (as_busy @ weights)
 
-    # Upper bounds, for a stock that pays (‡). With regulation the search takes the least k that
-    # meets the targets, and then the least r. So any count that is enough is an upper bound, and we
-    # find one that is enough for a day that is all peak.
+    # Upper bounds, for a stock that pays (‡). The search then takes the least k that meets
+    # the targets, and then the least r. So any count that is enough is an upper bound, and we find
+    # one that is enough for a day that is all peak. A greater k that does not pay costs no less.
 
     @property
     def _sufficient_shortage(self) -> float:
@@ -328,6 +347,10 @@ class CostBounds:
         """
         problem = self._problem
         return problem.targets["hub_shortage"] if problem.station_stock is None else LEAST_CHANCE
+
+    @_remembered
+    def _most_orders_by_law(self, pairs: DecisionPairs) -> Value:
+        return self.enough_orders_by_law(pairs, [self._sufficient_shortage])[0]
 
     def enough_orders_by_law(self, pairs: DecisionPairs, shortages: Value) -> Whole:
         """For each of the `shortages`, a k at which no more of the orders wait.
@@ -354,25 +377,18 @@ class CostBounds:
         the rounding of k. It also needs no fewer orders beyond the mean of those in a loop.
         """
         larger = DecisionPairs(self._top_of_band[pairs.size], pairs.quantity)
-        keys = list(zip(larger.size.tolist(), larger.quantity.tolist(), strict=True))
-        if missing := sorted(set(keys) - self._tops_by_law.keys()):
-            new = DecisionPairs(*np.transpose(missing))
-            most_r = self.most_reorder_point_by_law(
-                new, (self.least_orders_by_law(new) - 1).clip(1)
-            )
-            most_k = self.enough_orders_by_law(new, [self._sufficient_shortage])[0]
-            self._tops_by_law.update(zip(missing, np.transpose([most_r, most_k]), strict=True))
-        most_r, most_k = np.transpose([self._tops_by_law[key] for key in keys])
+        one_too_few = (self.least_orders_by_law(larger) - 1).clip(1)
+        most_r = self.most_reorder_point_by_law(larger, one_too_few)
         fewer_swaps = self._in_loop.peak_mean[larger.size] - self._in_loop.peak_mean[pairs.size]
-        most_k = most_k - fewer_swaps // pairs.quantity
+        most_k = self._most_orders_by_law(larger) - fewer_swaps // pairs.quantity
         is_shared = self._sizes[pairs.size] >= _LEAST_SIZE_IN_BAND
         return np.where(is_shared, most_r, np.inf), np.where(is_shared, most_k, np.inf)
 
     def _enough_orders_by_moments(self, pairs: DecisionPairs, shortage: float) -> Array:
         """The same from Bernstein's quantile of Q times the orders in a loop.
 
-        The ordering station rounds its swaps down. Each other one may round up, which adds at most
-        Q²/4 to the variance, and also at most Q to the count. We take the lesser of the two bounds.
+        The ordering station rounds its swaps down. Each other one rounds within a range of Q. That
+        adds at most Q to the count, or by Hoeffding's lemma Q²/4 to v. We take the lesser bound.
         """
         quantity = pairs.quantity
         others = self._sizes[pairs.size] - 1
@@ -383,6 +399,7 @@ class CostBounds:
         by_range = self._bernstein_quantile(mean, variance, chance) + others * quantity
         return np.asarray(np.minimum(by_variance, by_range) // quantity + 1)
 
+    @_remembered
     def most_reorder_point_by_law(self, pairs: DecisionPairs, least_orders: Value) -> Whole:
         """An upper bound on r, for a hub with `least_orders` or more.
 
@@ -406,7 +423,10 @@ class CostBounds:
     def _most_reorder_point_by_moments(self, pairs: DecisionPairs, least_orders: Array) -> Array:
         """The same from Bernstein's quantile, for the farthest station.
 
-        A stockout needs a wait of over w, or else too many swaps in the trip and w. Each gets εS/2.
+        A stockout needs a wait of over w, or else N > r swaps in the trip and w. Each gets εS/2.
+        For drivers the second share is at most E(N − r)⁺/Q. Bernstein's quantile q(L) is concave,
+        so at r = q(L) its tail gives E(N − r)⁺ ≤ ∫ e⁻ˣ q′(x) dx, from L on, ≤ e⁻ᴸ q′(L). Where the
+        chance e⁻ᴸ is ½ or less, q′(L) ≤ σ + ⅔ c. We take σ + 2c + 1, as the quantile is not proved.
         """
         half_target = self._problem.station_target / 2
         enough_orders = self._enough_orders_by_moments(pairs, half_target)
@@ -414,16 +434,17 @@ class CostBounds:
         mean, variance = self._problem.demand.peak_moments(self._trips[pairs.size].max(1) + wait)
         chance: Value = half_target
         if self._problem.counts_drivers:
-            # A cycle that runs out turns away only some of its Q drivers, so more cycles may.
-            turned_away = np.sqrt(variance) + 2 * self._ratio + 1
-            chance = np.clip(half_target * pairs.quantity / turned_away, half_target, 0.5)
+            most_slope = np.sqrt(variance) + 2 * self._ratio + 1
+            chance = np.clip(half_target * pairs.quantity / most_slope, half_target, 0.5)
         return np.asarray(np.ceil(self._bernstein_quantile(mean, variance, chance)))
 
     def _long_wait(self, pairs: DecisionPairs, orders: Value, enough_orders: Value) -> Array:
         """A wait w that is as rare as any wait would be at a hub with `enough_orders`.
 
         An order waits over w if k orders came in a loop less w. A hub with k = `orders` lacks some
-        share of k, so we shorten the longest loop until its peak swaps have fallen by that share.
+        share of k, so we shorten the longest loop until its peak swaps have fallen by that share,
+        and by that share of its hours at least. For a share f, that cuts the mean by 1 − f, where
+        k has fallen only by 1/(1 + f). The difference allows for σ, which falls more slowly (‡).
         """
         demand = self._problem.demand
         lacking = np.maximum(enough_orders - orders, 0) / orders

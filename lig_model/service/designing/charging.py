@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from lig_model.equations.inputs import Inputs, Value
+from lig_model.equations.limits import least_that_serves
 from lig_model.equations.schedule import Schedule
 from lig_model.search.schedule import best_schedule, schedule_within_buffer
 from lig_model.service.simulation.paper_design import NoDesign
@@ -31,13 +32,10 @@ def served_schedule(p: Inputs, centralized: bool, most_buffer: float = math.inf)
     peak = schedule.peak / p.station_density * (1 - _ROUNDING)
     if peak <= p.max_load:
         return schedule
-    advice = "." if p.scheduled else ", or set charging.scheduled = true."
+    advice = "" if p.scheduled else " With charging.scheduled = true, less may serve."
     if is_limited:
-        advice = f", or make room at a station for a buffer of over {most_buffer:,} batteries."
-    raise NoDesign(
-        f"charging.max_load_kw is {p.max_load:g}, and the least connection that would serve is "
-        f"{math.ceil(100 * peak) / 100:.10g} kW a station. Raise it{advice}"
-    )
+        advice = f" With room for a buffer of over {most_buffer:,} batteries, less may serve."
+    raise NoDesign(least_that_serves(peak) + advice)
 
 
 def whole_buffer(schedule: Schedule, stations: Value) -> Value:

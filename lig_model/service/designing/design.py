@@ -166,11 +166,16 @@ def _with_hub(
         return _with_proof(hub_design(config, problem, *end.best[1:]), end)
     if end.message:
         raise NoDesign(f"{end.message} No design was found by then. Allow more time.", "limit")
-    is_free = problem.station_stock is None and not (quantity or problem.hub_stock)
+    is_free = problem.station_stock is None and problem.hub_stock is None
     if is_free and problem.slots < math.inf and problem.hub_stock_pays:
-        # The last resort is to fill the slots, and let the hub grow until no more are needed.
-        filled = replace(problem, station_stock=int(problem.slots))
-        return _with_hub(config, filled, stations, None, deadline, progress)
+        if quantity and quantity <= problem.slots + 1:
+            raise NoDesign(
+                f"No design meets the targets with {SLOTS} = {problem.slots:,} and no spare stock "
+                f"at the hub. To allow some, give `station_stock` {problem.slots}. Or leave Q free."
+            )
+        if not quantity:  # The last resort is to fill the slots, and let the hub grow to suit.
+            filled = replace(problem, station_stock=int(problem.slots))
+            return _with_hub(config, filled, stations, None, deadline, progress)
     if problem.slots < math.inf:
         raise NoDesign(
             f"No design meets the targets with {SLOTS} = {problem.slots:,}. Raise that, relax the "

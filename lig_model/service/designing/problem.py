@@ -130,17 +130,22 @@ class DesignProblem:
             feasible = feasible & (hub_stock <= self.hub_stock)
             hub_stock = most_at_hub = self.hub_stock
 
-        firm_power = self._firm_power(stations, station_stock, hub_stock, least_on_road)
-        earning_rate = (firm_power < self._usable_power) @ self.earnings
-
         def gain(charger_kw: float, more_batteries: Value) -> Value:
-            each = earning_rate * charger_kw - unit_price(p, "batteries")
+            each = self.battery_gain(charger_kw, stations, station_stock, hub_stock, least_on_road)
             return p.station_density * each * np.where(each > 0, np.maximum(more_batteries, 0), 0)
 
         cost = self.cost(stations, quantity, station_stock, hub_stock, least_on_road)
         cost = cost - gain(p.onsite_power, most_at_station - station_stock)
         cost = cost - gain(p.hub_power, (most_at_hub - hub_stock) / stations)
         return np.where(feasible, cost, np.inf)
+
+    def battery_gain(
+        self, kw: float, stations: Value, station_stock: Value, hub_stock: Value, on_road: Value
+    ) -> Value:
+        """What one more battery, on a charger of so many `kw`, earns over its price, in $/h."""
+        firm_power = self._firm_power(stations, station_stock, hub_stock, on_road)
+        earning_rate = (firm_power < self._usable_power) @ self.earnings
+        return earning_rate * kw - unit_price(self.p, "batteries")
 
     @cached_property
     def _usable_power(self) -> Array:

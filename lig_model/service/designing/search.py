@@ -12,7 +12,7 @@ import heapq
 import math
 import time
 from collections.abc import Callable, Iterator
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -148,15 +148,16 @@ class PairStocks:
         self._service = HubService(trips, quantity)
         self._stations = self._service.stations
         self._quantity = quantity
+        self._on_road = cache(self._find_on_road)
 
     def best(
         self, to_beat: float = math.inf, bound: Callable[..., Array] | None = None
     ) -> StockedPair | None:
         """The pair's design, or None if it has none. It may be None if it is not under `to_beat`.
 
-        Without regulation these are the cheapest stocks. With it, spare stock could earn without
-        limit, so they are the least k and then the least r. `bound` is the pair's
-        `CostBounds.given_orders`, with which it can be given up as soon as k, and then B, is known.
+        These are the cheapest stocks, unless a battery at the hub earns more than it costs. Spare
+        stock is then ruled out, and they are the least k and then the least r. With `bound`, its
+        `CostBounds.given_orders`, the pair can be given up as soon as k, and then B, is known.
         """
         problem = self._problem
         orders = self._least_orders()
@@ -174,23 +175,24 @@ class PairStocks:
         if problem.station_stock is not None or problem.slots < math.inf:
             most_stock = problem.slots if problem.station_stock is None else problem.station_stock
             highest_r = int(most_stock) - self._quantity
-            orders = self._orders_for(highest_r, orders) if highest_r >= lowest_r else None
+            orders = self._orders_for(highest_r, lowest_r, orders)
             if orders is None:
                 return None
             if problem.station_stock is not None:
                 return self._priced(highest_r, orders)
-        if problem.earnings.any() and is_too_dear(orders, self._on_road(orders)):
-            return None
+        if not self._hub_may_grow(lowest_r, orders):
+            if problem.earnings.any() and is_too_dear(orders, self._on_road(orders)):
+                return None
+            return self._with_least_reorder_point(orders, lowest_r)
 
+        # Another order at the hub may save more at the stations, until r is `lowest_r`. The cost
+        # rises with k, so once a k is too dear even with that r, every greater k is too.
         best = self._with_least_reorder_point(orders, lowest_r)
-        if problem.regulation or problem.hub_stock is not None:
-            return best
-        # Another order at the hub may save more at the stations. The cost rises with both stocks,
-        # so once a k is too dear even with `lowest_r`, every greater k is too.
-        orders += 1
-        while self._priced(lowest_r, orders).cost < min(best.cost, to_beat):
-            best = min(best, self._with_least_reorder_point(orders, lowest_r))
+        while best.station_stock > lowest_r + self._quantity:
             orders += 1
+            if self._priced(lowest_r, orders).cost >= min(best.cost, to_beat):
+                break
+            best = min(best, self._with_least_reorder_point(orders, lowest_r))
         return best
 
     def _least_orders(self) -> int | None:
@@ -203,16 +205,29 @@ class PairStocks:
         meets = problem.demand.within_target(self._service.hub_shortage(orders), target)
         return orders if meets else None
 
-    def _orders_for(self, reorder_point: int, orders: int) -> int | None:
-        """The least k from `orders` at which that r is enough. None if the hub may not grow to it.
+    def _orders_for(self, highest_r: int, lowest_r: int, orders: int) -> int | None:
+        """The least k from `orders` at which `highest_r` is enough. None if there is no such k."""
+        if highest_r < lowest_r:
+            return None
+        if self._stations_meet(highest_r, orders):
+            return orders
+        if not self._hub_may_grow(lowest_r, orders):
+            return None
+        return least_count(lambda k: self._stations_meet(highest_r, k), orders + 1)
 
-        A hub whose stock pays does not grow for the slots, or a limit would become a way to earn.
+    def _hub_may_grow(self, reorder_point: int, orders: int) -> bool:
+        """Whether the hub may hold over k orders, so that the stations need less.
+
+        It may not where its stock pays, or slots would become a way to earn, unless the user has
+        fixed S. The cost is convex, so a battery that does not pay at (r, k) pays at no more stock.
         """
         problem = self._problem
-        would_earn = problem.station_stock is None and problem.hub_stock_pays
-        if problem.hub_stock is not None or would_earn:
-            return orders if self._stations_meet(reorder_point, orders) else None
-        return least_count(lambda k: self._stations_meet(reorder_point, k), orders)
+        if problem.hub_stock is not None:
+            return False
+        if problem.station_stock is not None or not problem.hub_stock_pays:
+            return True
+        stocks = reorder_point + self._quantity, orders * self._quantity, self._on_road(orders)
+        return bool(problem.battery_gain(problem.p.hub_power, self._stations, *stocks) <= 0)
 
     def _with_least_reorder_point(self, orders: int, start: int) -> StockedPair:
         return self._priced(least_count(lambda r: self._stations_meet(r, orders), start), orders)
@@ -222,7 +237,7 @@ class PairStocks:
         shares = self._service.stockout(reorder_point, orders, problem.counts_drivers)
         return bool(problem.demand.within_target(shares, problem.station_target))
 
-    def _on_road(self, orders: int) -> Array:
+    def _find_on_road(self, orders: int) -> Array:
         """B: the batteries on the road that each period's bid allows for."""
         problem = self._problem
         if not problem.earnings.any():

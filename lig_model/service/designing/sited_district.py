@@ -13,7 +13,7 @@ from lig_model.equations.inputs import Array, Inputs
 from lig_model.equations.schedule import Schedule
 from lig_model.service.designing.charging import served_schedule, whole_buffer
 from lig_model.service.designing.problem import DesignProblem
-from lig_model.service.formulas.bids import BACKED_SHARE, best_bids, room_for_bids
+from lig_model.service.formulas.bids import hub_bids, hub_power_shortfall, room_for_bids
 from lig_model.service.formulas.counts import Whole
 from lig_model.service.formulas.measures import HubService, StationStockouts, Trips
 from lig_model.service.formulas.rings import StationKinds
@@ -113,13 +113,11 @@ def stocked(task: tuple[DesignProblem, SitedDistrict]) -> Stocked:
     schedule = _schedule_of(p, district)
     bids = schedule.bids
     if problem.regulation:
-        trucks = service.trucks(orders)
-        on_road = trucks.quantile(problem.targets["power_shortfall"])
-        firm_power = eq.installed_power(p, (orders - on_road) * quantity, station_stock.sum(), 0)
-        bids = np.minimum(best_bids(p, firm_power), room_for_bids(schedule))
-        spare_trucks = (firm_power - BACKED_SHARE * p.eta * bids) // (p.hub_power * quantity)
-        allowed = np.where(bids > 0, on_road + spare_trucks.astype(np.int64), orders)
-        measures["power_shortfall"] = trucks.beyond(allowed.clip(max=orders))
+        on_one_km2 = replace(p, station_density=float(len(kind)))  # so that kW/km² are its own kW
+        stocks = on_one_km2, service, station_stock.mean(), orders * quantity
+        bids = hub_bids(*stocks, problem.targets["power_shortfall"])
+        bids = np.minimum(bids, room_for_bids(schedule))
+        measures["power_shortfall"] = hub_power_shortfall(*stocks, bids)
     worst = stockouts[busy].max(axis=0)
     buffer = int(whole_buffer(schedule, 1))
     hub_stock = orders * quantity + buffer

@@ -34,7 +34,7 @@ def onsite_bids(p: Inputs, stock: int) -> Array:
 
 
 def hub_bids(
-    p: Inputs, service: HubService, station_stock: int, hub_stock: int, shortfall: float
+    p: Inputs, service: HubService, station_stock: float, hub_stock: int, shortfall: float
 ) -> Array:
     """The largest bids, in kW per km², that lack power for at most `shortfall` of each period."""
     trucks = service.trucks(hub_stock // service.quantity).quantile(shortfall)
@@ -43,7 +43,7 @@ def hub_bids(
 
 
 def hub_power_shortfall(
-    p: Inputs, service: HubService, station_stock: int, hub_stock: int, bids: Array
+    p: Inputs, service: HubService, station_stock: float, hub_stock: int, bids: Array
 ) -> Array:
     """The share of each period in which so many trucks are out that its bid is not backed."""
     orders = hub_stock // service.quantity

@@ -43,7 +43,7 @@ class OrderLaw:
 
     def at_least(self, orders: Value) -> Array:
         """The chance of so many orders or more, by case and view. `orders` may go by case."""
-        index = np.clip(orders - self.first, 0, self.tail.shape[-1] - 1)
+        index = np.minimum(np.maximum(orders - self.first, 0), self.tail.shape[-1] - 1)
         return np.asarray(self.tail[np.arange(len(self.first)), :, index])
 
 
@@ -106,7 +106,7 @@ def _convolution(
     total_chances = fft.irfft(total * shift_to_first[:, None], length)
     tail = total_chances[..., ::-1].cumsum(axis=-1)[..., ::-1]
     tail[..., -1] = 0
-    return OrderLaw(first, np.where(tail < LEAST_CHANCE, 0, tail.clip(0, 1)))
+    return OrderLaw(first, np.minimum(tail, 1) * (tail >= LEAST_CHANCE))
 
 
 def _angles_that_matter(chances: Array, stations: Whole, length: int) -> Array:

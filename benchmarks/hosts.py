@@ -51,7 +51,7 @@ def alone(networks, integer):
 
 
 lig.solve_model(hosts.choose_zones(hosts.zones(2, periods=1))[0])  # which loads the libraries
-for argument in sys.argv[1:] or [*ALL.split(), "scip:5"]:
+for argument in sys.argv[1:] or [*ALL.split(), "scip:2"]:
     name, count = argument.split(":")
     host, best = BUILDERS[name](int(count))
     networks, integer = networks_in(host), name == "orders"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -40,7 +41,7 @@ def operate(
         bool | None, typer.Option(help="By default, for the paper's bids.")
     ] = None,
     design: Annotated[bool, typer.Option("--design", help="Replay lig design's district.")] = False,
-    target: Annotated[float | None, typer.Option(help="As lig design takes it.")] = None,
+    target: Annotated[float | None, typer.Option(help="As lig design takes it. It implies --design.")] = None,
     controller: Annotated[str, typer.Option(help="feedback or plain.")] = "feedback",
     time_limit: Annotated[float | None, typer.Option(help="Stop after so many seconds.")] = None,
     out: Annotated[Path | None, typer.Option(help="Write the trace: .csv or .json.")] = None,
@@ -61,7 +62,9 @@ def operate(
     with exiting_if_infeasible(context, config, as_json):
         chosen = None
         if design or target is not None:
+            start = time.monotonic()
             chosen = lig.design(loaded, config, target, time_limit=time_limit, progress=True)
+            time_limit = time_limit and max(time_limit - (time.monotonic() - start), 0)
         given = (chosen, signal, days, seed, discharge)
         run = lig.operate(
             loaded,
@@ -103,4 +106,5 @@ def show_replay(run: Operation) -> None:
     rows = [[clock(z, len(periods)), *row] for z, row in enumerate(periods.to_numpy().tolist())]
     show_table("By period", ["from", *periods], rows)
     missed = ", ".join(run.missed_targets)
-    show_cautions([missed and f"Missed targets: {missed}.", run.message, run.income_caution])
+    show_cautions([missed and f"Missed targets: {missed}.", run.message])
+    show_cautions([*run.warnings, run.income_caution])

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from lig_model.checks import check_number
+from lig_model.equations import formulas as eq
 from lig_model.equations.configuration import INCOME_CAUTION, Configuration
 from lig_model.equations.inputs import Array, Inputs, without_slots
 from lig_model.errors import InputError
@@ -31,6 +32,7 @@ from lig_model.progress import counted
 from lig_model.service.designing.design import design_problem, papers_design
 from lig_model.service.district_design import Design
 from lig_model.service.simulation.estimates import Ratio, misses
+from lig_model.service.simulation.paper_design import check_slots, slots_of
 
 _MOST_DAYS = 1000  # The trace is kept whole, and this many days of it take 550 MB.
 _MOST_SWAPS = 2e7  # These are kept too.
@@ -67,17 +69,18 @@ def operate(
     check_number("`seed`", seed, 0, whole=True)
     check_number("`time_limit`", time_limit, 0, optional=True)
     deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
-    controller = FeedbackController() if controller is None else controller
-    if not isinstance(controller, Controller):
+    if not isinstance(controller, Controller | None):
         raise InputError("controller must be an object of a class derived from lig.Controller.")
     instance = load(instance)
     config = Configuration.named(configuration)
-    rng = np.random.default_rng(seed)
-    if signal is None:
-        followed, signal_name = signals.synthetic(days, rng), signals.SYNTHETIC
-    else:
-        followed, signal_name = signals.given(signal, days, SeriesOptions(**signal_options or {}))
+    options = SeriesOptions(**signal_options or {})
+    followed, signal_name = signals.followed(signal, days, options, np.random.default_rng(seed))
     plan = _plan(instance, config, design, discharge)
+    check_slots(plan.fullest_station, slots_of(instance))
+    cautions = plan.cautions() + _unused(plan, signal, controller)
+    if isinstance(design, Design):
+        cautions += filter(None, [design.message, *design.warnings])
+    controller = FeedbackController() if controller is None else controller
     real_prices = _with_wear(instance, plan)
     if plan.layout.warmup_days > _MOST_DAYS:
         raise InputError("A battery's loop is too long to replay. Shorten the trips or the charge.")
@@ -90,7 +93,7 @@ def operate(
     warmup = signals.synthetic(warmup_days, np.random.default_rng([seed, 1]))
     plant = Plant(plan, spells)
     played = played_days(plant, controller, np.append(warmup, followed))
-    is_long = days > 100 or days * (plan.layout.batteries + plan.buffer) > _LONG_RUN
+    is_long = days > 100 or days * plan.batteries > _LONG_RUN
     played = counted(played, warmup_days + days, "Replaying" if progress else None, is_long)
     rows, message = _until(deadline, played, warmup_days)
     trace = trace_of(plant, followed, np.concatenate(rows))
@@ -104,8 +107,9 @@ def operate(
         seed=seed,
         message=message if len(rows) < days else "",
         stations=plan.layout.stations,
-        batteries=plan.layout.batteries + plan.buffer,
+        batteries=plan.batteries,
         area_km2=plan.area_km2,
+        warnings=tuple(cautions),
         income_caution=INCOME_CAUTION if plan.papers_bids else None,
         trace=trace,
         sources=source_records(instance),
@@ -126,7 +130,9 @@ def _plan(instance: Instance, config: Configuration, design: Any, discharge: Any
         is_scheduled = design.deferred is not None
     elif isinstance(design, OperatingPlan):
         connection = min(design.connection_kw, design.layout.stations * p.max_load)
-        plan = replace(design, p=replace(p, hub_cost=design.p.hub_cost), connection_kw=connection)
+        p = replace(p, hub_cost=design.p.hub_cost)
+        layout = replace(design.layout, charge_hours=eq.hub_charge_time(p))
+        plan = replace(design, p=p, layout=layout, connection_kw=connection)
         is_scheduled = design.p.scheduled
     else:
         raise InputError("design must come from lig.design, or from a siting's `district`.")
@@ -142,6 +148,19 @@ def _plan(instance: Instance, config: Configuration, design: Any, discharge: Any
     # The score takes the place of the time short of power.
     targets = {name: share for name, share in plan.targets.items() if name != "power_shortfall"}
     return replace(plan, targets=targets, discharge=papers_rule if discharge is None else discharge)
+
+
+def _unused(plan: OperatingPlan, signal: Any, controller: Controller | None) -> list[str]:
+    """A caution for each argument that was given, and that this plan has no use for."""
+    cautions = []
+    if signal is not None and not plan.bids_kw.any():
+        cautions.append("The design makes no bid, so the signal plays no part.")
+    if plan.at_once and (controller is not None or plan.discharge):
+        cautions.append(
+            "With no schedule and no bid, each battery charges at once, whatever the controller "
+            "asks, and none is discharged. Set charging.scheduled = true."
+        )
+    return cautions
 
 
 def _with_wear(instance: Instance, plan: OperatingPlan) -> Inputs:

@@ -9,11 +9,15 @@ from functools import cached_property
 import numpy as np
 
 from lig_model.equations import formulas as eq
+from lig_model.equations import schedule
 from lig_model.equations.inputs import Array, Inputs
 from lig_model.service.district_design import Design
 from lig_model.service.formulas.counts import GammaDemand
+from lig_model.service.formulas.headroom import holds_headroom
 from lig_model.service.formulas.rings import ring_trips
 from lig_model.service.simulation.events import Layout
+
+_ROUNDING = 1e-6  # of the schedule's linear program, relative to the mean load
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,6 @@ class OperatingPlan:
             trips = tuple(ring_trips(p, np.arange(stations + 1)).tolist())
             stocks = design.station_stock, design.order_quantity or 1, design.hub_stock - buffer
             layout = Layout(*stocks, trips, eq.hub_charge_time(p))
-        area = stations / p.station_density
         zeros = np.zeros(len(p.demand_mean))
         return cls(
             configuration=design.configuration,
@@ -65,9 +68,9 @@ class OperatingPlan:
             layout=layout,
             demand_factors=(1.0,) * stations,
             buffer=buffer,
-            load_kw=area * np.array(design.charging_load or eq.charging_loads(p)),
+            load_kw=design.area_km2 * np.array(design.charging_load or eq.charging_loads(p)),
             deferred=np.array(design.deferred or zeros),
-            bids_kw=area * np.array(design.bids or zeros),
+            bids_kw=design.area_km2 * np.array(design.bids or zeros),
             connection_kw=stations * p.max_load,
             targets=design.targets,
         )
@@ -98,5 +101,39 @@ class OperatingPlan:
         return float((self.load_kw + self.bids_kw * self.p.headroom).max())
 
     @property
+    def batteries(self) -> int:
+        return self.layout.batteries + self.buffer
+
+    @property
+    def fullest_station(self) -> int:
+        """The most batteries at one station. On site, the buffer is among them."""
+        return max(self.layout.station_stocks) + self.buffer * (self.layout.hub_stock is None)
+
+    @property
     def area_km2(self) -> float:
         return self.layout.stations / self.p.station_density
+
+    def cautions(self) -> list[str]:
+        """Why the plan's promises may not hold for the instance `p`."""
+        layout = self.layout
+        swapped_kw = self.p.battery_capacity * self.demand.mean * sum(self.demand_factors)
+        needed_kw = schedule.load(self.p, swapped_kw, self.deferred, np.roll(self.deferred, 1))
+        rounding_kw = _ROUNDING * swapped_kw.mean()
+        cautions = []
+        if abs(self.load_kw - needed_kw).max() > rounding_kw:
+            cautions.append(
+                "The design was made for another demand or battery. It keeps its stocks, bids and "
+                "planned load, so the promised electricity is not that of this instance."
+            )
+        if self.peak_kw > self.connection_kw + rounding_kw:
+            cautions.append(
+                f"The design plans a peak of {self.peak_kw:,.0f} kW, and the district's grid "
+                f"connection is {self.connection_kw:,.0f} kW."
+            )
+        stocks = self.deferred, self.buffer, layout.stations, layout.quantity
+        if self.p.headroom and self.bids_kw.any() and not holds_headroom(self.demand, *stocks):
+            cautions.append(
+                "The buffer is too small for the swings of the swaps and trucks, so the bids may "
+                "have no room. `lig design` makes no bid in such a district."
+            )
+        return cautions

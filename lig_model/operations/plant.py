@@ -28,7 +28,7 @@ _RENEWAL_STEPS = 30  # Safe times are renewed this often. More often adds under 
 
 
 @dataclass(eq=False, slots=True)
-class Battery:
+class TrackedBattery:
     """A battery, from when a driver hands it in until another takes it. Times are in hours."""
 
     index: int  # in the arrays of `Chargers`
@@ -42,7 +42,7 @@ class Line:
 
     power: float
     batch: int
-    batteries: deque[Battery]
+    batteries: deque[TrackedBattery]
     asked: list[float] = field(default_factory=list)  # when each driver or order came
     asked_by: list[int] = field(default_factory=list)  # and at which station
     served: list[float] = field(default_factory=list)
@@ -72,11 +72,11 @@ class Plant:
         # A hub's stations have chargers only where the bids count on them.
         has_hub = layout.hub_stock is not None
         station_kw = plan.p.onsite_power * (plan.papers_bids or not has_hub)
-        self._batteries = list(map(Battery, range(layout.batteries + plan.buffer)))
+        self._batteries = list(map(TrackedBattery, range(plan.batteries)))
         self.chargers.arrange(np.arange(0), len(self._batteries))
         stock = iter(self._batteries)
         self._empties = [deque(islice(stock, emptied)) for emptied in self._unordered]
-        self._trucks: list[deque[Battery]] = []
+        self._trucks: list[deque[TrackedBattery]] = []
         full = np.subtract(layout.station_stocks, self._unordered).tolist()
         self.stations = [Line(station_kw, 1, deque(islice(stock, number))) for number in full]
         self.hub = Line(plan.p.hub_power, layout.quantity, deque()) if has_hub else None
@@ -138,7 +138,7 @@ class Plant:
         heapq.heappush(self._events, (float(time), next(self._event_numbers), happen, argument))
 
     def _swap(self, time: float, station: int) -> None:
-        battery = Battery(len(self._batteries))
+        battery = TrackedBattery(len(self._batteries))
         self._batteries.append(battery)
         self._ask(time, self.stations[station], station)
         if self.hub is None:
@@ -152,7 +152,7 @@ class Plant:
         self._unordered[station] = 0
         self._ask(time, self._lines[-1], station)
 
-    def _deliver(self, time: float, trip: tuple[int, deque[Battery]]) -> None:
+    def _deliver(self, time: float, trip: tuple[int, deque[TrackedBattery]]) -> None:
         station, truck = trip
         for _ in range(len(truck)):
             self._join(time, self.stations[station], truck.popleft(), -math.inf)
@@ -160,7 +160,7 @@ class Plant:
         self.chargers.power[_indices(truck)] = 0
         self._schedule(time + self.plan.layout.trip_hours[station], self._take_in, truck)
 
-    def _take_in(self, time: float, empties: deque[Battery]) -> None:
+    def _take_in(self, time: float, empties: deque[TrackedBattery]) -> None:
         """Plug batteries in to be charged. Each has the one a buffer ahead of it promised."""
         line = self._lines[-1]
         if self.hub:
@@ -171,7 +171,7 @@ class Plant:
                 line.batteries[place].promised = time + self.plan.layout.charge_hours
                 self._set_deadlines(line, place, place + 1)
 
-    def _join(self, time: float, line: Line, battery: Battery, promised: float) -> None:
+    def _join(self, time: float, line: Line, battery: TrackedBattery, promised: float) -> None:
         battery.joined = time
         battery.promised = promised
         line.batteries.append(battery)
@@ -232,5 +232,5 @@ class Plant:
         del self._waited_on[line]
 
 
-def _indices(batteries: Iterable[Battery]) -> list[int]:
+def _indices(batteries: Iterable[TrackedBattery]) -> list[int]:
     return [battery.index for battery in batteries]

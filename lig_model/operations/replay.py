@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
+from copy import deepcopy
 
 import numpy as np
 import pandas as pd
@@ -45,6 +45,7 @@ def spells_of(plan: OperatingPlan, days: int, seed: int) -> list[Spell]:
 def played_days(plant: Plant, controller: Controller, signal: Array) -> Iterator[Array]:
     """For each day of the signal, a row a step: baseline, load, discharge and full batteries."""
     plan = plant.plan
+    shown_plan = deepcopy(plan)  # A controller that edits its copy changes no bid and no price.
     bids = by_step(plan.bids_kw).reshape(-1, _STEPS_A_QUARTER)
     planned = by_step(plan.load_kw).reshape(bids.shape).mean(axis=1).tolist()
     mean_bids = bids.mean(axis=1).tolist()
@@ -55,7 +56,7 @@ def played_days(plant: Plant, controller: Controller, signal: Array) -> Iterator
             present = plant.present()
             view = PlantView(
                 plant.now,
-                plan,
+                shown_plan,
                 mean_bids[quarter],
                 planned[quarter],
                 signal[max(step - STEPS_A_DAY, 0) : step].copy(),
@@ -91,12 +92,15 @@ def trace_of(plant: Plant, signal: Array, rows: Array) -> pd.DataFrame:
 
 
 def _decisions(controller: Controller, view: PlantView) -> tuple[float, np.ndarray]:
-    baseline = float(controller.baseline(view))
+    baseline = np.asarray(controller.baseline(view), dtype=float)  # None becomes NaN.
     priority = np.asarray(controller.priority(view), dtype=float)
-    if not math.isfinite(baseline) or priority.shape != view.missing_kwh.shape:
+    gave = f"At hour {view.hours:g}, {type(controller).__name__} gave"
+    if baseline.ndim or not np.isfinite(baseline):
+        raise InputError(f"{gave} a baseline of {baseline}. Give one finite number.")
+    if priority.shape != view.missing_kwh.shape or np.isnan(priority).any():
         raise InputError(
-            f"At hour {view.hours:g}, {type(controller).__name__} gave a baseline of {baseline} "
-            f"and {priority.size} priorities. Give a finite number, and one for each battery."
+            f"{gave} {priority.size} priorities, {np.isnan(priority).sum()} of them NaN. "
+            f"Give a number for each of the {len(view.missing_kwh)} batteries."
         )
     # Rounding keeps batteries that are alike in their order, whatever the errors of the sums.
-    return baseline, priority.round(6).argsort(kind="stable")
+    return float(baseline), priority.round(6).argsort(kind="stable")

@@ -29,6 +29,7 @@ class Operation(Summarized):
             are as in a `Simulation`.
         missed_targets: Those whose interval refutes their target, overall or in a period.
         intervals: Each measure's 95 % interval, over the days.
+        warnings: The design's own, where it does not fit the instance, and any unused argument.
         income_caution: A line on bids by the paper's rule, if there are any.
         by_period: A row for each period, with each measure, its interval and its promise.
         trace: A row for each step of 10 s, in the district's own kW. `full` counts its batteries.
@@ -62,6 +63,7 @@ class Operation(Summarized):
     targets: Mapping[str, float]
     missed_targets: tuple[str, ...]
     intervals: Mapping[str, tuple[float, float]]
+    warnings: tuple[str, ...]
     income_caution: str | None
     by_period: pd.DataFrame
     trace: pd.DataFrame
@@ -87,5 +89,6 @@ class Operation(Summarized):
             ("Drivers with no battery, %", percent(self.stockout)),
             ("Missed targets", ", ".join(self.missed_targets)),
             ("Message", self.message),
+            *(("Warning", text) for text in self.warnings),
             ("Caution", self.income_caution),
         ]

@@ -100,7 +100,7 @@ def _rates(
         peak=peak,
         stations=plan.layout.stations,
         hubs=plan.layout.hub_stock is not None,
-        batteries=plan.layout.batteries + plan.buffer,
+        batteries=plan.batteries,
         deliveries=deliveries,
         truck_km=truck_hours * p.truck_speed,
     )

@@ -18,7 +18,6 @@ from lig_model.instance.signal import OVERSHOOT, read_samples
 STEP_SECONDS = 10  # PJM scores a response at this step.
 STEPS_AN_HOUR = 3600 // STEP_SECONDS
 STEPS_A_DAY = 24 * STEPS_AN_HOUR
-SYNTHETIC = "a synthetic signal, made to resemble PJM's RegD"
 
 _SAMPLE_SECONDS = 2  # PJM sends its signal at this step.
 _LONGEST_GAP = 5 * MINUTE  # RegD has all but forgotten its last value after this long.
@@ -39,9 +38,18 @@ def synthetic(days: int, rng: np.random.Generator) -> Array:
     return np.clip(_MEAN + _DEVIATION * noise / noise.std(), -1, 1)
 
 
-def given(signal: Any, days: int, options: SeriesOptions) -> tuple[Array, str]:
-    """Each step's mean of a user's signal, repeated to fill the days, and what to call it."""
-    if isinstance(signal, list | tuple | np.ndarray | pd.Series):
+def followed(
+    signal: Any, days: int, options: SeriesOptions, rng: np.random.Generator
+) -> tuple[Array, str]:
+    """Each step's mean of the signal, repeated to fill the days, and what to call it."""
+    if isinstance(signal, pd.Series) and not pd.api.types.is_numeric_dtype(signal.index):
+        signal = signal.rename_axis("time").reset_index(name="signal")  # It has its own times.
+    is_array = isinstance(signal, list | tuple | np.ndarray | pd.Series)
+    if (signal is None or is_array) and options != SeriesOptions():
+        raise InputError("`signal_options` say how to read a file. Give one as `signal`.")
+    if signal is None:
+        return synthetic(days, rng), "a synthetic signal, made to resemble PJM's RegD"
+    if is_array:
         samples = _checked(signal)
         name = f"an array of {len(samples):,} samples"
     else:

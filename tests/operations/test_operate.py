@@ -92,7 +92,7 @@ def test_the_synthetic_signal_resembles_the_real_one(real_data):
     def figures(g):
         return [g.std(), abs(np.diff(g)).mean(), g.reshape(-1, 360).mean(axis=1).std()]
 
-    real, _ = signals.given(real_data / "pjm-regd-2020-07.csv", 3, SeriesOptions())
+    real, _ = signals.followed(real_data / "pjm-regd-2020-07.csv", 3, SeriesOptions(), None)
     made_up = signals.synthetic(120, np.random.default_rng(1))
     assert figures(made_up) == pytest.approx(figures(real), rel=0.04)
 
@@ -116,13 +116,13 @@ def test_a_files_whole_days_are_repeated_and_its_gaps_are_told(saved):
     times = pd.date_range("2024-03-01", "2024-03-03 23:59", freq="min")
     path = signal_file(saved, times[(times.day != 2) | (times.hour != 5)])
     with pytest.warns(lig.DataWarning) as told:
-        steps, name = signals.given(path, 3, SeriesOptions())
+        steps, name = signals.followed(path, 3, SeriesOptions(), None)
     assert steps == pytest.approx(np.repeat([0.01, 0.03, 0.01], 8640))
     assert name.endswith("repeated")
     assert ["left out" in str(told[0].message), "held" in str(told[1].message)] == [True, True]
     assert "2024-03-02" in str(told[0].message)
     with pytest.raises(lig.InputError, match="midnight to midnight"):
-        signals.given(signal_file(saved, times[:1000]), 1, SeriesOptions())
+        signals.followed(signal_file(saved, times[:1000]), 1, SeriesOptions(), None)
 
 
 class Lost(lig.Controller):

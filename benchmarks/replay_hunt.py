@@ -28,6 +28,7 @@ def replayed(index: int, signal: str) -> dict[str, object]:
         "index": index,
         "batteries": run.batteries,
         "buffer": design.buffer_stock,
+        "withheld": sum("no bid," in text for text in design.warnings),
         "score": run.score,
         "income": run.income / run.promised_income if run.promised_income else None,
         "electricity": electricity,

@@ -9,9 +9,8 @@ import lig_model as lig
 class CheapHours(lig.Controller):
     def baseline(self, view: lig.PlantView) -> float:
         tariff = view.plan.p.electricity_price
-        now = tariff[int(view.hours % 24 * len(tariff) / 24)]
         # The plant holds this to what the chargers can draw, and still charges what drivers need.
-        return view.charger_kw.sum() if now <= tariff.mean() else 0.0
+        return view.charger_kw.sum() if tariff[view.period] <= tariff.mean() else 0.0
 
 
 instance = lig.load("beijing").replace({"charging.scheduled": True})

@@ -41,7 +41,9 @@ def operate(
         bool | None, typer.Option(help="By default, for the paper's bids.")
     ] = None,
     design: Annotated[bool, typer.Option("--design", help="Replay lig design's district.")] = False,
-    target: Annotated[float | None, typer.Option(help="As lig design takes it. It implies --design.")] = None,
+    target: Annotated[
+        float | None, typer.Option(help="As lig design takes it. It implies --design.")
+    ] = None,
     controller: Annotated[str, typer.Option(help="feedback or plain.")] = "feedback",
     time_limit: Annotated[float | None, typer.Option(help="Stop after so many seconds.")] = None,
     out: Annotated[Path | None, typer.Option(help="Write the trace: .csv or .json.")] = None,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from lig_model.equations.inputs import Array
 from lig_model.operations.plan import OperatingPlan
@@ -13,6 +14,7 @@ _CATCH_UP_HOURS = 3  # A quicker correction chases the swaps' noise, and scores 
 _LEAST_SWAPS = 10  # At a quiet station, the correction is spread over this many swaps instead.
 _LOOK_AHEAD = 1 / 3  # of a charge: how far ahead deadlines count, if there is no schedule
 _PERSISTENCE = 0.2  # RegD's mean over a quarter of an hour is about this share of its last value.
+_SUREST = 0.999  # No rush of swaps that is rarer than this is charged for in advance.
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,11 @@ class PlantView:
     missing_kwh: Array
     charger_kw: Array
     hours_left: Array
+
+    @property
+    def period(self) -> int:
+        """The period of the day in which the quarter starts."""
+        return int(self.hours % 24 * len(self.plan.load_kw) / 24)
 
 
 class Controller:
@@ -68,12 +75,16 @@ class FeedbackController(Controller):
         # The correction is in proportion to the planned load, so it keeps out of the dear periods.
         # In a cheap one, it is at least in proportion to the mean load.
         plan = view.plan
-        tariff = plan.p.electricity_price
-        price = tariff[int(view.hours % 24 * len(tariff) / 24)]
-        is_cheap = price <= np.average(tariff, weights=plan.load_kw) + 1e-9
+        is_cheap = plan.p.electricity_price[view.period] <= plan.mean_price + 1e-9
         scale = max(view.planned_kw, plan.load_kw.mean() * is_cheap)
         swaps = max(_CATCH_UP_HOURS * plan.swaps.sum(), _LEAST_SWAPS)
-        wanted = max(view.planned_kw + scale * self._behind(view) / swaps, 0)
+        behind = self._behind(view)
+        # Running ahead by a deviation of two days' swaps keeps a rush out of the dear periods.
+        # While there is a bid, that would take away the room to draw more.
+        margin = 0 if view.bid_kw else np.sqrt(48 * plan.swaps.sum())
+        wanted = max(view.planned_kw + scale * (behind + margin) / swaps, 0)
+        if plan.p.scheduled and not view.bid_kw:
+            wanted = max(wanted, self._before_dearer_periods(view, behind))
         return min(max(wanted, least + view.bid_kw), most - view.bid_kw)
 
     def priority(self, view: PlantView) -> Array:
@@ -105,6 +116,28 @@ class FeedbackController(Controller):
             limit = min(plan.peak_kw, limit)
         return min(max(least, -limit), limit), min(most, limit)
 
+    def _before_dearer_periods(self, view: PlantView, behind: float) -> float:
+        """The load that keeps the buffer from overflowing until the tariff is this low again.
+
+        An overflow is charged at the dearer price. So the swaps are taken at the newsvendor's
+        quantile: what charging now saves, over that plus what it loses against the usual price.
+        """
+        plan = view.plan
+        tariff = plan.p.electricity_price
+        price = tariff[view.period]
+        coming = np.roll(np.arange(len(tariff)), -view.period - 1)
+        dearer = coming[: np.argmax(tariff[coming] <= price)]
+        if not len(dearer):
+            return 0.0
+        period_hours = 24 / len(tariff)
+        hours_left = (view.period + 1) * period_hours - view.hours % 24
+        ahead = hours_left + period_hours * np.arange(1, len(dearer) + 1)
+        variance = plan.demand.moments(view.hours + ahead, ahead)[1] * sum(plan.demand_factors)
+        quantile = (tariff[dearer] - price) / (tariff[dearer] - min(plan.mean_price, price))
+        rush = ndtri(np.minimum(quantile, _SUREST)) * np.sqrt(variance)
+        overflow = (plan.deferred[dearer] + rush).max() + behind - plan.buffer
+        return float(view.planned_kw + overflow * plan.p.battery_capacity / max(hours_left, 0.25))
+
     def _behind(self, view: PlantView) -> float:
         """The charges that the district's batteries lack, beyond what the plan expects of them."""
         plan = view.plan
@@ -114,8 +147,5 @@ class FeedbackController(Controller):
         # Even with nothing put off, empties wait for a truck, ride in it and are being charged.
         awaiting_order = layout.stations * (layout.quantity - 1) / 2
         on_the_way = plan.swaps @ (2 * np.array(layout.trip_hours) + layout.charge_hours / 2)
-        # Running ahead by a deviation of two days' swaps keeps a rush out of the dear periods.
-        # While there is a bid, that would take away the room to draw more.
-        margin = 0 if view.bid_kw else np.sqrt(48 * plan.swaps.sum())
-        expected = deferred + awaiting_order + on_the_way - margin
+        expected = deferred + awaiting_order + on_the_way
         return float(view.missing_kwh.sum() / plan.p.battery_capacity - expected)

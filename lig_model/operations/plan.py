@@ -86,6 +86,11 @@ class OperatingPlan:
         return self.demand.mean.mean() * np.array(self.demand_factors)
 
     @cached_property
+    def mean_price(self) -> float:
+        """What the planned load pays for a kWh."""
+        return float(np.average(self.p.electricity_price, weights=self.load_kw))
+
+    @cached_property
     def papers_bids(self) -> bool:
         """Whether there are bids that count every plugged-in battery, as in the paper."""
         return bool(self.bids_kw.any()) and not self.p.headroom
@@ -130,7 +135,7 @@ class OperatingPlan:
                 f"The design plans a peak of {self.peak_kw:,.0f} kW, and the district's grid "
                 f"connection is {self.connection_kw:,.0f} kW."
             )
-        stocks = self.deferred, self.buffer, layout.stations, layout.quantity
+        stocks = self.buffer, layout.stations, layout.quantity
         if self.p.headroom and self.bids_kw.any() and not holds_headroom(self.demand, *stocks):
             cautions.append(
                 "The buffer is too small for the swings of the swaps and trucks, so the bids may "

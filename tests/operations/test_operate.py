@@ -127,7 +127,12 @@ def test_a_files_whole_days_are_repeated_and_its_gaps_are_told(saved):
 
 class Lost(lig.Controller):
     def baseline(self, view):
-        return float("nan")
+        return None
+
+
+class Undecided(lig.Controller):
+    def priority(self, view):
+        return view.missing_kwh * np.nan
 
 
 @pytest.mark.parametrize(
@@ -142,6 +147,8 @@ class Lost(lig.Controller):
         ({"design": 87}, "lig.design"),
         ({"controller": lig.Controller}, "an object"),
         ({"controller": Lost()}, "finite"),
+        ({"controller": Undecided()}, "of them NaN"),
+        ({"signal": [0.5], "signal_options": {"date": "2020-07-16"}}, "how to read a file"),
     ],
 )
 def test_bad_arguments_are_refused(arguments, said):
@@ -205,7 +212,65 @@ def test_every_result_of_the_papers_bids_cautions_on_their_income(beijing, cli):
     assert cli("compare", "beijing", "--solver", "line-search").out.count("deliverable") == 1
 
 
-def test_a_design_warns_of_headroom_that_is_under_a_truckload():
-    instance = lig.random_instance(0, 47).replace(HEADROOM)
-    design = lig.design(instance, HUBS, 0.01, stations=8, order_quantity=28)
-    assert any("less than one order" in text for text in design.warnings)
+@pytest.mark.parametrize(
+    ("index", "configuration", "fixed"),
+    [(47, HUBS, {"stations": 8, "order_quantity": 28}), (38, ON_SITE, {})],
+)
+def test_a_design_makes_no_bid_that_its_buffer_cannot_hold(index, configuration, fixed):
+    instance = lig.random_instance(0, index).replace(HEADROOM)
+    design = lig.design(instance, configuration, 0.01, **fixed)
+    assert not any(design.bids)
+    assert "makes no bid" in design.warnings[0]
+    plain = instance.replace({"regulation.capacity": "paper"})
+    without = lig.design(plain, configuration.removesuffix("-regulation"), 0.01, **fixed)
+    assert design.cost_density == pytest.approx(without.cost_density)
+
+
+def test_a_design_that_does_not_fit_the_instance_is_told(beijing):
+    instance = beijing.replace(HEADROOM)
+    design = lig.design(instance, ON_SITE)
+
+    def plan_for(changes):
+        p = Inputs.of(instance.replace(changes), Configuration.named(ON_SITE))
+        return OperatingPlan.of(design, p)
+
+    assert plan_for({}).cautions() == []
+    assert "another demand" in plan_for({"battery.capacity_kwh": 40}).cautions()[0]
+    assert "connection is 500 kW" in plan_for({"charging.max_load_kw": 500}).cautions()[0]
+    denser = plan_for({"network.station_density": 0.08})
+    assert denser.load_kw == pytest.approx(plan_for({}).load_kw)
+    with pytest.raises(lig.InputError, match="max_station_batteries"):
+        lig.operate(instance.replace({"network.max_station_batteries": 100}), ON_SITE, design)
+
+
+def test_a_controller_changes_no_price_and_unused_arguments_are_told(beijing):
+    class Careless(lig.Controller):
+        def baseline(self, view):
+            view.plan.p.electricity_price[:] = 0
+            return 0
+
+    run = lig.operate(beijing, "decentralized", signal=[0.5], days=1, controller=Careless())
+    assert run.electricity > 0.068 * run.load
+    assert ["signal" in run.warnings[0], "controller" in run.warnings[1]] == [True, True]
+
+
+def test_a_series_is_read_at_its_own_times():
+    times = pd.date_range("2024-03-01", periods=8640, freq="10s")
+    series = pd.Series(np.linspace(-1, 1, 8640), times)
+    steps, _ = signals.followed(series, 1, SeriesOptions(), None)
+    assert steps == pytest.approx(series.to_numpy())
+
+
+def test_a_backlog_is_charged_before_the_tariff_rises():
+    """In this period nothing is planned, but the next two cost more and the buffer is small."""
+    instance = lig.random_instance(0, 10).replace(HEADROOM)
+    design = lig.design(instance, ON_SITE, 0.01)
+    plan = OperatingPlan.of(design, Inputs.of(instance, Configuration.named(ON_SITE)))
+
+    def baseline(empties):
+        batteries = [np.full(empties, x) for x in (plan.p.battery_capacity, 18.87, np.inf)]
+        view = lig.PlantView(23.0, plan, 0.0, 0.0, np.zeros(1), *batteries)
+        return lig.FeedbackController().baseline(view)
+
+    assert baseline(1) == 0
+    assert baseline(6) > 2 * 18.87

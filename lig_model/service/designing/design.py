@@ -23,6 +23,7 @@ from lig_model.service.designing.search import PairStocks, SearchEnd, cheapest
 from lig_model.service.district_design import Design
 from lig_model.service.formulas.bisection import MOST_BATTERIES, least_count
 from lig_model.service.formulas.counts import GammaDemand
+from lig_model.service.formulas.headroom import NO_HEADROOM, holds_headroom
 from lig_model.service.formulas.measures import Trips, onsite_stockout
 from lig_model.service.formulas.targets import service_targets
 from lig_model.service.simulation.paper_design import (
@@ -76,17 +77,31 @@ def design(
     hub_stock = _fixed_number("hub_stock", hub_stock, 1, MOST_BATTERIES)
     problem = design_problem(instance, config, target, station_stock, hub_stock)
     check_slots(station_stock or 0, problem.slots)
-    if config.centralized:
-        best = _with_hub(config, problem, stations, order_quantity, deadline, progress)
-    elif (order_quantity, hub_stock) != (None, None) or stations not in (None, 1):
+    has_hub_numbers = (order_quantity, hub_stock) != (None, None) or stations not in (None, 1)
+    if has_hub_numbers and not config.centralized:
         raise InputError(f"{config.name} has no hubs or orders. Give only `station_stock`.")
-    else:
-        best = _on_site(config, problem)
+
+    def search(problem: DesignProblem, stations: int | None, quantity: int | None) -> Design:
+        if config.centralized:
+            return _with_hub(config, problem, stations, quantity, deadline, progress)
+        return _on_site(config, problem)
+
+    best = search(problem, stations, order_quantity)
+    withheld = _lacks_headroom(problem, best)
+    if withheld:
+        unpaid = replace(problem, p=replace(problem.p, regulation_price=np.zeros(instance.periods)))
+        if best.message:  # The search was stopped, so its pair and its bound are kept.
+            same_pair = replace(
+                search(unpaid, best.stations, best.order_quantity), status="feasible"
+            )
+            best = _with_proof(same_pair, SearchEnd(None, best.bound or -math.inf, best.message))
+        else:
+            best = search(unpaid, stations, order_quantity)
     try:
         paper = papers_design(instance, config, problem)
     except InputError:
         paper = None
-    warnings = warnings_on(problem, best)
+    warnings = (NO_HEADROOM,) * withheld + warnings_on(problem, best)
     return replace(best, warnings=warnings, paper=paper, sources=source_records(instance))
 
 
@@ -185,6 +200,13 @@ def _with_hub(
         "No design with that stock meets the targets. Raise the stock, or leave it free. "
         "With all four numbers given, you get that design's service."
     )
+
+
+def _lacks_headroom(problem: DesignProblem, best: Design) -> bool:
+    if not (problem.p.headroom and any(best.bids or ())):
+        return False
+    numbers = best.buffer_stock, best.stations, best.order_quantity or 1
+    return not holds_headroom(problem.demand, *numbers)
 
 
 def _with_proof(best: Design, end: SearchEnd | None = None) -> Design:

@@ -132,14 +132,9 @@ def _design(
 
 
 def warnings_on(problem: DesignProblem, best: Design) -> tuple[str, ...]:
-    """The cautions on spare stock, on thin headroom, and on a peak with no price and no limit."""
+    """The cautions on spare stock, and on a peak with no price and no limit."""
     p = problem.p
     cautions = [_spare_stock_caution(problem, best)]
-    if p.headroom and any(best.bids or ()) and best.buffer_stock < (best.order_quantity or 0):
-        cautions.append(
-            "The buffer is less than one order, so the hub may have nothing to charge between "
-            "trucks, and miss its bids. Check them with `lig operate`."
-        )
     if not p.peak_price and np.isinf(p.max_load):
         peaks = np.array([best.peak_load, Schedule.at_once(p).load.max()]) / p.station_density
         cautions.append(peak_caution(peaks[0], peaks[1], unit="kW a station"))

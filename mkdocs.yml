@@ -44,6 +44,7 @@ nav:
       - tutorials/benchmark.md
       - tutorials/embed.md
       - tutorials/schedule.md
+      - tutorials/plan.md
   - The model:
       - model.md
       - schedule.md

@@ -170,15 +170,10 @@ def safety_power(p: Inputs, variance: Value) -> Value:
     return eq.installed_power(p, safety_stock(p, variance), 0.0, 0.0)
 
 
-def safety_costs(p: Inputs, regulation: bool, variance: Value) -> dict[str, Value]:
-    """What those batteries add to each cost term."""
-    amounts = {"batteries": safety_stock(p, variance)}
-    if regulation:
-        _, prices = p.demand_levels
-        amounts["bid_cost"] = eq.bid_cost(p, prices.sum(), safety_power(p, variance))
-    return cost_terms.costs(p, **amounts)
-
-
 def root_cost(p: Inputs, regulation: bool) -> float:
     """K, where the safety stock costs K √Σφ. It is negative where batteries earn."""
-    return float(sum(safety_costs(p, regulation, 1.0).values()))
+    amounts = {"batteries": safety_stock(p, 1.0)}
+    if regulation:
+        _, prices = p.demand_levels
+        amounts["bid_cost"] = eq.bid_cost(p, prices.sum(), safety_power(p, 1.0))
+    return float(sum(cost_terms.costs(p, **amounts).values()))

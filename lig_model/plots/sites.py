@@ -49,9 +49,11 @@ def plot_sites(sited: Siting, ax: Axes | None = None) -> Axes:
         # Matplotlib's font has Latin, Greek and Cyrillic.
         if len(hubs) <= _MOST_NAMES and max(map(ord, name)) < 0x530:
             text = literal(name)[:24]
-            ax.annotate(text, place, (7, 6), textcoords="offset points", size=7, bbox=backing)
+            label = ax.annotate(text, place, (7, 6), textcoords="offset points", bbox=backing)
+            label.set(size=7, zorder=2.5)  # over the lines, and under the stations
     ax.set_adjustable("datalim")  # stations along one road would leave the axes no height
     degree_axes(ax, stations[:, 1].mean())
+    ax.locator_params(nbins=5, steps=[1, 2, 5, 10])  # longer ticks would push out the axis label
     ax.set_title(literal(f"{sited.configuration}: {sited.total_cost:,.0f} $/h"))
     return ax
 

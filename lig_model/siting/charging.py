@@ -7,6 +7,7 @@ Without a schedule g is constant. It is infinite under the least connection that
 """
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from lig_model.equations import schedule
 from lig_model.equations.inputs import Array, Inputs, Value
 from lig_model.equations.schedule import Schedule
 from lig_model.equations.served import one_station
-from lig_model.search.schedule import ScheduleProgram, schedule_within_buffer
+from lig_model.search.schedule import Optimum, ScheduleProgram, schedule_within_buffer
 
 _ROUNDING = 1e-12  # a connection serves if it is short by this share, as a sum of floats may be
 _RESOLUTION = 10**6  # the breakpoints of g are sought among so many connections
@@ -30,9 +31,7 @@ class ChargingCurve:
         self._kw = np.array([self.least_kw])
         self._decisions = np.zeros((2 * len(p.demand_mean), 1))  # E Dz, and then the bids
         if p.scheduled:
-            ample = 2 * len(p.demand_mean)  # times the mean load: no schedule needs more
-            limits = np.geomspace(1, ample, _RESOLUTION) if limited else np.array([ample])
-            optima = ScheduleProgram(self._p, centralized).optima_spanning(limits)
+            optima = _breakpoints(ScheduleProgram(self._p, centralized), limited)
             self._kw = self.least_kw * np.array([optimum.limit for optimum in optima])
             self._decisions = self.least_kw * np.transpose([x.decisions for x in optima])
         self._cost = self._schedule(np.ones(len(self._kw)), self._decisions).cost
@@ -84,6 +83,13 @@ class ChargingCurve:
     def _schedule(self, demand: Array, decisions: Array) -> Schedule:
         energy, bids = np.split(demand * decisions, 2)
         return Schedule(one_station(self._p, demand), energy / self._p.battery_capacity, bids)
+
+
+@lru_cache(4)
+def _breakpoints(program: ScheduleProgram, limited: bool) -> list[Optimum]:
+    ample = 2 * program.periods  # times the mean load: no schedule needs more
+    limits = np.geomspace(1, ample, _RESOLUTION) if limited else np.array([ample])
+    return program.optima_spanning(limits)
 
 
 def _per_demand(amount: Value, demand: Value) -> Array:

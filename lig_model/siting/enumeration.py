@@ -19,7 +19,7 @@ proved to reach the limit, in one of four ways:
    (`MarginalCostBounds.radius`). The district without it has a reduced cost of at least 0, even
    if it is empty, as the site's price is at most the site's value.
 2. The pricing problem bounds f over all the sets of a row (`dual.price`).
-3. `_bound_with_station` bounds f over the sets that hold one given station.
+3. `_screened` bounds f over the sets that hold one given station.
 4. `_CompletionBounds` bounds f over the sets that extend a partial one.
 
 That is the form (1) of `problem.py`, which is at most the exact cost. Using it, and ignoring the
@@ -38,13 +38,7 @@ from lig_model.siting.distances import Index
 from lig_model.siting.districts import Flags, StationSets
 from lig_model.siting.dual import LagrangianBound, price
 from lig_model.siting.marginal_costs import MarginalCostBounds
-from lig_model.siting.pricing import (
-    SMALLEST_ROOT,
-    CheapestSets,
-    cheapest_sets,
-    ratio_order,
-    tangent,
-)
+from lig_model.siting.pricing import SMALLEST_ROOT, cheapest_sets, ratio_order, tangent
 from lig_model.siting.pricing_problems import PricingProblems, pricing_problems, rebatched
 from lig_model.siting.problem import Checkpoint, SitingProblem
 
@@ -53,19 +47,10 @@ from lig_model.siting.problem import Checkpoint, SitingProblem
 _MAX_CELLS = 4_000_000
 # So few stations have only 4,096 subsets, which fit in memory even if nothing is pruned.
 _FEW_STATIONS = 12
-# The list grows steeply with the limit. Passes at these shares of it find out cheaply how high it
-# can go, and they stop at a list so full that the next pass would surely overflow.
-_LIMIT_SHARES = (1 / 27, 1 / 9, 1 / 3, 1)
-_NEARLY_FULL = 0.7
-# Rows are branched on in chunks. A chunk that gives fewer sets a row than this used little memory,
-# so the next is twice as large.
-_FEW_SETS_PER_ROW = 50
 # Chords or tangents for the bound on a whole row: half the dual's, as branching tightens it anyway.
 _PRICING_EFFORT = 8
 # Where tangents touch the root, as multiples of the best set's √Σφ. Cheap sets have roots near it.
 _TANGENT_POINTS = np.array([0.6, 0.8, 1.0, 1.25, 1.6])
-# A set that must take one more station may be much larger, so that bound has a further tangent.
-_FAR_TANGENT_POINT = 2.2
 
 
 @dataclass(frozen=True)
@@ -92,53 +77,22 @@ def enumerate_districts(
         screened = _screened(problem, batch, bound.prices, limit - base[batch.site])
         if len(screened.site):
             parts.append(screened)
-    batches = rebatched(parts)
-
-    in_one_pass = len(problem.stations) <= _FEW_STATIONS or limit == np.inf
-    passes = []
-    for share in (1,) if in_one_pass else _LIMIT_SHARES:
-        listed = _list_sets(
-            problem, batches, bound.prices, base, share * limit, max_sets, checkpoint
-        )
-        passes.append(listed)
-        if listed.limit < share * limit or len(listed.sets) > _NEARLY_FULL * max_sets:
-            break
-    return max(passes, key=lambda listed: listed.limit)
+    return _list_sets(problem, rebatched(parts), bound.prices, base, limit, max_sets, checkpoint)
 
 
 def _screened(
     problem: SitingProblem, batch: PricingProblems, prices: Array, allowance: Array
 ) -> PricingProblems:
-    """The rows and cells that may be part of a set whose f is under its row's `allowance`."""
-    net_cost = batch.net_cost(prices)
-    cheapest = price(problem, batch, prices, _PRICING_EFFORT, np.minimum(allowance, 0.0))
-    rows = cheapest.bound <= allowance
-    cheapest = CheapestSets(cheapest.members[rows], cheapest.value[rows], cheapest.bound[rows])
-    least = _bound_with_station(net_cost[rows], batch.variance[rows], problem.root_cost, cheapest)
-    return batch.take(rows).with_only(least < allowance[rows, None])
+    """The rows and cells that may be part of a set whose f is under its row's `allowance`.
 
-
-def _bound_with_station(
-    net_cost: Array, variance: Array, root_cost: float, cheapest: CheapestSets
-) -> Array:
-    """For each cell i, a lower bound on f(S) over the row's sets S that hold station i.
-
-    Adding i to a set raises the root by between 0 and √φᵢ, and does not lower h. The set without i
-    obeys the row's bound. So f(S) + h ≥ the row's bound + rᵢ + min(K, 0) √φᵢ.
-
-    For K < 0, the tangent √x ≤ x/(2t) + t/2 also gives f(S) ≥ Kt/2 + Σ (r + Kφ/(2t)), for any
-    t > 0. That sum is least if S has every station with a negative term, and i whatever its term.
+    Adding station i to a set raises the root by between 0 and √φᵢ, and does not lower h. The set
+    without i obeys the row's bound. So with i, f(S) + h ≥ the row's bound + rᵢ + min(K, 0) √φᵢ.
     """
-    least = cheapest.bound[:, None] + net_cost + min(root_cost, 0.0) * np.sqrt(variance)
-    if root_cost >= 0:
-        return least
-    best_root = np.sqrt((variance * cheapest.members).sum(axis=1, keepdims=True))
-    for multiple in (*_TANGENT_POINTS, _FAR_TANGENT_POINT):
-        t = multiple * best_root + SMALLEST_ROOT
-        term = net_cost + root_cost * variance / (2 * t)
-        any_set = np.minimum(term, 0).sum(axis=1, keepdims=True) + root_cost * t / 2
-        least = np.maximum(least, any_set + np.maximum(term, 0))
-    return least
+    bound = price(problem, batch, prices, _PRICING_EFFORT, np.minimum(allowance, 0.0)).bound
+    rows = bound <= allowance
+    batch = batch.take(rows)
+    least_added = batch.net_cost(prices) + min(problem.root_cost, 0.0) * np.sqrt(batch.variance)
+    return batch.with_only(bound[rows, None] + least_added < allowance[rows, None])
 
 
 def _list_sets(
@@ -150,7 +104,7 @@ def _list_sets(
     max_sets: int,
     checkpoint: Checkpoint,
 ) -> Enumeration:
-    """One pass over all the rows. The limit only falls, so what was pruned earlier stays out."""
+    """The sets of all the rows. The limit only falls, so what was pruned earlier stays out."""
     # By site and sorted stations: the least reduced cost over the Qs.
     listed: dict[tuple[int, bytes], float] = {}
     for batch in batches:
@@ -175,8 +129,6 @@ def _list_sets(
                 first_too_many = float(np.partition(list(listed.values()), max_sets)[max_sets])
                 limit = min(limit, first_too_many)
                 listed = {key: cost for key, cost in listed.items() if cost < limit}
-            if width > _FEW_STATIONS and len(sites) < _FEW_SETS_PER_ROW * chunk_size:
-                chunk_size *= 2
 
     members = [np.frombuffer(stations, dtype=np.intp) for _, stations in listed]
     sets = StationSets(
@@ -255,10 +207,8 @@ class _CompletionBounds:
     """
 
     def __init__(self, net_cost: Array, variance: Array, root_cost: float, max_size: int) -> None:
-        self._net_cost = net_cost
-        self._variance = variance
+        self._width = net_cost.shape[1]
         self._root_cost = root_cost
-        self._max_size = max_size
         if root_cost >= 0:
             # Column n has the sum over those of the first n stations whose r is negative.
             gains = net_cost < 0
@@ -277,13 +227,10 @@ class _CompletionBounds:
 
     def bound(self, nodes: _PartialSets, decided: int) -> Array:
         """The bound for nodes that have decided on so many stations. At the end it is exact."""
-        width = self._net_cost.shape[1]
-        if decided == width:
+        if decided == self._width:
             return self._adding_none(nodes)
         if self._root_cost < 0:
-            return np.maximum(self._by_tangents(nodes, decided), self._by_size(nodes, decided))
-        if self._max_size < width:
-            return np.maximum(self._by_prefixes(nodes, decided), self._by_size(nodes, decided))
+            return self._by_tangents(nodes, decided)
         return self._by_prefixes(nodes, decided)
 
     def _adding_none(self, nodes: _PartialSets) -> Array:
@@ -310,24 +257,3 @@ class _CompletionBounds:
         """
         own_part = self._root_cost * tangent(nodes.variance[:, None], self._t[nodes.row])
         return (self._negative_terms[nodes.row, decided] + own_part).max(axis=1)
-
-    def _by_size(self, nodes: _PartialSets, decided: int) -> Array:
-        """For either sign of K: bound the sets T of each size n for which the node has room.
-
-        Σr is at least the sum of the n least r. The root's term is least with the n least φ if
-        K ≥ 0, and with the n greatest if K < 0. Those need not be the same stations as have the
-        least r, so this is a relaxation.
-        """
-        net_cost = self._net_cost[:, decided:]
-        added_cost = np.sort(net_cost, axis=1)[:, : self._max_size].cumsum(axis=1)
-        sign = 1 if self._root_cost >= 0 else -1
-        signed = np.where(np.isfinite(net_cost), sign * self._variance[:, decided:], np.inf)
-        cheapest_first = np.sort(signed, axis=1)[:, : self._max_size]
-        variance = np.where(np.isfinite(cheapest_first), sign * cheapest_first, 0.0)
-        root = np.sqrt(nodes.variance[:, None] + variance.cumsum(axis=1)[nodes.row])
-        by_size = added_cost[nodes.row] + self._root_cost * root
-
-        sizes = np.arange(1, by_size.shape[1] + 1)
-        room = self._max_size - nodes.members.sum(axis=1)
-        by_size[sizes > room[:, None]] = np.inf
-        return np.minimum(by_size.min(axis=1), self._adding_none(nodes))

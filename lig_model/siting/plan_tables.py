@@ -86,7 +86,7 @@ def plan_fields(run: SitingRun, plan: Districts, executor: Workers, progress: bo
             column: np.vstack([getattr(day, name).T[rows] for day, rows in schedules])
             for column, name in columns.items()
         }
-        fields["schedule"] = _by_period(places, days)
+        fields["schedule"] = _by_period(places, days).round(9)  # so that no load is 2e-13 kW
 
     hubs["longitude"], hubs["latitude"] = city.sites.position[plan.site].T
     stations["longitude"], stations["latitude"] = city.stations.position.T

@@ -280,11 +280,6 @@ def test_the_bound_and_the_site_prices_hold_for_every_choice_of_sites():
 def test_enumeration_prunes_by_valid_bounds(root_cost, max_size):
     net_cost, variance, values = pricing_rows(root_cost, max_size, 100)
     sets = subsets(7).astype(bool)
-    cheapest = cheapest_sets(net_cost, variance, root_cost, max_size, 8)
-    with_station = enumeration._bound_with_station(net_cost, variance, root_cost, cheapest)
-    for cell in range(7):
-        assert (with_station[:, cell] <= values[:, sets[:, cell]].min(axis=1) + ROUNDING).all()
-
     rows = enumeration.PricingProblems(None, np.zeros((100, 7), dtype=int), net_cost, variance)
     problem = SimpleNamespace(root_cost=root_cost, most_stations=max_size, has_connections=False)
     base = -values.min(axis=1)
@@ -296,13 +291,11 @@ def test_enumeration_prunes_by_valid_bounds(root_cost, max_size):
         assert (listed == (values + base[:, None] < limit) & sets.any(axis=1)).all()
 
 
-@pytest.mark.parametrize("shortage", ["none", "sets", "memory", "passes"])
+@pytest.mark.parametrize("shortage", ["none", "sets", "memory"])
 def test_enumeration_misses_no_district_under_its_limit(shortage, monkeypatch):
     if shortage == "memory":
         monkeypatch.setattr(enumeration, "_MAX_CELLS", 150)
-    if shortage == "passes":
-        monkeypatch.setattr(enumeration, "_FEW_STATIONS", 1)
-    max_sets = 6 if shortage in ("sets", "passes") else 10_000
+    max_sets = 6 if shortage == "sets" else 10_000
     lowered = 0
     for problem, _, costs in cities()[:: 1 if shortage == "none" else 3]:
         bound, _ = bound_at(problem, some_prices(problem, costs))

@@ -96,6 +96,8 @@ def operate(
     is_long = days > 100 or days * plan.batteries > _LONG_RUN
     played = counted(played, warmup_days + days, "Replaying" if progress else None, is_long)
     rows, message = _until(deadline, played, warmup_days)
+    if len(rows) == 1:
+        cautions.append("One day gives no interval, so no target can be shown to be missed.")
     trace = trace_of(plant, followed, np.concatenate(rows))
     ratios = settlement.delivered(plant, spells, trace, real_prices)
     return Operation(

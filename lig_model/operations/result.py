@@ -29,7 +29,7 @@ class Operation(Summarized):
             are as in a `Simulation`.
         missed_targets: Those whose interval refutes their target, overall or in a period.
         intervals: Each measure's 95 % interval, over the days.
-        warnings: The design's own, where it does not fit the instance, and any unused argument.
+        warnings: Cautions on the design, on its fit to the instance, and on the arguments.
         income_caution: A line on bids by the paper's rule, if there are any.
         by_period: A row for each period, with each measure, its interval and its promise.
         trace: A row for each step of 10 s, in the district's own kW. `full` counts its batteries.

@@ -252,6 +252,7 @@ def test_a_controller_changes_no_price_and_unused_arguments_are_told(beijing):
     run = lig.operate(beijing, "decentralized", signal=[0.5], days=1, controller=Careless())
     assert run.electricity > 0.068 * run.load
     assert ["signal" in run.warnings[0], "controller" in run.warnings[1]] == [True, True]
+    assert "One day" in run.warnings[2]
 
 
 def test_a_series_is_read_at_its_own_times():

@@ -54,7 +54,7 @@ def test_slots_are_no_way_to_earn_on_spare_stock():
     tight = lig.design(instance.replace({SLOTS: 3}), "centralized-regulation")
     assert tight.station_stock == 3 and tight.meets_targets
     pair = {"stations": tight.stations, "order_quantity": tight.order_quantity}
-    with pytest.raises(lig.InputError, match=r"no spare stock.*`station_stock` 3"):
+    with pytest.raises(lig.InputError, match=r"only with spare stock.*`station_stock` 3"):
         lig.design(instance.replace({SLOTS: 3}), "centralized-regulation", **pair)
 
 

@@ -182,15 +182,16 @@ def _with_hub(
     if end.message:
         raise NoDesign(f"{end.message} No design was found by then. Allow more time.", "limit")
     is_free = problem.station_stock is None and problem.hub_stock is None
-    if is_free and problem.slots < math.inf and problem.hub_stock_pays:
-        if quantity and quantity <= problem.slots + 1:
-            raise NoDesign(
-                f"No design meets the targets with {SLOTS} = {problem.slots:,} and no spare stock "
-                f"at the hub. To allow some, give `station_stock` {problem.slots}. Or leave Q free."
-            )
-        if not quantity:  # The last resort is to fill the slots, and let the hub grow to suit.
-            filled = replace(problem, station_stock=int(problem.slots))
-            return _with_hub(config, filled, stations, None, deadline, progress)
+    if is_free and problem.hub_stock_pays and quantities[0] - 1 <= problem.slots < math.inf:
+        # The last resort is to fill the slots, and let the hub grow until no more are needed.
+        filled = replace(problem, station_stock=int(problem.slots))
+        last_resort = _with_hub(config, filled, stations, quantity, deadline, progress)
+        if quantity is None:
+            return last_resort
+        raise NoDesign(
+            f"That Q fits {SLOTS} only with spare stock at the hub, which is ruled out as it would "
+            f"earn. To allow it, give `station_stock` {problem.slots}. Or leave Q free."
+        )
     if problem.slots < math.inf:
         raise NoDesign(
             f"No design meets the targets with {SLOTS} = {problem.slots:,}. Raise that, relax the "

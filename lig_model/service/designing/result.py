@@ -136,8 +136,8 @@ def warnings_on(problem: DesignProblem, best: Design) -> tuple[str, ...]:
     p = problem.p
     cautions = [_spare_stock_caution(problem, best)]
     if not p.peak_price and np.isinf(p.max_load):
-        peaks = np.array([best.peak_load, Schedule.at_once(p).load.max()]) / p.station_density
-        cautions.append(peak_caution(peaks[0], peaks[1], unit="kW a station"))
+        peaks = np.array([best.peak_load, Schedule.at_once(p).peak]) / p.station_density
+        cautions.append(peak_caution(*peaks, unit="kW a station"))
     return tuple(filter(None, cautions))
 
 

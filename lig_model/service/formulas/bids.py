@@ -15,7 +15,7 @@ BACKED_SHARE = 1 - 1e-9
 
 def power(p: Inputs, stations: Value, station_stock: Value, at_hub: Value) -> Value:
     """kW per km², with `at_hub` of the hub's batteries not on the road."""
-    return p.station_density * (p.onsite_power * station_stock + p.hub_power * at_hub / stations)
+    return p.station_density * eq.installed_power(p, at_hub / stations, station_stock, 0)
 
 
 def best_bids(p: Inputs, firm: Array | float) -> Array:

@@ -21,7 +21,8 @@ from lig_model.files.output import Record
 from lig_model.instance import Instance, load
 from lig_model.model.block import build_model
 from lig_model.model.network import networks_in
-from lig_model.solving.solve_model import solve_model
+from lig_model.solving.solve_model import solve_model, solved_job
+from lig_solvers.interface import Settings
 
 PROOF_SECONDS = 60  # far more than any of the suite's proofs takes
 _SCIP_SECONDS = 10  # for a second opinion, which a proof stands without
@@ -130,7 +131,8 @@ class BenchmarkProblem:
     def _with_second_opinion(self, proof: ProvenOptimum) -> ProvenOptimum:
         """A design of SCIP's that the evaluator scores under the bound would refute the proof."""
         model = self.build()
-        outcome = solve_model(model, "scip", time_limit=_SCIP_SECONDS, keep_best=True)
+        settings = Settings(time_limit=_SCIP_SECONDS)  # Ctrl-C is to end the whole benchmark.
+        _, outcome = solved_job(model, "scip", settings, "branches", keep_best=True)
         if outcome.objective is not None and (score := self.score(model)).violation <= _TIGHT:
             if proof.bound is None or score.cost < proof.bound - _TIGHT * score.scale:
                 return ProvenOptimum("unproved", f"{_METHOD}, which SCIP refutes")

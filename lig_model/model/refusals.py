@@ -30,7 +30,7 @@ def refuse_idle_edits(network: NetworkHandle) -> None:
                 f"{now.name} was replaced, but the network's equations still use the old one. "
                 "Build the network again, and change that component's value in place."
             )
-        is_input = now is component and component.ctype is pyo.Param and name in NAMES
+        is_input = now is not None and component.ctype is pyo.Param and name in NAMES
         if is_input and not all(math.isfinite(entry.value) for entry in component.values()):
             raise InputError(
                 f"{component.name} must be finite. To lift a limit, deactivate its row."

@@ -65,10 +65,11 @@ class Decomposition:
         self._size = math.inf  # of the objective without its constant, which would hide a gap
 
     def run(self) -> None:
-        if self._job.keep_best and (limit := self._settings.time_limit):
+        if self._job.keep_best and (limit := self._settings.time_limit) != 0:
             # This design needs no NLP solve, and is sought even if reading took all of the time.
             program, starts = self._master.inner(None, unmixed=True)
-            if plan := program.solve(False, mip_rel_gap=0.1, time_limit=limit / 2, node_limit=1):
+            seconds = (limit or math.inf) / 2
+            if plan := program.solve(False, mip_rel_gap=0.1, time_limit=seconds, node_limit=1):
                 first = Attempt("locally_optimal", point=self._start(plan.x, starts)[0])
                 self._search.attempts.append(self._job.gate.checked(first))
         fixed = None
@@ -117,6 +118,14 @@ class Decomposition:
         attempt = replace(attempt, bound=self._job.problem.sign * self._bound)
         return replace(attempt, status="optimal") if gap <= OPTIMAL else attempt, ""
 
+    def _tell(self) -> None:
+        text = f"Decomposing: {len(self._searched):,} pricings and {len(self._proved):,} proofs"
+        if self._best.attempt.solved:
+            text += f", an objective of {self._best.attempt.objective:.7g}"
+        if math.isfinite(gap := self._gap(self._best)):
+            text += f", a gap of {gap:.3%}"
+        self._settings.tell(text)
+
     def _scale(self, found: Candidate) -> float:
         return max(min(abs(found.attempt.objective or 0), self._size), 1e-300)
 
@@ -129,6 +138,7 @@ class Decomposition:
 
     def _solve(self, program: Program, gap: float | None = None) -> Solution | None:
         """A MILP to within a gap, or else its relaxation. It may take half of the time left."""
+        self._tell()
         options = {} if gap is None else {"mip_rel_gap": gap, "node_limit": _MOST_NODES}
         seconds = self._settings.seconds_left() / 2
         return program.solve(gap is None, time_limit=seconds, **options) if seconds > 0 else None
@@ -194,6 +204,7 @@ class Decomposition:
                 designs = pool.designs.values()
                 start = min(designs, key=lambda x: on_figures @ x.figures, default=None)
                 least, found = pool.network.prove(on_figures, start, OPTIMAL / 100, go_on)
+                self._tell()
                 pool.add(found)
                 pool.cuts += [(price, least)] if least > -math.inf else []
 

@@ -1,12 +1,15 @@
 """How the solve of a whole model ended: with an `Outcome`, or by raising `Declined`."""
 
+import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 from lig_model.files.output import Record
 from lig_model.files.summary import Row, Summarized, proof_rows
 from lig_model.model.result import ResultStatus
 from lig_solvers import Declined as Declined
+from lig_solvers.interface import TIME_IS_UP, Settings
 
 KEEP_BEST_HINT = "With keep_best=True (--keep-best), the best design found by then is kept."
 
@@ -42,6 +45,12 @@ class Outcome(Summarized):
     solver_seconds: float = 0.0
     iterations: int = 0
     log: str = field(default="", repr=False)
+
+    def timed_by(self, settings: Settings) -> Self:
+        """With the time since the solve began. If Ctrl-C ended that time, the message says so."""
+        ending = "The search was interrupted." if settings.stopped.is_set() else TIME_IS_UP
+        seconds = time.perf_counter() - settings.started
+        return replace(self, seconds=seconds, message=self.message.replace(TIME_IS_UP, ending))
 
     def for_result(self) -> Record:
         """The fields that a Result has too."""

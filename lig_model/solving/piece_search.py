@@ -179,6 +179,7 @@ class PieceSearch:
         disjuncts = [*(context.disjuncts or ()), *self._disjuncts(options)]
         task = Task(disjuncts, context.start | start, {**context.bounds, **bounds})
         self.attempts.append(attempt := self.adapter.solve(task))
+        self.settings.tell(f"Searching: {len(self.attempts):,} runs of {self.adapter.name} so far")
         if attempt.point or attempt.solved:
             chosen = {key: x for key, (x, _) in self.gate.problem.indicators(task).items()}
             attempt.point = context.start | attempt.point | chosen

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
+
+from pyomo.core.base.block import BlockData
 
 from lig_model.equations.configuration import Configuration, chosen
 from lig_model.equations.evaluator import Centralized, Decentralized
@@ -15,10 +17,11 @@ from lig_model.instance import Instance, InstanceLike, load
 from lig_model.model.block import build_model
 from lig_model.model.handle import NetworkHandle
 from lig_model.model.result import Result, result_of, row_of
+from lig_model.progress import ctrl_c_sets
 from lig_model.search.matching import NothingToMatch, matched_inputs
 from lig_model.solving import unedited
 from lig_model.solving.outcome import Outcome
-from lig_model.solving.solve_model import checked_settings, solve_model
+from lig_model.solving.solve_model import checked_settings, solved_job
 from lig_solvers.interface import LOCK, OptionValue, Solver
 
 if TYPE_CHECKING:
@@ -56,33 +59,28 @@ def solve(
     config = config.on(instance)
     settings = checked_settings(solver, formulation, options, time_limit, iteration_limit, tee)
     try:
-        if isinstance(solver, str) and solver in unedited.NAMES:
-            p = matched_inputs(instance, config, integer)
-            design, outcome = unedited.solve_inputs(solver, p, config, integer, settings, keep_best)
-        else:
-            if fault := connection_fault(Inputs.of(instance, config)):
-                raise _NoDesign(fault)
-            if config.regulation:  # if this raises inside a block's constructor, Pyomo logs it
-                matched_inputs(instance, config, integer)
-            with LOCK:  # Pyomo's constructors keep global state too
-                model = build_model(instance, configuration, integer=integer)
-            outcome = solve_model(
-                model,
-                solver,
-                formulation=formulation,
-                options=options,
-                time_limit=time_limit,
-                iteration_limit=iteration_limit,
-                tee=tee,
-                starts=starts,
-                keep_best=keep_best,
-            )
-            design, outcome = scored(NetworkHandle.of(model.network), outcome)
+        with ctrl_c_sets(settings.stopped) if keep_best else nullcontext():
+            if isinstance(solver, str) and solver in unedited.NAMES:
+                p = matched_inputs(instance, config, integer)
+                design, end = unedited.solve_inputs(solver, p, config, integer, settings, keep_best)
+            else:
+                model = _model_of(instance, config, integer)
+                wishes = {"starts": starts, "keep_best": keep_best}
+                _, end = solved_job(model, solver, settings, formulation, **wishes)
+                design, end = scored(NetworkHandle.of(model.network), end)
     except (NothingToMatch, _NoDesign) as error:
         name = solver if isinstance(solver, str) else type(solver).__name__
-        design, outcome = None, Outcome(status="infeasible", solver=name, message=str(error))
-    outcome = replace(outcome, seconds=time.perf_counter() - settings.started)
-    return result_of(instance, config, design, **outcome.for_result())
+        design, end = None, Outcome(status="infeasible", solver=name, message=str(error))
+    return result_of(instance, config, design, **end.timed_by(settings).for_result())
+
+
+def _model_of(instance: Instance, config: Configuration, integer: bool) -> BlockData:
+    if fault := connection_fault(Inputs.of(instance, config)):
+        raise _NoDesign(fault)
+    if config.regulation:  # if this raises inside a block's constructor, Pyomo logs it
+        matched_inputs(instance, config, integer)
+    with LOCK:  # Pyomo's constructors keep global state too
+        return build_model(instance, config.name, integer=integer)
 
 
 def scored(

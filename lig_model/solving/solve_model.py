@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +17,7 @@ from lig_model.model.followers import follow_inputs
 from lig_model.model.network import networks_in
 from lig_model.model.refusals import refuse_idle_edits
 from lig_model.model.transformations import refuse_stale_transformation
+from lig_model.progress import ctrl_c_sets, now_and_then
 from lig_model.solving import routes, unedited
 from lig_model.solving.conclusion import conclude
 from lig_model.solving.job import Job
@@ -43,6 +44,7 @@ def solve_model(
     starts: int | None = None,
     warm_start: bool = False,
     keep_best: bool = False,
+    progress: bool = False,
 ) -> Outcome:
     """Solve a Pyomo model. A solution goes into its variables and `model.dual`; nothing else does.
 
@@ -56,14 +58,18 @@ def solve_model(
         tee: Print the solver's log, and keep it in the outcome's `log`.
         starts: The most starts in each piece, for a local solver. By default, all of them.
         warm_start: Run one local solve from the variables' values, in their present pieces.
-        keep_best: If a limit ends the search, load the best design so far, as "feasible".
+        keep_best: If a limit or Ctrl-C ends the search, load the best design so far, as "feasible".
+        progress: Every few seconds, say on standard error how the search is going.
 
     Raises:
         Declined: The solver cannot take this model. The message says why.
     """
     settings = checked_settings(solver, formulation, options, time_limit, iteration_limit, tee)
     wishes = {"integer": integer, "warm_start": warm_start, "keep_best": keep_best}
-    return solved_job(model, solver, settings, formulation, starts=starts, **wishes)[1]
+    if progress:
+        settings = replace(settings, tell=now_and_then())
+    with ctrl_c_sets(settings.stopped) if keep_best else nullcontext():
+        return solved_job(model, solver, settings, formulation, starts=starts, **wishes)[1]
 
 
 def solved_job(
@@ -90,7 +96,7 @@ def solved_job(
                 )
             except OptionError as error:
                 raise InputError(str(error)) from None
-        outcome = replace(outcome, seconds=time.perf_counter() - settings.started)
+        outcome = outcome.timed_by(settings)
         if networks and job.loads:
             snapshot, fields = Snapshot(job.problem), outcome.for_result()
             for network in networks:

@@ -6,7 +6,7 @@ import difflib
 import math
 import threading
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
@@ -52,6 +52,8 @@ class Settings:
     iteration_limit: int | None = None  # for each attempt
     tee: bool = False
     started: float = field(default_factory=time.perf_counter)
+    tell: Callable[[str], None] = lambda _: None  # is told how a long search is going
+    stopped: threading.Event = field(default_factory=threading.Event)  # once set, no time is left
 
     @property
     def limited(self) -> bool:
@@ -60,13 +62,16 @@ class Settings:
         return own or self.seconds_left() <= 0 or self.iteration_limit is not None
 
     def seconds_left(self) -> float:
+        if self.stopped.is_set():
+            return 0.0
         if self.time_limit is None or self.time_limit > 1e9:
             return math.inf
         return self.time_limit - (time.perf_counter() - self.started)
 
     def for_helper(self, most_seconds: float = math.inf) -> Settings:
         """Settings for another solver that checks this one: no options, no log, the time left."""
-        return Settings(time_limit=min(self.seconds_left(), most_seconds))
+        seconds = min(self.seconds_left(), most_seconds)
+        return Settings(time_limit=seconds, tell=self.tell, stopped=self.stopped)
 
     def plain_options(self) -> dict[str, OptionValue]:
         """The options, with NumPy's scalars as Python's."""

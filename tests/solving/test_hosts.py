@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+import signal
 
 import numpy as np
 import pyomo.environ as pyo
@@ -304,3 +305,48 @@ def test_scip_is_never_worse_than_ipopt():
     m.link, m.cover = pyo.Constraint(expr=m.x <= 1e7 * m.y), pyo.Constraint(expr=m.x + m.z >= 1)
     m.cost = pyo.Objective(expr=m.x + 10 * m.y + 20 * m.z)
     assert lig.solve_model(m, "scip").objective == pytest.approx(11)
+
+
+@pytest.fixture
+def pressing_ctrl_c(monkeypatch):
+    """Press Ctrl-C so many times, once a solve's progress shows some words."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def arrange(words, times=1):
+        presses = [signal.SIGINT] * times
+
+        def tell(text):
+            while words in text and presses:
+                signal.raise_signal(presses.pop())
+
+        monkeypatch.setattr("lig_model.solving.solve_model.now_and_then", lambda: tell)
+
+    yield arrange
+    assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+
+
+def test_ctrl_c_keeps_the_best_design_of_a_host(pressing_ctrl_c):
+    host, best = choose_zones(zones(2, periods=1))
+    pressing_ctrl_c("Decomposing")
+    outcome = lig.solve_model(host, keep_best=True, progress=True)
+    assert (outcome.status, outcome.message) == ("feasible", "The search was interrupted.")
+    (objective,) = host.component_objects(pyo.Objective)
+    assert outcome.objective == pytest.approx(pyo.value(objective))
+    assert outcome.objective >= best - 1e-6 * abs(best)
+
+
+@pytest.mark.parametrize("solver", ["ipopt", "scip"])
+def test_ctrl_c_keeps_the_best_design_of_one_network(pressing_ctrl_c, solver):
+    model = lig.build_model("beijing", "centralized")
+    pressing_ctrl_c(" 2 runs")
+    outcome = lig.solve_model(model, solver, keep_best=True, progress=True)
+    assert (outcome.status, outcome.message) == ("feasible", "The search was interrupted.")
+    assert outcome.objective == pytest.approx(pyo.value(model.network.cost_density))
+
+
+@pytest.mark.parametrize(("keep_best", "times"), [(False, 1), (True, 2)])
+def test_ctrl_c_raises_unless_it_is_the_first_with_keep_best(pressing_ctrl_c, keep_best, times):
+    host, _ = choose_zones(zones(2, periods=1))
+    pressing_ctrl_c("Decomposing", times)
+    with pytest.raises(KeyboardInterrupt):
+        lig.solve_model(host, keep_best=keep_best, progress=True)

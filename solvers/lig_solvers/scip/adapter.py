@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import math
+import signal
 import time
 from collections.abc import Mapping
 from dataclasses import replace
@@ -54,10 +55,15 @@ CAUTIOUS = {
 }
 _IN_OBJECTIVE_UNITS = ("limits/absgap", "limits/primal", "limits/dual")
 _ON_THE_WHOLE = (*_IN_OBJECTIVE_UNITS, "limits/gap")  # these would not add up over parts
-_MESSAGES = {"timelimit": TIME_IS_UP, "infeasible": "SCIP proved that no point is feasible."}
+_MESSAGES = {
+    "timelimit": TIME_IS_UP,
+    "userinterrupt": TIME_IS_UP,
+    "infeasible": "SCIP proved that no point is feasible.",
+}
 _ENDINGS: dict[str, Status] = {
     "optimal": "optimal",
     "gaplimit": "optimal",
+    "userinterrupt": "limit",
     "infeasible": "infeasible",
     "unbounded": "unbounded",
     "inforunbd": "unbounded",
@@ -192,8 +198,8 @@ def _optimize(models: list[ScipModel], deadline: float, tee: bool) -> None:
             model.setParam("limits/time", min(model.getSolvingTime() + share, 1e20))
             model.hideOutput(not tee)
             model.optimizeNogil()  # a Python thread must empty the pipe that captures the output
-            if model.getStatus() == "userinterrupt":
-                raise KeyboardInterrupt
+            if model.getStatus() == "userinterrupt":  # SCIP took the Ctrl-C that is Python's
+                return signal.raise_signal(signal.SIGINT)
             if model.getStatus() == "infeasible":
                 return
         waiting = [built for built in waiting if built.model.getStatus() == "timelimit"]

@@ -1,10 +1,7 @@
-"""Tells the user, on standard error, that long work goes on, and lets them end it early."""
+"""Tells the user, on standard error, that long work goes on."""
 
-import signal
-import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
 from typing import TypeVar
 
 from rich.console import Console
@@ -31,25 +28,6 @@ def now_and_then(seconds: float = 3.0) -> Callable[[str], None]:
             told = time.monotonic()
 
     return tell
-
-
-@contextmanager
-def ctrl_c_sets(stopped: threading.Event) -> Iterator[None]:
-    """Let the first Ctrl-C set this event, so that work can end in order. A second one raises."""
-    is_main = threading.current_thread() is threading.main_thread()
-    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield  # The signal goes to another thread, or to the user's own handler.
-        return
-
-    def stop(*_: object) -> None:
-        stopped.set()
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    signal.signal(signal.SIGINT, stop)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def counted(steps: Iterable[Step], total: int, label: str | None, long: bool) -> Iterator[Step]:

@@ -17,12 +17,11 @@ from lig_model.instance import Instance, InstanceLike, load
 from lig_model.model.block import build_model
 from lig_model.model.handle import NetworkHandle
 from lig_model.model.result import Result, result_of, row_of
-from lig_model.progress import ctrl_c_sets
 from lig_model.search.matching import NothingToMatch, matched_inputs
 from lig_model.solving import unedited
 from lig_model.solving.outcome import Outcome
 from lig_model.solving.solve_model import checked_settings, solved_job
-from lig_solvers.interface import LOCK, OptionValue, Solver
+from lig_solvers.interface import LOCK, OptionValue, Solver, ctrl_c_sets
 
 if TYPE_CHECKING:
     import pandas as pd

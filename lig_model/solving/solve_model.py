@@ -17,14 +17,14 @@ from lig_model.model.followers import follow_inputs
 from lig_model.model.network import networks_in
 from lig_model.model.refusals import refuse_idle_edits
 from lig_model.model.transformations import refuse_stale_transformation
-from lig_model.progress import ctrl_c_sets, now_and_then
+from lig_model.progress import now_and_then
 from lig_model.solving import routes, unedited
 from lig_model.solving.conclusion import conclude
 from lig_model.solving.job import Job
 from lig_model.solving.outcome import Outcome
 from lig_solvers import Ipopt
 from lig_solvers.checking.snapshot import Snapshot
-from lig_solvers.interface import LOCK, OptionError, OptionValue, Settings, Solver
+from lig_solvers.interface import LOCK, OptionError, OptionValue, Settings, Solver, ctrl_c_sets
 from lig_solvers.scip import adapter as scip
 
 SOLVERS = ("ipopt", "line-search", "interval", "scip")

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import difflib
 import math
+import signal
 import threading
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
@@ -76,6 +78,30 @@ class Settings:
     def plain_options(self) -> dict[str, OptionValue]:
         """The options, with NumPy's scalars as Python's."""
         return {k: v.item() if hasattr(v, "item") else v for k, v in self.options.items()}
+
+
+@contextmanager
+def ctrl_c_sets(stopped: threading.Event, then_raise: bool = False) -> Iterator[None]:
+    """Let the first Ctrl-C set this event, so that work can end in order. A second one raises.
+
+    With `then_raise`, so does the first, once the work has ended.
+    """
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield  # The signal goes to another thread, or to a handler that was set before.
+        return
+
+    def stop(*_: object) -> None:
+        stopped.set()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    signal.signal(signal.SIGINT, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    if then_raise and stopped.is_set():
+        raise KeyboardInterrupt
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import pytest
 
 import lig_model as lig
 from lig_model.equations.configuration import Configuration
-from lig_model.equations.evaluator import widest
+from lig_model.equations.evaluator import Centralized, widest
 from lig_model.equations.inputs import Inputs
 from lig_model.equations.interval import Interval
 from lig_model.search import interval_proof, line_search
@@ -91,7 +91,7 @@ def test_a_box_of_whole_quantities_gives_a_whole_one():
     best = line_search.search(p, False)
     low = np.array([best.width, np.floor(best.quantity) - 5])
     box = Boxes(low, low + np.array([[0], [11]]), best.linear, best.cost, low)
-    assert interval_proof._best_inside(p, False, True, box).quantity % 1 == 0
+    assert interval_proof._best_inside(Centralized, p, False, True, box).quantity % 1 == 0
 
 
 def test_products_of_inputs_are_rounded_outward_too():

@@ -14,6 +14,7 @@ from pyomo.gdp import Disjunction
 
 import lig_model as lig
 from lig_solvers.ipopt import engines
+from lig_solvers.ipopt.subproblem import Subproblem
 from support import CENTRALIZED, assert_same_cost, case, values_of
 
 FORMULATIONS = ("branches", "bigm", "hull")
@@ -272,6 +273,22 @@ def test_threads_give_the_serial_answers():
     jobs = [(name, solver) for name in names for solver in ("ipopt", "scip", "line-search")]
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(cost, jobs)) == list(map(cost, jobs))
+
+
+def test_ctrl_c_inside_the_hessian_is_not_lost(monkeypatch):
+    hessian = Subproblem.hessian
+    presses = [signal.SIGINT]
+
+    def pressing(*arguments):
+        if presses:
+            signal.raise_signal(presses.pop())
+        return hessian(*arguments)
+
+    monkeypatch.setattr(Subproblem, "hessian", pressing)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt):
+        lig.solve("beijing", "centralized")
+    assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
 
 
 ENDLESS = """

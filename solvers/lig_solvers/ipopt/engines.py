@@ -11,13 +11,14 @@ from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
+from threading import Event
 from typing import Any
 
 import casadi as ca
 import numpy as np
 from pyomo.common.tee import capture_output
 
-from lig_solvers.interface import OptionError, OptionValue, Settings, Status
+from lig_solvers.interface import OptionError, OptionValue, Settings, Status, ctrl_c_sets
 from lig_solvers.ipopt.subproblem import Subproblem
 from lig_solvers.numeric.nlp import Array
 
@@ -28,6 +29,7 @@ _ENDINGS: dict[int, tuple[str, Status]] = {
     6: ("Feasible_Point_Found", "locally_optimal"),  # of a problem with no freedom
     2: ("Infeasible_Problem_Detected", "infeasible"),
     4: ("Diverging_Iterates", "unbounded"),
+    5: ("User_Requested_Stop", "limit"),
     -1: ("Maximum_Iterations_Exceeded", "limit"),
     -4: ("Maximum_CpuTime_Exceeded", "limit"),
     -5: ("Maximum_WallTime_Exceeded", "limit"),
@@ -88,7 +90,7 @@ class Cyipopt:
 
         self._sub = sub
         self._settings = settings
-        self._callbacks = _Callbacks(sub)
+        self._callbacks = _Callbacks(sub, settings.stopped)
         size = (len(sub.x0), len(sub.rows))
         bounds = (sub.lower, sub.upper, sub.low, sub.high)
         self._problem = cyipopt.Problem(*size, self._callbacks, *bounds)
@@ -103,9 +105,11 @@ class Cyipopt:
             _add_user_options(self._problem.add_option, self._settings)
             began = time.perf_counter()
             sub = self._sub
-            x, info = self._problem.solve(
-                sub.x0, sub.row_multipliers, sub.lower_multipliers, sub.upper_multipliers
-            )
+            # cyipopt would lose a KeyboardInterrupt from the Hessian's callback.
+            with ctrl_c_sets(self._settings.stopped, then_raise=True):
+                x, info = self._problem.solve(
+                    sub.x0, sub.row_multipliers, sub.lower_multipliers, sub.upper_multipliers
+                )
             seconds = time.perf_counter() - began
             text = log.echo() if log else ""
         status = _status_of(info["status"], self._settings)
@@ -116,8 +120,9 @@ class Cyipopt:
 class _Callbacks:
     """A subproblem's callbacks, with one more for each iteration."""
 
-    def __init__(self, sub: Subproblem) -> None:
+    def __init__(self, sub: Subproblem, stopped: Event) -> None:
         self._sub = sub
+        self._stopped = stopped
         self.iterations = 0
         self.log: _Log | None = None
 
@@ -125,7 +130,7 @@ class _Callbacks:
         self.iterations = count
         if self.log:
             self.log.echo()
-        return True
+        return not self._stopped.is_set()
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._sub, name)
@@ -186,7 +191,7 @@ def _printed_by_casadi(options: Mapping[str, str]) -> str:
     """What CasADi's IPOPT prints for a trivial problem."""
     x = ca.SX.sym("x")
     settings = {"ipopt": {**options, "option_file_name": ""}, "print_time": False}
-    with capture_output() as printed:
+    with ctrl_c_sets(Event(), then_raise=True), capture_output() as printed:
         ca.nlpsol("trivial", "ipopt", {"x": x, "f": x**2}, settings)()
     return str(printed.getvalue())
 

@@ -14,7 +14,7 @@ from lig_model.service.designing.bounds import CostBounds, DecisionPairs
 from lig_model.service.designing.design import design_problem
 from lig_model.service.designing.problem import CountRange
 from lig_model.service.designing.search import PairStocks
-from lig_model.service.formulas.measures import Trips
+from lig_model.service.formulas.district import Trips
 
 SEED, PAIRS = 27, 4
 count = int(sys.argv[1]) if sys.argv[1:] else 150

@@ -67,7 +67,7 @@ def design(
     import lig_model as lig
     from lig_model.equations.configuration import chosen
     from lig_model.service.designing.search import INTERRUPTED
-    from lig_model.service.simulation.paper_design import NoDesign
+    from lig_model.service.formulas.targets import NoDesign
     from lig_model.service.simulation.simulate import check_charges_at_once, check_length
 
     if simulate:

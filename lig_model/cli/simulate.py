@@ -16,7 +16,7 @@ from lig_model.files.output import check_table_path, write_table
 from lig_model.files.summary import cell, percent
 
 if TYPE_CHECKING:
-    from lig_model.service.simulation.paper_design import NoDesign
+    from lig_model.service.formulas.targets import NoDesign
     from lig_model.service.simulation.simulate import Simulation
 
 LABELS = {  # Each measure's label. Those that end in % are shares.
@@ -45,7 +45,7 @@ def infeasible_record(config: str, error: NoDesign) -> dict[str, str]:
 @contextmanager
 def exiting_if_infeasible(context: typer.Context, config: str, as_json: bool) -> Iterator[None]:
     """Name flags in messages, and end the command with its exit code if there is no design."""
-    from lig_model.service.simulation.paper_design import NoDesign
+    from lig_model.service.formulas.targets import NoDesign
 
     try:
         with opt.naming_flags(context):

@@ -1,7 +1,5 @@
 """Every battery's charge, and how one step's load is shared among the chargers."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from lig_model.equations.inputs import Array

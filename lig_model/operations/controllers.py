@@ -1,7 +1,5 @@
 """Controllers, and their view of the plant."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

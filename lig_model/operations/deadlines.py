@@ -1,7 +1,5 @@
 """How soon a battery may be needed, from the mean demand and the swaps so far."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.special import gdtrib
 

@@ -1,16 +1,12 @@
 """`operate`: a replay, from its arguments to its result."""
 
-from __future__ import annotations
-
 import math
 import time
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from lig_model.checks import check_number
 from lig_model.equations import formulas as eq
@@ -18,7 +14,6 @@ from lig_model.equations.configuration import INCOME_CAUTION, Configuration
 from lig_model.equations.inputs import Array, Inputs, without_slots
 from lig_model.errors import InputError
 from lig_model.files.options import SeriesOptions
-from lig_model.files.output import Record
 from lig_model.instance import Instance, InstanceLike, load
 from lig_model.instance.schema import source_records
 from lig_model.operations import settlement
@@ -31,12 +26,10 @@ from lig_model.operations.result import Operation
 from lig_model.progress import counted
 from lig_model.service.designing.design import design_problem, papers_design
 from lig_model.service.district_design import Design
-from lig_model.service.simulation.estimates import Ratio, misses
-from lig_model.service.simulation.paper_design import check_slots, slots_of
+from lig_model.service.formulas.targets import check_slots, slots_of
 
 _MOST_DAYS = 1000  # The trace is kept whole, and this many days of it take 550 MB.
 _MOST_SWAPS = 2e7  # These are kept too.
-_LEAST_FAILURES = 5  # A period with fewer has too poor an interval to refute a target.
 _LONG_RUN = 1e5  # batteries × days: a replay of about a minute, which tells of its progress
 
 
@@ -76,7 +69,7 @@ def operate(
     options = SeriesOptions(**signal_options or {})
     followed, signal_name = signals.followed(signal, days, options, np.random.default_rng(seed))
     plan = _plan(instance, config, design, discharge)
-    check_slots(plan.fullest_station, slots_of(instance))
+    check_slots(max(plan.layout.with_more(plan.buffer).station_stocks), slots_of(instance))
     cautions = plan.cautions() + _unused(plan, signal, controller)
     if isinstance(design, Design):
         cautions += filter(None, [design.message, *design.warnings])
@@ -99,7 +92,6 @@ def operate(
     if len(rows) == 1:
         cautions.append("One day gives no interval, so no target can be shown to be missed.")
     trace = trace_of(plant, followed, np.concatenate(rows))
-    ratios = settlement.delivered(plant, spells, trace, real_prices)
     return Operation(
         configuration=config.name,
         signal=signal_name,
@@ -115,7 +107,7 @@ def operate(
         income_caution=INCOME_CAUTION if plan.papers_bids else None,
         trace=trace,
         sources=source_records(instance),
-        **_figures(plan, ratios),
+        **settlement.figures(plant, trace, real_prices),
     )
 
 
@@ -186,26 +178,3 @@ def _until(deadline: float, played: Iterator[Array], warmup_days: int) -> tuple[
             raise
         return days[warmup_days:], "The replay was interrupted."
     return days[warmup_days:], "The replay reached its time limit."
-
-
-def _figures(plan: OperatingPlan, ratios: Mapping[str, Ratio]) -> Record:
-    """The result's fields that come from the settlement."""
-    figures: Record = {"targets": dict(plan.targets), "intervals": {}}
-    columns: Record = {"period": range(len(plan.load_kw)), "bid": plan.bids_kw / plan.area_km2}
-    with warnings.catch_warnings(action="ignore"):  # One day has no spread, and so no interval.
-        for name, ratio in ratios.items():
-            figures[name], low, high = ratio.overall().interval()[:, 0].tolist()
-            figures["intervals"][name] = (low, high)
-            if name != "peak_load":
-                columns[name], columns[f"{name}_low"], columns[f"{name}_high"] = ratio.interval()
-    for name, by_period in settlement.promised(plan).items():
-        figures[f"promised_{name}"] = float(by_period.mean())
-        if name in columns:
-            columns[f"promised_{name}"] = by_period
-    missed = []
-    for name, target in plan.targets.items():
-        judged = ratios[name].numerator.sum(axis=0) >= _LEAST_FAILURES
-        lows = [figures["intervals"][name][0], *columns[f"{name}_low"][judged]]
-        if any(misses(low, target) for low in lows):
-            missed.append(name)
-    return figures | {"missed_targets": tuple(missed), "by_period": pd.DataFrame(columns)}

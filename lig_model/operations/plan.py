@@ -1,10 +1,9 @@
 """What one district plans to do, in its own kW and batteries."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -12,10 +11,9 @@ from lig_model.equations import formulas as eq
 from lig_model.equations import schedule
 from lig_model.equations.inputs import Array, Inputs
 from lig_model.service.district_design import Design
+from lig_model.service.formulas.bids import holds_headroom
 from lig_model.service.formulas.counts import GammaDemand
-from lig_model.service.formulas.headroom import holds_headroom
-from lig_model.service.formulas.rings import ring_trips
-from lig_model.service.simulation.events import Layout
+from lig_model.service.formulas.district import Layout
 
 _ROUNDING = 1e-6  # of the schedule's linear program, relative to the mean load
 
@@ -50,24 +48,17 @@ class OperatingPlan:
     discharge: bool = False
 
     @classmethod
-    def of(cls, design: Design, p: Inputs) -> OperatingPlan:
+    def of(cls, design: Design, p: Inputs) -> Self:
         stations = design.stations
-        buffer = design.buffer_stock
-        if design.hub_stock is None:
-            layout = Layout(
-                design.station_stock - buffer, 1, None, (0.0,), eq.onsite_charge_time(p)
-            )
-        else:
-            trips = tuple(ring_trips(p, np.arange(stations + 1)).tolist())
-            stocks = design.station_stock, design.order_quantity or 1, design.hub_stock - buffer
-            layout = Layout(*stocks, trips, eq.hub_charge_time(p))
+        quantity = design.order_quantity or 1
+        layout = Layout.of(p, stations, quantity, design.station_stock, design.hub_stock)
         zeros = np.zeros(len(p.demand_mean))
         return cls(
             configuration=design.configuration,
             p=p,
-            layout=layout,
+            layout=layout.with_more(-design.buffer_stock),
             demand_factors=(1.0,) * stations,
-            buffer=buffer,
+            buffer=design.buffer_stock,
             load_kw=design.area_km2 * np.array(design.charging_load or eq.charging_loads(p)),
             deferred=np.array(design.deferred or zeros),
             bids_kw=design.area_km2 * np.array(design.bids or zeros),
@@ -108,11 +99,6 @@ class OperatingPlan:
     @property
     def batteries(self) -> int:
         return self.layout.batteries + self.buffer
-
-    @property
-    def fullest_station(self) -> int:
-        """The most batteries at one station. On site, the buffer is among them."""
-        return max(self.layout.station_stocks) + self.buffer * (self.layout.hub_stock is None)
 
     @property
     def area_km2(self) -> float:

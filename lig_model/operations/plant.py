@@ -5,8 +5,6 @@ the one that is a buffer ahead of it in line is promised for one charge later. S
 later than in `lig simulate` without the buffer. It may wait longer only until its safe time.
 """
 
-from __future__ import annotations
-
 import heapq
 import math
 from collections import deque
@@ -61,6 +59,7 @@ class Plant:
         layout = plan.layout
         self.chargers = Chargers(plan.p.battery_capacity, plan.connection_kw, plan.discharge)
         self.now = 24.0 * spells[0].first_day
+        self.spells = spells
         self._unordered = list(spells[0].unordered)
         self._safe_times = SafeTimes(plan)
         self._events: list[tuple[float, int, Callable[..., None], Any]] = []

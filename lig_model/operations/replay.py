@@ -1,7 +1,5 @@
 """The loop of a replay: the controller decides, and the plant follows the signal."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from copy import deepcopy
 
@@ -14,7 +12,7 @@ from lig_model.operations.controllers import Controller, PlantView
 from lig_model.operations.plan import OperatingPlan
 from lig_model.operations.plant import Plant
 from lig_model.operations.signal import STEPS_A_DAY, STEPS_AN_HOUR
-from lig_model.service.simulation.arrivals import RenewalArrivals, ScaledArrivals
+from lig_model.service.simulation.arrivals import RenewalArrivals
 from lig_model.service.simulation.replication import Experiment, Spell, play
 
 _STEPS_A_QUARTER = STEPS_AN_HOUR // 4
@@ -27,18 +25,9 @@ def by_step(by_period: Array) -> Array:
 
 def spells_of(plan: OperatingPlan, days: int, seed: int) -> list[Spell]:
     """The swaps and orders that `lig simulate` draws first. A day more lets charging settle."""
-    demand = RenewalArrivals(plan.demand.mean, plan.demand.mean * plan.demand.ratio)
-    experiment = Experiment(
-        layout=plan.layout,
-        arrivals=ScaledArrivals(demand, plan.demand_factors),
-        periods=plan.demand.periods,
-        hub_kw=plan.p.hub_power,
-        station_kw=plan.p.onsite_power,
-        needed_kw=None,
-        days=days,
-        warmup_days=plan.layout.warmup_days + (not plan.at_once),
-        seed=seed,
-    )
+    arrivals = RenewalArrivals(plan.demand, plan.demand_factors)
+    warmup_days = plan.layout.warmup_days + (not plan.at_once)
+    experiment = Experiment(plan.p, plan.layout, arrivals, days, warmup_days, seed)
     return list(play(experiment, stream=0, index=0))
 
 

@@ -1,7 +1,5 @@
 """`Operation`: what a replay delivered, against what was promised."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 

@@ -1,26 +1,50 @@
 """What a replay delivered and what its plan promised, by measure."""
 
-from __future__ import annotations
+import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from lig_model.equations import cost_terms
 from lig_model.equations.inputs import Array, Inputs, Value
+from lig_model.files.output import Record
 from lig_model.operations.plan import OperatingPlan
 from lig_model.operations.plant import Plant
 from lig_model.operations.signal import STEPS_A_DAY
-from lig_model.service.simulation.estimates import Ratio
-from lig_model.service.simulation.replication import SHORTEST_WAIT, Spell
+from lig_model.service.simulation.estimates import LEAST_FAILURES, Ratio, densities, misses
+from lig_model.service.simulation.replication import SHORTEST_WAIT
 
 _LEAST_PAID_SCORE = 0.25  # PJM pays nothing for a period under this.
 _LEAST_SIGNAL_KW = 1e-3  # With this in place of no signal at all, a period with no error scores 1.
 
 
-def delivered(
-    plant: Plant, spells: list[Spell], trace: pd.DataFrame, p: Inputs
-) -> dict[str, Ratio]:
-    """Each measure, by day and period. `p` has the prices that are really paid."""
+def figures(plant: Plant, trace: pd.DataFrame, p: Inputs) -> Record:
+    """An `Operation`'s measures and promises. `p` has the prices that are really paid."""
+    plan = plant.plan
+    ratios = _delivered(plant, trace, p)
+    fields: Record = {"targets": dict(plan.targets), "intervals": {}}
+    columns: Record = {"period": range(len(plan.load_kw)), "bid": plan.bids_kw / plan.area_km2}
+    with warnings.catch_warnings(action="ignore"):  # One day has no spread, and so no interval.
+        for name, ratio in ratios.items():
+            fields[name], low, high = ratio.overall().interval()[:, 0].tolist()
+            fields["intervals"][name] = (low, high)
+            if name != "peak_load":
+                columns[name], columns[f"{name}_low"], columns[f"{name}_high"] = ratio.interval()
+    for name, ratio in _promised(plan).items():
+        fields[f"promised_{name}"] = ratio.mean
+        if name in columns:
+            columns[f"promised_{name}"] = ratio.numerator / ratio.denominator
+    missed = []
+    for name, target in plan.targets.items():
+        judged = ratios[name].numerator.sum(axis=0) >= LEAST_FAILURES
+        lows = [fields["intervals"][name][0], *columns[f"{name}_low"][judged]]
+        if any(misses(low, target) for low in lows):
+            missed.append(name)
+    return fields | {"missed_targets": tuple(missed), "by_period": pd.DataFrame(columns)}
+
+
+def _delivered(plant: Plant, trace: pd.DataFrame, p: Inputs) -> dict[str, Ratio]:
+    """Each measure, by day and period."""
     plan = plant.plan
     periods = len(plan.load_kw)
     days = len(trace) // STEPS_A_DAY
@@ -50,12 +74,11 @@ def delivered(
     deliveries = truck_hours = np.zeros(score.shape)
     if plant.hub:
         # If any driver waits for a delivery, the one who takes its first battery does.
-        first = np.concatenate(
-            [
-                np.concatenate([spell.visits[k].opens_batch for spell in spells])[: len(line.asked)]
-                for k, line in enumerate(plant.stations)
-            ]
-        )
+        opens = []
+        for k, line in enumerate(plant.stations):
+            by_spell = [spell.visits[k].opens_batch for spell in plant.spells]
+            opens.append(np.concatenate(by_spell)[: len(line.asked)])
+        first = np.concatenate(opens)
         ratios["cycle_stockout"] = share(times[first], late[first])
         orders = np.array(plant.hub.asked)
         ratios["hub_shortage"] = share(orders, plant.hub.waits() > SHORTEST_WAIT)
@@ -66,48 +89,17 @@ def delivered(
     load = period_means(trace["load_kw"])
     paid_bids = bids * score * (score >= _LEAST_PAID_SCORE)
     peak = trace["load_kw"].to_numpy().reshape(days, -1).max(axis=1, keepdims=True)
-    rates = _rates(plan, p, load, peak, paid_bids, deliveries, truck_hours)
-    rates["discharged"] = period_means(trace["discharged_kw"])
-    area = np.full(score.shape, plan.area_km2)
-    for name, rate in rates.items():
-        ratios[name] = Ratio(np.broadcast_to(rate, area.shape), area, least=-np.inf)
+    layout = plan.layout.with_more(plan.buffer)
+    ratios |= densities(p, layout, load, peak, paid_bids, deliveries, truck_hours)
+    ratios["discharged"] = replace(ratios["load"], numerator=period_means(trace["discharged_kw"]))
     return ratios
 
 
-def promised(plan: OperatingPlan) -> dict[str, Array]:
+def _promised(plan: OperatingPlan) -> dict[str, Ratio]:
     """The model's figure for each period, where it has one."""
-    orders = np.outer(plan.demand.mean, plan.demand_factors) / plan.layout.quantity
-    orders *= plan.layout.hub_stock is not None
-    truck_hours = orders @ (2 * np.array(plan.layout.trip_hours))
-    peak = np.full(len(orders), plan.peak_kw)
-    rates = _rates(plan, plan.p, plan.load_kw, peak, plan.bids_kw, orders.sum(axis=1), truck_hours)
-    return {name: rate / plan.area_km2 for name, rate in rates.items()}
-
-
-def _rates(
-    plan: OperatingPlan,
-    p: Inputs,
-    load: Array,
-    peak: Array,
-    paid_bids: Array,
-    deliveries: Array,
-    truck_hours: Array,
-) -> dict[str, Array]:
-    """The district's kW and $ per hour in each period, from what it uses in an hour."""
-    income = p.regulation_price * paid_bids / 1000
-    other_costs = cost_terms.costs(
-        p,
-        peak=peak,
-        stations=plan.layout.stations,
-        hubs=plan.layout.hub_stock is not None,
-        batteries=plan.batteries,
-        deliveries=deliveries,
-        truck_km=truck_hours * p.truck_speed,
-    )
-    return {
-        "income": income,
-        "electricity": load * p.electricity_price,
-        "load": load,
-        "peak_load": peak,
-        "cost_density": load * cost_terms.load_prices(p) + sum(other_costs.values()) - income,
-    }
+    layout = plan.layout.with_more(plan.buffer)
+    orders = np.outer(plan.demand.mean, plan.demand_factors) / layout.quantity
+    orders *= layout.hub_stock is not None
+    truck_hours = orders @ (2 * np.array(layout.trip_hours))
+    used = plan.load_kw, plan.peak_kw, plan.bids_kw, orders.sum(axis=1), truck_hours
+    return densities(plan.p, layout, *used)

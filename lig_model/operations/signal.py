@@ -1,7 +1,5 @@
 """A regulation signal in the replay's steps: read from a file or an array, or made up."""
 
-from __future__ import annotations
-
 import warnings
 from typing import Any
 

@@ -1,7 +1,5 @@
 """`Design`, which `lig.design` gives and `lig.simulate` takes."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 
@@ -89,7 +87,7 @@ class Design(Summarized):
     service: Mapping[str, Measure]
     meets_targets: bool
     warnings: tuple[str, ...] = ()
-    paper: Design | None = field(default=None, repr=False)
+    paper: "Design | None" = field(default=None, repr=False)
     sources: Sources = field(default_factory=dict, repr=False)
     income_caution: str | None = None
 

@@ -5,7 +5,7 @@ import numpy as np
 from lig_model.equations import cost_terms, served
 from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array, Inputs, Value
-from lig_model.service.designing.charging import whole_buffer
+from lig_model.service.designing.problem import whole_buffer
 from lig_model.siting.charging import ChargingCurve
 
 _ROUNDING = 1e-8  # of a schedule's linear program, relative to its peak

@@ -13,8 +13,7 @@ from lig_model.equations.schedule import Schedule
 from lig_model.files.output import Record
 from lig_model.files.profile import Sources
 from lig_model.parallel import Workers
-from lig_model.service.designing.charging import whole_buffer
-from lig_model.service.designing.problem import DesignProblem
+from lig_model.service.designing.problem import DesignProblem, whole_buffer
 from lig_model.siting.districts import Districts
 from lig_model.siting.former_names import Renamed
 from lig_model.siting.problem import SitingProblem

@@ -22,7 +22,7 @@ from lig_model.parallel import Workers
 from lig_model.progress import now_and_then
 from lig_model.service.designing.design import LEAST_TARGET, design_problem
 from lig_model.service.designing.problem import DesignProblem
-from lig_model.service.simulation.paper_design import inputs_with_onsite_target, slots_of
+from lig_model.service.formulas.targets import inputs_with_onsite_target, slots_of
 from lig_model.siting.assignment import NoPlan
 from lig_model.siting.feasibility import check_possible
 from lig_model.siting.onsite import OnsiteCharging

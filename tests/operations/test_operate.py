@@ -12,6 +12,7 @@ from lig_model.equations.inputs import Inputs
 from lig_model.files.options import SeriesOptions
 from lig_model.operations import signal as signals
 from lig_model.operations.plan import OperatingPlan
+from lig_model.service.formulas.counts import GammaDemand
 from lig_model.service.simulation.arrivals import RenewalArrivals
 from lig_model.service.simulation.replication import Experiment, replicate
 from support import ROOT
@@ -32,9 +33,9 @@ def test_with_no_schedule_and_no_bids_it_is_the_simulation(beijing, configuratio
     design = lig.design(beijing, configuration, **stocks)
     run = lig.operate(beijing, configuration, design, days=2, seed=4)
     p = Inputs.of(beijing, Configuration.named(configuration))
-    arrivals = RenewalArrivals(p.demand_mean, p.demand_std**2)
+    arrivals = RenewalArrivals(GammaDemand.of(p))
     layout = OperatingPlan.of(design, p).layout
-    sums = replicate((Experiment(layout, arrivals, 24, 41, 7, None, 2, 1, 4), 0, 0)).sums
+    sums = replicate((Experiment(p, layout, arrivals, 2, 1, 4), 0, 0))
     assert run.trace["swaps"].sum() == sums["drivers"].sum()
     shares = {"stockout": ("late", "drivers")}
     if design.hub_stock:

@@ -13,7 +13,7 @@ from lig_model.operations.plan import OperatingPlan
 from lig_model.operations.plant import Plant
 from lig_model.operations.replay import played_days, spells_of
 from lig_model.operations.signal import synthetic
-from lig_model.service.simulation.events import Layout
+from lig_model.service.formulas.district import Layout
 
 KINDS = [  # whether there is a hub, the rule of the bids, and whether the grid limits the load
     (False, "headroom", False),
@@ -106,7 +106,7 @@ def test_later_signal_and_swaps_change_nothing_earlier():
     other = replace(
         spell,
         visits=[replace(visits, arrived=delayed(visits.arrived)) for visits in spell.visits],
-        orders=replace(spell.orders, placed=delayed(spell.orders.placed)),
+        orders=spell.orders._replace(placed=delayed(spell.orders.placed)),
     )
     flipped = np.append(signal[:step], -signal[step:])
     _, rows = played(plan, [spell], lig.FeedbackController(), signal)

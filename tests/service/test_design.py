@@ -8,10 +8,10 @@ from scipy import stats
 
 import lig_model as lig
 from lig_model.service.formulas.counts import GammaDemand
-from lig_model.service.formulas.measures import HubService, Trips
-from lig_model.service.formulas.rings import StationKinds
+from lig_model.service.formulas.district import Layout, StationKinds, Trips
+from lig_model.service.formulas.measures import HubService
 from lig_model.service.simulation.arrivals import RenewalArrivals
-from lig_model.service.simulation.events import DistrictState, Layout
+from lig_model.service.simulation.events import DistrictState
 
 REGULATED = "centralized-regulation"
 
@@ -64,11 +64,11 @@ def test_a_busy_hub_against_the_md1_queue():
 
 def test_unequal_trips_and_demand_against_the_events():
     trips, factors = np.array([0.05, 0.3, 0.6]), np.array([2.0, 0.5, 1.0])
-    mean, variance = np.array([4.0, 9.0]), np.array([3.0, 16.0])
+    demand = GammaDemand(np.array([4.0, 9.0]), np.array([3.0, 16.0]))
     stations = StationKinds(trips, factors, np.ones(3, dtype=int))
-    service = HubService(Trips(GammaDemand(mean, variance), stations, 0.7), 8)
+    service = HubService(Trips(demand, stations, 0.7), 8)
     rng = np.random.default_rng(0)
-    arrivals = [RenewalArrivals(f * mean, f * variance).stream(rng, 1)(2000)[0] for f in factors]
+    arrivals = [RenewalArrivals(demand, (f,)).stream(rng, 1)(2000)[0] for f in factors]
     visits, orders = DistrictState(Layout(18, 8, 56, tuple(trips), 0.7), [0, 3, 6]).advance(
         arrivals
     )

@@ -13,7 +13,8 @@ from lig_model.service.designing.bounds import CostBounds, DecisionPairs
 from lig_model.service.designing.problem import CountRange
 from lig_model.service.designing.search import PairStocks
 from lig_model.service.formulas.counts import GammaDemand, hub_instants, station_instants
-from lig_model.service.formulas.measures import HubService, Trips
+from lig_model.service.formulas.district import Trips
+from lig_model.service.formulas.measures import HubService
 from lig_model.service.formulas.order_law import order_law
 
 EARNING = {"costs__regulation_battery": 0.05}  # Batteries pay, at the hub and at the stations.

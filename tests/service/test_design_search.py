@@ -12,10 +12,11 @@ import lig_model as lig
 from lig_model.equations.configuration import Configuration
 from lig_model.service.designing import search
 from lig_model.service.designing.problem import CountRange
-from lig_model.service.designing.result import hub_design
+from lig_model.service.designing.result import design_of
 from lig_model.service.designing.search import PairStocks, StockedPair
 from lig_model.service.formulas.bisection import MOST_BATTERIES, least_count, least_counts
-from lig_model.service.formulas.measures import HubService, Trips
+from lig_model.service.formulas.district import Layout, Trips
+from lig_model.service.formulas.measures import HubService
 
 
 def test_bisection_finds_the_least_count():
@@ -23,6 +24,8 @@ def test_bisection_finds_the_least_count():
         assert least_count(lambda count, a=answer: count >= a, start, guess) == max(answer, start)
     answers = np.arange(20)
     found = least_counts(lambda counts: counts >= answers, np.full(20, 2), np.full(20, 19))
+    assert found.tolist() == answers.clip(2).tolist()
+    found = least_counts(lambda counts: counts >= answers, np.full(20, 2))
     assert found.tolist() == answers.clip(2).tolist()
     with pytest.raises(lig.InputError, match="ten million"):
         least_count(lambda count: count > 2 * MOST_BATTERIES, 0)
@@ -165,7 +168,7 @@ def test_the_cost_that_is_searched_is_the_cost_that_is_reported(regulation, pric
     problem = problem_of(instance, regulation=regulation)
     config = Configuration.named("centralized-regulation" if regulation else "centralized")
     best = PairStocks(problem, Trips.in_rings(problem.p, 3), 8).best()
-    design = hub_design(config, problem, *best[1:])
+    design = design_of(config, problem, Layout.of(problem.p, *best[1:]), problem.schedule)
     assert design.meets_targets
     assert best.cost == pytest.approx(design.cost_density, rel=1e-12)
 

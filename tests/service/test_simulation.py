@@ -13,8 +13,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import lig_model as lig
+from lig_model.service.formulas.counts import GammaDemand
+from lig_model.service.formulas.district import Layout
 from lig_model.service.simulation.arrivals import RenewalArrivals
-from lig_model.service.simulation.events import DistrictState, Layout
+from lig_model.service.simulation.events import DistrictState
 from support import case
 
 
@@ -126,7 +128,8 @@ def test_batteries_are_conserved_at_every_event(example):
 @pytest.mark.parametrize("ratios", [(1, 1, 1, 1), (0.3, 0.3, 0.3, 0.3), (2.5, 1, 0.4, 0)])
 def test_arrivals_have_each_periods_mean_and_variance(ratios):
     mean = np.array([10.0, 0, 40, 25])
-    next_days = RenewalArrivals(mean, mean * ratios).stream(np.random.default_rng(0), 1)
+    arrivals = RenewalArrivals(GammaDemand(mean, mean * ratios))
+    next_days = arrivals.stream(np.random.default_rng(0), 1)
     times = np.concatenate([next_days(500)[0] + 24 * 500 * k for k in range(4)])
     assert (np.diff(times) >= 0).all()
     counts = np.bincount((times // 6).astype(int), minlength=8000).reshape(-1, 4)

@@ -34,8 +34,6 @@ each slower and as a rule tighter than the one before:
 Throughout, c is the day's greatest ratio of the swaps' variance to their mean.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property, wraps
@@ -56,8 +54,8 @@ from lig_model.service.formulas.counts import (
     hub_instants,
     station_instants,
 )
+from lig_model.service.formulas.district import RINGS, rings
 from lig_model.service.formulas.order_law import LEAST_CHANCE, OrderLaw, order_law
-from lig_model.service.formulas.rings import RINGS, rings
 
 # The bounds and the full formulas round differently. A lower bound loosens its target by this
 # factor, so that a tie cannot lift it above the design's own count.
@@ -80,7 +78,7 @@ class DecisionPairs:
     def __len__(self) -> int:
         return len(self.size)
 
-    def __getitem__(self, index: Value) -> DecisionPairs:
+    def __getitem__(self, index: Value) -> "DecisionPairs":
         return DecisionPairs(self.size[index], self.quantity[index])
 
 
@@ -100,7 +98,7 @@ def _remembered(method: Callable[..., Value]) -> Callable[..., Value]:
     """Work a method out once for each pair and k, as the search asks for most of them again."""
 
     @wraps(method)
-    def look_up(self: CostBounds, pairs: DecisionPairs, *orders: Value) -> Value:
+    def look_up(self: "CostBounds", pairs: DecisionPairs, *orders: Value) -> Value:
         known = self._known.setdefault(method.__name__, {})
         keys = list(map(tuple, np.column_stack([pairs.size, pairs.quantity, *orders]).tolist()))
         if missing := sorted(set(keys) - known.keys()):
@@ -199,7 +197,7 @@ class CostBounds:
         mean = self._in_loop.mean[busiest]
         deviation = np.sqrt(self._in_loop.variance[busiest]) + self._rounding_deviation(pairs)
         margin = _cantelli_factor(self._problem.targets["hub_shortage"]) * deviation
-        return np.asarray(np.maximum(np.ceil((mean - 1 - margin) / pairs.quantity), 1))
+        return np.maximum(np.ceil((mean - 1 - margin) / pairs.quantity), 1)
 
     def least_on_road_by_moments(self, pairs: DecisionPairs, least_orders: Array) -> Array:
         """Q b_z ≥ M_z − t σ, or else b_z = k, as Q times the orders in (3) has the mean M_z.
@@ -214,7 +212,7 @@ class CostBounds:
         trucks = (swaps.mean[pairs.size] - margin) / pairs.quantity[:, None]
         return self._on_road(pairs, trucks, least_orders)
 
-    def _rounding_deviation(self, pairs: DecisionPairs) -> Array:
+    def _rounding_deviation(self, pairs: DecisionPairs) -> Value:
         """The most that σ(Q × orders) exceeds the swaps' long-run σ, as σ(X + Y) ≤ σ(X) + σ(Y).
 
         Each station rounds its swaps to whole orders, independently and within a range of Q, which
@@ -223,7 +221,7 @@ class CostBounds:
         """
         stations = self._sizes[pairs.size]
         quantity = pairs.quantity
-        return np.asarray(np.sqrt(stations * (quantity**2 + 1) / 4) + quantity + self._ratio)
+        return np.sqrt(stations * (quantity**2 + 1) / 4) + quantity + self._ratio
 
     # Lower bounds from the laws
 
@@ -251,7 +249,7 @@ class CostBounds:
         times = self._station_instants.times[self._in_trip.busiest[size]]
         counts = self._problem.demand.over(times[None, :, None], self._trips[size])
         weights = self._station_instants.weights
-        return np.asarray(_swap_tail(counts, weights, self._rings.shares[[size]])[0])
+        return _swap_tail(counts, weights, self._rings.shares[[size]])[0]
 
     # Lower bounds on B from one instant of each period (‡). If a share a of the period is at least
     # as busy as that instant, (3) gives a × P(more than b_z orders at the instant) ≤ εP. What is
@@ -303,7 +301,7 @@ class CostBounds:
 
     def _on_road(self, pairs: DecisionPairs, trucks: Array, least_orders: Array) -> Array:
         """B for trucks by pair and period. As b_z may be k, none counts beyond the least k."""
-        return np.asarray(pairs.quantity[:, None] * trucks.clip(0, least_orders[:, None]))
+        return pairs.quantity[:, None] * trucks.clip(0, least_orders[:, None])
 
     @cached_property
     def _truck_instants(self) -> tuple[Array, Array]:
@@ -397,7 +395,7 @@ class CostBounds:
         chance = _chance_in_one_loop(shortage)
         by_variance = self._bernstein_quantile(mean, variance + others * quantity**2 / 4, chance)
         by_range = self._bernstein_quantile(mean, variance, chance) + others * quantity
-        return np.asarray(np.minimum(by_variance, by_range) // quantity + 1)
+        return np.minimum(by_variance, by_range) // quantity + 1
 
     @_remembered
     def most_reorder_point_by_law(self, pairs: DecisionPairs, least_orders: Value) -> Whole:
@@ -436,7 +434,7 @@ class CostBounds:
         if self._problem.counts_drivers:
             most_slope = np.sqrt(variance) + 2 * self._ratio + 1
             chance = np.clip(half_target * pairs.quantity / most_slope, half_target, 0.5)
-        return np.asarray(np.ceil(self._bernstein_quantile(mean, variance, chance)))
+        return np.ceil(self._bernstein_quantile(mean, variance, chance))
 
     def _long_wait(self, pairs: DecisionPairs, orders: Value, enough_orders: Value) -> Array:
         """A wait w that is as rare as any wait would be at a hub with `enough_orders`.
@@ -513,7 +511,7 @@ class CostBounds:
         sums = np.pad(tail.cumsum(axis=1), ((0, 0), (1, 0)))
         ends = np.minimum(np.arange(length) + terms, length)
         share = (np.take_along_axis(sums, ends, axis=1) - sums[:, :-1]) / terms  # for r = −1, 0, …
-        return np.asarray((share > target * _ROUNDING_SLACK).sum(axis=1) - 1)
+        return (share > target * _ROUNDING_SLACK).sum(axis=1) - 1
 
 
 def _cantelli_factor(chance: float) -> float:
@@ -539,7 +537,7 @@ def _steady_counts(mean: Array, variance: Array) -> SwapCounts:
 def _swap_tail(counts: SwapCounts, weights: Array, shares: Array) -> Array:
     """Each case's G(0), G(1), …, averaged over its instants by weight and its rings by share."""
     chances = counts.before_swap(np.arange(counts.most.max() + 2)[:, None, None, None])
-    return np.asarray(np.einsum("jcir,i,cr->cj", chances, weights, shares))
+    return np.einsum("jcir,i,cr->cj", chances, weights, shares)
 
 
 def _least_rare_count(law: OrderLaw, weights: Array, shares: Array, target: Value) -> Whole:

@@ -1,7 +1,5 @@
 """`design`: the cheapest district that really meets its targets."""
 
-from __future__ import annotations
-
 import math
 import time
 from dataclasses import replace
@@ -12,33 +10,36 @@ from lig_model.checks import check_number
 from lig_model.equations import formulas as eq
 from lig_model.equations.configuration import Configuration
 from lig_model.equations.cost_terms import decision_term_names, unit_price
-from lig_model.equations.inputs import SLOTS
+from lig_model.equations.inputs import SLOTS, Value
 from lig_model.errors import InputError
 from lig_model.instance import Instance, InstanceLike, load
 from lig_model.instance.schema import source_records
-from lig_model.service.designing.charging import served_schedule, whole_buffer
-from lig_model.service.designing.problem import DesignProblem
-from lig_model.service.designing.result import hub_design, onsite_design, warnings_on
+from lig_model.service.designing.problem import DesignProblem, served_schedule, whole_buffer
+from lig_model.service.designing.result import design_of, warnings_on
 from lig_model.service.designing.search import PairStocks, SearchEnd, cheapest
 from lig_model.service.district_design import Design
+from lig_model.service.formulas.bids import holds_headroom
 from lig_model.service.formulas.bisection import MOST_BATTERIES, least_count
 from lig_model.service.formulas.counts import GammaDemand
-from lig_model.service.formulas.headroom import NO_HEADROOM, holds_headroom
-from lig_model.service.formulas.measures import Trips, onsite_stockout
-from lig_model.service.formulas.targets import service_targets
-from lig_model.service.simulation.paper_design import (
+from lig_model.service.formulas.district import Layout, Trips
+from lig_model.service.formulas.measures import onsite_stockout
+from lig_model.service.formulas.targets import (
     NoDesign,
     check_slots,
     inputs_with_onsite_target,
-    layout_of,
-    rounded_design,
+    service_targets,
     slots_of,
 )
+from lig_model.service.simulation.paper_design import layout_of, rounded_design
 
 LEAST_TARGET = 1e-7  # The laws' tails are cut off at a tenth of this.
 # The search holds arrays over all sizes of district and all pairs, which must fit in memory.
 MOST_STATIONS = 10_000
 MOST_PAIRS = 2_000_000
+NO_HEADROOM = (
+    "The design makes no bid, as the buffer that bids would pay for is too small for the swings of "
+    "the swaps and trucks. A busier district, or a smaller order, may have the room."
+)
 
 
 def design(
@@ -87,14 +88,14 @@ def design(
         return _on_site(config, problem)
 
     best = search(problem, stations, order_quantity)
-    withheld = _lacks_headroom(problem, best)
+    numbers = best.buffer_stock, best.stations, best.order_quantity or 1
+    bids_headroom = problem.p.headroom and any(best.bids or ())
+    withheld = bids_headroom and not holds_headroom(problem.demand, *numbers)
     if withheld:
         unpaid = replace(problem, p=replace(problem.p, regulation_price=np.zeros(instance.periods)))
         if best.message:  # The search was stopped, so its pair and its bound are kept.
-            same_pair = replace(
-                search(unpaid, best.stations, best.order_quantity), status="feasible"
-            )
-            best = _with_proof(same_pair, SearchEnd(None, best.bound or -math.inf, best.message))
+            same_pair = search(unpaid, best.stations, best.order_quantity)
+            best = _with_proof(same_pair, best.bound, best.message)
         else:
             best = search(unpaid, stations, order_quantity)
     try:
@@ -136,19 +137,17 @@ def _fixed_number(name: str, value: int | None, least: int, most: int) -> int | 
 
 def _on_site(config: Configuration, problem: DesignProblem) -> Design:
     """Service takes the batteries that it needs, and the buffer may have the rest of the room."""
-
-    def meets(stock: int) -> bool:
-        shares = onsite_stockout(problem.demand, eq.onsite_charge_time(problem.p), stock)
-        return bool(problem.demand.within_target(shares, problem.station_target))
-
-    needed = least_count(meets, 0)
+    p = problem.p
+    hours = eq.onsite_charge_time(p)
+    needed = least_count(lambda s: problem.meets(onsite_stockout(problem.demand, hours, s)), 0)
     fixed = problem.station_stock
     if fixed is not None:
-        schedule = served_schedule(problem.p, centralized=False, most_buffer=max(fixed - needed, 0))
-        return onsite_design(config, problem, schedule, fixed - int(whole_buffer(schedule, 1)))
+        schedule = served_schedule(p, centralized=False, most_buffer=max(fixed - needed, 0))
+        layout = Layout.of(p, station_stock=fixed - int(whole_buffer(schedule, 1)))
+        return design_of(config, problem, layout, schedule)
     check_slots(needed, problem.slots)
-    schedule = served_schedule(problem.p, centralized=False, most_buffer=problem.slots - needed)
-    return _with_proof(onsite_design(config, problem, schedule, needed))
+    schedule = served_schedule(p, centralized=False, most_buffer=problem.slots - needed)
+    return _with_proof(design_of(config, problem, Layout.of(p, station_stock=needed), schedule))
 
 
 def _with_hub(
@@ -161,11 +160,19 @@ def _with_hub(
 ) -> Design:
     """The best design with a hub. The numbers that are given are kept."""
     problem = _without_buffer(problem, stations)
-    sizes = _allowed_sizes(problem, stations)
-    quantities = _allowed_quantities(problem, quantity)
-    if stations and quantity and problem.station_stock is not None and problem.hub_stock:
-        numbers = stations, quantity, problem.station_stock, problem.hub_stock
-        return hub_design(config, problem, *numbers)
+    p = problem.p
+    station_stock = problem.station_stock
+    sizes = _allowed("stations", stations, {"network.max_stations_per_hub": p.max_stations_per_hub})
+    # A station must order once a driver waits, and a hub must hold one order.
+    quantity_limits = {
+        "truck.capacity": p.truck_capacity,
+        "`station_stock` plus 1": None if station_stock is None else station_stock + 1,
+        "`hub_stock` less any buffer": problem.hub_stock,
+    }
+    quantities = _allowed("order_quantity", quantity, quantity_limits)
+    if stations and quantity and station_stock is not None and problem.hub_stock:
+        layout = Layout.of(p, stations, quantity, station_stock, problem.hub_stock)
+        return design_of(config, problem, layout, problem.schedule)
     if len(sizes) > MOST_STATIONS or len(sizes) * len(quantities) > MOST_PAIRS:
         raise InputError(
             f"The search takes up to {MOST_STATIONS:,} stations per hub, and {MOST_PAIRS:,} pairs "
@@ -173,15 +180,16 @@ def _with_hub(
         )
 
     if stations and quantity:
-        only = PairStocks(problem, Trips.in_rings(problem.p, stations), quantity).best()
+        only = PairStocks(problem, Trips.in_rings(p, stations), quantity).best()
         end = SearchEnd(only, math.inf)
     else:
         end = cheapest(problem, np.array(sizes), np.array(quantities), deadline, progress)
     if end.best is not None:
-        return _with_proof(hub_design(config, problem, *end.best[1:]), end)
+        best = design_of(config, problem, Layout.of(p, *end.best[1:]), problem.schedule)
+        return _with_proof(best, end.bound, end.message)
     if end.message:
         raise NoDesign(f"{end.message} No design was found by then. Allow more time.", "limit")
-    is_free = problem.station_stock is None and problem.hub_stock is None
+    is_free = station_stock is None and problem.hub_stock is None
     if is_free and problem.hub_stock_pays and quantities[0] - 1 <= problem.slots < math.inf:
         # The last resort is to fill the slots, and let the hub grow until no more are needed.
         filled = replace(problem, station_stock=int(problem.slots))
@@ -203,19 +211,13 @@ def _with_hub(
     )
 
 
-def _lacks_headroom(problem: DesignProblem, best: Design) -> bool:
-    if not (problem.p.headroom and any(best.bids or ())):
-        return False
-    numbers = best.buffer_stock, best.stations, best.order_quantity or 1
-    return not holds_headroom(problem.demand, *numbers)
-
-
-def _with_proof(best: Design, end: SearchEnd | None = None) -> Design:
-    if end is None or not end.message:
+def _with_proof(best: Design, bound: Value = None, stop_message: str = "") -> Design:
+    """The design as optimal, or else with the `bound` at which the search was stopped."""
+    if not stop_message:
         return replace(best, status="optimal", bound=best.cost_density, gap=0.0)
     scale = sum(abs(best.costs.get(term, 0)) for term in decision_term_names())
-    gap = (best.cost_density - end.bound) / (scale or 1)
-    return replace(best, message=end.message, bound=end.bound, gap=gap)
+    gap = (best.cost_density - bound) / (scale or 1)
+    return replace(best, status="feasible", message=stop_message, bound=bound, gap=gap)
 
 
 def _without_buffer(problem: DesignProblem, stations: int | None) -> DesignProblem:
@@ -232,36 +234,18 @@ def _without_buffer(problem: DesignProblem, stations: int | None) -> DesignProbl
     return replace(problem, hub_stock=problem.hub_stock - buffer)
 
 
-def _allowed_sizes(problem: DesignProblem, fixed: int | None) -> range:
-    most = math.floor(problem.p.max_stations_per_hub)
+def _allowed(argument: str, fixed: int | None, limits: dict[str, float | None]) -> range:
+    """The whole numbers from 1 that are within every limit that is set, or else the fixed one."""
+    most, name = min((math.floor(x), name) for name, x in limits.items() if x is not None)
     if fixed and fixed > most:
-        raise InputError(f"`stations` can be at most network.max_stations_per_hub, {most}.")
+        raise InputError(f"`{argument}` can be at most {name}, which is {most}. Lower it.")
     return range(fixed or 1, (fixed or most) + 1)
-
-
-def _allowed_quantities(problem: DesignProblem, fixed: int | None) -> range:
-    """The Qs to try. A station must order once a driver waits, and a hub must hold one order."""
-    limits = {"truck.capacity": math.floor(problem.p.truck_capacity)}
-    if problem.station_stock is not None:
-        limits["`station_stock` plus 1"] = problem.station_stock + 1
-    if problem.hub_stock is not None:
-        limits["`hub_stock` less any buffer"] = problem.hub_stock
-    if fixed is None:
-        return range(1, min(limits.values()) + 1)
-    for name, most in limits.items():
-        if fixed > most:
-            raise InputError(f"`order_quantity` can be at most {name}, which is {most}. Lower it.")
-    return range(fixed, fixed + 1)
 
 
 def papers_design(instance: Instance, config: Configuration, problem: DesignProblem) -> Design:
     """The paper's best design in whole numbers, with its own targets. It may exceed the slots."""
     paper = rounded_design(instance, config)
-    layout = layout_of(paper)
     problem = replace(problem, targets=service_targets(instance, config, paper.p))
-    bids = np.asarray(paper.bids) if problem.regulation else None
-    if layout.hub_stock is None:
-        schedule = served_schedule(problem.p, centralized=False)
-        return onsite_design(config, problem, schedule, layout.station_stock, bids)
-    numbers = layout.stations, layout.quantity, layout.station_stock, layout.hub_stock
-    return hub_design(config, problem, *numbers, bids)
+    schedule = served_schedule(problem.p, config.centralized)
+    bids = paper.bids if problem.regulation else None
+    return design_of(config, problem, layout_of(paper), schedule, bids)

@@ -6,12 +6,12 @@ be on the road. So its firm power is F_z = ρs (λS S + λC (H − B_z)/n), and
 
     cost = the terms of (n, Q) + c ρs (S + H/n) − Σ e_z min(F_z, what the grid connection can use),
 
-where c is the price of a battery, and e_z is what a kW earns, or 0 without the paper's bids. The
-terms of (n, Q) include the schedule's, with its whole buffer, which is no part of H. For one pair
-(n, Q), the cost is convex in S and H, and does not fall as a B_z rises.
-"""
+where c is the price of a battery, and e_z is what a kW earns, or 0 without the paper's bids. For
+one pair (n, Q), the cost is convex in S and H, and does not fall as a B_z rises.
 
-from __future__ import annotations
+A schedule's buffer stands in for the batteries whose charging is put off. So it is no part of H,
+service is that of the other batteries, and the schedule depends on none of n, Q, S and H.
+"""
 
 import math
 from collections.abc import Mapping
@@ -21,13 +21,43 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lig_model.equations import formulas as eq
 from lig_model.equations.cost_terms import unit_price
 from lig_model.equations.inputs import Array, Inputs, Value
+from lig_model.equations.limits import least_that_serves
 from lig_model.equations.schedule import Schedule
-from lig_model.service.designing.charging import served_schedule, whole_buffer
+from lig_model.search.schedule import best_schedule, schedule_within_buffer
 from lig_model.service.formulas.bids import power, room_for_bids
 from lig_model.service.formulas.counts import GammaDemand
-from lig_model.service.formulas.district_costs import district_costs, power_earnings
+from lig_model.service.formulas.district_costs import district_costs
+from lig_model.service.formulas.targets import NoDesign
+
+_ROUNDING = 1e-8  # of the linear program, relative to a load or a buffer
+
+
+def served_schedule(p: Inputs, centralized: bool, most_buffer: float = math.inf) -> Schedule:
+    """The cheapest schedule with at most `most_buffer` batteries a station put off.
+
+    Raises:
+        NoDesign: If the grid connection is too small for any.
+    """
+    schedule = best_schedule(p, centralized)
+    is_limited = schedule.buffer > most_buffer * p.station_density
+    if is_limited:
+        schedule = schedule_within_buffer(p, centralized, most_buffer * p.station_density)
+    peak = schedule.peak / p.station_density * (1 - _ROUNDING)
+    if peak <= p.max_load:
+        return schedule
+    advice = "" if p.scheduled else " With charging.scheduled = true, less may serve."
+    if is_limited:
+        advice = f" With room for a buffer of over {most_buffer:,} batteries, less may serve."
+    raise NoDesign(least_that_serves(peak) + advice)
+
+
+def whole_buffer(schedule: Schedule, stations: Value) -> Value:
+    """The buffer of so many stations, rounded up to whole batteries."""
+    batteries = schedule.buffer / schedule.p.station_density * stations
+    return np.ceil(batteries * (1 - _ROUNDING) - _ROUNDING).astype(np.int64)
 
 
 class CountRange(NamedTuple):
@@ -66,6 +96,10 @@ class DesignProblem:
     def station_target(self) -> float:
         return self.targets[self.station_measure]
 
+    def meets(self, shares: Array) -> Value:
+        """Whether stockouts, by period, meet the stations' target."""
+        return self.demand.within_target(shares, self.station_target)
+
     @cached_property
     def schedule(self) -> Schedule:
         """The schedule of a district with a hub."""
@@ -74,7 +108,8 @@ class DesignProblem:
     @cached_property
     def earnings(self) -> Array:
         """e_z: each period's part of what a kW on hand earns, in $ per hour."""
-        return np.asarray(power_earnings(self.p) * self.regulation)
+        price = np.maximum(self.p.regulation_price, 0) * self.regulation
+        return -eq.bid_cost(self.p, price, eq.bid_limit(1, self.p.eta))
 
     @property
     def station_stock_pays(self) -> bool:
@@ -149,7 +184,7 @@ class DesignProblem:
 
     @cached_property
     def _usable_power(self) -> Array:
-        return np.asarray(self.p.eta * room_for_bids(self.schedule))
+        return self.p.eta * room_for_bids(self.schedule)
 
     def _firm_power(
         self, stations: Value, station_stock: Value, hub_stock: Value, on_road: Value

@@ -1,125 +1,67 @@
 """From a district's whole numbers to its `Design`: its real service, its bids and its cost."""
 
-from __future__ import annotations
-
-from collections.abc import Mapping
-
 import numpy as np
 
-from lig_model.equations import formulas as eq
 from lig_model.equations.configuration import INCOME_CAUTION, Configuration
 from lig_model.equations.cost_terms import unit_price
 from lig_model.equations.inputs import Array
 from lig_model.equations.planner_units import from_densities
 from lig_model.equations.schedule import Schedule, peak_caution
-from lig_model.service.designing.charging import whole_buffer
-from lig_model.service.designing.problem import DesignProblem
+from lig_model.service.designing.problem import DesignProblem, whole_buffer
 from lig_model.service.district_design import Design, Measure
 from lig_model.service.formulas.bids import (
     BACKED_SHARE,
-    hub_bids,
-    hub_power_shortfall,
-    onsite_bids,
-    power,
+    largest_bids,
+    power_shortfall,
     room_for_bids,
 )
+from lig_model.service.formulas.district import Layout
 from lig_model.service.formulas.district_costs import district_costs
-from lig_model.service.formulas.measures import HubService, Trips, onsite_stockout
+from lig_model.service.formulas.measures import HubService, onsite_stockout
 
 
-def onsite_design(
+def design_of(
     config: Configuration,
     problem: DesignProblem,
+    layout: Layout,
     schedule: Schedule,
-    stock: int,
     bids: Array | None = None,
 ) -> Design:
-    """A station with that `stock` and a buffer. With no `bids`, it makes the largest it can."""
+    """A district with the schedule's buffer added. With no `bids`, it makes the largest it can."""
     p = problem.p
-    stockout = onsite_stockout(problem.demand, eq.onsite_charge_time(p), stock)
-    shares = {"stockout": stockout, "cycle_stockout": stockout}
-    if problem.regulation:
-        bids = np.minimum(onsite_bids(p, stock) if bids is None else bids, room_for_bids(schedule))
-        is_short = power(p, 1, stock, 0) < BACKED_SHARE * p.eta * bids
-        shares["power_shortfall"] = is_short.astype(float)
-    return _design(config, problem, schedule, shares, bids, station_stock=stock)
-
-
-def hub_design(
-    config: Configuration,
-    problem: DesignProblem,
-    stations: int,
-    quantity: int,
-    station_stock: int,
-    hub_stock: int,
-    bids: Array | None = None,
-) -> Design:
-    """A hub and its stations, likewise. The buffer is added to `hub_stock`."""
-    p = problem.p
-    orders = hub_stock // quantity
-    reorder_point = station_stock - quantity
-    service = HubService(Trips.in_rings(p, stations), quantity)
-    shares = {
-        "stockout": service.stockout(reorder_point, orders, drivers=True),
-        "cycle_stockout": service.stockout(reorder_point, orders, drivers=False),
-        "hub_shortage": service.hub_shortage(orders),
-    }
-    if problem.regulation:
-        if bids is None:
-            target = problem.targets["power_shortfall"]
-            bids = hub_bids(p, service, station_stock, hub_stock, target)
-        bids = np.minimum(bids, room_for_bids(problem.schedule))
-        shares["power_shortfall"] = hub_power_shortfall(p, service, station_stock, hub_stock, bids)
-    numbers = station_stock, stations, quantity, hub_stock
-    return _design(config, problem, problem.schedule, shares, bids, *numbers)
-
-
-def _design(
-    config: Configuration,
-    problem: DesignProblem,
-    schedule: Schedule,
-    shares: Mapping[str, Array],
-    bids: Array | None,
-    station_stock: int,
-    stations: int = 1,
-    quantity: int | None = None,
-    hub_stock: int | None = None,
-) -> Design:
-    p = problem.p
-    buffer = int(whole_buffer(schedule, stations))
-    if hub_stock is None:
-        station_stock += buffer
-    else:
-        hub_stock += buffer
-    if p.headroom:
-        bids = schedule.bids
-    costs = district_costs(p, stations, quantity, station_stock, hub_stock or 0, bids, schedule)
+    hub = HubService.of(p, layout)
     service = {}
-    for name, share in shares.items():
-        # Power is a share of the time. The others are shares of what comes with the demand.
-        weights = np.ones(len(share)) if name == "power_shortfall" else problem.demand.mean
-        by_period = tuple(np.where(weights > 0, share, np.nan).tolist())
-        service[name] = Measure(float(np.average(share, weights=weights)), by_period)
+    for name, share in _shares(problem, layout, hub).items():
+        by_period = tuple(np.where(problem.demand.mean > 0, share, np.nan).tolist())
+        service[name] = Measure(float(np.average(share, weights=problem.demand.mean)), by_period)
+    if problem.regulation:
+        stocks = layout.station_stock, layout.hub_stock or 0
+        if bids is None:
+            bids = largest_bids(p, hub, *stocks, problem.targets["power_shortfall"])
+        bids = np.minimum(bids, room_for_bids(schedule))
+        short = power_shortfall(p, hub, *stocks, bids)
+        service["power_shortfall"] = Measure(float(short.mean()), tuple(short.tolist()))
+    elif p.headroom:
+        bids = schedule.bids
     meets_targets = all(service[name].worst <= most for name, most in problem.targets.items())
-    batteries = stations * station_stock + (hub_stock or 0)
-    area = stations / p.station_density
+
+    buffer = int(whole_buffer(schedule, layout.stations))
+    layout = layout.with_more(buffer)
+    quantity = layout.quantity if hub else None
+    stocks = layout.station_stock, layout.hub_stock or 0
+    costs = district_costs(p, layout.stations, quantity, *stocks, bids, schedule)
     cost = float(sum(costs.values()))
-    hub_density = None if hub_stock is None else 1 / area
+    area = layout.stations / p.station_density
+    battery_density = layout.batteries / area
     return Design(
         configuration=config.name,
         status="feasible" if meets_targets else "infeasible",
-        stations=stations,
-        order_quantity=quantity,
-        reorder_point=None if quantity is None else station_stock - quantity,
-        station_stock=station_stock,
-        hub_stock=hub_stock,
+        **layout.figures(p),
         buffer_stock=buffer,
-        batteries=batteries,
-        area_km2=area,
-        battery_density=batteries / area,
+        battery_density=battery_density,
         cost_density=cost,
         costs={term: float(amount) for term, amount in costs.items()},
-        planner_units=from_densities(p, cost, batteries / area, hub_density, quantity),
+        planner_units=from_densities(p, cost, battery_density, 1 / area if hub else None, quantity),
         bids=None if bids is None else tuple(bids.tolist()),
         charging_load=tuple(schedule.load.tolist()),
         peak_load=float(schedule.peak),
@@ -129,6 +71,20 @@ def _design(
         meets_targets=meets_targets,
         income_caution=INCOME_CAUTION if problem.regulation else None,
     )
+
+
+def _shares(problem: DesignProblem, layout: Layout, hub: HubService | None) -> dict[str, Array]:
+    """By period, the shares of drivers, cycles and orders that wait."""
+    if hub is None:
+        stockout = onsite_stockout(problem.demand, layout.charge_hours, layout.station_stock)
+        return {"stockout": stockout, "cycle_stockout": stockout}
+    orders = (layout.hub_stock or 0) // layout.quantity
+    reorder_point = layout.station_stock - layout.quantity
+    return {
+        "stockout": hub.stockout(reorder_point, orders, drivers=True),
+        "cycle_stockout": hub.stockout(reorder_point, orders, drivers=False),
+        "hub_shortage": hub.hub_shortage(orders),
+    }
 
 
 def warnings_on(problem: DesignProblem, best: Design) -> tuple[str, ...]:

@@ -6,8 +6,6 @@ no less than the best cost so far, so it gives what trying every pair would, if 
 `bounds` says which of them are proved.
 """
 
-from __future__ import annotations
-
 import heapq
 import math
 import time
@@ -23,7 +21,8 @@ from lig_model.service.designing.bounds import CostBounds, DecisionPairs
 from lig_model.service.designing.problem import CountRange, DesignProblem
 from lig_model.service.formulas.bisection import least_count
 from lig_model.service.formulas.counts import Whole
-from lig_model.service.formulas.measures import HubService, Trips
+from lig_model.service.formulas.district import Trips
+from lig_model.service.formulas.measures import HubService
 
 # So many pairs get their tighter bounds at a time: enough for NumPy to be quick, and few enough
 # that a better design can still rule most of the next ones out.
@@ -233,9 +232,8 @@ class PairStocks:
         return self._priced(least_count(lambda r: self._stations_meet(r, orders), start), orders)
 
     def _stations_meet(self, reorder_point: int, orders: int | None) -> bool:
-        problem = self._problem
-        shares = self._service.stockout(reorder_point, orders, problem.counts_drivers)
-        return bool(problem.demand.within_target(shares, problem.station_target))
+        shares = self._service.stockout(reorder_point, orders, self._problem.counts_drivers)
+        return bool(self._problem.meets(shares))
 
     def _find_on_road(self, orders: int) -> Array:
         """B: the batteries on the road that each period's bid allows for."""
@@ -243,7 +241,7 @@ class PairStocks:
         if not problem.earnings.any():
             return np.zeros(1)
         trucks = self._service.trucks(orders).quantile(problem.targets["power_shortfall"])
-        return np.asarray(self._quantity * trucks, dtype=float)
+        return self._quantity * trucks.astype(float)
 
     def _priced(self, reorder_point: int, orders: int) -> StockedPair:
         station_stock = reorder_point + self._quantity

@@ -1,25 +1,23 @@
 """A district of real stations, each with its own trip and demand: its whole stocks and its bids."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array, Inputs
 from lig_model.equations.schedule import Schedule
-from lig_model.service.designing.charging import served_schedule, whole_buffer
-from lig_model.service.designing.problem import DesignProblem
-from lig_model.service.formulas.bids import hub_bids, hub_power_shortfall, room_for_bids
+from lig_model.service.designing.problem import DesignProblem, served_schedule, whole_buffer
+from lig_model.service.formulas.bids import largest_bids, power_shortfall, room_for_bids
+from lig_model.service.formulas.bisection import least_counts
 from lig_model.service.formulas.counts import Whole
-from lig_model.service.formulas.measures import HubService, StationStockouts, Trips
-from lig_model.service.formulas.rings import StationKinds
+from lig_model.service.formulas.district import Layout, StationKinds, Trips
+from lig_model.service.formulas.measures import HubService, StationStockouts
 from lig_model.service.simulation import estimates
-from lig_model.service.simulation.arrivals import RenewalArrivals, ScaledArrivals
-from lig_model.service.simulation.events import Layout
+from lig_model.service.simulation.arrivals import RenewalArrivals
 from lig_model.service.simulation.replication import Experiment, replicate
 
 # The hub's queue takes at most this many kinds of station, as its work grows with their number.
@@ -71,39 +69,39 @@ def stocked(task: tuple[DesignProblem, SitedDistrict]) -> Stocked:
     singly = StationKinds(trip_hours, factor, np.ones_like(kind))
     trips = Trips(problem.demand, singly, eq.hub_charge_time(p))
 
-    def reorder_points_at(orders: int | None, start: Whole) -> tuple[Whole, Array]:
-        return _least_reorder_points(problem, StationStockouts(trips, service, kind, orders), start)
+    @lru_cache(2)  # They are large, and the k that is chosen is as a rule one of the last two.
+    def stockouts_at(service: HubService, orders: int | None) -> StationStockouts:
+        return StationStockouts(trips, service, kind, orders, problem.counts_drivers)
+
+    def least_reorder_points(orders: int | None, start: Whole) -> Whole:
+        return least_counts(lambda r: problem.meets(stockouts_at(service, orders).share(r)), start)
 
     for quantity in range(int(min(district.quantity, slots.min() + 1)), 0, -1):
         service = HubService(hub_trips, quantity)
-        without_waits, _ = reorder_points_at(None, np.full(len(kind), -1))
+        without_waits = least_reorder_points(None, np.full(len(kind), -1))
         can_fit = without_waits + quantity <= slots
         if can_fit.all():
             break
 
     orders = service.least_orders(problem.targets["hub_shortage"])
-    reorder_points, stockouts = reorder_points_at(orders, without_waits)
+    reorder_points = least_reorder_points(orders, without_waits)
     while (can_fit & (reorder_points + quantity > slots)).any():
         orders += 1
-        reorder_points, stockouts = reorder_points_at(orders, without_waits)
+        reorder_points = least_reorder_points(orders, without_waits)
     # Another order at the hub may save more at the stations, but only down to `without_waits`.
     tried = orders + 1
     while not problem.regulation:
         added_at_hub = (tried - orders) * quantity
         if added_at_hub >= (reorder_points - without_waits).sum():
             break
-        lower_points, their_stockouts = reorder_points_at(tried, without_waits)
+        lower_points = least_reorder_points(tried, without_waits)
         if added_at_hub < (reorder_points - lower_points).sum():
             orders = tried
             reorder_points = lower_points
-            stockouts = their_stockouts
         tried += 1
 
-    if not can_fit.all():
-        reorder_points = np.minimum(reorder_points, slots - quantity).astype(np.int64)
-        at_slots = StationStockouts(trips, service, kind, orders)
-        stockouts = at_slots.share(reorder_points, problem.counts_drivers)
-
+    reorder_points = np.minimum(reorder_points, slots - quantity).astype(np.int64)
+    stockouts = stockouts_at(service, orders).share(reorder_points)
     busy = problem.demand.mean > 0
     station_stock = reorder_points + quantity
     measures = {
@@ -115,9 +113,9 @@ def stocked(task: tuple[DesignProblem, SitedDistrict]) -> Stocked:
     if problem.regulation:
         on_one_km2 = replace(p, station_density=float(len(kind)))  # so that kW/km² are its own kW
         stocks = on_one_km2, service, station_stock.mean(), orders * quantity
-        bids = hub_bids(*stocks, problem.targets["power_shortfall"])
+        bids = largest_bids(*stocks, problem.targets["power_shortfall"])
         bids = np.minimum(bids, room_for_bids(schedule))
-        measures["power_shortfall"] = hub_power_shortfall(*stocks, bids)
+        measures["power_shortfall"] = power_shortfall(*stocks, bids)
     worst = stockouts[busy].max(axis=0)
     buffer = int(whole_buffer(schedule, 1))
     hub_stock = orders * quantity + buffer
@@ -133,28 +131,6 @@ def _schedule_of(p: Inputs, district: SitedDistrict) -> Schedule:
         max_load=min(p.max_load * len(district.demand_factor), district.max_load_kw),
     )
     return served_schedule(as_one, centralized=True)
-
-
-def _least_reorder_points(
-    problem: DesignProblem, stockouts: StationStockouts, start: Whole
-) -> tuple[Whole, Array]:
-    """Each station's least r from its `start`, and its stockouts there, by period and station.
-
-    All stations search at once. Each takes doubling steps until an r is enough, and then bisects.
-    """
-    low = start
-    enough = np.full(len(start), -2)  # An r is at least −1, so this says that none is known yet.
-    shares = np.zeros((problem.demand.periods, len(start)))
-    step = 1
-    while (low != enough).any():
-        tried = np.where(enough < low, low + step - 1, (low + enough) // 2)
-        tried_shares = stockouts.share(tried, problem.counts_drivers)
-        meets = problem.demand.within_target(tried_shares, problem.station_target)
-        low = np.where(meets, low, tried + 1)
-        enough = np.where(meets, tried, enough)
-        shares[:, meets] = tried_shares[:, meets]
-        step *= 2
-    return enough, shares
 
 
 def _grouped(trip_hours: Array, factor: Array) -> tuple[StationKinds, Whole]:
@@ -177,34 +153,22 @@ def experiment_of(
     problem: DesignProblem, district: SitedDistrict, stocks: Stocked, days: int, seed: int
 ) -> Experiment:
     """The simulation of a sited district with its stocks and bids, but for any buffer."""
-    p = problem.p
-    demand = problem.demand
     least_stock = int(stocks.station_stock.min())
     layout = Layout(
         station_stock=least_stock,
         quantity=stocks.quantity or district.quantity,
         hub_stock=stocks.hub_stock - stocks.buffer_stock,
         trip_hours=district.trip_hours,
-        charge_hours=eq.hub_charge_time(p),
+        charge_hours=eq.hub_charge_time(problem.p),
         extra_stock=tuple((stocks.station_stock - least_stock).tolist()),
     )
-    arrivals = RenewalArrivals(demand.mean, demand.mean * demand.ratio)
-    return Experiment(
-        layout=layout,
-        arrivals=ScaledArrivals(arrivals, district.demand_factor),
-        periods=demand.periods,
-        hub_kw=p.hub_power,
-        station_kw=p.onsite_power,
-        needed_kw=p.eta * stocks.bids if problem.regulation else None,
-        days=days,
-        warmup_days=layout.warmup_days,
-        seed=seed,
-    )
+    arrivals = RenewalArrivals(problem.demand, district.demand_factor)
+    bids_kw = stocks.bids if problem.regulation else None
+    return Experiment(problem.p, layout, arrivals, days, layout.warmup_days, seed, bids_kw)
 
 
 def simulated(task: tuple[Experiment, int, int]) -> dict[str, estimates.Ratio]:
-    """The simulated shares for (experiment, the district's number, how many replications)."""
+    """The simulated measures for (experiment, the district's number, how many replications)."""
     experiment, district_number, replications = task
-    # Replication 0 would also record a day's stock, which is not wanted here.
-    runs = [replicate((experiment, district_number, k + 1)) for k in range(replications)]
-    return estimates.shares(estimates.sums_of(runs))
+    runs = [replicate((experiment, district_number, k)) for k in range(1, replications + 1)]
+    return estimates.measures(runs, experiment)

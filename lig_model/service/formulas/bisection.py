@@ -1,7 +1,5 @@
 """The least whole number that passes a test, where every greater number passes too."""
 
-from __future__ import annotations
-
 import bisect
 from collections.abc import Callable
 
@@ -29,8 +27,17 @@ def least_count(meets: Callable[[int], bool], start: int, guess: int = 0) -> int
     return low + bisect.bisect(range(low, high), False, key=meets)
 
 
-def least_counts(meets: Callable[[Whole], NDArray[np.bool_]], low: Whole, high: Whole) -> Whole:
-    """The least count from `low` to `high` in each of many searches, where `high` passes."""
+def least_counts(
+    meets: Callable[[Whole], NDArray[np.bool_]], low: Whole, high: Whole | None = None
+) -> Whole:
+    """The least count from `low` in each of many searches. Any `high` is known to pass."""
+    if high is None:
+        high = low
+        step = 1
+        while not (enough := meets(high)).all():
+            step *= 2
+            low = np.where(enough, low, high + 1)
+            high = np.where(enough, high, high + step)
     while (low < high).any():
         middle = (low + high) // 2
         enough = meets(middle)

@@ -12,11 +12,10 @@ window they are approximate: the count is taken as a constant plus a count of co
 the same first three cumulants, which are ∫μ, ∫cμ and ∫c²μ for a rate μ.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,8 +42,8 @@ class SwapCounts:
     ratio: Array
     end_shift: Array
 
-    def __getitem__(self, index: Value) -> SwapCounts:
-        return SwapCounts(
+    def __getitem__(self, index: Value) -> Self:
+        return type(self)(
             self.mean[index], self.variance[index], self.ratio[index], self.end_shift[index]
         )
 
@@ -55,7 +54,7 @@ class SwapCounts:
         shape = np.maximum((count - constant - self.end_shift) / self.ratio, TINY)
         sure = count <= self.least
         unsure = ~sure & (count <= self.most)
-        return np.asarray(sure + _gamma_where(unsure, shape, random_mean / self.ratio))
+        return sure + _gamma_where(unsure, shape, random_mean / self.ratio)
 
     def excess(self, count: Value) -> Array:
         """H: the expected swaps beyond `count`, looking back from any instant."""
@@ -67,17 +66,17 @@ class SwapCounts:
         beyond = random_mean * _gamma_where(possible, shape, length)
         beyond -= needed * _gamma_where(possible, shape + 1, length)
         always_reached = (needed <= 0) | (count <= 0)
-        return np.asarray(np.where(always_reached, random_mean - needed, beyond))
+        return np.where(always_reached, random_mean - needed, beyond)
 
     @cached_property
     def least(self) -> Array:
         """A count that is taken as always reached: it is over seven deviations below the mean."""
-        return np.asarray(np.maximum(self.mean - 7 * np.sqrt(self.variance) - 2, 0))
+        return np.maximum(self.mean - 7 * np.sqrt(self.variance) - 2, 0)
 
     @cached_property
     def most(self) -> Array:
         """A count that is passed under once in 10⁸ times. The term in c is for the long tail."""
-        return np.asarray(self.mean + 6 * np.sqrt(self.variance) + 15 * self.ratio + 2)
+        return self.mean + 6 * np.sqrt(self.variance) + 15 * self.ratio + 2
 
 
 def _gamma_where(wanted: NDArray[np.bool_], shape: Array, x: Array) -> Array:
@@ -85,6 +84,25 @@ def _gamma_where(wanted: NDArray[np.bool_], shape: Array, x: Array) -> Array:
     values = np.zeros(shape.shape)
     values[wanted] = gammainc(shape[wanted], np.broadcast_to(x, shape.shape)[wanted])
     return values
+
+
+@dataclass(frozen=True)
+class Instants:
+    """The hours of the day at which a measure is worked out, and their weights in its average."""
+
+    times: Array  # by period and node
+    weights: Array  # by node; they sum to 1
+
+    @property
+    def flat(self) -> Array:
+        """All the day's instants, in order."""
+        return self.times.ravel()
+
+    def by_period(self, values: Array) -> Array:
+        """Each period's average of `values`, whose first axis is that of `flat`."""
+        if values.ndim == 1:
+            return values.reshape(self.times.shape) @ self.weights
+        return self.weights @ values.reshape(*self.times.shape, -1)
 
 
 class GammaDemand:
@@ -101,12 +119,12 @@ class GammaDemand:
         self._totals = np.pad(cumulant_rates.cumsum(axis=1) * 24 / self.periods, ((0, 0), (1, 0)))
 
     @classmethod
-    def of(cls, p: Inputs) -> GammaDemand:
+    def of(cls, p: Inputs) -> Self:
         return cls(p.demand_scale * p.demand_mean, p.demand_scale * p.demand_std**2)
 
-    def within_target(self, shares: Array, target: float) -> NDArray[np.bool_]:
+    def within_target(self, shares: Array, target: float) -> Value:
         """Whether `shares`, whose first axis is the period, meet a target wherever drivers come."""
-        return np.asarray((shares[self.mean > 0] <= target).all(axis=0))
+        return (shares[self.mean > 0] <= target).all(axis=0)
 
     def instants(self, hours: float) -> Instants:
         """Gauss–Legendre nodes, for averaging something that changes over so many hours.
@@ -152,7 +170,7 @@ class GammaDemand:
         """The inverse: a window in which no more than `mean` swaps are expected."""
         peaks = self._peaks[0]
         days, rest = np.divmod(mean, peaks[-1])
-        return np.asarray(24 * days + np.interp(rest, peaks, self._edges))
+        return 24 * days + np.interp(rest, peaks, self._edges)
 
     @cached_property
     def _peaks(self) -> list[Array]:
@@ -167,25 +185,6 @@ class GammaDemand:
             rest = np.interp(end, self._edges, total) - np.interp(start, self._edges, total)
             cumulants.append(np.maximum(whole_days + rest, 0))
         return cumulants
-
-
-@dataclass(frozen=True)
-class Instants:
-    """The hours of the day at which a measure is worked out, and their weights in its average."""
-
-    times: Array  # by period and node
-    weights: Array  # by node; they sum to 1
-
-    @property
-    def flat(self) -> Array:
-        """All the day's instants, in order."""
-        return self.times.ravel()
-
-    def by_period(self, values: Array) -> Array:
-        """Each period's average of `values`, whose first axis is that of `flat`."""
-        if values.ndim == 1:
-            return np.asarray(values.reshape(self.times.shape) @ self.weights)
-        return np.asarray(self.weights @ values.reshape(*self.times.shape, -1))
 
 
 def hub_instants(demand: GammaDemand, charge_hours: float) -> Instants:

@@ -36,8 +36,3 @@ def district_costs(
     if bids is not None:
         amounts["bid_cost"] = eq.bid_cost(p, p.regulation_price, bids).sum()
     return cost_terms.every_term(cost_terms.costs(p, **amounts))
-
-
-def power_earnings(p: Inputs) -> Array:
-    """What a kW per km² on hand earns in each period, as its part of the day's cost density."""
-    return np.asarray(-eq.bid_cost(p, np.maximum(p.regulation_price, 0), eq.bid_limit(1, p.eta)))

@@ -17,18 +17,16 @@ is approximate, and is checked against the simulation:
 The result is never below P(A₁), on which the design search's bounds rely.
 """
 
-from __future__ import annotations
-
+from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri, owens_t
 
 from lig_model.equations.inputs import Array
-from lig_model.service.formulas.counts import TINY, GammaDemand
+from lig_model.service.formulas.counts import TINY, hub_instants
+from lig_model.service.formulas.district import Trips
 from lig_model.service.formulas.order_law import OrderLaw, order_law
-from lig_model.service.formulas.rings import StationKinds
 
 # The m to look at. Long chains of nearly equal length are nearly the same event, so they thin out.
 _CHAIN_LOOPS = np.array([1, 2, 3, 4, 5, 6, 8, 10, 13, 17, 22, 29, 38, 50, 70, 100])
@@ -39,38 +37,24 @@ _WAIT_STEP_GROWTH = 1.25  # Long waits are rare, so they are worked out at ever 
 _MOST_WAIT_STEPS = 30  # By then the wait is over 3,000 first steps.
 
 
-class Chain(NamedTuple):
-    """The chain of so many `loops`: each kind's window, and the mean orders at each instant."""
-
-    loops: int
-    hours: Array
-    mean_orders: Array
-
-
 class HubQueue:
-    """The queue at the instants `times`, for one order quantity. `orders` is always k.
+    """The queue at its `instants`, for one order quantity. `orders` is always k.
 
     Attributes:
         mean_loop: Δ in hours, averaged over the orders.
         load: The orders on their loop, averaged over the day. The queue is stable if k is more.
     """
 
-    def __init__(
-        self,
-        demand: GammaDemand,
-        stations: StationKinds,
-        charge_hours: float,
-        quantity: int,
-        times: Array,
-    ) -> None:
-        self._demand = demand
-        self._stations = stations
-        self._times = times
-        self._loops = 2 * stations.trip_hours + charge_hours
+    def __init__(self, trips: Trips, quantity: int) -> None:
+        stations = trips.stations
+        self.trips = trips
         self.quantity = quantity
+        self.instants = hub_instants(trips.demand, trips.charge_hours)
+        self._times = self.instants.flat
+        self._loops = 2 * stations.trip_hours + trips.charge_hours
         self.mean_loop = float(stations.shares @ self._loops)
-        hourly_orders = demand.mean.mean() * (stations.demand_factor @ stations.count) / quantity
-        self.load = float(hourly_orders * self.mean_loop)
+        hourly_swaps = trips.demand.mean.mean() * (stations.demand_factor @ stations.count)
+        self.load = float(hourly_swaps / quantity * self.mean_loop)
         self._chain_hours = self._loops + (_CHAIN_LOOPS[:, None, None] - 1) * self.mean_loop
 
     @cached_property
@@ -92,7 +76,6 @@ class HubQueue:
         Each is for the order that would reach its station at the instant after a wait of w, and so
         was placed w and one mean trip before.
         """
-        mean_trip = float(self._stations.shares @ self._stations.trip_hours)
         mean, variance = self._order_moments(self._times, self._loops)
         # The first step is 0.3 of the time in which one deviation of the orders on loop comes.
         variation = np.sqrt(variance.max()) / max(mean.max(), TINY)
@@ -102,7 +85,7 @@ class HubQueue:
         negligible = 0.0
         while True:
             wait = waits[-1]
-            placed = self._times - mean_trip - wait
+            placed = self._times - self.trips.mean_hours - wait
             first_chain = self._law(placed, self._loops - wait).at_least(orders)
             negligible = negligible or _NEGLIGIBLE * first_chain.max()
             chances.append(self._any_chain(orders, placed, wait, first_chain, negligible))
@@ -110,12 +93,17 @@ class HubQueue:
                 return np.array(waits), np.minimum.accumulate(chances)
             waits.append(wait + step * _WAIT_STEP_GROWTH ** (len(waits) - 1))
 
-    def likely_chains(self, orders: int, times: Array, least_chance: float) -> list[Chain]:
-        """The chains that may have more than `least_chance` at one of the `times`."""
+    def likely_chains(
+        self, orders: int, times: Array, least_chance: float
+    ) -> Iterator[tuple[int, Array, Array]]:
+        """The chains that may have more than `least_chance` at one of the `times`.
+
+        Each comes as its loops, each kind's window, and the mean orders at each time.
+        """
         mean, variance = self._order_moments(times, self._chain_hours)
         chances = _screening_chances(mean, variance, orders)
-        likely = np.flatnonzero(chances > max(least_chance, _NEGLIGIBLE * chances[0]))
-        return [Chain(int(_CHAIN_LOOPS[m]), self._chain_hours[m, 0], mean[m]) for m in likely]
+        for m in np.flatnonzero(chances > max(least_chance, _NEGLIGIBLE * chances[0])):
+            yield int(_CHAIN_LOOPS[m]), self._chain_hours[m, 0], mean[m]
 
     def _any_chain(
         self, orders: int, times: Array, wait: float, first_chain: Array, negligible: float
@@ -139,11 +127,11 @@ class HubQueue:
             no_chain = np.minimum(no_chain, 1 - chance)  # A union is as likely as any part of it.
             previous = m
             previous_chance = chance
-        return np.asarray(1 - no_chain)
+        return 1 - no_chain
 
     def _law(self, times: Array, hours: Array) -> OrderLaw:
-        counts = self._demand.over(times[:, None], hours, self._stations.demand_factor)
-        return order_law(counts, self._stations.count, self.quantity, from_order=True)
+        counts = self.trips.swaps_in(times, hours)
+        return order_law(counts, self.trips.stations.count, self.quantity, from_order=True)
 
     def _order_moments(self, times: Array, hours: Array) -> tuple[Array, Array]:
         """The mean, and nearly the variance, of all stations' orders in some windows.
@@ -151,13 +139,13 @@ class HubQueue:
         Rounding swaps/Q to whole orders adds f(1 − f) to the variance, where f is its fractional
         part. Noise of variance v damps that towards its average of 1/6, by about exp(−2π²v).
         """
-        factor = self._stations.demand_factor
-        swaps, swap_variance = self._demand.moments(times.reshape(len(times), -1), hours)
-        mean = factor * swaps / self.quantity
-        variance = factor * swap_variance / self.quantity**2
+        stations = self.trips.stations
+        swaps, swap_variance = self.trips.demand.moments(times.reshape(len(times), -1), hours)
+        mean = stations.demand_factor * swaps / self.quantity
+        variance = stations.demand_factor * swap_variance / self.quantity**2
         fraction = mean % 1
         rounding = 1 / 6 + (fraction * (1 - fraction) - 1 / 6) * np.exp(-2 * np.pi**2 * variance)
-        return mean @ self._stations.count, (variance + rounding) @ self._stations.count
+        return mean @ stations.count, (variance + rounding) @ stations.count
 
 
 def _screening_chances(mean: Array, variance: Array, orders: int) -> Array:
@@ -166,7 +154,7 @@ def _screening_chances(mean: Array, variance: Array, orders: int) -> Array:
     It has a continuity correction of ½, and errs on the high side by 0.3 deviations.
     """
     score = (mean - _CHAIN_LOOPS[:, None] * orders + 0.5) / np.sqrt(variance + 1e-12)
-    return np.asarray(ndtr(score + 0.3).max(axis=1))
+    return ndtr(score + 0.3).max(axis=1)
 
 
 def _neither_given_not(earlier: Array, later: Array, correlation: Array) -> Array:
@@ -180,4 +168,4 @@ def _neither_given_not(earlier: Array, later: Array, correlation: Array) -> Arra
     root = np.sqrt(1 - rho**2)
     neither = (ndtr(h) + ndtr(k) - (h * k < 0)) / 2
     neither -= owens_t(h, (k - rho * h) / (h * root)) + owens_t(k, (h - rho * k) / (k * root))
-    return np.asarray((neither / ndtr(h)).clip(0, 1))
+    return (neither / ndtr(h)).clip(0, 1)

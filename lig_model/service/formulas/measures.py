@@ -16,24 +16,16 @@ Taking W as independent of those swaps, and integrating by parts,
 The integral is never negative, so waiting only adds stockouts. The design search relies on that.
 """
 
-from __future__ import annotations
-
-from functools import cache, cached_property
+from functools import cache, partial
+from typing import Self
 
 import numpy as np
 
-from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array, Inputs
 from lig_model.service.formulas.bisection import least_count
-from lig_model.service.formulas.counts import (
-    GammaDemand,
-    SwapCounts,
-    Whole,
-    hub_instants,
-    station_instants,
-)
+from lig_model.service.formulas.counts import GammaDemand, SwapCounts, Whole, station_instants
+from lig_model.service.formulas.district import Layout, Trips
 from lig_model.service.formulas.hub_queue import HubQueue
-from lig_model.service.formulas.rings import StationKinds, occupied_rings
 from lig_model.service.formulas.trucks import TrucksOnRoad
 
 # A station next to its hub has so little stock that very short waits decide its service. These
@@ -48,34 +40,6 @@ def onsite_stockout(demand: GammaDemand, charge_hours: float, stock: int) -> Arr
     return instants.by_period(demand.over(instants.flat, charge_hours).before_swap(stock))
 
 
-class Trips:
-    """The swaps during the trips to a hub's stations, which are the same for every Q."""
-
-    def __init__(self, demand: GammaDemand, stations: StationKinds, charge_hours: float) -> None:
-        self.demand = demand
-        self.stations = stations
-        self.charge_hours = charge_hours
-        self.instants = station_instants(demand, charge_hours)
-        self.chance_of = cache(self._chance_of)
-
-    @classmethod
-    def in_rings(cls, p: Inputs, stations: int) -> Trips:
-        """The trips of the model's district with so many stations."""
-        return cls(GammaDemand.of(p), occupied_rings(p, stations), eq.hub_charge_time(p))
-
-    @cached_property
-    def swaps(self) -> SwapCounts:
-        """The swaps in one trip, by instant and kind of station."""
-        times = self.instants.flat[:, None]
-        return self.demand.over(times, self.stations.trip_hours, self.stations.demand_factor)
-
-    def _chance_of(self, swaps: int) -> Array:
-        """G(swaps) over one trip, by period, averaged over the stations."""
-        if swaps > self.swaps.most.max():
-            return np.zeros(self.demand.periods)
-        return self.instants.by_period(self.swaps.before_swap(swaps) @ self.stations.shares)
-
-
 class HubService:
     """A district's measures by period, for one Q. `orders` is k, the whole orders at the hub."""
 
@@ -83,12 +47,17 @@ class HubService:
         self._trips = trips
         self.quantity = quantity
         self.stations = int(trips.stations.count.sum())
-        self.instants = hub_instants(trips.demand, trips.charge_hours)
-        self.queue = HubQueue(
-            trips.demand, trips.stations, trips.charge_hours, quantity, self.instants.flat
-        )
-        self.trucks = cache(self._trucks)
+        self.queue = HubQueue(trips, quantity)
+        self.instants = self.queue.instants
+        self.trucks = cache(partial(TrucksOnRoad, self.queue))  # for each k
         self._latest_delays: dict[int, _Delays] = {}  # It is large, so one k is kept.
+
+    @classmethod
+    def of(cls, p: Inputs, layout: Layout) -> Self | None:
+        """That of the model's district, or None if it has no hub."""
+        if layout.hub_stock is None:
+            return None
+        return cls(Trips.in_rings(p, layout.stations), layout.quantity)
 
     def hub_shortage(self, orders: int) -> Array:
         """The share of orders that wait at the hub."""
@@ -107,7 +76,7 @@ class HubService:
     def stockout(self, reorder_point: int, orders: int | None, drivers: bool) -> Array:
         """The share of `drivers`, or else of cycles, that run out. With no `orders`, none waits."""
         swaps = range(reorder_point + 1, reorder_point + 1 + (self.quantity if drivers else 1))
-        by_trip = np.asarray(sum(map(self._trips.chance_of, swaps)) / len(swaps))
+        by_trip = np.mean([self._trips.chance_of(j) for j in swaps], axis=0)
         if orders is None:
             return by_trip
         if orders <= self.queue.load:  # The queue grows without end.
@@ -116,11 +85,7 @@ class HubService:
             waits, longer = self.queue.wait_tail(orders)
             self._latest_delays = {orders: _Delays(self._trips, self.instants.flat, waits, longer)}
         by_wait = self._averaged(self._latest_delays[orders].added_to_mean_of(swaps))
-        return np.asarray(np.minimum(by_trip + by_wait, 1))
-
-    def _trucks(self, orders: int) -> TrucksOnRoad:
-        trips = self._trips
-        return TrucksOnRoad(trips.demand, trips.stations, self.queue, trips.instants, orders)
+        return np.minimum(by_trip + by_wait, 1)
 
     def _averaged(self, chances: Array) -> Array:
         """From chances by instant and kind of station, to their mean in each period."""
@@ -131,34 +96,35 @@ class StationStockouts:
     """Each station's own stockouts, where each has its own trip and reorder point.
 
     `trips` has the stations one by one. Each waits at the hub as its `kind` does in `service`.
-    With no `orders`, none waits.
+    `orders` and `drivers` are as in `HubService.stockout`.
     """
 
-    def __init__(self, trips: Trips, service: HubService, kind: Whole, orders: int | None) -> None:
+    def __init__(
+        self, trips: Trips, service: HubService, kind: Whole, orders: int | None, drivers: bool
+    ) -> None:
         self._trips = trips
         self._service = service
+        self._batteries = service.quantity if drivers else 1
         self._delays = None if orders is None else self._own_delays(kind, orders)
 
-    def share(self, reorder_points: Whole, drivers: bool) -> Array:
-        """By period and station, the share of `drivers`, or else of cycles, that run out."""
-        batteries = self._service.quantity if drivers else 1
+    def share(self, reorder_points: Whole) -> Array:
+        """By period and station, the share that runs out."""
 
         def mean_chance(counts: SwapCounts) -> Array:
-            chances = [counts.before_swap(reorder_points + 1 + j) for j in range(batteries)]
-            return np.asarray(np.mean(chances, axis=0))
+            chances = [counts.before_swap(reorder_points + 1 + j) for j in range(self._batteries)]
+            return np.mean(chances, axis=0)
 
         share = self._trips.instants.by_period(mean_chance(self._trips.swaps))
         if self._delays is not None:
             by_wait = self._delays.added_to(mean_chance(self._delays.swaps))
             share += self._service.instants.by_period(by_wait)
-        return np.asarray(np.minimum(share, 1))
+        return np.minimum(share, 1)
 
-    def _own_delays(self, kind: Whole, orders: int) -> _Delays:
+    def _own_delays(self, kind: Whole, orders: int) -> "_Delays":
         waits, longer = _with_short_waits(*self._service.queue.wait_tail(orders))
         # The queue's figures are for an order placed one mean trip before the instant. A nearer
         # station placed its order later, so its figures are those of a later instant.
-        stations = self._trips.stations
-        later_by = stations.shares @ stations.trip_hours - stations.trip_hours
+        later_by = self._trips.mean_hours - self._trips.stations.trip_hours
         times = self._service.instants.flat
         logs = np.log(np.maximum(longer, 1e-12))
         by_station = [
@@ -185,8 +151,7 @@ class _Delays:
     """
 
     def __init__(self, trips: Trips, times: Array, waits: Array, longer: Array) -> None:
-        hours = trips.stations.trip_hours + waits[:, None, None]
-        self.swaps = trips.demand.over(times[:, None], hours, trips.stations.demand_factor)
+        self.swaps = trips.swaps_in(times, trips.stations.trip_hours + waits[:, None, None])
         self._longer = np.maximum(longer, _NO_CHANCE)
         self._most_swaps = self.swaps.most.max()
         self._before_swap = cache(self.swaps.before_swap)
@@ -208,4 +173,4 @@ class _Delays:
         log_change = log_rise + np.diff(np.log(self._longer), axis=0)
         is_flat = abs(log_change) < 1e-6
         sloping_mean = np.diff(product, axis=0) / np.where(is_flat, 1, log_change)
-        return np.asarray((log_rise * np.where(is_flat, product[:-1], sloping_mean)).sum(axis=0))
+        return (log_rise * np.where(is_flat, product[:-1], sloping_mean)).sum(axis=0)

@@ -10,12 +10,9 @@ independent, so the law of the total is a convolution. It is found as a product 
 transforms, and is exact but for chances under `LEAST_CHANCE` and the tails that `counts` cuts off.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 
 from lig_model.equations.inputs import Array, Value
@@ -44,7 +41,7 @@ class OrderLaw:
     def at_least(self, orders: Value) -> Array:
         """The chance of so many orders or more, by case and view. `orders` may go by case."""
         index = np.minimum(np.maximum(orders - self.first, 0), self.tail.shape[-1] - 1)
-        return np.asarray(self.tail[np.arange(len(self.first)), :, index])
+        return self.tail[np.arange(len(self.first)), :, index]
 
 
 def order_law(counts: SwapCounts, stations: Whole, quantity: Value, from_order: bool) -> OrderLaw:
@@ -86,8 +83,8 @@ def _convolution(
     angles = _angles_that_matter(chances, stations, length)
     waves = np.exp(-1j * np.arange(width + 1)[:, None] * angles)
 
-    def transform(law: Array) -> NDArray[np.complex128]:
-        return np.asarray((law.reshape(-1, width + 1) @ waves).reshape(*law.shape[:2], -1))
+    def transform(law: Array) -> np.ndarray:
+        return (law.reshape(-1, width + 1) @ waves).reshape(*law.shape[:2], -1)
 
     # These transforms go by case, kind and angle. The first is of one station of the kind.
     one = transform(chances)
@@ -118,7 +115,7 @@ def _angles_that_matter(chances: Array, stations: Whole, length: int) -> Array:
     overlap = (chances[..., 1:] * chances[..., :-1]).sum(axis=-1)
     decay = max(((stations * overlap).sum(axis=1) - 1).min(), 0)
     angles = 2 * np.pi * fft.rfftfreq(length)
-    return np.asarray(angles[decay * (1 - np.cos(angles)) < _LOST_EXPONENT])
+    return angles[decay * (1 - np.cos(angles)) < _LOST_EXPONENT]
 
 
 def _point_chances(tail: Array) -> Array:

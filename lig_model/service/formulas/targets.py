@@ -1,10 +1,54 @@
-"""What an instance promises, by measure of service."""
+"""What an instance asks of a district: its targets of service, and its stations' slots."""
+
+import math
+
+import numpy as np
 
 from lig_model.checks import check_number
 from lig_model.equations.configuration import Configuration
-from lig_model.equations.inputs import Inputs
+from lig_model.equations.inputs import SLOTS, Inputs, without_slots
 from lig_model.errors import InputError
 from lig_model.instance import Instance
+from lig_model.search.matching import NothingToMatch, matched_inputs
+
+
+class NoDesign(InputError):
+    """No design is feasible, so there is nothing to report or to simulate."""
+
+    def __init__(self, message: str, status: str = "infeasible") -> None:
+        super().__init__(message)
+        self.status = status  # It is "limit" if time ran out, and a design may yet exist.
+
+
+def slots_of(instance: Instance) -> float:
+    """The most whole batteries that a station holds. It is inf if there is no limit."""
+    slots = instance.get(SLOTS)
+    return math.inf if slots is None else math.floor(slots)
+
+
+def check_slots(station_stock: int, slots: float) -> None:
+    """Refuse a station's stock that its slots cannot hold."""
+    if station_stock > slots:
+        raise NoDesign(
+            f"A station would hold {station_stock:,} batteries, and {SLOTS} is {slots:,}. Raise "
+            "that, relax the target, or let `lig design` choose a hub and an order that fit."
+        )
+
+
+def inputs_with_onsite_target(
+    instance: Instance, config: Configuration, matched: bool = True
+) -> Inputs:
+    """The inputs, with εBS matched to the centralized design where the instance asks for that.
+
+    Where the stocks or the targets will be given, εBS plays no part and need not be `matched`.
+    """
+    if not matched:
+        p = Inputs.of(without_slots(instance), config)
+        return p if np.isfinite(p.onsite_stockout) else p.with_onsite_stockout(0.5)
+    try:
+        return matched_inputs(without_slots(instance), config)
+    except NothingToMatch as error:
+        raise NoDesign(str(error)) from None
 
 
 def service_targets(

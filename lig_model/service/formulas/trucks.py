@@ -17,18 +17,15 @@ off the road as it adds. The second term is an approximation, checked against th
 never negative, on which the design search's bounds rely.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
 
 from lig_model.equations.inputs import Array
 from lig_model.service.formulas.bisection import least_counts
-from lig_model.service.formulas.counts import TINY, GammaDemand, Instants, Whole
+from lig_model.service.formulas.counts import TINY, Whole
 from lig_model.service.formulas.hub_queue import HubQueue
 from lig_model.service.formulas.order_law import OrderLaw, order_law
-from lig_model.service.formulas.rings import StationKinds
 
 _RARE_BACKLOG = 1e-8  # A rarer backlog is left out. This is a tenth of the least target.
 # Given a backlog, demand was higher than usual. This caps the factor, which has no limit where
@@ -48,35 +45,30 @@ class _Backlog(NamedTuple):
 class TrucksOnRoad:
     """The trucks of a hub that holds `orders` whole orders."""
 
-    def __init__(
-        self,
-        demand: GammaDemand,
-        stations: StationKinds,
-        queue: HubQueue,
-        instants: Instants,
-        orders: int,
-    ) -> None:
+    def __init__(self, queue: HubQueue, orders: int) -> None:
+        trips = queue.trips
+        now = trips.instants.flat
+        round_trips = 2 * trips.stations.trip_hours
         self._orders = orders
-        self._instants = instants
+        self._instants = trips.instants
         self._overloaded = orders <= queue.load
-        round_trips = 2 * stations.trip_hours
 
         def law(times: Array, hours: Array, factor: Array | float = 1.0) -> OrderLaw:
-            counts = demand.over(times[:, None], hours, factor * stations.demand_factor)
-            return order_law(counts, stations.count, queue.quantity, from_order=False)
+            counts = trips.swaps_in(times, hours, factor)
+            return order_law(counts, trips.stations.count, queue.quantity, from_order=False)
 
-        self._new = law(instants.flat, round_trips)
+        self._new = law(now, round_trips)
         self._backlogs: list[_Backlog] = []
         if self._overloaded:
             return
-        round_trip_ago = instants.flat - stations.shares @ round_trips
-        for chain in queue.likely_chains(orders, round_trip_ago, _RARE_BACKLOG):
-            ordered = law(round_trip_ago, chain.hours)
-            capacity = chain.loops * orders
+        round_trip_ago = now - 2 * trips.mean_hours
+        for loops, hours, mean_orders in queue.likely_chains(orders, round_trip_ago, _RARE_BACKLOG):
+            ordered = law(round_trip_ago, hours)
+            capacity = loops * orders
             if ordered.at_least(capacity + 1).max() > _RARE_BACKLOG:
                 # Given a backlog, we take demand to have been just enough to fill the capacity.
-                factor = np.clip(capacity / chain.mean_orders.clip(TINY), 1, _MOST_DEMAND_FACTOR)
-                then = instants.flat - chain.loops * queue.mean_loop
+                factor = np.clip(capacity / mean_orders.clip(TINY), 1, _MOST_DEMAND_FACTOR)
+                then = now - loops * queue.mean_loop
                 left_if_backlog = law(then, round_trips, factor[:, None])
                 left_usually = law(then, round_trips)
                 self._backlogs.append(_Backlog(ordered, capacity, left_if_backlog, left_usually))

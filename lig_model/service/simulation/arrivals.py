@@ -1,11 +1,9 @@
 """When drivers arrive at each station, in hours from the first midnight."""
 
-from __future__ import annotations
-
 from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.special.cython_special import gammainc, gammaincinv  # quick on one number
@@ -16,7 +14,7 @@ from lig_model.files.dates import DAY, HOUR
 from lig_model.files.options import SeriesOptions
 from lig_model.files.table import TableLike
 from lig_model.instance.demand import read_swaps
-from lig_model.service.formulas.counts import LEAST_RATIO
+from lig_model.service.formulas.counts import LEAST_RATIO, GammaDemand
 
 # Given a number of days, this gives each station's arrivals in the next so many, from their start.
 NextDays = Callable[[int], list[Array]]
@@ -32,20 +30,33 @@ class RenewalArrivals:
     With a ratio of 1 the process is exactly Poisson.
     """
 
-    mean: Array  # swaps per hour, by period
-    variance: Array
+    demand: GammaDemand
+    factors: tuple[float, ...] = (1.0,)  # on its mean and variance: each station's, or one for all
 
     @property
     def swaps_per_day(self) -> float:
-        return float(24 * self.mean.mean())
+        return float(24 * self.demand.mean.mean() * np.mean(self.factors))
 
     def stream(self, rng: np.random.Generator, stations: int) -> NextDays:
-        periods = len(self.mean)
-        busy = np.flatnonzero(self.mean > 0)
+        by_station = np.resize(self.factors, stations)
+        factors, kind, counts = np.unique(by_station, return_inverse=True, return_counts=True)
+        streams = [self._alike(rng, *group) for group in zip(factors, counts, strict=True)]
+
+        def next_days(days: int) -> list[Array]:
+            by_kind = [iter(stream(days)) for stream in streams]
+            return [next(by_kind[k]) for k in kind]
+
+        return next_days
+
+    def _alike(self, rng: np.random.Generator, factor: float, stations: int) -> NextDays:
+        """The stream of some stations that have the same factor."""
+        periods = self.demand.periods
+        busy = np.flatnonzero(self.demand.mean > 0)
+        rates = factor * self.demand.mean[busy]
         # These are the expected swaps from midnight to each busy period's start, and to the end.
-        expected = np.append(0, np.cumsum(self.mean[busy] * 24 / periods))
+        expected = np.append(0, np.cumsum(rates * 24 / periods))
         daily = expected[-1]
-        ratios = np.maximum(np.round(self.variance[busy] / self.mean[busy], 9), LEAST_RATIO)
+        ratios = np.maximum(self.demand.ratio[busy].round(9), LEAST_RATIO)
         changes = np.flatnonzero(np.diff(ratios, prepend=-1))
         process: _ConstantRatioSwaps | _ChangingRatioSwaps
         if len(changes) == 1:
@@ -58,36 +69,9 @@ class RenewalArrivals:
             day, since_midnight = np.divmod(swaps, daily)
             k = expected.searchsorted(since_midnight, "right") - 1
             period_start = 24 * (day + busy[k] / periods)
-            return np.asarray(period_start + (since_midnight - expected[k]) / self.mean[busy[k]])
+            return period_start + (since_midnight - expected[k]) / rates[k]
 
-        return lambda days: list(map(in_hours, process.next_days(days)))
-
-
-@dataclass(frozen=True)
-class ScaledArrivals:
-    """Stations that each have their own factor on the mean and variance of one demand."""
-
-    demand: RenewalArrivals
-    factors: tuple[float, ...]
-
-    @property
-    def swaps_per_day(self) -> float:
-        return self.demand.swaps_per_day * float(np.mean(self.factors))
-
-    def stream(self, rng: np.random.Generator, stations: int) -> NextDays:
-        factors, kind, counts = np.unique(self.factors, return_inverse=True, return_counts=True)
-        streams = [
-            RenewalArrivals(factor * self.demand.mean, factor * self.demand.variance).stream(
-                rng, count
-            )
-            for factor, count in zip(factors, counts.tolist(), strict=True)
-        ]
-
-        def next_days(days: int) -> list[Array]:
-            by_kind = [iter(stream(days)) for stream in streams]
-            return [next(by_kind[k]) for k in kind]
-
-        return next_days
+        return lambda days: [in_hours(process.swaps(k, days)) for k in range(stations)]
 
 
 class _ConstantRatioSwaps:
@@ -103,11 +87,9 @@ class _ConstantRatioSwaps:
         self._daily = daily
         self._next_swap = rng.random(stations) * rng.gamma(1 / ratio + 1, ratio, stations)
 
-    def next_days(self, days: int) -> list[Array]:
-        return [self._station(k, days * self._daily) for k in range(len(self._next_swap))]
-
-    def _station(self, station: int, length: float) -> Array:
+    def swaps(self, station: int, days: int) -> Array:
         ratio = self._ratio
+        length = days * self._daily
         swaps = self._next_swap[[station]]
         while (uncovered := length - swaps[-1]) >= 0:
             # Three deviations more than the mean are nearly always enough gaps.
@@ -116,7 +98,7 @@ class _ConstantRatioSwaps:
             swaps = np.append(swaps, swaps[-1] + gaps.cumsum())
         count = swaps.searchsorted(length)
         self._next_swap[station] = swaps[count] - length
-        return np.asarray(swaps[:count])
+        return swaps[:count]
 
 
 class _ChangingRatioSwaps:
@@ -132,10 +114,7 @@ class _ChangingRatioSwaps:
         self._gap = rng.gamma(1 / ratios[-1] + 1, ratios[-1], stations).tolist()
         self._share_to_come = rng.random(stations).tolist()
 
-    def next_days(self, days: int) -> list[Array]:
-        return [self._station(k, days) for k in range(len(self._gap))]
-
-    def _station(self, station: int, days: int) -> Array:
+    def swaps(self, station: int, days: int) -> Array:
         """Each stretch draws one long run of swaps, and every day takes the next piece of it."""
         gap = self._gap[station]
         share_to_come = self._share_to_come[station]
@@ -171,7 +150,7 @@ class _ChangingRatioSwaps:
         self._gap[station] = gap
         self._share_to_come[station] = share_to_come
         shifts = np.repeat(piece_shifts, np.array(piece_sizes, dtype=int))
-        return np.asarray(np.array(pieces) + shifts)
+        return np.array(pieces) + shifts
 
     def _more_swaps(self, last: float, ratio: float, length: float) -> list[float]:
         """Swaps after the `last`, with some to spare, so that they are likely to cover `length`."""
@@ -195,9 +174,7 @@ class LoggedArrivals:
     days: int
 
     @classmethod
-    def read(
-        cls, source: TableLike, station_column: str | None = None, **options: Any
-    ) -> LoggedArrivals:
+    def read(cls, source: TableLike, station_column: str | None = None, **options: Any) -> Self:
         for name in options:
             one_of("option of a log", name, ["station_column", *vars(SeriesOptions())])
         swaps = read_swaps(source, SeriesOptions(**options), station_column, log_only=True)

@@ -1,16 +1,16 @@
 """The least whole stocks whose simulated service meets the targets in every period."""
 
-from __future__ import annotations
-
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from lig_model.errors import DataWarning
 from lig_model.files.output import Record
 from lig_model.service.formulas.bisection import least_count
-from lig_model.service.simulation.estimates import Ratio
-from lig_model.service.simulation.events import Layout
+from lig_model.service.formulas.district import Layout
+from lig_model.service.simulation.estimates import LEAST_FAILURES, Ratio
 
 # This simulates a layout on one numbered stream of seeds, and gives each measure.
 Simulator = Callable[[Layout, int], Mapping[str, Ratio]]
@@ -21,8 +21,8 @@ _MOST_CONFIRMATIONS = 6  # Stocks that fail so many times need a longer run, not
 
 def calibrate(
     start: Layout, targets: Mapping[str, float], simulator: Simulator
-) -> tuple[Layout, int, bool]:
-    """The layout, the fresh stream of seeds that it was last tried on, and whether it passed.
+) -> tuple[Layout, int, Record]:
+    """The layout, the fresh stream of seeds that it was last tried on, and what it changed there.
 
     The search runs on one stream, where more stock never makes service worse. The confirmation
     fails if a period's whole interval lies above a target, and then that stock goes up a step.
@@ -30,15 +30,37 @@ def calibrate(
     layout = _search(start, targets, simulator)
     for stream in range(SEARCH_STREAM + 1, SEARCH_STREAM + 1 + _MOST_CONFIRMATIONS):
         tried = layout
-        ratios = simulator(tried, stream)
-        missed = {name for name in targets if (ratios[name].interval()[1] > targets[name]).any()}
+        after = simulator(tried, stream)
+        missed = {name for name in targets if (after[name].interval()[1] > targets[name]).any()}
         if not missed:
             break
-        if layout.hub_stock is not None and missed & {"hub_shortage", "power_shortfall"}:
-            layout = replace(layout, hub_stock=layout.hub_stock + layout.quantity)
+        if missed & {"hub_shortage", "power_shortfall"}:
+            layout = layout.with_more(layout.quantity)
         else:
             layout = replace(layout, station_stock=layout.station_stock + 1)
-    return tried, stream, not missed
+
+    too_rare = [
+        name
+        for name, target in targets.items()
+        if 0 < target * after[name].denominator.sum(axis=0).max() < LEAST_FAILURES
+    ]
+    if too_rare or missed:
+        fault = "stocks that fresh seeds failed"
+        if too_rare:
+            fault = f"too few events to judge {', '.join(too_rare)}"
+        message = f"The calibration had {fault}. Give more days or replications."
+        warnings.warn(message, DataWarning, stacklevel=3)
+    before = simulator(start, stream)
+    report = {
+        "station_stock_before": start.station_stock,
+        "hub_stock_before": start.hub_stock,
+        "extra_batteries": tried.batteries - start.batteries,
+        "extra_cost_density": after["cost_density"].mean - before["cost_density"].mean,
+        "worst_period_before": {name: worst(before[name]) for name in targets},
+        "worst_period": {name: worst(after[name]) for name in targets},
+        "confirmed": not missed,
+    }
+    return tried, stream, report
 
 
 def _search(layout: Layout, targets: Mapping[str, float], simulator: Simulator) -> Layout:
@@ -68,26 +90,6 @@ def _search(layout: Layout, targets: Mapping[str, float], simulator: Simulator) 
         layout = with_least(layout, "hub_stock", layout.hub_stock or 0, 1, targets)
         layout = with_least(layout, "station_stock", quantity - 1, 1, targets)
     return layout
-
-
-def report(
-    start: Layout, calibrated: Layout, stream: int, names: Iterable[str], simulator: Simulator
-) -> Record:
-    """What calibration changed in the stocks, the cost and the named measures, on one stream."""
-    before = simulator(start, stream)
-    after = simulator(calibrated, stream)
-
-    def cost(ratios: Mapping[str, Ratio]) -> float:
-        return float(ratios["cost_density"].overall().interval()[0, 0])
-
-    return {
-        "station_stock_before": start.station_stock,
-        "hub_stock_before": start.hub_stock,
-        "extra_batteries": calibrated.batteries - start.batteries,
-        "extra_cost_density": cost(after) - cost(before),
-        "worst_period_before": {name: worst(before[name]) for name in names},
-        "worst_period": {name: worst(after[name]) for name in names},
-    }
 
 
 def worst(ratio: Ratio) -> float:

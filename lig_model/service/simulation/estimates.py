@@ -1,9 +1,8 @@
 """Estimates with 95 % intervals, from independent replications."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy.special import stdtrit
@@ -11,8 +10,10 @@ from scipy.special import stdtrit
 from lig_model.equations import cost_terms
 from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array, Inputs, Value
-from lig_model.service.simulation.replication import Experiment, Replication
+from lig_model.service.formulas.district import Layout
+from lig_model.service.simulation.replication import Experiment
 
+LEAST_FAILURES = 5  # A period with fewer has too poor an interval to judge a target.
 SHARES = {  # each share's count of failures, and its count of trials
     "stockout": ("late", "drivers"),
     "cycle_stockout": ("late_cycles", "cycles"),
@@ -30,11 +31,16 @@ class Ratio:
     is_share: bool = False
     least: float = 0.0
 
-    def overall(self) -> Ratio:
+    @property
+    def mean(self) -> float:
+        """The estimate for the whole day."""
+        return float(self.numerator.sum() / self.denominator.sum())
+
+    def overall(self) -> Self:
         """The same with the whole day as one period."""
         numerator = self.numerator.sum(axis=1, keepdims=True)
         denominator = self.denominator.sum(axis=1, keepdims=True)
-        return Ratio(numerator, denominator, self.is_share, self.least)
+        return replace(self, numerator=numerator, denominator=denominator)
 
     def interval(self) -> Array:
         """Three rows by period: the estimate, and the low and high ends of its 95 % interval.
@@ -55,31 +61,19 @@ class Ratio:
         return np.array([mean, np.maximum(mean - half_width, self.least), high])
 
 
-def sums_of(replications: Sequence[Replication]) -> dict[str, Array]:
-    """Each sum, by replication and period."""
-    return {name: np.array([r.sums[name] for r in replications]) for name in replications[0].sums}
-
-
-def shares(sums: dict[str, Array]) -> dict[str, Ratio]:
-    """The measures that are shares, of those that apply."""
-    return {
-        name: Ratio(sums[failures], sums[trials], is_share=True)
-        for name, (failures, trials) in SHARES.items()
-        if trials in sums
-    }
-
-
 def misses(low: float, target: float) -> bool:
     """Whether an interval that starts at `low` refutes a target: it is above by over a tenth."""
     return low > 1.1 * target
 
 
-def measures(
-    replications: Sequence[Replication], experiment: Experiment, p: Inputs, bids: Array | None
-) -> dict[str, Ratio]:
-    """Every measure that applies. `bids` are in kW per km²."""
-    sums = sums_of(replications)
-    ratios = shares(sums)
+def measures(replications: Sequence[dict[str, Array]], experiment: Experiment) -> dict[str, Ratio]:
+    """Every measure that applies, from the sums of each replication."""
+    sums = {name: np.array([run[name] for run in replications]) for name in replications[0]}
+    ratios = {
+        name: Ratio(sums[failures], sums[trials], is_share=True)
+        for name, (failures, trials) in SHARES.items()
+        if trials in sums
+    }
     ratios["wait_minutes"] = Ratio(60 * sums["wait"], sums["late"])
     if "samples" in sums:
         # The squares are around each period's mean over all replications, as a short run's own
@@ -87,34 +81,52 @@ def measures(
         mean = sums["deficit"].sum(axis=0) / sums["samples"].sum(axis=0)
         squares = sums["deficit_squared"] - 2 * mean * sums["deficit"] + mean**2 * sums["samples"]
         ratios["deficit_variance"] = Ratio(squares / experiment.layout.stations, sums["samples"])
-    ratios["cost_density"] = _cost_density(sums, experiment, p, bids)
+
+    # Energy is bought at the time of the swap, and the bids are paid in full, whatever falls short.
+    p = experiment.p
+    hours = experiment.days * 24 / len(p.demand_mean)  # that a replication spends in each period
+    load = sums["drivers"] * p.battery_capacity / hours
+    ratios["cost_density"] = densities(
+        p,
+        experiment.layout,
+        load=load,
+        peak=load.mean(axis=0).max(),
+        paid_bids=0 if experiment.bids_kw is None else experiment.bids_kw,
+        deliveries=sums.get("orders", 0) / hours,
+        truck_hours=sums.get("truck_hours", 0) / hours,
+    )["cost_density"]
     return ratios
 
 
-def _cost_density(
-    sums: dict[str, Array], experiment: Experiment, p: Inputs, bids: Array | None
-) -> Ratio:
-    """Dollars over km² × hours, from what the district used of each cost term's driver.
-
-    Energy is bought at the time of the swap, and the bids are paid in full, whatever falls short.
-    """
-    layout = experiment.layout
-    area = layout.stations / p.station_density
-    hours = experiment.days * 24 / experiment.periods  # that a replication spends in each period
-    amounts: dict[str, Value] = {
-        "stations": layout.stations * hours,
-        "batteries": layout.batteries * hours,
+def densities(
+    p: Inputs,
+    layout: Layout,
+    load: Array,
+    peak: Value,
+    paid_bids: Value,
+    deliveries: Value,
+    truck_hours: Value,
+) -> dict[str, Ratio]:
+    """A district's kW and $ per hour over its km², from what it uses in an hour of each period."""
+    income = -len(p.regulation_price) * eq.bid_cost(p, p.regulation_price, paid_bids)
+    other_costs = cost_terms.costs(
+        p,
+        peak=peak,
+        stations=layout.stations,
+        hubs=layout.hub_stock is not None,
+        batteries=layout.batteries,
+        deliveries=deliveries,
+        truck_km=truck_hours * p.truck_speed,
+    )
+    rates = {
+        "income": income,
+        "electricity": load * p.electricity_price,
+        "load": load,
+        "peak_load": peak,
+        "cost_density": load * cost_terms.load_prices(p) + sum(other_costs.values()) - income,
     }
-    if layout.hub_stock is not None:
-        amounts["hubs"] = hours
-        amounts["deliveries"] = sums["orders"]
-        amounts["truck_km"] = sums["truck_hours"] * p.truck_speed
-    if bids is not None:
-        # `bid_cost` is a period's part of the day's mean, so it counts for all the hours.
-        amounts["bid_cost"] = eq.bid_cost(p, p.regulation_price, bids) * area * experiment.days * 24
-    energy = sums["drivers"] * p.battery_capacity
-    peak_kw = energy.mean(axis=0).max() / hours  # the highest of the periods' mean loads
-    amounts["peak"] = peak_kw * hours
-    dollars = energy * np.array(cost_terms.load_prices(p))
-    dollars += sum(cost_terms.costs(p, **amounts).values())
-    return Ratio(dollars, np.full(dollars.shape, area * hours), least=-np.inf)
+    area = np.full(load.shape, layout.stations / p.station_density)
+    return {
+        name: Ratio(np.broadcast_to(rate, area.shape), area, least=-np.inf)
+        for name, rate in rates.items()
+    }

@@ -5,50 +5,19 @@ that battery is charged again a fixed time later. With a hub, every Qth arrival 
 leaves when the hub has Q charged batteries, and the truck brings Q empty ones back to be charged.
 """
 
-from __future__ import annotations
-
 import heapq
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lig_model.equations.inputs import Array
+from lig_model.service.formulas.district import Layout
 
 
-@dataclass(frozen=True)
-class Layout:
-    """A district in whole numbers. With no hub it is one station, and `quantity` is 1."""
-
-    station_stock: int  # all of a station's batteries: r + Q with a hub
-    quantity: int
-    hub_stock: int | None
-    trip_hours: tuple[float, ...]  # one way, to each station
-    charge_hours: float
-    extra_stock: tuple[int, ...] = ()  # what each station has beyond `station_stock`, if any has
-
-    @property
-    def stations(self) -> int:
-        return len(self.trip_hours)
-
-    @property
-    def warmup_days(self) -> int:
-        """Enough for four of the longest loops."""
-        return math.ceil(4 * (2 * max(self.trip_hours) + self.charge_hours) / 24)
-
-    @property
-    def station_stocks(self) -> list[int]:
-        return [self.station_stock + extra for extra in self.extra_stock or [0] * self.stations]
-
-    @property
-    def batteries(self) -> int:
-        return sum(self.station_stocks) + (self.hub_stock or 0)
-
-
-@dataclass(frozen=True)
-class Orders:
+class Orders(NamedTuple):
     """Orders in the sequence that they were placed, and the hours of their events.
 
     Each order is one truck's round trip. On site, each swap is an order that needs no truck, and

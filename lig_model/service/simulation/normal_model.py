@@ -1,7 +1,5 @@
 """What the paper's normal model predicts for a district at its simulated stocks."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.special import ndtr
 
@@ -9,8 +7,8 @@ from lig_model.equations import formulas as eq
 from lig_model.equations.evaluator import Centralized, Decentralized, piece_variance
 from lig_model.equations.inputs import Array
 from lig_model.equations.shortage import expected_shortage
+from lig_model.service.formulas.district import Layout
 from lig_model.service.formulas.district_costs import district_costs
-from lig_model.service.simulation.events import Layout
 
 
 def predictions(
@@ -63,4 +61,4 @@ def predictions(
 def _chance_above_zero(mean: Array, deviation: Array) -> Array:
     """The chance that a normal variable is positive. Its deviation may be 0."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.asarray(np.where(deviation > 0, ndtr(mean / deviation), mean > 0))
+        return np.where(deviation > 0, ndtr(mean / deviation), mean > 0)

@@ -1,19 +1,17 @@
 """One replication: `play` gives a district's events, and `replicate` sums them by period."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from lig_model.equations.inputs import Array
+from lig_model.equations.inputs import Array, Inputs, Value
 from lig_model.service.formulas.bids import BACKED_SHARE
-from lig_model.service.simulation.arrivals import LoggedArrivals, RenewalArrivals, ScaledArrivals
-from lig_model.service.simulation.events import DistrictState, Layout, Orders, Visits
+from lig_model.service.formulas.district import Layout
+from lig_model.service.simulation.arrivals import LoggedArrivals, RenewalArrivals
+from lig_model.service.simulation.events import DistrictState, Orders, Visits
 
 # Days are played in spells of about so many swaps and at most so many days. That is enough for
 # NumPy to be quick, and keeps memory from growing with the length of the run.
@@ -27,15 +25,13 @@ SHORTEST_WAIT = 1e-9  # A wait of fewer hours is an error of rounding.
 class Experiment:
     """A district, its drivers, and how long to run it."""
 
+    p: Inputs
     layout: Layout
-    arrivals: RenewalArrivals | ScaledArrivals | LoggedArrivals
-    periods: int
-    hub_kw: float  # the power of one battery at the hub
-    station_kw: float
-    needed_kw: Array | None  # what each period's bid needs on hand; None with no regulation
+    arrivals: RenewalArrivals | LoggedArrivals
     days: int
     warmup_days: int
     seed: int
+    bids_kw: Array | None = None  # by period, where they rest on the batteries' power
 
 
 @dataclass(frozen=True)
@@ -51,14 +47,6 @@ class Spell:
     visits: list[Visits]  # by station
     orders: Orders
     sample_phase: float  # a uniform draw, which shifts the times at which the spell is sampled
-
-
-@dataclass(frozen=True)
-class Replication:
-    """Sums by period. Replication 0 also has the charged stock through its first measured day."""
-
-    sums: dict[str, Array]
-    first_day: dict[str, Array] | None
 
 
 def play(experiment: Experiment, stream: int, index: int) -> Iterator[Spell]:
@@ -82,122 +70,85 @@ def play(experiment: Experiment, stream: int, index: int) -> Iterator[Spell]:
         day += days
 
 
-def replicate(task: tuple[Experiment, int, int]) -> Replication:
-    """Play (experiment, stream, index), and sum what the estimates need."""
-    experiment, stream, index = task
-    tally = _Tally(experiment)
-    first_day = None
-    for spell in play(experiment, stream, index):
-        if index == 0 and spell.first_day == 0:
-            first_day = tally.charged_stock(spell)
-        tally.add(spell)
-    return Replication(dict(tally.sums), first_day)
+def replicate(task: tuple[Experiment, int, int]) -> dict[str, Array]:
+    """Play (experiment, stream, index), and sum by period what the estimates need."""
+    experiment = task[0]
+    periods = len(experiment.p.demand_mean)
+    sums: dict[str, Array] = defaultdict(lambda: np.zeros(periods))
+    unfinished = np.zeros((len(Orders._fields), 0))  # the orders not yet recharged, as columns
+    for spell in play(*task):
+        under_way = spell.orders
+        if experiment.layout.hub_stock is not None:
+            columns = np.hstack([unfinished, spell.orders])
+            under_way = Orders(*columns)
+            unfinished = columns[:, under_way.recharged > 24 * (spell.first_day + spell.days)]
+        if spell.first_day >= 0:
+            for times, amounts in _observations(experiment, spell, under_way):
+                period = np.floor(times * periods / 24).astype(np.intp) % periods
+                for name, amount in amounts.items():
+                    sums[name] += np.bincount(period, amount, periods)
+    return dict(sums)
 
 
-class _OpenIntervals:
-    """Counts intervals of time, and carries those that have not ended over to the next spell."""
+def _observations(
+    experiment: Experiment, spell: Spell, under_way: Orders
+) -> Iterator[tuple[Array, dict[str, Value]]]:
+    """The times of each kind of event, and the amounts to sum over them. None counts the events.
 
-    def __init__(self) -> None:
-        self._starts = np.zeros(0)
-        self._ends = np.zeros(0)
-
-    def count(self, starts: Array, ends: Array, times: Array) -> Array:
-        """How many of these and the carried intervals are open at each time."""
-        begun = np.sort(np.append(self._starts, starts)).searchsorted(times, "right")
-        ended = np.sort(np.append(self._ends, ends)).searchsorted(times, "right")
-        return np.asarray(begun - ended, dtype=float)
-
-    def carry(self, starts: Array, ends: Array, time: float) -> None:
-        """Keep those of these and the carried intervals that end after `time`."""
-        starts = np.append(self._starts, starts)
-        ends = np.append(self._ends, ends)
-        self._starts = starts[ends > time]
-        self._ends = ends[ends > time]
-
-
-class _Tally:
-    """The sums by period of one replication, over its measured days."""
-
-    def __init__(self, experiment: Experiment) -> None:
-        self._experiment = experiment
-        self._layout = experiment.layout
-        self.sums: dict[str, Array] = defaultdict(lambda: np.zeros(experiment.periods))
-        self._in_deficit = _OpenIntervals()  # orders, from placed until recharged
-        self._on_road = _OpenIntervals()  # from shipped until returned
-        self._on_loop = _OpenIntervals()  # from shipped until recharged
-        self._waiting = _OpenIntervals()  # the first station's drivers, in the warm-up
-
-    def add(self, spell: Spell) -> None:
-        orders = spell.orders
-        samples = self._sample_times(spell)
-        has_hub = self._layout.hub_stock is not None
-        if spell.first_day < 0:
-            station = spell.visits[0]
-            self._waiting.carry(station.arrived, station.arrived + station.waits, samples[-1])
-        else:
-            for station in spell.visits:
-                self._add_drivers(station)
-            if has_hub:
-                self._add_hub(orders, samples)
-            if self._experiment.needed_kw is not None:
-                self._add_power(orders, samples, self._experiment.needed_kw)
-        if has_hub:
-            self._in_deficit.carry(orders.placed, orders.recharged, samples[-1])
-            self._on_road.carry(orders.shipped, orders.returned, samples[-1])
-            self._on_loop.carry(orders.shipped, orders.recharged, samples[-1])
-
-    def charged_stock(self, spell: Spell) -> dict[str, Array]:
-        """The first station's and the hub's, by the minute of day 0. Waiting drivers count −1."""
-        layout = self._layout
-        station = spell.visits[0]
-        hours = np.arange(24 * 60 + 1) / 60
-        supplied = station.supply.searchsorted(hours, "right")
-        claimed = station.arrived.searchsorted(hours, "right")
-        waiting_from_before = self._waiting.count(np.zeros(0), np.zeros(0), hours)
-        stock = {"hour": hours, "station": supplied - claimed - waiting_from_before}
-        if layout.hub_stock is not None:
-            on_loop = self._on_loop.count(spell.orders.shipped, spell.orders.recharged, hours)
-            stock["hub"] = layout.hub_stock - layout.quantity * on_loop
-        return stock
-
-    def _sample_times(self, spell: Spell) -> Array:
-        """Even steps from a random phase, with as many in every period."""
-        periods = self._experiment.periods
-        daily = periods * math.ceil(_SAMPLES_A_DAY / periods)
-        return 24 * (spell.first_day + (np.arange(spell.days * daily) + spell.sample_phase) / daily)
-
-    def _add_drivers(self, station: Visits) -> None:
+    `under_way` has the spell's orders, and the earlier ones that last into it.
+    """
+    p = experiment.p
+    layout = experiment.layout
+    for station in spell.visits:
         waits = station.waits
         late = waits > SHORTEST_WAIT
-        self._count(station.arrived, "drivers", late=late, wait=waits)
+        yield station.arrived, {"drivers": None, "late": late, "wait": waits}
         # If any driver waits for a delivery, the one who takes its first battery does.
         first = station.opens_batch
-        self._count(station.arrived[first], "cycles", late_cycles=late[first])
+        yield station.arrived[first], {"cycles": None, "late_cycles": late[first]}
 
-    def _add_hub(self, orders: Orders, samples: Array) -> None:
+    # The samples come at even steps from a random phase, with as many in every period.
+    in_period = math.ceil(_SAMPLES_A_DAY / len(p.demand_mean))
+    daily = in_period * len(p.demand_mean)
+    samples = 24 * (spell.first_day + (np.arange(spell.days * daily) + spell.sample_phase) / daily)
+    power = p.onsite_power * sum(layout.station_stocks)
+    if layout.hub_stock is not None:
+        orders = spell.orders
         held = orders.shipped > orders.placed + SHORTEST_WAIT
-        self._count(
-            orders.placed, "orders", held=held, truck_hours=orders.returned - orders.shipped
-        )
-        in_deficit = self._in_deficit.count(orders.placed, orders.recharged, samples)
-        deficit = self._layout.quantity * in_deficit
-        self._count(samples, "samples", deficit=deficit, deficit_squared=deficit**2)
+        truck_hours = orders.returned - orders.shipped
+        yield orders.placed, {"orders": None, "held": held, "truck_hours": truck_hours}
+        deficit = layout.quantity * _open_at(samples, under_way.placed, under_way.recharged)
+        yield samples, {"samples": None, "deficit": deficit, "deficit_squared": deficit**2}
+        trucks = _open_at(samples, under_way.shipped, under_way.returned)
+        power += p.hub_power * (layout.hub_stock - layout.quantity * trucks)
+    if experiment.bids_kw is not None:
+        needed = np.tile((p.eta * experiment.bids_kw).repeat(in_period), spell.days)
+        yield samples, {"power_samples": None, "short": power < BACKED_SHARE * needed}
 
-    def _add_power(self, orders: Orders, samples: Array, needed_kw: Array) -> None:
-        layout = self._layout
-        power = np.full(len(samples), self._experiment.station_kw * sum(layout.station_stocks))
-        if layout.hub_stock is not None:
-            trucks = self._on_road.count(orders.shipped, orders.returned, samples)
-            power += self._experiment.hub_kw * (layout.hub_stock - layout.quantity * trucks)
-        short = power < BACKED_SHARE * needed_kw[self._period(samples)]
-        self._count(samples, "power_samples", short=short)
 
-    def _count(self, times: Array, events: str, **amounts: Array | NDArray[np.bool_]) -> None:
-        """Count the `events` at some times by period, and sum each of their `amounts` likewise."""
-        period = self._period(times)
-        for name, weights in {events: None, **amounts}.items():
-            self.sums[name] += np.bincount(period, weights, self._experiment.periods)
+def charged_stock(experiment: Experiment, stream: int) -> dict[str, Array]:
+    """The first station's and the hub's, by the minute of a stream's first measured day.
 
-    def _period(self, times: Array) -> NDArray[np.intp]:
-        periods = self._experiment.periods
-        return np.floor(times * periods / 24).astype(np.intp) % periods
+    A waiting driver counts as −1.
+    """
+    layout = experiment.layout
+    hours = np.arange(24 * 60 + 1) / 60
+    on_loop = np.zeros(len(hours))
+    waiting_from_warmup = np.zeros(len(hours))
+    for spell in play(experiment, stream, index=0):
+        station = spell.visits[0]
+        on_loop += _open_at(hours, spell.orders.shipped, spell.orders.recharged)
+        if spell.first_day == 0:
+            break
+        waiting_from_warmup += _open_at(hours, station.arrived, station.arrived + station.waits)
+    unclaimed = _open_at(hours, station.supply, station.arrived)
+    stock = {"hour": hours, "station": unclaimed - waiting_from_warmup}
+    if layout.hub_stock is not None:
+        stock["hub"] = layout.hub_stock - layout.quantity * on_loop
+    return stock
+
+
+def _open_at(times: Array, starts: Array, ends: Array) -> Array:
+    """How many intervals have started by each time, less those that have ended."""
+    started = np.sort(starts).searchsorted(times, "right")
+    return (started - np.sort(ends).searchsorted(times, "right")).astype(float)

@@ -1,7 +1,5 @@
 """`simulate`: the service that a design really gives, and its result."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
@@ -22,27 +20,21 @@ from lig_model.files.summary import Row, Summarized, percent
 from lig_model.files.table import TableLike
 from lig_model.instance import Instance, InstanceLike, load
 from lig_model.instance.schema import source_records
-from lig_model.parallel import Workers
 from lig_model.service.district_design import Design
-from lig_model.service.formulas.bids import hub_bids, onsite_bids
-from lig_model.service.formulas.measures import HubService, Trips
-from lig_model.service.formulas.targets import service_targets
+from lig_model.service.formulas.bids import largest_bids
+from lig_model.service.formulas.counts import GammaDemand
+from lig_model.service.formulas.district import Layout
+from lig_model.service.formulas.measures import HubService
+from lig_model.service.formulas.targets import check_slots, service_targets, slots_of
 from lig_model.service.simulation import calibration, estimates
 from lig_model.service.simulation.arrivals import LoggedArrivals, RenewalArrivals
 from lig_model.service.simulation.estimates import Ratio
-from lig_model.service.simulation.events import Layout
 from lig_model.service.simulation.normal_model import predictions
-from lig_model.service.simulation.paper_design import (
-    check_slots,
-    layout_of,
-    rounded_design,
-    slots_of,
-)
-from lig_model.service.simulation.replication import Experiment, replicate
+from lig_model.service.simulation.paper_design import layout_of, rounded_design
+from lig_model.service.simulation.replication import Experiment, charged_stock, replicate
 
 MOST_DAYS = MOST_REPLICATIONS = 100_000
 _MOST_DAILY_SWAPS = 2e7  # A whole day's events are in memory at once.
-_LEAST_FAILURES = 5  # A target is judged poorly if it allows fewer failures in every period.
 
 
 @dataclass(frozen=True)
@@ -147,7 +139,7 @@ def simulate(
     log_options: Mapping[str, Any] | None = None,
     calibrate: bool = False,
     target: float | None = None,
-    executor: Workers = None,
+    executor: parallel.Workers = None,
     progress: bool = False,
 ) -> Simulation:
     """Simulate one district of the best design, or of the one given.
@@ -186,7 +178,6 @@ def simulate(
     layout = layout_of(paper, station_stock, hub_stock)
     if not calibrate:
         check_slots(layout.station_stock, slots_of(instance))
-    area = layout.stations / p.station_density
     if design is None or target is not None:
         targets = service_targets(instance, config, p, target)
     else:
@@ -198,7 +189,8 @@ def simulate(
     elif design is not None:
         bids = np.array(design.bids)
     elif has_own_stocks:
-        bids = _backed_bids(p, layout, targets["power_shortfall"])
+        stocks = layout.station_stock, layout.hub_stock or 0
+        bids = largest_bids(p, HubService.of(p, layout), *stocks, targets["power_shortfall"])
     else:
         bids = paper.bids
 
@@ -206,19 +198,12 @@ def simulate(
         warmup_days = layout.warmup_days
         if warmup_days > 365:
             raise InputError(f"Trips this long need {warmup_days:,} `warmup_days`. Set that.")
-    experiment = Experiment(
-        layout=layout,
-        arrivals=_arrivals(p, log, log_options),
-        periods=instance.periods,
-        hub_kw=p.hub_power,
-        station_kw=p.onsite_power,
-        needed_kw=None if bids is None else p.eta * bids * area,
-        days=days,
-        warmup_days=warmup_days,
-        seed=seed,
-    )
-    _check_load(experiment, warn=not calibrate)
-    first_days = {}
+    arrivals: RenewalArrivals | LoggedArrivals = RenewalArrivals(GammaDemand.of(p))
+    if log is not None:
+        arrivals = LoggedArrivals.read(log, **(log_options or {}))
+    _check_load(layout, arrivals.swaps_per_day, warn=not calibrate)
+    bids_kw = None if bids is None else bids * layout.stations / p.station_density
+    experiment = Experiment(p, layout, arrivals, days, warmup_days, seed, bids_kw)
 
     @cache  # The search, the confirmation and the report ask for some runs more than once.
     def measure(tried: Layout, stream: int) -> dict[str, Ratio]:
@@ -226,31 +211,20 @@ def simulate(
         tasks = [(trial, stream, index) for index in range(replications)]
         label = f"Simulating {tried.batteries:,} batteries" if progress else None
         runs = parallel.run_all(replicate, tasks, executor, label, long=days + warmup_days > 1000)
-        first_days[tried, stream] = runs[0].first_day
-        return estimates.measures(runs, trial, p, bids)
+        return estimates.measures(runs, trial)
 
     stream = calibration.SEARCH_STREAM
     report = None
     if calibrate:
-        start = layout
-        layout, stream, confirmed = calibration.calibrate(start, targets, measure)
+        layout, stream, report = calibration.calibrate(layout, targets, measure)
         check_slots(layout.station_stock, slots_of(instance))
-        _warn_if_unsure(measure(layout, stream), targets, confirmed)
-        report = calibration.report(start, layout, stream, targets, measure)
-        report["confirmed"] = confirmed
     predicted = predictions(paper, layout, bids)
     if has_own_stocks and config.regulation:  # The normal model's figure is for its own bids.
         del predicted["power_shortfall"]
     overall, by_period = _tables(measure(layout, stream), predicted)
     return Simulation(
         configuration=config.name,
-        stations=layout.stations,
-        area_km2=area,
-        order_quantity=layout.quantity if config.centralized else None,
-        reorder_point=layout.station_stock - layout.quantity if config.centralized else None,
-        station_stock=layout.station_stock,
-        hub_stock=layout.hub_stock,
-        batteries=layout.batteries,
+        **layout.figures(p),
         days=days,
         warmup_days=warmup_days,
         replications=replications,
@@ -258,7 +232,7 @@ def simulate(
         targets=targets,
         bids=None if bids is None else tuple(bids.tolist()),
         by_period=by_period,
-        day=pd.DataFrame(first_days[layout, stream]),
+        day=pd.DataFrame(charged_stock(replace(experiment, layout=layout), stream)),
         calibration=report,
         sources=source_records(instance),
         income_caution=config.income_caution(instance),
@@ -283,22 +257,6 @@ def check_charges_at_once(instance: Instance) -> None:
             )
 
 
-def _arrivals(
-    p: Inputs, log: TableLike | None, log_options: Mapping[str, Any] | None
-) -> RenewalArrivals | LoggedArrivals:
-    if log is not None:
-        return LoggedArrivals.read(log, **(log_options or {}))
-    return RenewalArrivals(p.demand_scale * p.demand_mean, p.demand_scale * p.demand_std**2)
-
-
-def _backed_bids(p: Inputs, layout: Layout, shortfall: float) -> Array:
-    """The largest bids that a district's own stocks back, in kW per km²."""
-    if layout.hub_stock is None:
-        return onsite_bids(p, layout.station_stock)
-    service = HubService(Trips.in_rings(p, layout.stations), layout.quantity)
-    return hub_bids(p, service, layout.station_stock, layout.hub_stock, shortfall)
-
-
 def _check_design(design: Design, instance: Instance, config: Configuration) -> None:
     if not isinstance(design, Design):
         raise InputError(f"design must come from lig.design, not be a {type(design).__name__}.")
@@ -313,10 +271,8 @@ def _check_design(design: Design, instance: Instance, config: Configuration) -> 
         )
 
 
-def _check_load(experiment: Experiment, warn: bool) -> None:
-    """Refuse a district that is too busy to simulate, and `warn` of a hub that is overloaded."""
-    layout = experiment.layout
-    daily = experiment.arrivals.swaps_per_day
+def _check_load(layout: Layout, daily: float, warn: bool) -> None:
+    """Refuse too many `daily` swaps a station to simulate, and `warn` of an overloaded hub."""
     if daily * layout.stations > _MOST_DAILY_SWAPS:
         raise InputError(
             f"The district has {daily * layout.stations:.3g} swaps a day, and at most "
@@ -328,25 +284,6 @@ def _check_load(experiment: Experiment, warn: bool) -> None:
         if in_whole_orders <= on_loop:
             message = "The hub's stock cannot keep up with demand, so the waits grow with the days."
             warnings.warn(message, DataWarning, stacklevel=3)
-
-
-def _warn_if_unsure(
-    ratios: Mapping[str, Ratio], targets: Mapping[str, float], confirmed: bool
-) -> None:
-    """Warn of a calibration that had too few trials for a target, or that was not confirmed."""
-    too_rare = [
-        name
-        for name, target in targets.items()
-        if 0 < target * ratios[name].denominator.sum(axis=0).max() < _LEAST_FAILURES
-    ]
-    if too_rare:
-        fault = f"too few events to judge {', '.join(too_rare)}"
-    elif not confirmed:
-        fault = "stocks that fresh seeds failed"
-    else:
-        return
-    message = f"The calibration had {fault}. Give more days or replications."
-    warnings.warn(message, DataWarning, stacklevel=3)
 
 
 def _tables(

@@ -20,7 +20,7 @@ from lig_model.solving.piece_search import Candidate, PieceSearch
 from lig_solvers.checking.gate import Reading
 from lig_solvers.interface import Attempt, Bounds, Point, Settings, Task
 from lig_solvers.ipopt.adapter import IpoptAdapter
-from lig_solvers.numeric.propagation import tightened
+from lig_solvers.numeric.presolve import tightened
 from lig_solvers.reading.problem import ModelProblem
 from lig_solvers.reformulation import relaxation
 from lig_solvers.reformulation.transformed_copy import Reformulation, add_uniquely

@@ -1,10 +1,7 @@
 """The adapter for any Pyomo solver object, which works on a copy of the model."""
 
-from __future__ import annotations
-
 import math
 import time
-from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -14,27 +11,25 @@ from pyomo.core.base.block import BlockData
 
 from lig_solvers.checking.gate import Reading
 from lig_solvers.echo import echoes
-from lig_solvers.experimental import LegacySolverWrapper, SolverBase
 from lig_solvers.interface import (
     FEASIBILITY,
     TIME_IS_UP,
     Attempt,
     Declined,
     OptionError,
-    OptionValue,
     Settings,
     Status,
     Task,
 )
+from lig_solvers.pyomo_private import LegacySolverWrapper, SolverBase
 from lig_solvers.reading.inspection import limits, nearest_allowed, objective_of
 from lig_solvers.reading.problem import ModelProblem
 from lig_solvers.reformulation.transformed_copy import Reformulation
 
 # Termination conditions by name, from Pyomo's older and newer interfaces. Any other is an error.
+_OPTIMAL = ("optimal", "locallyOptimal", "globallyOptimal", "convergenceCriteriaSatisfied")
 _ENDINGS: dict[Status, tuple[str, ...]] = {
-    "locally_optimal": (
-        *("optimal", "locallyOptimal", "globallyOptimal", "convergenceCriteriaSatisfied"),
-    ),
+    "locally_optimal": _OPTIMAL,
     "infeasible": ("infeasible", "provenInfeasible", "locallyInfeasible"),
     "unbounded": ("unbounded",),
     "limit": ("maxTimeLimit", "maxIterations", "maxEvaluations", "iterationLimit"),
@@ -92,15 +87,15 @@ class PyomoAdapter:
                 f"Pyomo has no common iteration limit. Pass {self.name}'s own in `options`."
             )
         run = self._run_newer if isinstance(self._solver, SolverBase) else self._run_older
-        attempt = run(copy.model, self._settings.plain_options())
+        attempt = run(copy.model)
         if attempt.solved or attempt.status == "limit":
             self._read(attempt, copy)
         return attempt
 
-    def _run_newer(self, model: BlockData, options: Mapping[str, OptionValue]) -> Attempt:
+    def _run_newer(self, model: BlockData) -> Attempt:
         solver = self._solver
         arguments: dict[str, Any] = {"raise_exception_on_nonoptimal_result": False}
-        if options:
+        if options := self._settings.plain_options():
             arguments["solver_options"] = {**solver.config.solver_options, **options}
         if math.isfinite(left := self._settings.seconds_left()):
             arguments["time_limit"] = max(left, 0)
@@ -120,7 +115,8 @@ class PyomoAdapter:
                 attempt.duals = list(results.solution_loader.get_duals().items())
         return attempt
 
-    def _run_older(self, model: BlockData, options: Mapping[str, OptionValue]) -> Attempt:
+    def _run_older(self, model: BlockData) -> Attempt:
+        options = self._settings.plain_options()
         left = self._settings.seconds_left()
         arguments: dict[str, Any] = {"tee": True} if self._settings.tee else {}
         arguments |= {"options": options} if options else {}

@@ -8,13 +8,14 @@ import ctypes
 import os
 import sys
 import tempfile
-import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from scipy import optimize
 from scipy.optimize import linprog
+
+from lig_solvers.interface import LOCK
 
 __all__ = ["linprog", "milp"]
 
@@ -24,30 +25,10 @@ _STRAY_LINE = b"HighsMipSolverData::"  # how each of HiGHS's debugging lines sta
 
 def milp(*arguments: Any, **options: Any) -> optimize.OptimizeResult:
     """`scipy.optimize.milp`."""
-    with _diversion:
+    with LOCK, ExitStack() as diversion:
+        with suppress(OSError):  # a process may have no standard output
+            diversion.enter_context(_without_stray_lines())
         return optimize.milp(*arguments, **options)
-
-
-class _SharedDiversion:
-    """Standard output is one for all threads: the first in diverts it, and the last restores it."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._solves = 0
-        self._undo = ExitStack()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            self._solves += 1
-            if self._solves == 1:
-                with suppress(OSError):  # a process may have no standard output
-                    self._undo.enter_context(_without_stray_lines())
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._solves -= 1
-            if self._solves == 0:
-                self._undo.close()
 
 
 @contextmanager
@@ -68,6 +49,3 @@ def _without_stray_lines() -> Iterator[None]:
 def _flush_c_buffers() -> None:
     with suppress(OSError):
         ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush(None)
-
-
-_diversion = _SharedDiversion()

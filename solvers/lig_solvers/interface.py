@@ -1,7 +1,5 @@
 """What every adapter takes and returns."""
 
-from __future__ import annotations
-
 import difflib
 import math
 import signal
@@ -10,10 +8,11 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, Protocol, Self
 
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.suffix import Suffix
 from pyomo.gdp.disjunct import DisjunctData
 
 Status = Literal["optimal", "locally_optimal", "infeasible", "unbounded", "limit", "error"]
@@ -27,7 +26,7 @@ FEASIBILITY = 1e-6  # the largest relative violation that is accepted; see gate.
 INFINITE = 1e19  # a bound of this size or more stands for none, as in IPOPT
 TIME_IS_UP = "The time limit was reached."
 
-# MUMPS and CasADi keep global state, and Pyomo's SCIP interface redirects the process's output.
+# MUMPS and CasADi keep global state, and runs of SCIP and HiGHS redirect the process's output.
 LOCK = threading.RLock()
 
 
@@ -39,7 +38,7 @@ class OptionError(ValueError):
     """A solver does not know an option, or refuses its value."""
 
     @classmethod
-    def unknown(cls, solver: str, name: str, known: Iterable[str]) -> OptionError:
+    def unknown(cls, solver: str, name: str, known: Iterable[str]) -> Self:
         nearest = difflib.get_close_matches(str(name), known, n=1)
         hint = f"Did you mean {nearest[0]!r}?" if nearest else "See its manual."
         return cls(f"{solver} has no option {name!r}. {hint}")
@@ -70,10 +69,10 @@ class Settings:
             return math.inf
         return self.time_limit - (time.perf_counter() - self.started)
 
-    def for_helper(self, most_seconds: float = math.inf) -> Settings:
+    def for_helper(self, most_seconds: float = math.inf) -> Self:
         """Settings for another solver that checks this one: no options, no log, the time left."""
         seconds = min(self.seconds_left(), most_seconds)
-        return Settings(time_limit=seconds, tell=self.tell, stopped=self.stopped)
+        return type(self)(time_limit=seconds, tell=self.tell, stopped=self.stopped)
 
     def plain_options(self) -> dict[str, OptionValue]:
         """The options, with NumPy's scalars as Python's."""
@@ -105,24 +104,13 @@ def ctrl_c_sets(stopped: threading.Event, then_raise: bool = False) -> Iterator[
 
 
 @dataclass(frozen=True)
-class Multipliers:
-    """By the id of a constraint or a variable: the objective's change for one more of its bound."""
-
-    duals: Mapping[int, float]
-    at_lower: Mapping[int, float]
-    at_upper: Mapping[int, float]
-
-
-@dataclass(frozen=True)
 class Task:
-    """One run of a solver."""
+    """One run of a solver, in the chosen `disjuncts`. None leaves that choice to the solver."""
 
-    disjuncts: (
-        Sequence[DisjunctData] | None
-    ) = ()  # the chosen ones; None leaves the choice to the solver
+    disjuncts: Sequence[DisjunctData] | None = ()
     start: Point = field(default_factory=dict)  # other variables start at their own values
     bounds: Bounds = field(default_factory=dict)  # on top of the variables' own
-    multipliers: Multipliers | None = None  # for a warm start
+    warm_start: Sequence[Suffix] = ()  # the multipliers of the rows, lower bounds and upper bounds
 
 
 @dataclass

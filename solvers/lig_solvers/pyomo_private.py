@@ -1,9 +1,10 @@
-"""Every use of a name that Pyomo keeps private, each because no public one does the same.
+"""Every use of a private or experimental name of Pyomo's, each because no other does the same.
 
-`tests/solvers/test_pyomo_private.py` fails, and says so, when Pyomo changes one of them.
+`tests/solvers/test_pyomo_private.py` fails, and says so, when Pyomo changes a private one.
 """
 
 from collections.abc import Iterable
+from pkgutil import resolve_name
 from typing import Any
 
 from pyomo.core.base.block import BlockData
@@ -11,6 +12,8 @@ from pyomo.core.base.component import ComponentData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.base import ExpressionBase
 from pyomo.core.expr.symbol_map import SymbolMap
+
+from lig_solvers.reading.inspection import ancestors
 
 # The attributes in which a variable or a Param keeps what it was given. The public properties make
 # a new object on each call, or merge the domain's bounds in, and so cannot show a change.
@@ -43,9 +46,24 @@ def key_by_names(results: Any, components: Iterable[ComponentData]) -> None:
 
 def transformation_of(block: BlockData) -> str | None:
     """The GDP transformation that made a block, such as "bigm" or "hull"; None if none did."""
-    while block is not None:
-        name = str(block.parent_component().local_name)
+    for outer in ancestors(block):
+        name = str(outer.parent_component().local_name)
         if name.startswith(_TRANSFORMATION_BLOCK):
             return name.removeprefix(_TRANSFORMATION_BLOCK).split("_reformulation")[0]
-        block = block.parent_block()
     return None
+
+
+def _experimental_class(name: str) -> Any:
+    """A class that we recognize users' solver objects by, or a stand-in if Pyomo has moved it.
+
+    No object is an instance of the stand-in, so each then goes through Pyomo's older interface.
+    """
+    try:
+        return resolve_name(f"pyomo.contrib.solver.{name}")
+    except (ImportError, AttributeError):
+        return type("Missing", (), {})
+
+
+SolverBase = _experimental_class("common.base:SolverBase")
+LegacySolverWrapper = _experimental_class("common.base:LegacySolverWrapper")
+ScipDirect = _experimental_class("solvers.scip.scip_direct:ScipDirect")

@@ -1,7 +1,5 @@
 """Pyomo's interface for a solver that runs in this process: its options, and its results."""
 
-from __future__ import annotations
-
 import shlex
 from collections.abc import Mapping
 from typing import Self

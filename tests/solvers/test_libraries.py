@@ -58,23 +58,19 @@ def test_every_call_of_highs_goes_through_the_quiet_module():
 
 
 def test_highs_prints_nothing_and_other_output_is_kept(monkeypatch, capfd):
-    """Two solves overlap, and the one that began first ends first."""
-    began, ended = threading.Event(), threading.Event()
+    """A second thread asks for a solve while the first one's is under way."""
 
-    def noisy(wait):
+    def noisy(is_first):
         os.write(1, b"HighsMipSolverData::transformNewIntegerFeasibleSolution\nours\n")
-        if wait:
-            began.set()
-            assert ended.wait(10)
-        else:
+        if is_first:
             second.start()
-            assert began.wait(10)
+            second.join(0.05)
+            assert second.is_alive()
+            os.write(1, b"HighsMipSolverData::while the second waits\n")
 
     monkeypatch.setattr(optimize, "milp", noisy)
-    second = threading.Thread(target=highs.milp, args=[True])
-    highs.milp(False)
-    os.write(1, b"HighsMipSolverData::while the second runs\n")
-    ended.set()
+    second = threading.Thread(target=highs.milp, args=[False])
+    highs.milp(True)
     second.join()
     os.write(1, b"after\n")
     assert capfd.readouterr().out == "ours\nours\nafter\n"

@@ -5,12 +5,9 @@ A constraint holds if its shortfall is no more than what moving each continuous 
 part in a million could make up. That test gives the same verdict in any units.
 """
 
-from __future__ import annotations
-
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import replace
-from functools import cache
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import pyomo.core.expr as expr
@@ -66,7 +63,7 @@ class Reading:
     def bound_violation(self, variable: VarData, whole: bool) -> float:
         """How far a value is outside its bounds or from a whole number, relative to its size."""
         value = self.estimate(variable)[0]
-        (low, high) = limits(variable)
+        low, high = limits(variable)
         if not math.isfinite(value):
             return math.inf
         size = max(abs(value), self._floors.get(id(variable), 1.0))
@@ -86,15 +83,13 @@ class Reading:
         return value, FEASIBILITY * max(abs(value), self._floors.get(id(leaf), 1.0))
 
 
+@dataclass
 class Gate:
     """Checks points on one problem. `tolerance` is the largest violation that is accepted."""
 
-    def __init__(
-        self, problem: ModelProblem, floors: Mapping[int, float], tolerance: float = FEASIBILITY
-    ) -> None:
-        self.problem = problem
-        self.floors = floors
-        self.tolerance = tolerance
+    problem: ModelProblem
+    floors: Mapping[int, float]
+    tolerance: float = FEASIBILITY
 
     def checked(self, attempt: Attempt, relaxed: Collection[int] = ()) -> Attempt:
         """The attempt with the model's own objective value; or an error that names its fault.
@@ -119,10 +114,9 @@ class Gate:
 
     def faults(self, reading: Reading, point: Point, relaxed: Collection[int] = ()) -> list[Fault]:
         """The rules that a point breaks, the worst first."""
-        found = (
-            f for f in self.violations(reading, point, relaxed) if not f.size <= self.tolerance
-        )
-        return sorted(found, key=lambda fault: -fault.size)
+        violations = self.violations(reading, point, relaxed)
+        broken = [fault for fault in violations if not fault.size <= self.tolerance]
+        return sorted(broken, key=lambda fault: -fault.size)
 
     def contradiction(self) -> str | None:
         """Why no point can be feasible, if one variable's bounds or fixed value show it."""
@@ -185,27 +179,14 @@ def _constant(value: float) -> WithPlay:
 
 def _operation(node: Node, arguments: list[WithPlay]) -> WithPlay:
     try:
-        return _rule(node.__class__)(node, arguments)
+        if isinstance(node, expr.SumExpression):
+            return sum([term[0] for term in arguments]), sum([term[1] for term in arguments])
+        if isinstance(node, expr.ProductExpression):
+            (a, a_play), (b, b_play) = arguments
+            return a * b, abs(a) * b_play + abs(b) * a_play + a_play * b_play
+        return arguments[0] if node.is_named_expression_type() else _any_function(node, arguments)
     except _UNDEFINED:
         return math.nan, 0.0
-
-
-@cache
-def _rule(kind: type) -> Callable[[Node, list[WithPlay]], WithPlay]:
-    if issubclass(kind, expr.SumExpression):
-        return _sum
-    if issubclass(kind, expr.ProductExpression):
-        return _product
-    return _any_function if issubclass(kind, expr.ExpressionBase) else lambda _, named: named[0]
-
-
-def _sum(_: Node, terms: list[WithPlay]) -> WithPlay:
-    return sum([term[0] for term in terms]), sum([term[1] for term in terms])
-
-
-def _product(_: Node, factors: list[WithPlay]) -> WithPlay:
-    (a, a_play), (b, b_play) = factors
-    return a * b, abs(a) * b_play + abs(b) * a_play + a_play * b_play
 
 
 def _any_function(node: Node, arguments: list[WithPlay]) -> WithPlay:

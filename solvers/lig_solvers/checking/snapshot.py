@@ -1,16 +1,16 @@
 """Tells whether a model is still the one that was solved."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from operator import attrgetter, is_
 
 from pyomo.common.numeric_types import native_types
 from pyomo.core.base.block import BlockData
-from pyomo.core.base.component import ComponentData
 from pyomo.core.base.var import VarData
 
 from lig_solvers.interface import Declined
 from lig_solvers.pyomo_private import STORED_BOUNDS, STORED_VALUE, stored_bounds
-from lig_solvers.reading.expressions import Fold, Node
+from lig_solvers.reading.expressions import nodes_in
 from lig_solvers.reading.problem import ModelProblem, active_parts
 
 
@@ -19,20 +19,13 @@ class Snapshot:
 
     def __init__(self, problem: ModelProblem) -> None:
         self._model = problem.model
-        self._parts = _parts(problem.model)
+        self._parts = [part for part, _ in active_parts(problem.model)]
         numeric = [v for v in (*problem.variables, *problem.fixed) if isinstance(v, VarData)]
         leaves = [*problem.variables, *problem.booleans, *problem.fixed]
-        values = [*leaves, *problem.parameters]
-        named = [*problem.named]
-        visit: Fold[None] = Fold(
-            lambda _: None,
-            values.append,
-            lambda node, _: named.append(node) if node.is_named_expression_type() else None,
-        )
-        for bounds in map(stored_bounds, numeric):
-            for bound in bounds:
-                if type(bound) not in native_types:
-                    visit(bound)
+        bounds = (bound for variable in numeric for bound in stored_bounds(variable))
+        in_bounds = nodes_in(bound for bound in bounds if type(bound) not in native_types)
+        values = [*leaves, *problem.parameters, *in_bounds]
+        named = [*problem.named, *(node for node in in_bounds if node.is_named_expression_type())]
         self._watched = {
             STORED_VALUE: [leaf for leaf in values if hasattr(leaf, STORED_VALUE)],
             "fixed": leaves,
@@ -50,26 +43,21 @@ class Snapshot:
 
     def is_current(self) -> bool:
         try:
-            parts = _parts(self._model)
+            parts = [part for part, _ in active_parts(self._model)]
         except Declined:
             return False
-        return _same(parts, self._parts) and all(map(_same, self._read(), self._state))
+        return are_same(parts, self._parts) and all(map(are_same, self._read(), self._state))
 
     def _read(self) -> Iterable[list[object]]:
         for name, components in self._watched.items():
             yield list(map(attrgetter(name), components))
         for group in self._groups:
-            items: Callable[[], Iterable[tuple[Node, float]]] | None = getattr(
-                group, "get_items", None
-            )
-            yield [x for item in items() for x in item] if items else list(group.disjuncts)
+            is_sos = hasattr(group, "get_items")
+            yield list(chain(*group.get_items()) if is_sos else group.disjuncts)
 
 
-def _parts(model: ComponentData) -> list[ComponentData]:
-    return [part for part, _ in active_parts(model)]
-
-
-def _same(now: Sequence[object], then: Sequence[object]) -> bool:
+def are_same(now: Sequence[object], then: Sequence[object]) -> bool:
+    """Whether two lists hold the very same components and expressions, and equal numbers."""
     if len(now) != len(then):
         return False
     return all(map(is_, now, then)) or all(

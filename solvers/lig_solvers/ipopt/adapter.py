@@ -1,18 +1,15 @@
 """The IPOPT adapter: any smooth Pyomo model, with its disjuncts chosen and its integers relaxed."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from lig_solvers.checking.gate import Reading
-from lig_solvers.interface import FEASIBILITY, INFINITE, TIME_IS_UP, Attempt, Settings, Status, Task
+from lig_solvers.interface import FEASIBILITY, INFINITE, TIME_IS_UP, Attempt, Settings, Task
 from lig_solvers.ipopt.engines import Engine, Run, engine
 from lig_solvers.ipopt.subproblem import Subproblem
-from lig_solvers.numeric.derivatives import Derivatives
 from lig_solvers.numeric.flat import FlatProblem
 from lig_solvers.numeric.nlp import Array
 from lig_solvers.numeric.presolve import Presolve
@@ -49,22 +46,6 @@ _MOST_RESCALINGS = 4  # so that a run whose sizes never settle still ends
 _DRIFT = 1e3  # a failed run is repeated if a variable's size changed by this factor
 
 
-@dataclass(frozen=True)
-class _EndPoint:
-    """Where a run ended, unscaled. `value` is the objective, as one to minimize."""
-
-    sub: Subproblem
-    status: Status
-    message: str
-    x: Array
-    multipliers: Array
-    value: float
-
-    @property
-    def solved(self) -> bool:
-        return self.status == "locally_optimal"
-
-
 class IpoptAdapter:
     """IPOPT on one problem. Hold `LOCK` while making and using it.
 
@@ -77,40 +58,34 @@ class IpoptAdapter:
         self.name, self._engine = engine()
         self.flat = flat
         self._settings = settings
-        self._at: Derivatives = flat.derivatives
-        self._last: tuple[object, Subproblem, Engine | None] | None = None
+        self._at = flat.derivatives
+        self._last: tuple[object, Engine] | None = None
         self._runs: list[Run] = []
 
     def solve(self, task: Task) -> Attempt:
         if self._settings.seconds_left() <= 0:
             return Attempt("limit", TIME_IS_UP)
-        sub, run = self._prepared(task)
+        self._runs = []
+        ipopt = self._prepared(task)
+        sub = ipopt.sub
         if reason := self._contradiction(sub):
             return Attempt("infeasible", reason)
-        if run is None:
-            multipliers = np.zeros(len(self._at.g))
-            return self._attempt(
-                _EndPoint(sub, "optimal", "", sub.start, multipliers, self._at.f[0])
-            )
+        if not len(sub.free):
+            return self._attempt(Run(sub, "optimal", "", sub.start, np.zeros(len(self._at.g))))
 
-        self._runs = []
-        if task.multipliers is not None:
-            sub.start_from(task.multipliers)
+        if task.warm_start:
+            sub.start_from(*task.warm_start)
         options = _NEAR_START if task.start else {}
-        ending = self._run(sub, run, options)
+        ending = self._run(ipopt, options)
         if ending.status == "limit" and not self._stopped_by_user():
-            again = self._run(sub, run, _DIAGNOSIS)
+            again = self._run(ipopt, _DIAGNOSIS)
             # From a start of unknown size, the diagnosis may take large values for divergence.
             ending = again if task.start or again.status != "unbounded" else ending
         ending = self._rescaled(self._nudged(ending, options))
         if ending.status == "error":
-            again = self._run(sub, run, {**options, **_NO_INTERIOR})
+            again = self._run(ipopt, {**options, **_NO_INTERIOR})
             ending = again if again.solved else ending
-        attempt = self._attempt(ending)
-        attempt.iterations = sum(run.iterations for run in self._runs)
-        attempt.seconds = sum(run.seconds for run in self._runs)
-        attempt.log = "".join(run.log for run in self._runs)
-        return attempt
+        return self._attempt(ending)
 
     def lagrangian_slopes(self, attempt: Attempt, priced: set[int]) -> Callable[[Array], Array]:
         """The gradient of the objective plus the constraints in `priced` at their duals."""
@@ -124,35 +99,31 @@ class IpoptAdapter:
 
         return slopes
 
-    def _prepared(self, task: Task) -> tuple[Subproblem, Engine | None]:
-        """The task's subproblem and solver, which successive starts in one piece share."""
+    def _prepared(self, task: Task) -> Engine:
+        """IPOPT on the task's subproblem, which successive starts in one piece share."""
         key = (list(map(id, task.disjuncts or ())), task.bounds)
         start = self.flat.vector(task.start)
         if self._last and self._last[0] == key:
-            self._last[1].restart(start)
+            self._last[1].sub.restart(start)
         else:
-            presolve = self._at.presolve(self.flat.rows_for(task), *self.flat.bounds_for(task))
-            sub = Subproblem(self._at, presolve, start, self.flat.sizes)
-            needed = len(sub.x0) and presolve.clash() is None  # IPOPT takes a while to set up
-            self._last = key, sub, self._engine(sub, self._settings) if needed else None
-        return self._last[1:]
+            presolve = Presolve(self._at, self.flat.rows_for(task), *self.flat.bounds_for(task))
+            self._last = key, self._scaled_at(start, presolve)
+        return self._last[1]
 
-    def _run(self, sub: Subproblem, run: Engine, more: Options) -> _EndPoint:
+    def _scaled_at(self, start: Array, presolve: Presolve, settled: bool = False) -> Engine:
+        sub = Subproblem(self._at, presolve, start, self.flat.sizes, settled)
+        return self._engine(sub, self._settings)
+
+    def _run(self, ipopt: Engine, more: Options) -> Run:
         options = {**_DEFAULTS, **more}
         if self._settings.iteration_limit is not None:
             options["max_iter"] = min(int(self._settings.iteration_limit), 2**31 - 1)
         if math.isfinite(left := self._settings.seconds_left()):
             options["max_wall_time"] = max(float(left), 1e-9)
-        self._runs.append(found := run(options))
-        x, multipliers = sub.unscale(found.x, found.multipliers)
-        self._at.move_to(x)
-        return _EndPoint(sub, found.status, found.message, x, multipliers, float(self._at.f[0]))
+        self._runs.append(ipopt(options))
+        return self._runs[-1]
 
-    def _run_from(self, presolve: Presolve, x: Array, settled: bool, options: Options) -> _EndPoint:
-        sub = Subproblem(self._at, presolve, x, self.flat.sizes, settled)
-        return self._run(sub, self._engine(sub, self._settings), options)
-
-    def _nudged(self, ending: _EndPoint, options: Options) -> _EndPoint:
+    def _nudged(self, ending: Run, options: Options) -> Run:
         """Run again from nearby if a variable never left its start.
 
         A start of 0 is often a saddle point, as of x*y, or a point with no derivative.
@@ -168,12 +139,13 @@ class IpoptAdapter:
         for direction in (1, -1):
             if self._stopped_by_user():
                 break
-            again = self._run_from(sub.presolve, sub.start + direction * steps, False, options)
+            again = self._run(self._scaled_at(sub.start + direction * steps, sub.presolve), options)
             if again.solved or again.status == "unbounded":
-                return ending if ending.solved and ending.value <= again.value else again
+                no_gain = ending.solved and ending.objective() <= again.objective()
+                return ending if no_gain else again
         return ending
 
-    def _rescaled(self, ending: _EndPoint) -> _EndPoint:
+    def _rescaled(self, ending: Run) -> Run:
         """Run again from the end point, in its sizes, while the start's sizes were misleading."""
         loose = any(name.endswith("tol") for name in self._settings.options)
         for _ in range(_MOST_RESCALINGS):
@@ -186,9 +158,9 @@ class IpoptAdapter:
                     break
             elif sub.drift(x) < _DRIFT:
                 break
-            again = self._run_from(sub.presolve, x, True, _NEAR_START)
+            again = self._run(self._scaled_at(x, sub.presolve, settled=True), _NEAR_START)
             if again.solved and not (abs(again.x) < INFINITE).all():
-                if (ending.value - again.value) * sub.f_scale < 1:
+                if (ending.objective() - again.objective()) * sub.f_scale < 1:
                     break
                 return replace(again, status="unbounded", message="The iterates diverge.")
             if not again.solved and ending.status in ("locally_optimal", "unbounded"):
@@ -204,28 +176,26 @@ class IpoptAdapter:
         """Why no point can be feasible, if presolve alone shows it."""
         nlp = self._at.nlp
         presolve = sub.presolve
-        problem = self.flat.compiled
         if (column := presolve.clash()) is not None:
             names = [nlp.constraints[row].name for row in presolve.rows_bounding(column)]
             causes = " and ".join([*names, "its bounds"][:2])
             return f"No value of {nlp.variables[column].name} meets {causes}."
         if len(broken := np.flatnonzero(presolve.constant_rows & (self._at.excess() > 0))):
-            keys = list(map(id, nlp.variables))
-            point = sub.start.tolist()
-            floors = self.flat.sizes.floors.tolist()
-            reading = Reading(
-                dict(zip(keys, point, strict=True)), dict(zip(keys, floors, strict=True))
-            )
+            point = dict(zip(map(id, nlp.variables), sub.start.tolist(), strict=True))
+            reading = Reading(point, dict(zip(point, self.flat.sizes.floors.tolist(), strict=True)))
             for row in broken:
-                if reading.violation(problem.rows[row]) > FEASIBILITY:
+                if reading.violation(self.flat.compiled.rows[row]) > FEASIBILITY:
                     return f"{nlp.constraints[row].name} cannot hold with the fixed values."
         return None
 
-    def _attempt(self, ending: _EndPoint) -> Attempt:
+    def _attempt(self, ending: Run) -> Attempt:
         at = self._at
         nlp = self._at.nlp
         sub = ending.sub
         attempt = Attempt(ending.status, ending.message, point=self.flat.point(ending.x))
+        attempt.iterations = sum(run.iterations for run in self._runs)
+        attempt.seconds = sum(run.seconds for run in self._runs)
+        attempt.log = "".join(run.log for run in self._runs)
         if not attempt.solved:
             return attempt
         linear = nlp.linear_objective and nlp.linear_rows[sub.rows].all()

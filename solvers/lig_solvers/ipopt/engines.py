@@ -1,16 +1,14 @@
 """IPOPT itself: through cyipopt, or CasADi's copy where cyipopt cannot be imported."""
 
-from __future__ import annotations
-
 import re
 import sys
-import tempfile
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext, suppress
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from threading import Event
 from typing import Any
 
@@ -39,36 +37,44 @@ _INVALID_OPTION = (-12, "Invalid_Option")
 
 @dataclass
 class Run:
+    """How a run of IPOPT ended. The point and the multipliers are the whole NLP's, unscaled."""
+
+    sub: Subproblem
     status: Status
     message: str
     x: Array
     multipliers: Array
-    iterations: int
-    seconds: float
+    iterations: int = 0
+    seconds: float = 0.0
     log: str = ""
 
+    @property
+    def solved(self) -> bool:
+        return self.status == "locally_optimal"
 
-# Runs its subproblem from `x0`, with these defaults.
-Engine = Callable[[dict[str, OptionValue]], Run]
-
-
-def _status_of(ending: int | str, settings: Settings) -> Status:
-    """What IPOPT's ending means, given by number or by name."""
-    if ending in _INVALID_OPTION:
-        raise OptionError(
-            f"This IPOPT build cannot run with the options {settings.plain_options()}."
-        )
-    known = (status for code, (name, status) in _ENDINGS.items() if ending in (code, name))
-    return next(known, "error")
+    def objective(self) -> float:
+        """Its value at the point, as one to minimize."""
+        self.sub.at.move_to(self.x)
+        return float(self.sub.at.f[0])
 
 
-def engine() -> tuple[str, Callable[[Subproblem, Settings], Engine]]:
-    """The solver's name as results give it, and what binds it to a subproblem."""
+@dataclass
+class Engine:
+    """IPOPT on one subproblem. A call runs it from `x0`, with defaults for the user's options."""
+
+    sub: Subproblem
+    settings: Settings
+
+    def __call__(self, defaults: dict[str, OptionValue]) -> Run:
+        raise NotImplementedError
+
+
+def engine() -> tuple[str, type[Engine]]:
+    """The solver's name as results give it, and the engine that serves."""
     try:
         import cyipopt  # noqa: F401
     except ImportError:
-        name = "ipopt (CasADi's copy, as cyipopt cannot be imported)"
-        return name, lambda sub, settings: partial(_run_casadi, sub, settings)
+        return "ipopt (CasADi's copy, as cyipopt cannot be imported)", CasadiIpopt
     return "ipopt", Cyipopt
 
 
@@ -82,85 +88,114 @@ def ipopt_version() -> tuple[int, ...]:
     return tuple(map(int, found.groups())) if found else ()
 
 
-class Cyipopt:
-    """One cyipopt problem for all of a subproblem's starts, as each takes a while to set up."""
-
-    def __init__(self, sub: Subproblem, settings: Settings) -> None:
-        import cyipopt
-
-        self._sub = sub
-        self._settings = settings
-        self._callbacks = _Callbacks(sub, settings.stopped)
-        size = (len(sub.x0), len(sub.rows))
-        bounds = (sub.lower, sub.upper, sub.low, sub.high)
-        self._problem = cyipopt.Problem(*size, self._callbacks, *bounds)
-
-    def __call__(self, defaults: dict[str, OptionValue]) -> Run:
-        callbacks = self._callbacks
-        with _log_file() if self._settings.tee else nullcontext() as log:
-            callbacks.log = log
-            callbacks.iterations = 0
-            for name, value in (defaults | (log.options if log else {})).items():
-                self._problem.add_option(name, value)
-            _add_user_options(self._problem.add_option, self._settings)
-            began = time.perf_counter()
-            sub = self._sub
-            # cyipopt would lose a KeyboardInterrupt from the Hessian's callback.
-            with ctrl_c_sets(self._settings.stopped, then_raise=True):
-                x, info = self._problem.solve(
-                    sub.x0, sub.row_multipliers, sub.lower_multipliers, sub.upper_multipliers
-                )
-            seconds = time.perf_counter() - began
-            text = log.echo() if log else ""
-        status = _status_of(info["status"], self._settings)
-        message = info["status_msg"].decode()
-        return Run(status, message, x, info["mult_g"], callbacks.iterations, seconds, text)
-
-
+@dataclass
 class _Callbacks:
-    """A subproblem's callbacks, with one more for each iteration."""
+    """A subproblem's callbacks, with one more that counts the iterations and shows their log."""
 
-    def __init__(self, sub: Subproblem, stopped: Event) -> None:
-        self._sub = sub
-        self._stopped = stopped
-        self.iterations = 0
-        self.log: _Log | None = None
+    sub: Subproblem
+    stopped: Event
+    iterations: int = 0
+    file: Path | None = None
+    log: str = ""
 
     def intermediate(self, _mode: int, count: int, *_: float) -> bool:
         self.iterations = count
-        if self.log:
-            self.log.echo()
-        return not self._stopped.is_set()
+        self.show_log()
+        return not self.stopped.is_set()
+
+    def show_log(self) -> None:
+        if self.file and self.file.exists():
+            text = self.file.read_text()
+            sys.stdout.write(text.removeprefix(self.log))
+            self.log = text
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self._sub, name)
+        return getattr(self.sub, name)
 
 
-class _Log:
-    """IPOPT's log. It goes through a file, as IPOPT's own output bypasses Python's."""
+class Cyipopt(Engine):
+    """One cyipopt problem for all of a subproblem's starts, as each takes a while to set up."""
 
-    def __init__(self, path: Path) -> None:
-        self.options = {"output_file": str(path), "file_print_level": 5}
-        self._path = path
-        self._shown = 0
+    @cached_property
+    def _problem(self) -> tuple[Any, _Callbacks]:
+        import cyipopt
 
-    def echo(self) -> str:
-        """Print what is new, and return it all."""
-        text = self._path.read_text() if self._path.exists() else ""
-        sys.stdout.write(text[self._shown :])
-        self._shown = len(text)
-        return text
+        sub = self.sub
+        callbacks = _Callbacks(sub, self.settings.stopped)
+        bounds = sub.lower, sub.upper, sub.low, sub.high
+        return cyipopt.Problem(len(sub.x0), len(sub.rows), callbacks, *bounds), callbacks
+
+    def __call__(self, defaults: dict[str, OptionValue]) -> Run:
+        sub = self.sub
+        problem, callbacks = self._problem
+        callbacks.iterations = 0
+        callbacks.log = ""
+        with ExitStack() as stack:
+            if self.settings.tee:  # through a file, as IPOPT's own output bypasses Python's
+                folder = stack.enter_context(TemporaryDirectory(ignore_cleanup_errors=True))
+                callbacks.file = Path(folder, "ipopt.log")
+                defaults = defaults | {"output_file": str(callbacks.file), "file_print_level": 5}
+            for name, value in defaults.items():
+                problem.add_option(name, value)
+            _add_user_options(problem.add_option, self.settings)
+            warm = sub.row_multipliers, sub.lower_multipliers, sub.upper_multipliers
+            began = time.perf_counter()
+            # cyipopt would lose a KeyboardInterrupt from the Hessian's callback.
+            with ctrl_c_sets(self.settings.stopped, then_raise=True):
+                x, info = problem.solve(sub.x0, *warm)
+            seconds = time.perf_counter() - began
+            callbacks.show_log()
+        status = _status_of(info["status"], self.settings)
+        message = info["status_msg"].decode()
+        point = sub.unscale(x, info["mult_g"])
+        return Run(sub, status, message, *point, callbacks.iterations, seconds, callbacks.log)
 
 
-@contextmanager
-def _log_file() -> Iterator[_Log]:
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        yield _Log(Path(folder, "ipopt.log"))
+class CasadiIpopt(Engine):
+    def __call__(self, defaults: dict[str, OptionValue]) -> Run:
+        sub = self.sub
+        settings = self.settings
+        options = defaults | {"print_level": 5 if settings.tee else 0}
+        _add_user_options(options.__setitem__, settings)
+        x = ca.SX.sym("x", len(sub.x0))
+        unscaled = ca.SX(sub.start)
+        unscaled[sub.free.tolist()] = x * sub.x_scale
+        f, g = sub.at.nlp.values(unscaled, sub.at.p)
+        rows = g[sub.rows.tolist()] * sub.g_scale if len(sub.rows) else ca.SX(0, 1)
+        quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+        nlp = {"x": x, "f": f * sub.f_scale, "g": rows}
+        try:
+            solver = ca.nlpsol("nlp", "ipopt", nlp, quiet | {"ipopt": options})
+        except RuntimeError:
+            raise OptionError(f"IPOPT refuses the options {dict(settings.options)}.") from None
+        began = time.perf_counter()
+        bounds = {"lbx": sub.lower, "ubx": sub.upper, "lbg": sub.low, "ubg": sub.high}
+        at_bounds = sub.upper_multipliers - sub.lower_multipliers
+        answer = solver(x0=sub.x0, lam_g0=sub.row_multipliers, lam_x0=at_bounds, **bounds)
+        seconds = time.perf_counter() - began
+        stats = solver.stats()
+        ending = stats["return_status"]
+        if ending == "NonIpopt_Exception_Thrown":  # how CasADi reports Ctrl-C
+            raise KeyboardInterrupt
+        status = _status_of(ending, settings)
+        point = sub.unscale(np.ravel(answer["x"]), np.ravel(answer["lam_g"]))
+        return Run(sub, status, ending.replace("_", " "), *point, stats["iter_count"], seconds)
+
+
+def _status_of(ending: int | str, settings: Settings) -> Status:
+    """What IPOPT's ending means, given by number or by name."""
+    if ending in _INVALID_OPTION:
+        raise OptionError(
+            f"This IPOPT build cannot run with the options {settings.plain_options()}."
+        )
+    known = (status for code, (name, status) in _ENDINGS.items() if ending in (code, name))
+    return next(known, "error")
 
 
 def _add_user_options(add: Callable[[str, OptionValue], None], settings: Settings) -> None:
     for name, value in settings.plain_options().items():
-        kind = _option_kind(name)
+        if (kind := _option_kinds().get(name)) is None:
+            raise OptionError.unknown("IPOPT", name, _option_kinds())
         with suppress(TypeError, ValueError):
             if kind is str and isinstance(value, bool):
                 value = "yes" if value else "no"
@@ -168,13 +203,6 @@ def _add_user_options(add: Callable[[str, OptionValue], None], settings: Setting
                 add(name, kind(value))
                 continue
         raise OptionError(f"IPOPT's option {name!r} cannot be {value!r}. See IPOPT's manual.")
-
-
-def _option_kind(name: str) -> type:
-    kinds = _option_kinds()
-    if name not in kinds:
-        raise OptionError.unknown("IPOPT", name, kinds)
-    return kinds[name]
 
 
 @cache
@@ -194,30 +222,3 @@ def _printed_by_casadi(options: Mapping[str, str]) -> str:
     with ctrl_c_sets(Event(), then_raise=True), capture_output() as printed:
         ca.nlpsol("trivial", "ipopt", {"x": x, "f": x**2}, settings)()
     return str(printed.getvalue())
-
-
-def _run_casadi(sub: Subproblem, settings: Settings, defaults: dict[str, OptionValue]) -> Run:
-    options = defaults | {"print_level": 5 if settings.tee else 0}
-    _add_user_options(options.__setitem__, settings)
-    x = ca.SX.sym("x", len(sub.x0))
-    point = ca.SX(sub.start)
-    point[sub.free.tolist()] = x * sub.x_scale
-    f, g = sub.at.nlp.values(point, sub.at.p)
-    rows = g[sub.rows.tolist()] * sub.g_scale if len(sub.rows) else ca.SX(0, 1)
-    quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
-    nlp = {"x": x, "f": f * sub.f_scale, "g": rows}
-    try:
-        solver = ca.nlpsol("nlp", "ipopt", nlp, quiet | {"ipopt": options})
-    except RuntimeError:
-        raise OptionError(f"IPOPT refuses the options {dict(settings.options)}.") from None
-    began = time.perf_counter()
-    warm = {"lam_g0": sub.row_multipliers, "lam_x0": sub.upper_multipliers - sub.lower_multipliers}
-    answer = solver(x0=sub.x0, lbx=sub.lower, ubx=sub.upper, lbg=sub.low, ubg=sub.high, **warm)
-    seconds = time.perf_counter() - began
-    stats = solver.stats()
-    ending = stats["return_status"]
-    if ending == "NonIpopt_Exception_Thrown":  # how CasADi reports Ctrl-C
-        raise KeyboardInterrupt
-    status = _status_of(ending, settings)
-    x, multipliers = (np.array(answer[key]).ravel() for key in ("x", "lam_g"))
-    return Run(status, ending.replace("_", " "), x, multipliers, stats["iter_count"], seconds)

@@ -1,7 +1,5 @@
 """The IPOPT adapter as an ordinary Pyomo solver, which can stand in for Pyomo's "ipopt"."""
 
-from __future__ import annotations
-
 import io
 import sys
 import tempfile
@@ -16,11 +14,12 @@ from pyomo.opt import SolverResults, TerminationCondition
 
 from lig_solvers.checking.gate import Gate
 from lig_solvers.interface import LOCK, Attempt, Declined, OptionValue, Settings, Task
-from lig_solvers.ipopt.suffixes import estimate_perturbed, starting_multipliers
+from lig_solvers.ipopt.suffixes import estimate_perturbed, exported
 from lig_solvers.pyomo_solver import InProcessSolver, move_to_model, parsed_options, results_of
 from lig_solvers.reading.problem import ModelProblem
 
 _AMPL_OPTIONS = ("halt_on_ampl_error", "wantsol", "solver")  # which mean nothing without .nl files
+_WARM_START = ("dual", "ipopt_zL_in", "ipopt_zU_in")
 
 
 @pyo.SolverFactory.register("lig_ipopt", doc="IPOPT through cyipopt, with CasADi's derivatives")
@@ -60,28 +59,27 @@ class Ipopt(InProcessSolver):
         With load_solutions=False, `model.solutions.load_from(results)` does that later. The log is
         the only file, so it is what `keepfiles` keeps. Messages always use the model's own names.
         """
+        from lig_solvers.ipopt.engines import engine
+
         given = {**self.options, **(options or {}), **parsed_options(options_string)}
         own = {k.removeprefix("OF_"): v for k, v in given.items() if k not in _AMPL_OPTIONS}
         run_sens = own.pop("run_sens", "no") in ("yes", True)
         warm = own.get("warm_start_init_point") in ("yes", True)
-        task = Task(multipliers=starting_multipliers(model) if warm else None)
+        task = Task(warm_start=[exported(model, name) for name in _WARM_START] if warm else ())
         if keepfiles and logfile is None:
             logfile = Path(tempfile.mkdtemp(prefix="lig_ipopt_"), "ipopt.log")
             print(f"Solver log file: {str(logfile)!r}")
         settings = Settings(own, timelimit, tee=tee or logfile is not None)
         with LOCK, redirect_stdout(sys.stdout if tee else io.StringIO()):
-            problem = ModelProblem(model)
-            name, attempt = _solve(problem, settings, task)
+            problem, attempt = _solve(model, settings, task)
             if run_sens and attempt.solved:
-                estimate_perturbed(
-                    model, attempt, lambda near: _solve(ModelProblem(model), settings, near)[1]
-                )
+                estimate_perturbed(model, attempt, lambda near: _solve(model, settings, near)[1])
         if logfile is not None:
             Path(logfile).write_text(attempt.log or f"{attempt.message}\n", encoding="utf-8")
         if report_timing:
             print(f"{attempt.seconds:12.2f} seconds required for solver")
 
-        results = results_of(problem, name, attempt.status, attempt)
+        results = results_of(problem, engine()[0], attempt.status, attempt)
         if attempt.status == "locally_optimal":  # Pyomo's ipopt calls that optimal
             results.solver.termination_condition = TerminationCondition.optimal
         if load_solutions:
@@ -91,17 +89,18 @@ class Ipopt(InProcessSolver):
         return results
 
 
-def _solve(problem: ModelProblem, settings: Settings, task: Task) -> tuple[str, Attempt]:
+def _solve(model: BlockData, settings: Settings, task: Task) -> tuple[ModelProblem, Attempt]:
     from lig_solvers.ipopt.adapter import IpoptAdapter
     from lig_solvers.numeric.flat import FlatProblem
 
+    problem = ModelProblem(model)
     _refuse_discrete(problem)
     adapter = IpoptAdapter(flat := FlatProblem(problem, "branches", {}), settings)
     gate = Gate(problem, flat.floors)
     if reason := gate.contradiction():
-        return adapter.name, Attempt("infeasible", reason)
+        return problem, Attempt("infeasible", reason)
     attempt = adapter.solve(replace(task, disjuncts=problem.chosen_at({})))
-    return adapter.name, gate.checked(attempt) if attempt.solved else attempt
+    return problem, gate.checked(attempt) if attempt.solved else attempt
 
 
 def _refuse_discrete(problem: ModelProblem) -> None:

@@ -1,17 +1,14 @@
-"""Finds the equalities that follow from others."""
+"""Finds the equalities that follow from others, which IPOPT cannot take."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from lig_solvers.numeric.nlp import Array
-
-Indices = NDArray[np.intp]
+from lig_solvers.numeric.nlp import Array, Entries, Indices, Mask
 
 _MOST_ENTRIES = 20_000_000  # of a dense matrix to factorize
 
 
 def dependent_rows(
-    entries: tuple[Indices, Indices], slopes: Array, equal: NDArray[np.bool_], variables: int
+    entries: Entries, slopes: Array, equal: Mask, variables: int
 ) -> tuple[Indices, Indices]:
     """The `equal` rows that follow from others, and any more that leave the variables no freedom.
 

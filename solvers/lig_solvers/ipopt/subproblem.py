@@ -1,14 +1,11 @@
 """One NLP as IPOPT sees it: a choice of rows, presolved and scaled."""
 
-from __future__ import annotations
-
 import numpy as np
-from numpy.typing import NDArray
+from pyomo.core.base.suffix import Suffix
 
-from lig_solvers.interface import Multipliers
 from lig_solvers.ipopt.redundancy import dependent_rows
 from lig_solvers.numeric.derivatives import Derivatives, finite
-from lig_solvers.numeric.nlp import Array
+from lig_solvers.numeric.nlp import Array, Entries, Mask
 from lig_solvers.numeric.presolve import Presolve
 from lig_solvers.numeric.scaling import Sizes
 
@@ -51,7 +48,6 @@ class Subproblem:
         self._jacobian = _Selection(at.nlp.jacobian_entries, (presolve.rows, self.g_scale), columns)
         self._hessian = _Selection(at.nlp.hessian_entries, columns, columns)
         self._gradient_scale = self.x_scale * self.f_scale
-        self._values_at = self._slopes_at = b""
 
         # IPOPT needs independent equalities, and fewer than it has variables: with as many, it
         # ignores the objective. As a narrow range, a dependent one is still enforced.
@@ -72,17 +68,14 @@ class Subproblem:
         self.start = np.clip(start, self.presolve.lower, self.presolve.upper)
         self.x0 = self.start[self.free] / self.x_scale
         self.at.move_to(self.start)
-        self._values_at = self._slopes_at = b""
 
-    def start_from(self, given: Multipliers) -> None:
+    def start_from(self, duals: Suffix, at_lower: Suffix, at_upper: Suffix) -> None:
         """Take a warm start's multipliers, in IPOPT's signs and in this problem's scale."""
         at = self.at
         nlp = at.nlp
-        by_row = -nlp.sign * np.array([given.duals.get(id(c), 0) for c in nlp.constraints], float)
-        lower, upper = (
-            nlp.sign * np.array([side.get(id(v), 0) for v in nlp.variables], float)
-            for side in (given.at_lower, given.at_upper)
-        )
+        by_row = -nlp.sign * np.array([duals.get(c, 0) for c in nlp.constraints], float)
+        lower = nlp.sign * np.array([at_lower.get(v, 0) for v in nlp.variables], float)
+        upper = nlp.sign * np.array([at_upper.get(v, 0) for v in nlp.variables], float)
         # A row that presolve made a bound passes its multiplier on to that bound.
         removed = np.where(self.presolve.rows, 0, by_row)
         pressure = finite(at.lagrangian_gradient(0 * removed) - at.lagrangian_gradient(removed))
@@ -93,34 +86,33 @@ class Subproblem:
         self.upper_multipliers = upper[self.free] * self._gradient_scale
 
     def objective(self, x: Array) -> float:
-        self._update_values(x)
+        self._placed(x).update_values()
         return float(self.at.f[0] * self.f_scale)
 
     def constraints(self, x: Array) -> Array:
-        self._update_values(x)
+        self._placed(x).update_values()
         return self.at.g[self.rows] * self.g_scale
 
     def gradient(self, x: Array) -> Array:
-        self._update_slopes(x)
+        self._placed(x).update_slopes()
         return self.at.gradient[self.free] * self._gradient_scale
 
     def jacobian(self, x: Array) -> Array:
-        self._update_slopes(x)
+        self._placed(x).update_slopes()
         return self._jacobian.of(self.at.jacobian)
 
     def hessian(self, x: Array, multipliers: Array, weight: float) -> Array:
-        at = self.at
-        at.x[self.free] = x * self.x_scale
+        at = self._placed(x)
         at.weight[0] = weight * self.f_scale
         at.multipliers[:] = 0
         at.multipliers[self.rows] = multipliers * self.g_scale
         at.update_curvature()
         return self._hessian.of(at.hessian)
 
-    def jacobianstructure(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    def jacobianstructure(self) -> Entries:
         return self._jacobian.entries
 
-    def hessianstructure(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    def hessianstructure(self) -> Entries:
         return self._hessian.entries
 
     def unscale(self, x: Array, multipliers: Array) -> tuple[Array, Array]:
@@ -140,7 +132,6 @@ class Subproblem:
         at = self.at
         presolve = self.presolve
         at.move_to(x)
-        self._values_at = self._slopes_at = b""
         sizes = np.where(presolve.free, self._sizes.at(x), 0)
         excess = at.excess()[self.rows]
         row_sizes = at.row_sizes(sizes)[self.rows]
@@ -159,27 +150,16 @@ class Subproblem:
         ratios = self._sizes.at(x)[self.free] / self.x_scale
         return float(np.maximum(ratios, 1 / ratios).max(initial=1))
 
-    def _update_values(self, x: Array) -> None:
-        if (key := x.tobytes()) != self._values_at:
-            self.at.x[self.free] = x * self.x_scale
-            self._values_at = key
-            self.at.update_values()
-
-    def _update_slopes(self, x: Array) -> None:
-        if (key := x.tobytes()) != self._slopes_at:
-            self.at.x[self.free] = x * self.x_scale
-            self._slopes_at = key
-            self.at.update_slopes()
+    def _placed(self, x: Array) -> Derivatives:
+        self.at.x[self.free] = x * self.x_scale
+        return self.at
 
 
 class _Selection:
     """Some rows and columns of a sparse matrix, each given as a mask and their scale factors."""
 
     def __init__(
-        self,
-        entries: tuple[NDArray[np.intp], NDArray[np.intp]],
-        rows: tuple[NDArray[np.bool_], Array],
-        columns: tuple[NDArray[np.bool_], Array],
+        self, entries: Entries, rows: tuple[Mask, Array], columns: tuple[Mask, Array]
     ) -> None:
         self._kept = np.flatnonzero(rows[0][entries[0]] & columns[0][entries[1]])
         row = (np.cumsum(rows[0]) - 1)[entries[0][self._kept]]

@@ -1,24 +1,16 @@
 """The suffixes that IPOPT's executables read: multipliers to start from, and sIPOPT's request."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 from pyomo.core.base.block import BlockData
 
-from lig_solvers.interface import Attempt, Declined, Multipliers, Task
+from lig_solvers.interface import Attempt, Declined, Task
 
 # The share of a perturbation over which a slope is taken. The slope's error is about this much
 # from curvature, and IPOPT's tolerance of 1e-9 over this much from rounding.
 _STEP = 1e-4
-
-
-def starting_multipliers(model: BlockData) -> Multipliers:
-    """The multipliers in the model's `dual`, `ipopt_zL_in` and `ipopt_zU_in`."""
-    given = (_exported(model, name) for name in ("dual", "ipopt_zL_in", "ipopt_zU_in"))
-    return Multipliers(*({id(part): x for part, x in suffix.items()} for suffix in given))
 
 
 def estimate_perturbed(model: BlockData, found: Attempt, solve: Callable[[Task], Attempt]) -> None:
@@ -27,15 +19,16 @@ def estimate_perturbed(model: BlockData, found: Attempt, solve: Callable[[Task],
     sIPOPT differentiates the optimality conditions. Here the slopes come from one more solve, a
     small step away, without the constraints that hold the parameters at their values.
     """
-    targets = _exported(model, "sens_state_value_1")
-    holding = [row for row in _exported(model, "sens_init_constr") if row.active]
+    targets = exported(model, "sens_state_value_1")
+    holding = [row for row in exported(model, "sens_init_constr") if row.active]
     if not (targets and holding):
         raise Declined("run_sens needs the suffixes of Pyomo's sensitivity_calculation.")
     moved = {id(v): found.point[id(v)] * (1 - _STEP) + _STEP * x for v, x in targets.items()}
+    step = Task(start=found.point, bounds={key: (x, x) for key, x in moved.items()})
     for row in holding:
         row.deactivate()
     try:
-        near = solve(Task(start=found.point, bounds={key: (x, x) for key, x in moved.items()}))
+        near = solve(step)
     finally:
         for row in holding:
             row.activate()
@@ -54,7 +47,7 @@ def estimate_perturbed(model: BlockData, found: Attempt, solve: Callable[[Task],
     estimate.update((row, extrapolated(x, duals[row])) for row, x in found.duals if row in duals)
 
 
-def _exported(model: BlockData, name: str) -> ComponentMap:
+def exported(model: BlockData, name: str) -> ComponentMap:
     suffix = model.component(name)
     sent = isinstance(suffix, pyo.Suffix) and suffix.active and suffix.export_enabled()
     return suffix if sent else ComponentMap()

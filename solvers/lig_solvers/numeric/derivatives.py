@@ -1,15 +1,12 @@
 """A compiled NLP's values and derivatives at a point."""
 
-from __future__ import annotations
+from collections.abc import Callable
 
+import casadi as ca
 import numpy as np
-from numpy.typing import NDArray
 
 from lig_solvers.interface import INFINITE
-from lig_solvers.numeric.nlp import Array, Nlp, bind
-from lig_solvers.numeric.presolve import Presolve
-
-Mask = NDArray[np.bool_]
+from lig_solvers.numeric.nlp import Array, Nlp
 
 
 class Derivatives:
@@ -17,38 +14,27 @@ class Derivatives:
 
     def __init__(self, nlp: Nlp) -> None:
         self.nlp = nlp
-        self.p = nlp.parameter_values()
+        self.p = np.array([parameter() for parameter in nlp.parameters], dtype=float)
         self.x = np.zeros(len(nlp.variables))
         self.weight = np.ones(1)
         self.multipliers = np.zeros(len(nlp.constraints))
-        self.update_values, (self.f, self.g) = bind(nlp.values, self.x, self.p)
-        self.update_slopes, (self.gradient, self.jacobian) = bind(nlp.slopes, self.x, self.p)
-        self.update_curvature, (self.hessian,) = bind(
+        self.update_values, (self.f, self.g) = _bind(nlp.values, self.x, self.p)
+        self.update_slopes, (self.gradient, self.jacobian) = _bind(nlp.slopes, self.x, self.p)
+        self.update_curvature, (self.hessian,) = _bind(
             nlp.curvature, self.x, self.p, self.weight, self.multipliers
         )
-        update_bounds, (self.low, self.high) = bind(nlp.row_bounds, self.p)
+        update_bounds, (self.low, self.high) = _bind(nlp.row_bounds, self.p)
         update_bounds()
-        self.low[self.low <= -INFINITE], self.high[self.high >= INFINITE] = -np.inf, np.inf
+        self.low[self.low <= -INFINITE] = -np.inf
+        self.high[self.high >= INFINITE] = np.inf
         self.move_to(self.x)  # the origin gives the linear rows' constants and slopes
         self.linear_slopes = self.jacobian.copy()
-        self.constants = self.g.copy()
+        self.constants = np.where(nlp.linear_rows, self.g, 0)
 
     def move_to(self, x: Array) -> None:
         self.x[:] = x
         self.update_values()
         self.update_slopes()
-
-    def presolve(self, wanted: Mask, lower: Array, upper: Array) -> Presolve:
-        return Presolve(
-            self.nlp.jacobian_entries,
-            self.linear_slopes,
-            self.constants,
-            self.nlp.linear_rows,
-            wanted & (np.isfinite(self.low) | np.isfinite(self.high)),
-            (self.low, self.high),
-            (lower, upper),
-            self.nlp.in_objective,
-        )
 
     def row_sizes(self, sizes: Array) -> Array:
         """For each row, the most that a variable moves it by changing as much as its size."""
@@ -82,3 +68,15 @@ class Derivatives:
 def finite(values: Array) -> Array:
     """The values, with 0 in place of any that is infinite or undefined."""
     return np.where(np.isfinite(values), values, 0.0)
+
+
+def _bind(function: ca.Function, *inputs: Array) -> tuple[Callable[[], object], list[Array]]:
+    """A quick call of `function` on whatever `inputs` then hold, and the arrays that it fills."""
+    buffer, call = function.buffer()
+    outputs = [np.zeros(function.nnz_out(k)) for k in range(function.n_out())]
+    for k, array in enumerate(inputs):
+        buffer.set_arg(k, array.data)
+    for k, array in enumerate(outputs):
+        buffer.set_res(k, array.data)
+    call.keeps_alive = function, buffer, inputs, outputs  # CasADi holds only their addresses
+    return call, outputs

@@ -1,14 +1,12 @@
 """A problem as vectors, in one formulation: what the IPOPT and SCIP adapters both start from."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np
 
 from lig_solvers.interface import Point, Task
-from lig_solvers.numeric.derivatives import Derivatives, Mask
-from lig_solvers.numeric.nlp import Array, compile_problem
+from lig_solvers.numeric.derivatives import Derivatives
+from lig_solvers.numeric.nlp import Array, Mask, compile_problem
 from lig_solvers.numeric.scaling import Sizes
 from lig_solvers.reading.inspection import limits, starting_value
 from lig_solvers.reading.problem import ModelProblem
@@ -48,11 +46,11 @@ class FlatProblem:
 
         variables = self.compiled.variables
         self.derivatives = Derivatives(compile_problem(self.compiled))
-        own = {id(v): hints[k] for v, k in zip(variables, self._sources, strict=True) if k in hints}
-        self.sizes = Sizes.infer(self.compiled, self.derivatives, own)
         self.whole = np.array([self.compiled.is_whole(v) for v in variables], dtype=bool)
         self._bounds = np.array([limits(v) for v in variables], dtype=float).reshape(-1, 2)
         self._start = [starting_value(variable) for variable in variables]
+        floors = np.array([hints.get(key, np.nan) for key in self._sources])
+        self.sizes = Sizes.infer(self.derivatives, floors, self.vector({}), self._bounds)
 
     @property
     def floors(self) -> dict[int, float]:

@@ -1,12 +1,13 @@
 """Splits a problem into parts that share no row and no term of the objective."""
 
 import numpy as np
+from pyomo.core.expr import AbsExpression
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from lig_solvers.interface import Task
-from lig_solvers.numeric.derivatives import Mask
 from lig_solvers.numeric.flat import FlatProblem
+from lig_solvers.numeric.nlp import Mask
 
 
 def independent_parts(flat: FlatProblem, task: Task) -> list[tuple[Mask, Mask]]:
@@ -25,7 +26,8 @@ def independent_parts(flat: FlatProblem, task: Task) -> list[tuple[Mask, Mask]]:
     graph = coo_array((np.ones(len(first)), (first, second)), shape=(size, size))
     labels = connected_components(graph, directed=False)[1]
     curved = np.unique(labels[:columns][nlp.curved_columns])
-    if len(curved) < 2 or flat.compiled.has_kinks:
+    # Under abs, variables may interact in a way that second derivatives do not show.
+    if len(curved) < 2 or flat.compiled.has(AbsExpression):
         return [(np.ones(columns, dtype=bool), wanted)]
     labels = np.where(np.isin(labels, curved), labels, -1)
     parts = [(labels[:columns] == k, wanted & (labels[columns:] == k)) for k in (-1, *curved)]

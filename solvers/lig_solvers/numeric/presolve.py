@@ -1,42 +1,34 @@
-"""Turns linear rows of one variable into bounds, and gives those rows their duals afterwards.
-
-An interior-point method needs room to move. Choosing a disjunct, or fixing the binaries of a
-big-M or hull model, leaves rows such as 0 ≤ v ≤ 0 that give it none.
-"""
+"""What the linear rows say of the variables' bounds, before any solve."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from lig_solvers.numeric.nlp import Array
+from lig_solvers.numeric.derivatives import Derivatives
+from lig_solvers.numeric.nlp import Array, Indices, Mask
 
 _ROUNDING = 1e-9
+_MOST_PASSES = 20  # of bound tightening
+_SLACK = 1e-7  # relative to a row's terms, so that rounding never excludes a whole number
 
 
 class Presolve:
-    """What is left of low ≤ g ≤ high and lower ≤ x ≤ upper, for the rows in `wanted`.
+    """Turns the `wanted` linear rows of one variable into bounds, and later gives them their duals.
 
-    A linear row is constant + Σ slope × x, with its slopes among the Jacobian's `entries`.
+    An interior-point method needs room to move. Choosing a disjunct, or fixing the binaries of a
+    big-M or hull model, leaves rows such as 0 ≤ v ≤ 0 that give it none.
     """
 
-    def __init__(
-        self,
-        entries: tuple[NDArray[np.intp], NDArray[np.intp]],
-        slopes: Array,
-        constant: Array,
-        linear: NDArray[np.bool_],
-        wanted: NDArray[np.bool_],
-        row_bounds: tuple[Array, Array],
-        bounds: tuple[Array, Array],
-        in_objective: NDArray[np.bool_],
-    ) -> None:
-        present = wanted[entries[0]] & ~(linear[entries[0]] & (slopes == 0))
-        row, column, slope = (array[present] for array in (*entries, slopes))
+    def __init__(self, at: Derivatives, wanted: Mask, lower: Array, upper: Array) -> None:
+        wanted = wanted & (np.isfinite(at.low) | np.isfinite(at.high))
+        linear = at.nlp.linear_rows
+        row, column = at.nlp.jacobian_entries
+        present = wanted[row] & ~(linear[row] & (at.linear_slopes == 0))
+        row, column, slope = (array[present] for array in (row, column, at.linear_slopes))
         self._row = row
         self._column = column
         self._slope = slope
-        self.lower, self.upper = bounds[0].copy(), bounds[1].copy()
+        self.lower, self.upper = lower.copy(), upper.copy()
         self._sources = np.full((2, len(self.lower)), -1)  # the entry that set each bound
-        self._rounds: list[NDArray[np.intp]] = []
+        self._rounds: list[Indices] = []
 
         pending = wanted.copy()
         while True:
@@ -47,14 +39,14 @@ class Presolve:
             if not len(single):
                 break
             settled = np.where(linear[row], slope, 0) * np.where(self.free, 0, self.lower)[column]
-            rest = (constant + np.bincount(row, settled, len(wanted)))[row[single]]
-            ends = [(bound[row[single]] - rest) / slope[single] for bound in row_bounds]
+            rest = (at.constants + np.bincount(row, settled, len(wanted)))[row[single]]
+            ends = [(bound[row[single]] - rest) / slope[single] for bound in (at.low, at.high)]
             self._tighten(single, np.minimum(*ends), np.maximum(*ends))
             pending[row[single]] = False
         self.rows = pending & (count > 0)
         self.constant_rows = pending & (count == 0)
         # A variable that nothing depends on keeps its start. The barrier would push it outward.
-        self.free &= in_objective | (np.bincount(column, self.rows[row], len(self.lower)) > 0)
+        self.free &= at.nlp.in_objective | (np.bincount(column, self.rows[row], len(lower)) > 0)
 
     def clash(self) -> int | None:
         """A variable whose bounds have crossed, which proves infeasibility; or None."""
@@ -76,7 +68,7 @@ class Presolve:
             push = np.where(found[self._row] == 0, 0, self._slope) * found[self._row]
             residual = residual + np.bincount(self._column, push, len(residual))
 
-    def _tighten(self, single: NDArray[np.intp], lower: Array, upper: Array) -> None:
+    def _tighten(self, single: Indices, lower: Array, upper: Array) -> None:
         column = self._column[single]
         np.maximum.at(self.lower, column, lower)
         np.minimum.at(self.upper, column, upper)
@@ -92,3 +84,32 @@ class Presolve:
         hairline = np.isfinite(gap) & (gap <= 1e-12 * size) & (-gap <= _ROUNDING * (1 + size))
         value = np.where(self._sources[0] < 0, self.lower, self.upper)[hairline]
         self.lower[hairline] = self.upper[hairline] = value
+
+
+def tightened(
+    at: Derivatives, wanted: Mask, whole: Mask, lower: Array, upper: Array
+) -> tuple[Array, Array] | None:
+    """The bounds that the `wanted` rows imply, or None if no point lies within them."""
+    row, column = at.nlp.jacobian_entries
+    kept = (wanted & at.nlp.linear_rows)[row] & (at.linear_slopes != 0)
+    row, column, slope = (array[kept] for array in (row, column, at.linear_slopes))
+    lower, upper = lower.copy(), upper.copy()
+    for _ in range(_MOST_PASSES):
+        before = np.concatenate([lower[whole], upper[whole], np.isinf(upper - lower)])
+        for sign, ends in ((1, at.high), (-1, at.low)):  # each as Σ a x ≤ b
+            a = sign * slope
+            b = sign * (ends - at.constants)[row]
+            least = a * np.where(a > 0, lower[column], upper[column])
+            unbounded = np.isinf(least)
+            least = np.nan_to_num(least, neginf=0)
+            rest = np.bincount(row, least)[row] - least
+            room = b - rest + _SLACK * (np.bincount(row, abs(least))[row] + abs(b))
+            room[np.bincount(row, unbounded)[row] > unbounded] = np.inf
+            np.minimum.at(upper, column[a > 0], (room / a)[a > 0])
+            np.maximum.at(lower, column[a < 0], (room / a)[a < 0])
+        lower[whole], upper[whole] = np.ceil(lower[whole] - 1e-9), np.floor(upper[whole] + 1e-9)
+        if (lower > upper).any():
+            return None
+        if (before == np.concatenate([lower[whole], upper[whole], np.isinf(upper - lower)])).all():
+            break
+    return lower, upper

@@ -3,17 +3,13 @@
 Scaling lives only in the arrays that a solver is given. No Pyomo model or suffix is touched.
 """
 
-from __future__ import annotations
-
-from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from lig_solvers.numeric.derivatives import Derivatives, Mask, finite
-from lig_solvers.numeric.nlp import Array
-from lig_solvers.reading.inspection import limits, starting_value
-from lig_solvers.reading.problem import ModelProblem
+from lig_solvers.numeric.derivatives import Derivatives, finite
+from lig_solvers.numeric.nlp import Array, Mask
 
 _LARGE = 1e3
 _ROUNDS = 3  # of passing sizes from variable to variable through the rows
@@ -36,21 +32,19 @@ class Sizes:
     widths: Array
 
     @classmethod
-    def infer(cls, problem: ModelProblem, at: Derivatives, hints: Mapping[int, float]) -> Sizes:
-        """Take the floors in `hints`, by id, and infer the others from the rows and the bounds."""
-        variables = problem.variables
-        floors = np.array([hints.get(id(v), 1.0 if v.is_integer() else np.nan) for v in variables])
-        hinted = np.array([id(v) in hints for v in variables], bool)
+    def infer(cls, at: Derivatives, hints: Array, start: Array, bounds: Array) -> Self:
+        """Take the floors in `hints`. Where those are NaN, infer them from the rows and bounds."""
+        hinted = ~np.isnan(hints)
+        integer = [variable.is_integer() for variable in at.nlp.variables]
+        floors = np.where(hinted, hints, np.where(integer, 1.0, np.nan))
         known = ~np.isnan(floors)
         if known.all():
             return cls(floors, np.zeros(len(floors)), hinted, np.full(len(floors), np.inf))
 
-        at.move_to(np.array([starting_value(variable) for variable in variables]))
-        bounds = np.array([limits(variable) for variable in variables])
+        at.move_to(start)
         extent = abs(bounds).max(axis=1)
         widths = np.where(known, np.inf, np.ptp(bounds, axis=1))
-        offset = np.where(at.nlp.linear_rows, at.constants, 0)
-        constants = np.maximum(abs(finite(at.low - offset)), abs(finite(at.high - offset)))
+        constants = abs(finite(np.array([at.low, at.high]) - at.constants)).max(axis=0)
         trusted = np.where(known, abs(at.x), 0)
         most = np.where(known, floors, np.minimum(extent, 1))
         floors = _spread(at, trusted, np.where(known, floors, 0), most, constants)
@@ -58,9 +52,8 @@ class Sizes:
 
         forcing = (at.low == at.high) | (at.excess() > 0)
         most = np.where(known | at.nlp.curved_columns, floors, extent)
-        reach = _spread(
-            at, trusted, floors, most, np.where(forcing, constants, 0), with_objective=False
-        )
+        constants = np.where(forcing, constants, 0)
+        reach = _spread(at, trusted, floors, most, constants, with_objective=False)
         return cls(floors, np.where(reach > _LARGE, reach, 0), hinted, widths)
 
     def at(self, x: Array) -> Array:

@@ -1,10 +1,11 @@
 """One walk over Pyomo expressions, for everything that reads them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Generic, TypeAlias, TypeVar
 
 from pyomo.common.numeric_types import native_types
 from pyomo.core.expr.base import ExpressionBase
+from pyomo.core.expr.numeric_expr import ExternalFunctionExpression, NumericExpression
 from pyomo.core.expr.numvalue import NumericValue
 
 from lig_solvers.interface import Declined
@@ -60,3 +61,22 @@ class Fold(Generic[T]):
                     return result[0]
                 done[id(node)] = self._operation(node, values)
                 stack[-1][2].append(done[id(node)])
+
+
+def nodes_in(expressions: Iterable[Node | float]) -> list[Node]:
+    """Every variable, Param and operation in these expressions, each once."""
+    found: list[Node] = []
+    visit: Fold[None] = Fold(lambda _: None, found.append, lambda node, _: found.append(node))
+    for expression in expressions:
+        visit(expression)
+    return found
+
+
+def operation_of(node: Node) -> str:
+    """An operation's name, such as "sum", "prod" or "exp"; or "named" for a named expression."""
+    if node.is_named_expression_type():
+        return "named"
+    if not isinstance(node, NumericExpression) or isinstance(node, ExternalFunctionExpression):
+        return "other"
+    name = node.getname()
+    return "prod" if name == "mon" else name  # Pyomo's name for a number times a variable

@@ -19,6 +19,11 @@ def active(model: BlockData, kind: type | tuple[type, ...]) -> list[ComponentDat
     return list(model.component_data_objects(kind, active=True, descend_into=(pyo.Block, Disjunct)))
 
 
+def ancestors(block: BlockData | None) -> list[BlockData]:
+    """A block, and then each block around it."""
+    return [] if block is None else [block, *ancestors(block.parent_block())]
+
+
 def objective_of(model: BlockData) -> ObjectiveData:
     """The one active objective."""
     objectives = active(model, pyo.Objective)

@@ -1,10 +1,8 @@
 """What a Pyomo model asks of a solver: its objective, rules and variables, read once."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
@@ -15,7 +13,7 @@ from pyomo.core.base.expression import NamedExpressionData
 from pyomo.core.base.logical_constraint import LogicalConstraintData
 from pyomo.core.base.sos import SOSConstraintData
 from pyomo.core.base.var import VarData
-from pyomo.core.expr import AbsExpression, DivisionExpression
+from pyomo.core.expr import DivisionExpression
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.gdp.disjunct import DisjunctData, DisjunctionData
 
@@ -37,7 +35,7 @@ class Row(NamedTuple):
     high: Node | float
 
     @classmethod
-    def of(cls, constraint: ConstraintData) -> Row:
+    def of(cls, constraint: ConstraintData) -> Self:
         try:
             low, body, high = constraint.to_bounded_expression()
         except ValueError as error:
@@ -85,10 +83,9 @@ class ModelProblem:
     ) -> None:
         self.model = model
         parts = {id(part): (part, inside) for part, inside in active_parts(model, None, without)}
-        self.parts = [part for part, _ in parts.values()]
         self._inside = {key: inside for key, (_, inside) in parts.items()}
         by_kind: dict[type, list[ComponentData]] = {kind: [] for kind in (*_RULES, Disjunct)}
-        for part in self.parts:
+        for part, _ in parts.values():
             by_kind[part.ctype].append(part)
 
         self.objectives = [] if rules_only else by_kind[pyo.Objective]
@@ -163,11 +160,6 @@ class ModelProblem:
         chosen = set(map(id, disjuncts or ()))
         return [rule for rule in self.sos if self.applies(rule, chosen)]
 
-    @property
-    def has_kinks(self) -> bool:
-        """Whether variables may interact in a way that second derivatives do not show."""
-        return self.has(AbsExpression)
-
     def has(self, operation: type) -> bool:
         """Whether any expression uses this kind of node."""
         return any(issubclass(kind, operation) for kind in self._operations)
@@ -184,9 +176,8 @@ class ModelProblem:
             full[id(variable)] = value
         for boolean in self.booleans:
             source = boolean if (binary := boolean.get_associated_binary()) is None else binary
-            full[id(boolean)] = float(
-                round(full.get(id(source), point.get(id(source), source.value)) or 0)
-            )
+            value = full.get(id(source), point.get(id(source), source.value))
+            full[id(boolean)] = float(round(value or 0))
         return full
 
     def load(self, attempt: Attempt) -> None:
@@ -204,11 +195,9 @@ class ModelProblem:
         """A suffix's entries. Each is the objective's change for one more unit of a bound."""
         if suffix == "dual":
             return attempt.duals
-        costs = [
-            (v, attempt.reduced_costs.get(id(v), 0.0))
-            for v in self.variables
-            if attempt.reduced_costs
-        ]
+        if not attempt.reduced_costs:
+            return []
+        costs = [(v, attempt.reduced_costs.get(id(v), 0.0)) for v in self.variables]
         if suffix == "rc":
             return costs
         side = 1 if suffix == "ipopt_zL_out" else -1

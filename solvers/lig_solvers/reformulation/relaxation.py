@@ -4,10 +4,7 @@ A host usually ties a choice to a variable: cost ≥ f(x) in one disjunct and co
 other, or the same through a big M. Then cost ≥ y f(x) + (1 − y) g(x), which is far tighter.
 """
 
-from __future__ import annotations
-
 import math
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -17,7 +14,7 @@ from pyomo.core.base.var import VarData
 from pyomo.gdp.disjunct import DisjunctData
 from pyomo.repn import generate_standard_repn
 
-from lig_solvers.reading.expressions import Fold, Node
+from lig_solvers.reading.expressions import Node, nodes_in
 from lig_solvers.reading.inspection import limits
 from lig_solvers.reading.problem import ModelProblem, Row
 
@@ -36,9 +33,7 @@ class Alternatives:
     weights: list[Node]
     exhaustive: bool
     variables: dict[int, VarData] = field(default_factory=dict)
-    limits: dict[tuple[int, int], dict[int, Node]] = field(
-        default_factory=lambda: defaultdict(dict)
-    )
+    limits: dict[tuple[int, int], dict[int, Node]] = field(default_factory=dict)
     big_m_rows: list[Node] = field(default_factory=list)
 
     def add_limit(self, case: int, variable: VarData, slope: float, body: Node, row: Row) -> None:
@@ -47,7 +42,8 @@ class Alternatives:
         for side, end in ((ABOVE, row.high), (BELOW, row.low)):
             if math.isfinite(level := pyo.value(end)):
                 limit = variable - (body - level) / slope
-                self.limits[id(variable), side if slope > 0 else -side].setdefault(case, limit)
+                by_case = self.limits.setdefault((id(variable), side if slope > 0 else -side), {})
+                by_case.setdefault(case, limit)
 
     def rows(self) -> Iterator[Node]:
         """Each variable is within the weighted mean of its limits."""
@@ -69,11 +65,8 @@ def loose_disjuncts(problem: ModelProblem, objective: Node | float) -> list[Disj
     Pyomo allows that, and then ignores their rows. It matters only if the model speaks of them.
     """
     nested = [d for d in problem.disjuncts if problem.inside(d) is not None]
-    mentioned: set[int] = set()
-    visit = Fold(lambda _: None, lambda leaf: mentioned.add(id(leaf)), lambda *_: None)
     rules = [*(row.body for row in problem.rows), *(rule.expr for rule in problem.logic)]
-    for expression in [objective, *rules] if nested else ():
-        visit(expression)
+    mentioned = set(map(id, nodes_in([objective, *rules] if nested else ())))
     mentioned.update(id(v) for rule in problem.sos for v in rule.get_variables())
     return [
         d
@@ -102,9 +95,7 @@ def alternatives_of(
     """
     found = []
     case_of: dict[int, tuple[Alternatives, int]] = {}
-    groups = [
-        (d.disjuncts, d.xor and problem.inside(d) is None) for d in problem.disjunctions if d.xor
-    ]
+    groups = [(x.disjuncts, problem.inside(x) is None) for x in problem.disjunctions if x.xor]
     groups += [([d], False) for x in problem.disjunctions if not x.xor for d in x.disjuncts]
     for disjuncts, exhaustive in groups + [([d], False) for d in problem.lone_disjuncts]:
         binaries = [d.binary_indicator_var for d in disjuncts if d.active]
@@ -192,7 +183,5 @@ def _linear_terms(row: Row) -> tuple[list[tuple[VarData, float]], int]:
     terms = generate_standard_repn(row.body, quadratic=False)
     curved = set(map(id, terms.nonlinear_vars))
     pairs = zip(terms.linear_vars, terms.linear_coefs, strict=True)
-    linear = [
-        (variable, slope) for variable, slope in pairs if id(variable) not in curved and slope
-    ]
+    linear = [(v, slope) for v, slope in pairs if id(v) not in curved and slope]
     return linear, len(linear) + len(curved)

@@ -12,13 +12,13 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import Component, ComponentData
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.var import VarData
-from pyomo.core.expr import PowExpression, identify_variables, is_fixed
+from pyomo.core.expr import identify_variables, is_fixed
 from pyomo.gdp import Disjunct, Disjunction, GDP_Error
 from pyomo.gdp.disjunct import DisjunctData
 
 from lig_solvers.checking.gate import Reading
 from lig_solvers.interface import FEASIBILITY, Declined
-from lig_solvers.reading.expressions import Fold, Node
+from lig_solvers.reading.expressions import Node, nodes_in, operation_of
 from lig_solvers.reading.inspection import active, limits, starting_value
 from lig_solvers.reading.problem import ModelProblem
 
@@ -30,7 +30,7 @@ class Reformulation:
         self._problem = problem
         self._copies: dict[int | str, ComponentData] = {}
         # A block may use its parents' variables and expressions, so they are copied with it.
-        self._root = _root_of(problem.model).clone(self._copies)
+        self._root = problem.model.model().clone(self._copies)
         self.model = self.copy_of(problem.model)
         for variable in (*problem.variables, *problem.booleans):
             if self.copy_of(variable) is variable:
@@ -84,12 +84,8 @@ class Reformulation:
             # Pyomo transforms a disjunct only as part of a disjunction.
             otherwise = add_uniquely(disjunct.parent_block(), "otherwise", Disjunct())
             add_uniquely(disjunct.parent_block(), "either", Disjunction(expr=[disjunct, otherwise]))
-        inside = self._problem.inside
-        rows = [
-            self.copy_of(r.constraint)
-            for r in self._problem.rows
-            if inside(r.constraint) is not None
-        ]
+        constraints = (row.constraint for row in self._problem.rows)
+        rows = [self.copy_of(c) for c in constraints if self._problem.inside(c) is not None]
         rows = [row for row in rows if row.active]
         self._supply_bounds(rows, formulation)
         transformation = pyo.TransformationFactory(f"gdp.{formulation}")
@@ -121,9 +117,8 @@ class Reformulation:
                 least, most = compute_bounds_on_expr(body)
                 if least is not None and most is not None:
                     room = 0.1 * (most - least)
-                    value = add_uniquely(
-                        self.model, "body", pyo.Var(bounds=(least - room, most + room))
-                    )
+                    value = add_uniquely(self.model, "body", pyo.Var())
+                    value.bounds = least - room, most + room
                     value.set_value(min(max(0, least), most))
                     add_uniquely(self.model, "definition", pyo.Constraint(expr=value == body))
                     row.set_value((value, low) if row.equality else (low, value, high))
@@ -186,26 +181,17 @@ class Reformulation:
 
 def _may_be_undefined(body: Node) -> bool:
     """Whether a root or a logarithm in an expression can have a negative argument."""
-
-    def check(node: Node, inner: list[bool]) -> bool:
-        if any(inner) or node.is_named_expression_type():
-            return any(inner)
-        if isinstance(node, PowExpression):
-            partial = not (is_fixed(node.args[1]) and pyo.value(node.args[1]) % 1 == 0)
+    for node in nodes_in([body]):
+        name = operation_of(node) if node.is_expression_type() else None
+        if name == "pow":
+            has_domain = not (is_fixed(node.args[1]) and pyo.value(node.args[1]) % 1 == 0)
         else:
-            partial = node.getname() in ("sqrt", "log", "log10")
-        if not partial or is_fixed(node.args[0]):
-            return False
-        least = compute_bounds_on_expr(node.args[0])[0]
-        return least is None or least < -1e-9
-
-    return Fold(lambda _: False, lambda _: False, check)(body)
-
-
-def _root_of(block: BlockData) -> BlockData:
-    while (parent := block.parent_block()) is not None:
-        block = parent
-    return block
+            has_domain = name in ("sqrt", "log", "log10")
+        if has_domain and not is_fixed(node.args[0]):
+            least = compute_bounds_on_expr(node.args[0])[0]
+            if least is None or least < -1e-9:
+                return True
+    return False
 
 
 def add_uniquely(block: BlockData, name: str, component: Component) -> Component:

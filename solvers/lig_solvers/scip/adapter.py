@@ -14,7 +14,6 @@ import numpy as np
 from pyomo.common.tee import TeeStream, capture_output
 
 from lig_solvers.echo import echoes
-from lig_solvers.experimental import ScipDirect
 from lig_solvers.interface import (
     TIME_IS_UP,
     Attempt,
@@ -26,6 +25,7 @@ from lig_solvers.interface import (
     Task,
 )
 from lig_solvers.numeric.flat import FlatProblem
+from lig_solvers.pyomo_private import ScipDirect
 
 if TYPE_CHECKING:
     from lig_solvers.scip.model import ScipModel
@@ -97,12 +97,11 @@ class ScipAdapter:
     def solve(
         self,
         task: Task,
-        incumbent: Attempt | None = None,
+        start: Point | None = None,
         more: Mapping[str, float] | None = None,
         with_objective: bool = True,
     ) -> Attempt:
-        """One run, which starts from the `incumbent` if there is one, with `more` options."""
-        start = None if incumbent is None or incumbent.objective is None else incumbent.point
+        """One run, which starts from the feasible point `start` if given, with `more` options."""
         run, size = self._run(task, start, more or {}, with_objective, settled=False)
         if not (with_objective and run.point):
             return run

@@ -1,7 +1,5 @@
 """A problem as a PySCIPOpt model, in units that suit SCIP's absolute tolerances."""
 
-from __future__ import annotations
-
 import math
 import operator
 from collections.abc import Callable
@@ -9,16 +7,15 @@ from functools import reduce
 from typing import TypeAlias
 
 import numpy as np
-import pyomo.core.expr as expr
 import pyscipopt as scip
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
 from lig_solvers.interface import Declined, Task
-from lig_solvers.numeric.derivatives import Mask, finite
+from lig_solvers.numeric.derivatives import finite
 from lig_solvers.numeric.flat import FlatProblem
-from lig_solvers.numeric.nlp import Array
+from lig_solvers.numeric.nlp import Array, Mask
 from lig_solvers.pyomo_private import apply_operation
-from lig_solvers.reading.expressions import Fold, Node
+from lig_solvers.reading.expressions import Fold, Node, operation_of
 
 Term: TypeAlias = "float | scip.Expr | scip.scip.GenExpr"
 
@@ -26,7 +23,10 @@ Term: TypeAlias = "float | scip.Expr | scip.scip.GenExpr"
 # Tightening the tolerance instead brings it too near SCIP's epsilon, and has given false proofs.
 ROW_SIZE = 10.0
 
-_FUNCTIONS: dict[str, Callable[[Term], Term]] = {
+_OPERATIONS: dict[str, Callable[..., Term]] = {
+    "prod": operator.mul,
+    "div": operator.truediv,
+    "neg": operator.neg,
     **{name: getattr(scip, name) for name in ("exp", "log", "sqrt", "sin", "cos")},
     "abs": abs,
     "log10": lambda x: scip.log(x) / math.log(10),
@@ -120,21 +120,15 @@ class ScipModel:
         """The part's best point, unscaled, within its bounds, and with its integers rounded."""
         solution = self.model.getBestSol()
         own = self.columns
-        x = (
-            np.array([solution[variable] for variable in self._variables.values()])
-            * self._units[own]
-        )
+        x = self._units[own] * [solution[variable] for variable in self._variables.values()]
         x = np.where(self._flat.whole[own], np.round(x), x)
         return np.clip(x, self.lower[own], self.upper[own]) + 0.0
 
     def bound(self) -> float | None:
         """The proven bound on the user's objective, if there is one."""
         bound = self.model.getDualbound()
-        return (
-            bound / self.objective_factor
-            if self._with_objective and abs(bound) < self.model.infinity()
-            else None
-        )
+        exists = self._with_objective and abs(bound) < self.model.infinity()
+        return bound / self.objective_factor if exists else None
 
     def _variable(self, low: float, high: float, whole: bool) -> scip.Variable:
         lb, ub = (None if math.isinf(x) else float(x) for x in (low, high))
@@ -157,33 +151,26 @@ class ScipModel:
         if isinstance(body, float):
             if low - 1e-9 * abs(low) <= body <= high + 1e-9 * abs(high):
                 return
-            low = 1.0
-            body = self._variable(0, 0, False)
-            high = 1.0
+            body = self._variable(0, 0, False)  # the row cannot hold, so it becomes 0 = 1
+            low = high = 1.0
         sides = [None if math.isinf(side) else float(side) * factor for side in (low, high)]
         if sides != [None, None]:
             self.model.addCons(scip.scip.ExprCons(factor * body, *sides))
 
 
 def _operation(node: Node, arguments: list[Term]) -> Term:
-    if node.is_named_expression_type():
+    name = operation_of(node)
+    if name == "named":
         return arguments[0]
     if all(isinstance(argument, float) for argument in arguments):
         return _constant(node, arguments)
-    if isinstance(node, expr.SumExpression):
-        if all(isinstance(term, float | scip.Expr) for term in arguments):
-            return scip.quicksum(arguments)
-        return reduce(operator.add, arguments)
-    if isinstance(node, expr.ProductExpression):
-        return arguments[0] * arguments[1]
-    if isinstance(node, expr.DivisionExpression):
-        return arguments[0] / arguments[1]
-    if isinstance(node, expr.NegationExpression):
-        return -arguments[0]
-    if isinstance(node, expr.PowExpression):
+    if name == "sum":
+        is_polynomial = all(isinstance(term, float | scip.Expr) for term in arguments)
+        return scip.quicksum(arguments) if is_polynomial else reduce(operator.add, arguments)
+    if name == "pow":
         return _power(node, *arguments)
-    if isinstance(node, expr.UnaryFunctionExpression) and node.getname() in _FUNCTIONS:
-        return _FUNCTIONS[node.getname()](arguments[0])
+    if name in _OPERATIONS:
+        return _OPERATIONS[name](*arguments)
     raise Declined(f"SCIP cannot take {node.getname()} ({node!s:.80}).")
 
 

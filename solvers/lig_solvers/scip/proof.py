@@ -1,10 +1,8 @@
 """SCIP's verdicts, polished by IPOPT and tested against every feasible point that is known."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from lig_solvers.checking.gate import Gate
 from lig_solvers.interface import Attempt, Point, Settings, Task
@@ -23,6 +21,7 @@ def has_own_gap(settings: Settings) -> bool:
     return any(name.endswith("gap") for name in settings.options)
 
 
+@dataclass
 class Prover:
     """SCIP as an adapter whose verdicts have survived a challenge.
 
@@ -34,34 +33,23 @@ class Prover:
     proves = True
     takes_integers = True
 
-    def __init__(
-        self,
-        scip: ScipAdapter,
-        polisher: IpoptAdapter,
-        gate: Gate,
-        challenger: Callable[[Task], Attempt | None],
-        settings: Settings,
-        assisted: bool = True,
-    ) -> None:
-        self._scip = scip
-        self._polisher = polisher
-        self._gate = gate
-        self._challenger = challenger
-        self._assisted = assisted
-        self._own_gap = has_own_gap(settings)
-        self._settings = settings
-        self._sign = gate.problem.sign
+    scip: ScipAdapter
+    polisher: IpoptAdapter
+    gate: Gate
+    challenger: Callable[[Task], Attempt | None]
+    settings: Settings
+    assisted: bool = True
 
     def solve(self, task: Task) -> Attempt:
-        local = self._challenger(task)
+        local = self.challenger(task)
         diverged = local is not None and local.status == "unbounded"
         best = local if local is not None and local.solved else None
         runs: list[Attempt] = []
         for options in ({}, CAUTIOUS):
             scaled_at = replace(task, start=best.point) if best else task
-            incumbent = best if self._assisted else None
+            incumbent = best.point if best and self.assisted else None
             more = options | (BRIEF if diverged else {})
-            runs.append(run := self._scip.solve(scaled_at, incumbent, more))
+            runs.append(run := self.scip.solve(scaled_at, incumbent, more))
             found = self.polished(run.point) if run.point and run.status != "unbounded" else None
             if found is not None and found.solved and (best is None or self._gain(found, best) > 0):
                 best = found
@@ -69,14 +57,13 @@ class Prover:
             if run.status == "unbounded" or runaway or (diverged and run.status == "limit"):
                 verdict = self._unbounded(task, best, run)
                 break
-            if runs[1:] and run.status == "limit" and not self._settings.limited:
+            if runs[1:] and run.status == "limit" and not self.settings.limited:
                 run = replace(run, status="error")  # the limit was ours
             verdict = self._verdict(run, best)
-            if verdict.status in ("optimal", "infeasible", "limit") or (
-                self._own_gap and verdict.bound
-            ):
+            within_own_gap = has_own_gap(self.settings) and verdict.bound
+            if verdict.status in ("optimal", "infeasible", "limit") or within_own_gap:
                 break
-        if not self._assisted and verdict.status == "locally_optimal" and verdict.bound is None:
+        if not self.assisted and verdict.status == "locally_optimal" and verdict.bound is None:
             verdict = Attempt("error", verdict.message)
         return replace(
             verdict,
@@ -92,18 +79,18 @@ class Prover:
 
         SCIP's own point is accurate only to its tolerances. It serves if IPOPT cannot improve it.
         """
-        problem = self._gate.problem
+        problem = self.gate.problem
         point = problem.completed(point)
-        found = self._polisher.solve(problem.task_at(point))
+        found = self.polisher.solve(problem.task_at(point))
         if found.status == "unbounded":
             return found
         if found.solved:
-            found = self._gate.checked(replace(found, point=point | found.point))
-        raw = self._gate.checked(Attempt("locally_optimal", point=point))
+            found = self.gate.checked(replace(found, point=point | found.point))
+        raw = self.gate.checked(Attempt("locally_optimal", point=point))
         if not (found.solved and raw.solved):
             return found if found.solved else raw
         gain = self._gain(raw, found)
-        exact = gain > 0 and Gate(problem, self._gate.floors, _EXACT).checked(raw).solved
+        exact = gain > 0 and Gate(problem, self.gate.floors, _EXACT).checked(raw).solved
         return raw if exact or gain > self._slack(raw, PROVEN) else found
 
     def _verdict(self, run: Attempt, best: Attempt | None) -> Attempt:
@@ -112,13 +99,14 @@ class Prover:
             if run.status == "optimal":
                 return Attempt("error", "SCIP's point holds only within SCIP's own tolerances.")
             return Attempt(run.status, run.message, bound=run.bound)
-        gap = math.inf if run.bound is None else self._sign * (best.objective - run.bound)
+        sign = self.gate.problem.sign
+        gap = math.inf if run.bound is None else sign * (best.objective - run.bound)
         false = run.status == "infeasible" or gap < -self._slack(best, _NOISE)
         bound = None if false else best.objective if gap < 0 else run.bound
         if run.status == "limit":
             return replace(best, status="limit", message=run.message, bound=bound)
         allowed = self._slack(best, PROVEN)
-        if self._own_gap:
+        if has_own_gap(self.settings):
             allowed = max(allowed, OWN_GAP * abs(best.objective))
         if false:
             message = "SCIP's verdict contradicts a feasible point, so nothing is proved."
@@ -133,16 +121,16 @@ class Prover:
     def _unbounded(self, task: Task, best: Attempt | None, run: Attempt) -> Attempt:
         """An objective can be unbounded only if some point is feasible."""
         if best is None and not run.point:
-            check = self._scip.solve(task, None, BRIEF, with_objective=False)
+            check = self.scip.solve(task, None, BRIEF, with_objective=False)
             if not check.point:
                 return Attempt(check.status, check.message)
-        if self._polisher.flat.is_bounded():
+        if self.polisher.flat.is_bounded():
             return Attempt("error", "SCIP found no bound, though every variable has bounds.")
         return Attempt("unbounded", "The objective improves without limit.")
 
     def _gain(self, challenger: Attempt, holder: Attempt) -> float:
-        return self._sign * ((holder.objective or 0.0) - (challenger.objective or 0.0))
+        return self.gate.problem.sign * ((holder.objective or 0.0) - (challenger.objective or 0.0))
 
     def _slack(self, attempt: Attempt, share: float) -> float:
-        size = self._polisher.flat.objective_size(attempt.point)
+        size = self.polisher.flat.objective_size(attempt.point)
         return share * size + 1e-9 * abs(attempt.objective or 0.0)

@@ -1,7 +1,5 @@
 """Picks out each network's share of `SwapNetwork`'s arguments, and each period's value."""
 
-from __future__ import annotations
-
 import math
 import numbers
 from collections.abc import Hashable, Mapping, Sequence
@@ -21,9 +19,8 @@ def for_block(block: BlockData, name: str, value: Any) -> Any:
     try:
         return value[block.index()]
     except KeyError:
-        raise InputError(
-            f"{name} has no entry for {block.name}. Give one for each index."
-        ) from None
+        message = f"{name} has no entry for {block.name}. Give one for each index."
+        raise InputError(message) from None
 
 
 def input_for_block(block: BlockData, name: str, value: Any, periods: int) -> Value:

@@ -184,12 +184,10 @@ class SwapNetwork(pyo.Block):
         inputs: Mapping[Any, Value] | None = None,
         **block_options: object,
     ) -> None:
-        given = {"station_density": station_density, "demand_factor": demand_factor}
+        given = {"instance": instance, "configuration": configuration, "integer": integer}
+        given |= {"station_density": station_density, "demand_factor": demand_factor}
         given |= {"electricity_price": electricity_price, "regulation_price": regulation_price}
-        given |= {"inputs": inputs}
-        rule = Builder(
-            declare_model, instance=instance, configuration=configuration, integer=integer, **given
-        )
+        rule = Builder(declare_model, given | {"inputs": inputs})
         super().__init__(*index, rule=rule, **block_options)
 
 

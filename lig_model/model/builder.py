@@ -1,10 +1,9 @@
 """Pyomo's rule for a `SwapNetwork`: it builds each index's block from the arguments."""
 
-from __future__ import annotations
-
 import math
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
@@ -17,28 +16,27 @@ from lig_model.equations.evaluator import Centralized, Decentralized
 from lig_model.equations.inputs import Inputs
 from lig_model.errors import DataWarning, InputError
 from lig_model.instance import load
-from lig_model.model import followers, parameters
+from lig_model.model import parameters
 from lig_model.model.arguments import for_block, input_for_block
 from lig_model.model.derived_bounds import declare_derived_bounds
 from lig_model.model.descriptions import describe
+from lig_model.model.followers import after_edit
 from lig_model.model.handle import NetworkHandle
 from lig_model.search.matching import matched_inputs
 
 
+@dataclass(eq=False)
 class Builder:
     """Builds one network's block. It is a class so that a model can be pickled."""
 
-    def __init__(
-        self, declare_model: Callable[[BlockData, Inputs, Configuration], None], **arguments: Any
-    ) -> None:
-        self.declare_model, self.arguments = declare_model, arguments
+    declare_model: Callable[[BlockData, Inputs, Configuration], None]
+    arguments: dict[str, Any]
 
     def __call__(self, block: BlockData, *_: object) -> None:
         given = {name: value for name, value in self.arguments.items() if value is not None}
         instance = load(for_block(block, "instance", given.pop("instance", None)))
-        config = Configuration.named(
-            for_block(block, "configuration", given.pop("configuration", None))
-        ).on(instance)
+        configuration = for_block(block, "configuration", given.pop("configuration", None))
+        config = Configuration.named(configuration).on(instance)
         integer = bool(for_block(block, "integer", given.pop("integer", False)))
         used = {*parameters.used_inputs(config), "demand_factor"}
         for name, value in _named_inputs(block, given.pop("inputs", {})).items():
@@ -55,18 +53,16 @@ class Builder:
         }
         decided = {name: value for name, value in decided.items() if value is not None}
 
-        numbers = matched_inputs(instance, config, integer)
-        symbols = parameters.declare(
-            block, config, instance, numbers, decided, followers.after_edit
-        )
+        p = matched_inputs(instance, config, integer)
+        symbols = parameters.declare(block, config, instance, p, decided, after_edit)
         self.declare_model(block, symbols, config)
         declare_derived_bounds(block)
         describe(block)
         if integer and config.centralized:
             block.order_quantity.domain = pyo.Integers
-        handle = NetworkHandle.attach(block, config, integer, instance, numbers)
+        handle = NetworkHandle.attach(block, config, integer, instance, p)
         handle.note_as_built()
-        parameters.set_values(block, config, instance, numbers)
+        parameters.set_values(block, config, instance, p)
         handle.place(_first_design(handle.inputs(), config))
 
 

@@ -1,8 +1,5 @@
 """The block's charging: its load, and what a schedule, a connection or a demand charge adds."""
 
-from __future__ import annotations
-
-import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.var import VarData
@@ -86,31 +83,8 @@ def values_in(b: BlockData, config: Configuration, day: Schedule) -> list[tuple[
     """Each of these variables that the block has, and its value in a schedule."""
     values = [(b.peak_load, day.peak)] if config.grid.peak else []
     if config.grid.scheduled:
-        values += [
-            (b.buffer_stock, day.buffer),
-            *zip(b.deferred.values(), day.deferred, strict=True),
-        ]
+        values.append((b.buffer_stock, day.buffer))
+        values += zip(b.deferred.values(), day.deferred, strict=True)
     if config.grid.headroom:
         values += zip(b.bid.values(), day.bids, strict=True)
     return values
-
-
-def schedule_of(b: BlockData, config: Configuration, p: Inputs) -> Schedule:
-    """The schedule that the variables hold."""
-    if not config.grid.scheduled:
-        return Schedule.at_once(p)
-    deferred = np.array([variable.value for variable in b.deferred.values()], dtype=float)
-    bids = [b.bid[z].value if config.grid.headroom else 0 for z in b.periods]
-    return Schedule(p, deferred, np.array(bids, dtype=float))
-
-
-def least_sizes(b: BlockData, config: Configuration, p: Inputs) -> list[tuple[VarData, float]]:
-    """The size that a solver should scale each variable by: an hour's swaps, or the mean load."""
-    mean_load = eq.load_per_swap(p) * p.average_mean
-    sizes = [(b.peak_load, mean_load)] if config.grid.peak else []
-    if config.grid.scheduled:
-        swaps = mean_load / p.battery_capacity
-        sizes += [(variable, swaps) for variable in (b.buffer_stock, *b.deferred.values())]
-    if config.grid.headroom:
-        sizes += [(bid, mean_load) for bid in b.bid.values()]
-    return sizes

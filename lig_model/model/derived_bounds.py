@@ -5,14 +5,12 @@ each such variable has a `DerivedDomain`, which works them out then, with `Impli
 expression ever holds an object of ours, and the Params that show the bounds are ordinary ones.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial
-from typing import NamedTuple
+from typing import Self
 
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
@@ -23,36 +21,24 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr import identify_mutable_parameters
 from pyomo.core.expr.numvalue import NumericValue
 
-from lig_model.model.derived_value import Derived, is_derived, show
+from lig_model.model.derived_value import Derived, derived, is_derived
 from lig_model.model.implied_bounds import HELPERS, ImpliedBounds
-from lig_model.model.ranges import Range, Ranges
+from lig_model.model.ranges import Range
 from lig_model.model.surroundings import Scans
 from lig_solvers.pyomo_private import stored_bounds
 
 LOWER, UPPER = 0, 1  # places in a range
 Index = str | int | None
 
-
-class Shown(NamedTuple):
-    """What a Param shows: one end of a component's range. With no name, its index is the name."""
-
-    name: str | None
-    end: int
-
-
+# The component whose range a Param shows, and which end. With None, the Param's index names it.
 BOUND_PARAMS = {
-    "helper_floor": Shown(None, LOWER),
-    "helper_ceiling": Shown(None, UPPER),
-    "order_ceiling": Shown("order_quantity", UPPER),
-    "bid_ceiling": Shown("bid", UPPER),
-    "headroom_ceiling": Shown("headroom_root", UPPER),
-    "least_station_density": Shown("station_density", LOWER),
-    "most_station_density": Shown("station_density", UPPER),
-}
-_CEILINGS = {
-    "order_quantity": "order_ceiling",
-    "bid": "bid_ceiling",
-    "headroom_root": "headroom_ceiling",
+    "helper_floor": (None, LOWER),
+    "helper_ceiling": (None, UPPER),
+    "order_ceiling": ("order_quantity", UPPER),
+    "bid_ceiling": ("bid", UPPER),
+    "headroom_ceiling": ("headroom_root", UPPER),
+    "least_station_density": ("station_density", LOWER),
+    "most_station_density": ("station_density", UPPER),
 }
 
 _held: ContextVar[dict[int, ImpliedBounds] | None] = ContextVar("held", default=None)
@@ -73,11 +59,8 @@ def holding_bounds(networks: Iterable[BlockData], by_period: bool = True) -> Ite
         _held.reset(token)
 
 
-def implied_range(network: BlockData, name: str, period: int | None = None) -> Range:
-    if (bounds := (_held.get() or {}).get(id(network))) is not None:
-        return bounds.range_of(name, period)
-    with holding_bounds([network]):
-        return implied_range(network, name, period)
+def _held_bounds(network: BlockData) -> ImpliedBounds | None:
+    return (_held.get() or {}).get(id(network))
 
 
 class DerivedDomain(SetData):
@@ -91,19 +74,16 @@ class DerivedDomain(SetData):
 
     def implied(self) -> Range:
         """The derived bounds, which are infinite where the constraints imply none."""
-        network, period = self.parent_block(), self.variable.index()
+        network = self.parent_block()
         name = self.parent_component().local_name
-        if id(network) not in (_held.get() or {}):  # another tool is asking
-            with holding_bounds([network]):
-                bounds = self.implied()
-                note_bounds(network, name, bounds)
-                refresh(_params_that_show(network, name, period))
-            return bounds
-        if name != "hub_density":
-            return implied_range(network, name, period)
-        fewest_stations, most_stations = implied_range(network, "station_density")
-        largest_district = Ranges(use_values=True).of(network.max_stations_per_hub)[UPPER]
-        return fewest_stations / largest_district, most_stations
+        period = self.variable.index()
+        if (held := _held_bounds(network)) is not None:
+            return held.range_of(name, period)
+        with holding_bounds([network]):  # another tool is asking
+            bounds = self.implied()
+            note_bounds(network, name, bounds)
+            _refresh(_entries_that_show(network, name, period))
+        return bounds
 
     def bounds(self) -> tuple[float | None, float | None]:
         # PyROS takes a domain off its variable, to make constraints of it for every scenario.
@@ -166,9 +146,11 @@ class OrderCeiling(NumericValue):
 
 def declare_derived_bounds(b: BlockData) -> None:
     """Give Q, the bids and the helpers their domains, and the block the Params that show them."""
-    bounded = [name for name in ("bid", "headroom_root") if b.component(name) is not None]
-    for name in bounded:
-        _declare_param(b, _CEILINGS[name], b.periods)
+    bounded = []
+    for name, param in (("bid", "bid_ceiling"), ("headroom_root", "headroom_ceiling")):
+        if b.component(name) is not None:
+            bounded.append(name)
+            _declare_param(b, param, b.periods)
     if b.component("order_quantity") is not None:
         bounded += [*HELPERS, "order_quantity"]
         _declare_param(b, "helper_floor", HELPERS)
@@ -202,12 +184,15 @@ def noted_bounds(network: BlockData) -> dict[str, set[float]]:
     return vars(network).setdefault("_noted_bounds", {})
 
 
-def refresh(entries: Iterable[ParamData]) -> None:
+def _refresh(entries: Iterable[ParamData]) -> None:
     """Bring those up to date that are entries of a network's Params for bounds."""
     for entry in entries:
+        b = entry.parent_block()
         name = entry.parent_component().local_name
-        if name in BOUND_PARAMS and is_derived(entry):
-            show(entry, _shown_value(name, entry.parent_block(), entry.index()))
+        if name in BOUND_PARAMS and is_derived(b, name, entry.index()):
+            value = _shown_value(name, b, entry.index())
+            if entry.value != value:
+                entry.set_value(value)
 
 
 def refresh_for_solve(parameters: Iterable[ParamData], networks: list[BlockData]) -> None:
@@ -215,7 +200,7 @@ def refresh_for_solve(parameters: Iterable[ParamData], networks: list[BlockData]
     own = set(map(id, networks))
     named = [x for x in parameters if isinstance(x, ParamData) and id(x.parent_block()) in own]
     with holding_bounds(networks):
-        refresh(named)
+        _refresh(named)
 
 
 class BoundParam:
@@ -224,15 +209,15 @@ class BoundParam:
     def __set_name__(self, _: type, name: str) -> None:
         self._name = name
 
-    def __get__(self, network: BlockData | None, _: type | None = None) -> pyo.Param | BoundParam:
+    def __get__(self, network: BlockData | None, _: type | None = None) -> pyo.Param | Self:
         if network is None:
             return self
         if self._name not in vars(network):
             raise AttributeError(self._name)
         param = vars(network)[self._name]
-        if isinstance(param, pyo.Param) and id(network) not in (_held.get() or {}):
+        if isinstance(param, pyo.Param) and _held_bounds(network) is None:
             with holding_bounds([network]):
-                refresh(list(param.sparse_values()))
+                _refresh(list(param.sparse_values()))
         return param
 
     def __set__(self, network: BlockData, param: pyo.Param) -> None:
@@ -242,23 +227,23 @@ class BoundParam:
         del vars(network)[self._name]
 
 
-def _params_that_show(b: BlockData, name: str, period: int | None) -> list[ParamData]:
-    keys: list[tuple[str, Index]] = [("helper_floor", name), ("helper_ceiling", name)]
-    if name == "hub_density":
-        keys = [("least_station_density", None), ("most_station_density", None)]
-    elif name in _CEILINGS:
-        keys = [(_CEILINGS[name], period)]
-    return [b.component(param)[index] for param, index in keys if b.component(param) is not None]
+def _entries_that_show(b: BlockData, name: str, period: int | None) -> list[ParamData]:
+    index = name if name in HELPERS else period
+    source = None if name in HELPERS else "station_density" if name == "hub_density" else name
+    params = (b.component(param) for param, (of, _) in BOUND_PARAMS.items() if of == source)
+    return [param[index] for param in params if param is not None]
 
 
 def _shown_value(param_name: str, b: BlockData, index: Index = None) -> Derived:
+    if (held := _held_bounds(b)) is None:
+        with holding_bounds([b]):
+            return _shown_value(param_name, b, index)
     name, end = BOUND_PARAMS[param_name]
-    if isinstance(index, str):
-        return Derived(implied_range(b, index)[end])
-    return Derived(implied_range(b, str(name), index)[end])
+    ends = held.range_of(index) if isinstance(index, str) else held.range_of(str(name), index)
+    return derived(b, param_name, index, ends[end])
 
 
-def _bind_users_value(param_name: str, b: BlockData, value: float, index: Index = None) -> bool:
+def _bind_users_value(param_name: str, b: BlockData, _: float, index: Index = None) -> bool:
     """Make a Param that the user has set its variable's bound. Pyomo calls this to validate it."""
     name, end = BOUND_PARAMS[param_name]
     bound = entry = b.component(param_name)[index]
@@ -268,7 +253,7 @@ def _bind_users_value(param_name: str, b: BlockData, value: float, index: Index 
     else:
         variable = b.component(index) if name is None else b.component(name)[index]
     set_bound = variable.setlb if end == LOWER else variable.setub
-    if not isinstance(value, Derived):
+    if not is_derived(b, param_name, index):
         set_bound(bound)
     elif any(x is entry for x in identify_mutable_parameters(stored_bounds(variable)[end])):
         # The user has put a derived value back.

@@ -16,11 +16,10 @@ class CostTerms(IndexedExpression):
         elif value is not self[term]:  # += has already changed it in place
             # In costs[t] = 2 * costs[t], the right side means the old value, and not itself.
             old = {id(self[term]): self[term].expr}
-            keep_names = {
-                "descend_into_named_expressions": False,
-                "remove_named_expressions": False,
-            }
-            super().__setitem__(term, replace_expressions(value, old, **keep_names))
+            value = replace_expressions(
+                value, old, descend_into_named_expressions=False, remove_named_expressions=False
+            )
+            super().__setitem__(term, value)
 
     def __delitem__(self, term: str) -> None:
         """A deleted term stays, as 0, so that results keep their keys."""

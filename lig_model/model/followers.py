@@ -8,18 +8,19 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
 from lig_model.equations.inputs import Value
-from lig_model.model import parameters
-from lig_model.model.derived_value import Derived, is_derived, show
+from lig_model.model.derived_value import being_stored, derived, is_derived, store
 from lig_model.model.handle import NetworkHandle
+from lig_model.model.parameters import edited_values, host_decides, note_hub_density_bounds
 from lig_model.search.matching import NothingToMatch, with_matched_stockout
 
 
-def after_edit(b: BlockData, value: float, *_: object) -> bool:
+def after_edit(b: BlockData, *_: object) -> bool:
     """Pyomo calls this to validate an input's new value, which the Param already holds."""
-    if not (isinstance(value, Derived) or parameters.is_being_set()):
+    if NetworkHandle.is_on(b) and not being_stored.get():
         with suppress(NothingToMatch):  # more edits may follow, and a solve tries again
             follow_inputs(NetworkHandle.of(b))
     return True
@@ -27,19 +28,20 @@ def after_edit(b: BlockData, value: float, *_: object) -> bool:
 
 def follow_inputs(network: NetworkHandle) -> None:
     b, instance, built = network.block, network.instance, network.instance_inputs
-    parameters.note_hub_density_bounds(b)
-    edits = parameters.edited_values(b, network.config, built)
+    note_hub_density_bounds(b)
+    edits = edited_values(b, network.config, built)
     mean: Value = edits.get("demand_mean", built.demand_mean)
     size = np.max if instance.demand.sizing == "peak" else np.mean
     followed = {"average_mean": mean.mean(), "sizing_mean": size(mean)}
 
     is_matched = not network.config.centralized and instance.service.onsite_stockout == "matched"
-    if is_matched and not parameters.host_decides(b, "onsite_z") and is_derived(b.onsite_z):
+    if is_matched and not host_decides(b, "onsite_z") and is_derived(b, "onsite_z"):
         p = built
         if edits:
             p = replace(built, peak_mean=mean.max(), **(followed | edits))
             p = with_matched_stockout(p, network.config.regulation, network.integer)
         followed["onsite_z"] = p.onsite_z
     for name, value in followed.items():
-        if (param := b.component(name)) is not None and not parameters.host_decides(b, name):
-            show(param, value)
+        param = b.component(name)
+        if isinstance(param, pyo.Param) and is_derived(b, name) and param.value != value:
+            store(param, derived(b, name, None, value))

@@ -1,7 +1,5 @@
 """Brings a model that an earlier release pickled up to date, on its first use."""
 
-from __future__ import annotations
-
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.param import ParamData, ScalarParam
@@ -10,7 +8,7 @@ from pyomo.gdp import Disjunct
 
 from lig_model.model import helpers, parameters
 from lig_model.model.derived_bounds import BOUND_PARAMS, declare_derived_bounds
-from lig_model.model.derived_value import Derived
+from lig_model.model.derived_value import derived, store
 from lig_model.model.descriptions import describe
 from lig_model.model.handle import NetworkHandle
 from lig_model.model.surroundings import is_network
@@ -72,7 +70,7 @@ def _upgrade_network(b: BlockData) -> None:
     NetworkHandle.attach(b, config, integer, instance, numbers).own_constraints = own_constraints
     for name in parameters.FOLLOWERS:
         if (param := b.component(name)) is not None and param.value == getattr(numbers, name):
-            param.set_value(Derived(param.value))
+            store(param, derived(b, name, None, param.value))
 
 
 def _separate_variance(b: BlockData) -> pyo.Constraint:

@@ -1,10 +1,10 @@
 """`NetworkHandle`: all that solvers and planners may know of a network, beyond its components."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Self
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import Component
@@ -21,7 +21,7 @@ from lig_model.errors import InputError
 from lig_model.files.output import Record
 from lig_model.instance import Instance
 from lig_model.model import charging, helpers, parameters
-from lig_solvers.checking.snapshot import Snapshot
+from lig_solvers.checking.snapshot import Snapshot, are_same
 from lig_solvers.pyomo_private import stored_bounds
 from lig_solvers.reading.inspection import active
 
@@ -54,7 +54,7 @@ class NetworkHandle:
     _as_built: Sequence[object] = field(default=(), repr=False)
 
     @classmethod
-    def of(cls, block: BlockData) -> NetworkHandle:
+    def of(cls, block: BlockData) -> Self:
         if not cls.is_on(block):
             from lig_model.model.former_pickles import upgrade  # which needs this module
 
@@ -68,7 +68,7 @@ class NetworkHandle:
     @classmethod
     def attach(
         cls, block: BlockData, config: Configuration, integer: bool, instance: Instance, p: Inputs
-    ) -> NetworkHandle:
+    ) -> Self:
         kinds = pyo.Var, pyo.Param, pyo.Expression, Disjunct
         components = {c.local_name: c for c in block.component_objects(kinds, descend_into=False)}
         constraints = active(block, pyo.Constraint)
@@ -83,11 +83,7 @@ class NetworkHandle:
 
     def is_as_built(self) -> bool:
         """Whether its own components are unedited, but for its costs and Params."""
-        now = self._structure()
-        return len(now) == len(self._as_built) and all(
-            a is b or (type(a) in (int, float) and type(b) is type(a) and a == b)
-            for a, b in zip(now, self._as_built, strict=True)
-        )
+        return are_same(self._structure(), self._as_built)
 
     def _structure(self) -> list[object]:
         found = [row.expr for row in self.own_constraints]
@@ -122,7 +118,12 @@ class NetworkHandle:
 
     def schedule(self, p: Inputs) -> Schedule:
         """The variables' values as a schedule of the unedited equations."""
-        return charging.schedule_of(self.block, self.config, p)
+        if not self.config.grid.scheduled:
+            return Schedule.at_once(p)
+        b = self.block
+        deferred = [b.deferred[z].value for z in b.periods]
+        bids = [b.bid[z].value if self.config.grid.headroom else 0 for z in b.periods]
+        return Schedule(p, np.array(deferred, dtype=float), np.array(bids, dtype=float))
 
     def values_at(self, design: Centralized | Decentralized) -> list[tuple[VarData, Value]]:
         """Each continuous variable and its value in a design, or its values in an array of them.
@@ -146,7 +147,16 @@ class NetworkHandle:
 
     def least_sizes(self, p: Inputs) -> list[tuple[VarData, float]]:
         """Each variable, and the least size that a solver should scale it by."""
-        return helpers.least_sizes(self.block, p) + charging.least_sizes(self.block, self.config, p)
+        mean_load = eq.load_per_swap(p) * p.average_mean
+        swaps = mean_load / p.battery_capacity  # in an hour
+        bid = mean_load if self.config.grid.headroom else p.station_density * p.onsite_power
+        sizes = {"hub_density": 0.0, "bid": bid, "peak_load": mean_load}
+        sizes |= {"buffer_stock": swaps, "deferred": swaps}
+        return [
+            (variable, sizes.get(name, 1.0) if name in self.own_components else 1.0)
+            for name, component in self.block.component_map(pyo.Var).items()
+            for variable in component.values()
+        ]
 
     def record_solve(self, fields: Record, snapshot: Snapshot) -> None:
         """Keep the fields that a solve gives a Result, and the state that it left the model in."""

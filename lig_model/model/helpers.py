@@ -1,4 +1,4 @@
-"""The variables and rows that only serve the solvers, with their values, sizes and bounds.
+"""The variables and rows that only serve the solvers, and their values in a design.
 
 They keep every root whose argument can reach zero out of the model, and every curve out of the
 disjuncts. So big-M and hull are linear and exact, and are defined at zero.
@@ -84,14 +84,6 @@ def values_at(b: BlockData, design: Centralized | Decentralized) -> list[tuple[V
         headroom = eq.transit_headroom(p, design.travel_time, quantity, mean)
         values += zip(b.headroom_root.values(), np.sqrt(np.maximum(headroom, 0)), strict=True)
     return values
-
-
-def least_sizes(b: BlockData, p: Inputs) -> list[tuple[VarData, float]]:
-    """Each variable of block `b`, and the least size that a solver should scale it by."""
-    sizes = [(v, 1.0) for v in b.component_data_objects(pyo.Var, descend_into=False)]
-    if b.component("bid") is not None:
-        sizes += [(bid, p.station_density * p.onsite_power) for bid in b.bid.values()]
-    return sizes + ([(b.hub_density, 0.0)] if b.component("hub_density") is not None else [])
 
 
 def is_linear(b: BlockData) -> bool:

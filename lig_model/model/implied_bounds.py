@@ -5,27 +5,19 @@ that every value beyond it breaks an active constraint. So it never cuts off a f
 a variable whose constraints allow no such proof has no bound.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from functools import cached_property
 
 from pyomo.core.base.block import BlockData
-from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.constraint import Constraint, ConstraintData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import EqualityExpression
 from pyomo.gdp.disjunct import DisjunctData
 
 from lig_model.model.ranges import ANYTHING, Range, Ranges
-from lig_model.model.surroundings import (
-    Scans,
-    Surroundings,
-    entries_in_force,
-    is_in_force,
-    rows_in_force,
-)
+from lig_model.model.surroundings import Scans, Surroundings, is_in_force, rows_in_force
 
 DEFINED = ("quadratic_residual", "linear_residual", "approach_gap", "threshold_gap")
 HELPERS = ("district_width", "piece_variance", "deficit_std", *DEFINED)
@@ -44,7 +36,8 @@ class ImpliedBounds:
     """The derived bounds of one network's variables, each worked out once."""
 
     def __init__(self, network: BlockData, by_period: bool, scans: Scans) -> None:
-        self._network, self._by_period = network, by_period
+        self._network = network
+        self._by_period = by_period
         self._surroundings = Surroundings(network, scans)
         self._ranges = Ranges()
         self._known: dict[tuple[str, int | None], Range] = {}
@@ -57,7 +50,8 @@ class ImpliedBounds:
             return plain
         if key not in self._known and not _searching_host.get():
             self._known[key] = plain  # which serves if an edit makes the bound depend on itself
-            if name != "station_density" and self._surroundings.may_raise(name, period):
+            is_density = name in ("station_density", "hub_density")
+            if not is_density and self._surroundings.may_raise(name, period):
                 return plain
             if name in DEFINED:
                 self._known[key] = self._defined(name)
@@ -71,9 +65,14 @@ class ImpliedBounds:
         low, high = Ranges(use_values=True).of(self._network.station_density)
         return max(low, 0.0), high
 
+    def _hub_density(self) -> Range:
+        fewest_stations, most_stations = self.range_of("station_density")
+        _, largest_district = Ranges(use_values=True).of(self._network.max_stations_per_hub)
+        return fewest_stations / largest_district, most_stations
+
     def _order_quantity(self) -> Range:
         b, quantity = self._network, self._network.order_quantity
-        own = entries_in_force(b.component("truck_limit"))
+        own = _entries_in_force(b.component("truck_limit"))
         if (ceiling := _stated_ceiling(quantity, own)) < math.inf:
             return 0.0, ceiling
         rows = [*own, *self._surroundings.rows]
@@ -160,18 +159,14 @@ class ImpliedBounds:
         b = self._network
         limit, power = ("bid_limit", 1) if name == "bid" else ("transit_limit", 2)
         rows = b.component(limit)
-        if (
-            rows is None
-            or period not in rows
-            or not (is_in_force(rows[period]) or self._linearized)
-        ):
-            return math.inf
-        return _ceiling(b.component(name)[period], [rows[period]], self._ranges, power)
+        if rows is not None and period in rows and (is_in_force(rows[period]) or self._linearized):
+            return _ceiling(b.component(name)[period], [rows[period]], self._ranges, power)
+        return math.inf
 
     def _rows(self, name: str) -> list[ConstraintData]:
         """One of the network's equalities; or, if that is switched off, any that may replace it."""
         own = self._network.component(name)
-        if rows := entries_in_force(own):
+        if rows := _entries_in_force(own):
             return rows
         if own is not None and self._linearized:
             return list(own.values())
@@ -185,20 +180,24 @@ class ImpliedBounds:
         """
         b = self._network
         curved = [b.component(f"{name}_definition") for name in DEFINED if name != "approach_gap"]
-        if any(row is None or entries_in_force(row) for row in curved):
+        if any(row is None or _entries_in_force(row) for row in curved):
             return False
         return all(row.body.polynomial_degree() in (0, 1) for row in self._surroundings.rows)
+
+
+def _entries_in_force(constraint: Constraint | None) -> list[ConstraintData]:
+    if constraint is None or constraint.ctype is not Constraint:
+        return []
+    return list(filter(is_in_force, constraint.values()))
 
 
 def _ceiling(
     variable: VarData, rows: Sequence[ConstraintData], ranges: Ranges, power: int
 ) -> float:
     """An upper bound on a variable that enters the rows about as `variable**power`."""
-    rest = min(
-        (ranges.assuming((variable, (0.0, 0.0))).largest_shortfall([row]) for row in rows),
-        key=lambda size: size or math.inf,
-        default=math.inf,
-    )
+    at_zero = ranges.assuming((variable, (0.0, 0.0)))
+    other_terms = [max(map(abs, at_zero.shortfall(row))) for row in rows]
+    rest = min(other_terms, key=lambda size: size or math.inf, default=math.inf)
     guess = (_MARGIN * (1 + rest)) ** (1 / power)
     return _proved(lambda edge: ranges.assuming((variable, (edge, math.inf))).rule_out(rows), guess)
 

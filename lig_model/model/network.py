@@ -1,11 +1,10 @@
 """The methods that users call on a network, and the search for the networks in a model."""
 
-from __future__ import annotations
-
 import math
 import warnings
 from dataclasses import replace
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.gdp import Disjunct
@@ -19,6 +18,7 @@ from lig_model.model.result import Result, result_of
 from lig_model.search.matching import matched_inputs
 from lig_solvers.interface import SOLVED
 from lig_solvers.pyomo_private import stored_bounds, transformation_of
+from lig_solvers.reading.inspection import ancestors
 
 
 class NetworkData(BlockData):
@@ -43,22 +43,18 @@ class NetworkData(BlockData):
 
     def update(self, instance: InstanceLike) -> None:
         """Set the Params from another instance. The model's structure and edits stay."""
-        handle, instance = NetworkHandle.of(self), load(instance)
-        if instance.periods != len(self.periods):
-            raise InputError(
-                f"{self.name} has {len(self.periods)} periods, and instance {instance.name!r} has "
-                f"{instance.periods}. Build a new block for it."
-            )
+        handle = NetworkHandle.of(self)
         config = handle.config
-        needed = config.on(instance).grid
-        if replace(needed, peak=needed.peak or config.grid.peak) != config.grid:
-            raise InputError(
-                f"Instance {instance.name!r} needs other variables than {self.name} has. It "
-                "differs in charging.scheduled or regulation.capacity, or in having a "
-                "charging.max_load_kw or a costs.peak_load. Build a new block for it."
-            )
-        numbers = matched_inputs(instance, config, handle.integer)
-        if by_hand := parameters.set_by_hand(self, config, handle.instance_inputs, numbers):
+        instance = load(instance)
+        _refuse_other_structure(handle, instance)
+        old = handle.instance_inputs
+        new = matched_inputs(instance, config, handle.integer)
+        by_hand = [
+            self.component(name).name
+            for name, now in parameters.edited_values(self, config, old).items()
+            if np.any((now != getattr(old, name)) & (now != getattr(new, name)))
+        ]
+        if by_hand:
             message = f"update replaces the value that you gave {', '.join(by_hand)}."
             warnings.warn(f"{message} Set it again afterwards.", DataWarning, stacklevel=2)
         if what := _holds_old_bounds(self):
@@ -68,8 +64,8 @@ class NetworkData(BlockData):
                 DataWarning,
                 stacklevel=2,
             )
-        handle.instance, handle.instance_inputs = instance, numbers
-        parameters.set_values(self, config, instance, numbers)
+        handle.instance, handle.instance_inputs = instance, new
+        parameters.set_values(self, config, instance, new)
 
     def result(self) -> Result:
         """This network's figures at its variables' values, with any replaced expression.
@@ -80,9 +76,10 @@ class NetworkData(BlockData):
         instance, config, last = handle.instance, handle.config, handle.last_solve()
         if last and last["status"] not in (*SOLVED, "feasible"):
             return result_of(instance, config, None, **last)
-        if (disjunct := reading.unchosen_around(self)) is not None:
-            message = f"The network lies in {disjunct.name}, which is not chosen."
-            return result_of(instance, config, None, status="inactive", message=message)
+        for outer in ancestors(self):
+            if outer.ctype is Disjunct and outer.indicator_var.value is False:
+                message = f"The network lies in {outer.name}, which is not chosen."
+                return result_of(instance, config, None, status="inactive", message=message)
         handle.require(pyo.Var, pyo.Param, pyo.Expression, Disjunct)
         design = handle.design()
         design = design.with_schedule(handle.schedule(design.p))
@@ -90,6 +87,30 @@ class NetworkData(BlockData):
             found = reading.figures_of(self, design) | reading.charging_of(self, config)
             found |= reading.feasibility_of(self, handle.least_sizes(design.p), solved=bool(last))
         return result_of(instance, config, design, **{**found, **last})
+
+
+def _refuse_other_structure(network: NetworkHandle, instance: Instance) -> None:
+    """Refuse an instance that would need other variables or equations than the network has."""
+    b = network.block
+    grid = network.config.grid
+    if instance.periods != len(b.periods):
+        raise InputError(
+            f"{b.name} has {len(b.periods)} periods, and instance {instance.name!r} has "
+            f"{instance.periods}. Build a new block for it."
+        )
+    needed = network.config.on(instance).grid
+    if replace(needed, peak=needed.peak or grid.peak) != grid:
+        raise InputError(
+            f"Instance {instance.name!r} needs other variables than {b.name} has. It "
+            "differs in charging.scheduled or regulation.capacity, or in having a "
+            "charging.max_load_kw or a costs.peak_load. Build a new block for it."
+        )
+    is_resized = instance.demand.sizing != network.instance.demand.sizing
+    if is_resized and parameters.host_decides(b, "sizing_mean"):
+        raise InputError(
+            f"The host decides the demand of {b.name}, so demand.sizing is part of its "
+            f"equations. Build a new block for instance {instance.name!r}."
+        )
 
 
 def _holds_old_bounds(b: BlockData) -> str:

@@ -1,12 +1,8 @@
 """A network's inputs: mutable Params, or Expressions where the host decides them."""
 
-from __future__ import annotations
-
 import math
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
 from functools import cache
 
@@ -21,13 +17,14 @@ from lig_model.equations.inputs import NAMES, PER_PERIOD, Inputs, Value
 from lig_model.errors import DataWarning, InputError
 from lig_model.instance import Instance
 from lig_model.model.derived_bounds import note_bounds
-from lig_model.model.derived_value import Derived
+from lig_model.model.derived_value import derived, is_derived, store
 from lig_model.model.ranges import Ranges
 from lig_solvers.checking.gate import Reading
 from lig_solvers.reading.inspection import starting_value
 
 FOLLOWERS = ("average_mean", "sizing_mean", "onsite_z")  # see followers.py
 
+_DOCS = {field.name: field.metadata["doc"] for field in fields(Inputs) if field.metadata}
 _NEVER_USED = {"peak_mean", "onsite_stockout", "demand_std"}  # by the block's equations
 _HUB_ONLY = {"max_stations_per_hub", "average_mean", "hub_power", "truck_speed", "truck_capacity"}
 _HUB_ONLY |= {"hub_cost", "truck_cost", "station_z", "hub_z", "regulation_z", "printed_variance"}
@@ -39,8 +36,6 @@ _POSITIVE = {"station_density", "max_stations_per_hub", "demand_scale", "demand_
 _POSITIVE |= {"battery_capacity", "hub_power", "onsite_power", "truck_speed", "truck_capacity"}
 _TRACE = 1e-100  # of demand, so that a root of none still has a derivative
 
-_being_set: ContextVar[bool] = ContextVar("being_set", default=False)
-
 
 @cache
 def used_inputs(config: Configuration) -> dict[str, str]:
@@ -50,9 +45,7 @@ def used_inputs(config: Configuration) -> dict[str, str]:
     unused |= set() if config.sells else {"regulation_price"}
     unused |= set() if config.grid.connection else {"max_load"}
     unused |= set() if config.grid.peak else {"peak_price"}
-    return {
-        f.name: f.metadata["doc"] for f in fields(Inputs) if f.metadata and f.name not in unused
-    }
+    return {name: doc for name, doc in _DOCS.items() if name not in unused}
 
 
 def declare(
@@ -70,7 +63,7 @@ def declare(
     factor = decided.get("demand_factor")
     by_period = isinstance(factor, list)
     if by_period:
-        docs = docs | {"demand_std": Inputs.__dataclass_fields__["demand_std"].metadata["doc"]}
+        docs = docs | {"demand_std": _DOCS["demand_std"]}
     summaries = ["average_mean", "sizing_mean"] if by_period or "demand_mean" in decided else []
     summaries += ["sizing_std"] if by_period else []
     for name, doc in docs.items():
@@ -82,8 +75,7 @@ def declare(
             component = pyo.Param(
                 *index, mutable=True, within=pyo.Reals, initialize=1.0, validate=after_edit, doc=doc
             )
-        with _setting():
-            b.add_component(name, component)
+        b.add_component(name, component)
         symbols[name] = list(component.values()) if index else component
 
     size = _largest if instance.demand.sizing == "peak" else _mean
@@ -129,20 +121,6 @@ def decided_inputs(b: BlockData) -> dict[str, pyo.Expression]:
     return {name: b.component(name) for name in DECIDABLE if host_decides(b, name)}
 
 
-def is_being_set() -> bool:
-    """Whether it is the package, and not the user, that is giving the Params their values."""
-    return _being_set.get()
-
-
-@contextmanager
-def _setting() -> Iterator[None]:
-    token = _being_set.set(True)
-    try:
-        yield
-    finally:
-        _being_set.reset(token)
-
-
 def note_hub_density_bounds(b: BlockData) -> None:
     """Where the bounds of ρc are Params, nothing of ours sees a transformation read them."""
     if b.component("hub_density") is not None and not host_decides_districts(b):
@@ -156,10 +134,9 @@ def set_values(b: BlockData, config: Configuration, instance: Instance, numbers:
         if name in PER_PERIOD:
             param.store_values(dict(enumerate(value.tolist())), check=False)
         elif name in FOLLOWERS:
-            param.set_value(Derived(value))
+            store(param, derived(b, name, None, value))
         elif param.value != value:
-            with _setting():
-                param.set_value(float(value))
+            store(param, float(value))
     note_hub_density_bounds(b)
     matched = not config.centralized and instance.service.onsite_stockout == "matched"
     decided = decided_inputs(b).keys() - {"electricity_price", "peak_price", "max_load"}
@@ -194,20 +171,10 @@ def current_values(b: BlockData, config: Configuration, numbers: Inputs) -> Inpu
 def edited_values(b: BlockData, config: Configuration, numbers: Inputs) -> dict[str, Value]:
     """The values of the Params that the user has changed from these `numbers`."""
     values = {name: _values(param) for name, param in _params(b, config).items()}
-    return {
-        name: value
-        for name, value in values.items()
-        if not isinstance(value, Derived) and np.any(value != getattr(numbers, name))
-    }
-
-
-def set_by_hand(b: BlockData, config: Configuration, old: Inputs, new: Inputs) -> list[str]:
-    """The Params that the user has changed from the `old` inputs, and that `new` would change."""
-    return [
-        b.component(name).name
-        for name, now in edited_values(b, config, old).items()
-        if np.any((now != getattr(old, name)) & (now != getattr(new, name)))
-    ]
+    for name in FOLLOWERS:
+        if name in values and is_derived(b, name):
+            del values[name]
+    return {name: now for name, now in values.items() if np.any(now != getattr(numbers, name))}
 
 
 def _params(b: BlockData, config: Configuration) -> dict[str, pyo.Param]:
@@ -216,9 +183,8 @@ def _params(b: BlockData, config: Configuration) -> dict[str, pyo.Param]:
 
 
 def _values(param: pyo.Param) -> Value:
-    return (
-        np.array([entry.value for entry in param.values()]) if param.is_indexed() else param.value
-    )
+    values = [entry.value for entry in param.values()]
+    return np.array(values) if param.is_indexed() else values[0]
 
 
 def _positive_value(expression: ExpressionData) -> float:

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
-import pyomo.core.expr as expr
 from pyomo.common.errors import PyomoException
 from pyomo.contrib.fbbt import interval
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.var import VarData
 
-from lig_solvers.reading.expressions import Fold, Node
+from lig_solvers.reading.expressions import Fold, Node, operation_of
 from lig_solvers.reading.inspection import limits
 
 Range = tuple[float, float]
@@ -51,10 +50,6 @@ class Ranges:
         """Whether one of the constraints fails everywhere in these ranges."""
         return any(self.shortfall(constraint)[0] > 0 for constraint in constraints)
 
-    def largest_shortfall(self, constraints: Sequence[ConstraintData]) -> float:
-        """How far the constraints can be from their bounds, inside or outside."""
-        return max((abs(x) for c in constraints for x in self.shortfall(c)), default=math.inf)
-
     def shortfall(self, constraint: ConstraintData) -> Range:
         """The range of the amount by which a constraint is broken, on its worse side."""
         least, body, most = constraint.to_bounded_expression(evaluate_bounds=True)
@@ -80,30 +75,29 @@ class Ranges:
 def _operation(node: Node, arguments: list[Range]) -> Range:
     """The range of an operation's result. Nothing is known of one that is not listed here."""
     first, last = arguments[0], arguments[-1]
-    ends: Range = ANYTHING
-    if node.is_named_expression_type():
-        ends = first
-    elif isinstance(node, expr.SumExpression):
-        ends = sum(low for low, _ in arguments), sum(high for _, high in arguments)
-    elif isinstance(node, expr.ProductExpression) and node.args[0] is node.args[1]:
-        ends = interval.power(*first, 2, 2, _NEAR_ZERO)
-    elif isinstance(node, expr.ProductExpression):
-        ends = interval.mul(*first, *last)
-    elif isinstance(node, expr.DivisionExpression):
-        ends = interval.div(*first, *last, _NEAR_ZERO)
-    elif isinstance(node, expr.PowExpression):
-        ends = interval.power(*first, *last, _NEAR_ZERO)
-    elif isinstance(node, expr.NegationExpression):
-        ends = -first[1], -first[0]
-    elif isinstance(node, expr.AbsExpression):
-        ends = interval.interval_abs(*first)
-    elif isinstance(node, expr.Expr_ifExpression):
-        ends = min(arguments[1][0], last[0]), max(arguments[1][1], last[1])
-    elif isinstance(node, expr.UnaryFunctionExpression):
-        if node.getname() == "sqrt":
-            ends = interval.power(*first, 0.5, 0.5, _NEAR_ZERO)
-        elif node.getname() in ("exp", "log", "log10", "sin", "cos", "tan"):
-            ends = getattr(interval, node.getname())(*first)
-        elif node.getname() in ("asin", "acos", "atan"):
-            ends = -math.pi, math.pi
-    return ends
+    match name := operation_of(node):
+        case "named":
+            return first
+        case "sum":
+            return sum(low for low, _ in arguments), sum(high for _, high in arguments)
+        case "prod" if node.args[0] is node.args[1]:
+            return interval.power(*first, 2, 2, _NEAR_ZERO)
+        case "prod":
+            return interval.mul(*first, *last)
+        case "div":
+            return interval.div(*first, *last, _NEAR_ZERO)
+        case "pow":
+            return interval.power(*first, *last, _NEAR_ZERO)
+        case "sqrt":
+            return interval.power(*first, 0.5, 0.5, _NEAR_ZERO)
+        case "neg":
+            return -first[1], -first[0]
+        case "abs":
+            return interval.interval_abs(*first)
+        case "Expr_if":
+            return min(arguments[1][0], last[0]), max(arguments[1][1], last[1])
+        case "exp" | "log" | "log10" | "sin" | "cos" | "tan":
+            return getattr(interval, name)(*first)
+        case "asin" | "acos" | "atan":
+            return -math.pi, math.pi
+    return ANYTHING

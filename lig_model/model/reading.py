@@ -1,7 +1,5 @@
 """Reads a network's figures from its Pyomo components, so that they reflect the user's edits."""
 
-from __future__ import annotations
-
 import math
 from contextlib import suppress
 
@@ -11,8 +9,6 @@ from pyomo.core.base.component import ComponentData
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import identify_variables
-from pyomo.gdp import Disjunct
-from pyomo.gdp.disjunct import DisjunctData
 from scipy.special import ndtr
 
 from lig_model.equations import cost_terms
@@ -27,14 +23,7 @@ from lig_solvers.reading.inspection import limits
 from lig_solvers.reading.problem import ModelProblem
 
 _LOOSE = 10 * TOLERANCE  # the values may come from any solver, with its own tolerances
-
-
-def unchosen_around(block: BlockData) -> DisjunctData | None:
-    """A disjunct that holds the block and is not chosen."""
-    while (block := block.parent_block()) is not None:
-        if block.ctype is Disjunct and block.indicator_var.value is False:
-            return block
-    return None
+_SAME_TARGET = 1e-6  # a stockout target that differs by more comes from an edited safety factor
 
 
 def figures_of(b: BlockData, design: Centralized | Decentralized) -> Record:
@@ -42,10 +31,7 @@ def figures_of(b: BlockData, design: Centralized | Decentralized) -> Record:
 
     The design gets the block's trip and stocks, from which its stockout probability follows.
     """
-    names = [*METRICS]
-    if isinstance(design, Centralized):
-        names += "hub_density", "hub_stock", "reorder_point"
-    found: Record = {name: float(pyo.value(b.component(name))) for name in names}
+    found: Record = {name: float(pyo.value(b.component(name))) for name in METRICS}
     found["costs"] = {term: float(pyo.value(cost)) + 0.0 for term, cost in b.costs.items()}
     for term in cost_terms.TERMS:
         if term.optional and found["costs"].get(term.name) == 0:
@@ -54,24 +40,21 @@ def figures_of(b: BlockData, design: Centralized | Decentralized) -> Record:
         found["bids"] = tuple(bid.value for bid in b.bid.values())
     density = design.p.station_density
     if isinstance(design, Centralized):
-        design.travel_time = float(pyo.value(b.travel_time))
-        design.stocks = (
-            found["hub_stock"] / density,
-            found["reorder_point"] / density,
-            design.quantity,
-        )
+        for name in ("hub_density", "hub_stock", "reorder_point"):
+            found[name] = float(pyo.value(b.component(name)))
         found["binding"] = _binding(b, design)
+        design.travel_time = float(pyo.value(b.travel_time))
+        stocks = found["hub_stock"] / density, found["reorder_point"] / density
+        design.stocks = *stocks, design.quantity
+        target = float(ndtr(-pyo.value(b.station_z)))
+        if not math.isclose(target, b.instance.service.station_stockout, rel_tol=_SAME_TARGET):
+            found["stockout_target"] = target
     else:
-        design.stock = found["battery_density"] / density
-    target = float(ndtr(-pyo.value(b.station_z if isinstance(design, Centralized) else b.onsite_z)))
-    key = "stockout_target" if isinstance(design, Centralized) else "onsite_stockout"
-    stated = (
-        b.instance.service.station_stockout
-        if key == "stockout_target"
-        else design.p.onsite_stockout
-    )
-    if not math.isclose(target, stated, rel_tol=1e-6):  # the user has set the safety factor
-        found |= {"stockout_target": target, key: target}
+        buffer = b.buffer_stock.value if design.p.scheduled else 0  # it stands in for the deferred
+        design.stock = (found["battery_density"] - buffer) / density
+        target = float(ndtr(-pyo.value(b.onsite_z)))
+        if not math.isclose(target, design.p.onsite_stockout, rel_tol=_SAME_TARGET):
+            found["stockout_target"] = found["onsite_stockout"] = target
     return found
 
 
@@ -141,12 +124,8 @@ def _binding(b: BlockData, design: Centralized) -> tuple[str, ...]:
     """Those of the paper's limits that are still in the model and hold with equality."""
     reading, quantity = Reading({}, {}), design.quantity
 
-    def at_bound(value: float, bound: float | None) -> bool:
-        return (
-            bound is not None
-            and math.isfinite(bound)
-            and abs(value - bound) <= TOLERANCE * abs(bound)
-        )
+    def at_bound(value: float, bound: float) -> bool:
+        return math.isfinite(bound) and abs(value - bound) <= TOLERANCE * abs(bound)
 
     def rows(name: str) -> list[ConstraintData]:
         found = b.component(name)
@@ -158,20 +137,15 @@ def _binding(b: BlockData, design: Centralized) -> tuple[str, ...]:
 
     least_hubs, most_hubs = limits(b.hub_density)
     batch = (design.p.hub_power + design.p.onsite_power) * quantity * design.p.station_density
+    roots = (b.headroom_root[row.index()].value for row in rows("transit_limit"))
+    firm = (pyo.value(b.firm_power[row.index()]) for row in rows("bid_limit"))
     found = {
         "hub_density_upper": at_bound(b.hub_density.value, most_hubs) or tight("hub_limit"),
         "hub_density_lower": at_bound(b.hub_density.value, least_hubs) or tight("district_limit"),
-        "order_quantity_lower": at_bound(quantity, b.order_quantity.lb),
+        "order_quantity_lower": at_bound(quantity, limits(b.order_quantity)[0]),
         "truck_limit": tight("truck_limit"),
         "piece_threshold": at_bound(quantity, pyo.value(b.threshold)),
-        "transit_limit": any(
-            b.headroom_root[row.index()].value ** 2 <= TOLERANCE * quantity
-            for row in rows("transit_limit")
-        ),
-        "firm_power": design.regulation
-        and any(
-            abs(pyo.value(b.firm_power[row.index()])) <= TOLERANCE * batch
-            for row in rows("bid_limit")
-        ),
+        "transit_limit": any(root**2 <= TOLERANCE * quantity for root in roots),
+        "firm_power": design.regulation and any(abs(power) <= TOLERANCE * batch for power in firm),
     }
     return tuple(name for name, binds in found.items() if binds)

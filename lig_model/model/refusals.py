@@ -1,7 +1,5 @@
 """The edits that cannot take effect. A solve refuses them, and says what to do instead."""
 
-from __future__ import annotations
-
 import math
 
 import pyomo.environ as pyo

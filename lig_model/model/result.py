@@ -1,9 +1,7 @@
 """The one result type, whichever solver or evaluator found the design."""
 
-from __future__ import annotations
-
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -149,16 +147,15 @@ def result_of(
     **fields: Any,
 ) -> Result:
     """The result that holds the figures of a design with its schedule, and these other fields."""
-    found = _figures(design, instance.service.station_stockout) if design else {}
-    found |= {"instance": instance.name, "sources": source_records(instance)}
-    found["income_caution"] = configuration.income_caution(instance) if design else None
+    found: Record = {"instance": instance.name, "sources": source_records(instance)}
     if design is not None:
-        found["warnings"] += _free_peak(found | fields, design.p)
-    result = Result(configuration=configuration.name, **(found | fields))
-    if design is None or result.cost_density is None or result.battery_density is None:
-        return result
-    figures = result.cost_density, result.battery_density, result.hub_density, result.order_quantity
-    return replace(result, planner_units=from_densities(design.p, *figures))
+        found |= _figures(design, instance.service.station_stockout) | fields
+        found["income_caution"] = configuration.income_caution(instance)
+        found["warnings"] = tuple(_warnings(found, design.p))
+        totals = found["cost_density"], found["battery_density"]
+        decisions = found.get("hub_density"), found.get("order_quantity")
+        found["planner_units"] = from_densities(design.p, *totals, *decisions)
+    return Result(configuration=configuration.name, **(found | fields))
 
 
 def _figures(design: Centralized | Decentralized, station_target: float) -> Record:
@@ -190,7 +187,7 @@ def _figures(design: Centralized | Decentralized, station_target: float) -> Reco
     else:
         target = float(p.onsite_stockout)
         found |= {"onsite_stockout": target, "stockout_target": target, "violation": 0.0}
-    return found | {"warnings": _warnings(found, len(by_period))}
+    return found
 
 
 def row_of(result: Result) -> Record:
@@ -207,19 +204,18 @@ def row_of(result: Result) -> Record:
     )
 
 
-def _free_peak(found: Record, p: Inputs) -> tuple[str, ...]:
-    peaks = (found[name] / p.station_density for name in ("peak_load", "peak_load_at_once"))
-    caution = peak_caution(*peaks, unit="kW a station")
-    return (caution,) if caution and not p.peak_price and np.isinf(p.max_load) else ()
-
-
-def _warnings(found: Record, periods: int) -> tuple[str, ...]:
-    worst, target = found["worst_stockout"], found["stockout_target"]
+def _warnings(found: Record, p: Inputs) -> Iterator[str]:
+    worst = found["worst_stockout"]
+    target = found["stockout_target"]
     if min(found["battery_density"], found.get("hub_stock", 0)) < 0:
-        return ("The normal model gives a negative stock. Set stockout targets below 0.5.",)
-    if worst <= _WELL_ABOVE * target:
-        return ()
-    return (
-        f"From {clock(found['worst_period'], periods)} a station's stockout probability is "
-        f"{100 * worst:.3g} %, against a target of {100 * target:.3g} %. {SIZING_ADVICE}",
-    )
+        yield "The normal model gives a negative stock. Set stockout targets below 0.5."
+    elif worst > _WELL_ABOVE * target:
+        start = clock(found["worst_period"], len(p.demand_mean))
+        yield (
+            f"From {start} a station's stockout probability is {100 * worst:.3g} %, "
+            f"against a target of {100 * target:.3g} %. {SIZING_ADVICE}"
+        )
+    peaks = (found[name] / p.station_density for name in ("peak_load", "peak_load_at_once"))
+    peak_is_free = not p.peak_price and np.isinf(p.max_load)
+    if peak_is_free and (caution := peak_caution(*peaks, unit="kW a station")):
+        yield caution

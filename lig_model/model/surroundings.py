@@ -1,7 +1,5 @@
 """The host's blocks and constraints around a network."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
@@ -15,6 +13,7 @@ from pyomo.gdp.util import get_transformed_constraints
 from pyomo.repn import generate_standard_repn
 
 from lig_solvers.pyomo_private import transformation_of
+from lig_solvers.reading.inspection import ancestors
 
 # By a host's id and then a variable's: the blocks with a linear row that may push the variable up.
 Scans = dict[int, dict[int, list[BlockData]]]
@@ -28,23 +27,16 @@ class Surroundings:
 
     def __init__(self, network: BlockData, scans: Scans | None = None) -> None:
         self._network = network
+        self._ancestors = ancestors(network)
         self._scans = {} if scans is None else scans
-
-    @cached_property
-    def ancestors(self) -> list[BlockData]:
-        """The network, and then each block around it."""
-        found = [self._network]
-        while (parent := found[-1].parent_block()) is not None:
-            found.append(parent)
-        return found
 
     @cached_property
     def scope(self) -> BlockData:
         """The smallest block around the network that a solver could be given."""
-        for block in self.ancestors[:-1]:
+        for block in self._ancestors[:-1]:
             if any(True for _ in block.component_data_objects(pyo.Objective, active=True)):
                 return block
-        return self.ancestors[-1]
+        return self._ancestors[-1]
 
     @cached_property
     def other_networks(self) -> list[BlockData]:
@@ -67,18 +59,14 @@ class Surroundings:
         The network's constraints do not hold then, so they imply no bound on that variable.
         """
         variable = self._network.component(name)
-        disjunct = next((block for block in self.ancestors if block.ctype is Disjunct), None)
+        disjunct = next((block for block in self._ancestors if block.ctype is Disjunct), None)
         if variable is None or disjunct is None:
             return False
-
-        def is_outside(block: BlockData) -> bool:
-            return block is self.scope or (
-                block is not disjunct and is_outside(block.parent_block())
-            )
-
         if id(self.scope) not in self._scans:
             self._scans[id(self.scope)] = self._raising_blocks()
-        return any(map(is_outside, self._scans[id(self.scope)].get(id(variable[period]), ())))
+        raising = self._scans[id(self.scope)].get(id(variable[period]), ())
+        holds_scope = disjunct in ancestors(self.scope)
+        return any(holds_scope or disjunct not in ancestors(block) for block in raising)
 
     def _raising_blocks(self) -> dict[int, list[BlockData]]:
         raising = defaultdict(list)
@@ -94,13 +82,12 @@ class Surroundings:
 
     def _blocks(self, all_disjuncts: bool) -> list[BlockData]:
         """The scope's active blocks, with every disjunct or only those around the network."""
-        found, around = [self.scope], set(map(id, self.ancestors))
+        found, around = [self.scope], set(map(id, self._ancestors))
         for block in found:
             for inner in _inner_blocks(block):
                 if inner.ctype is Disjunct:
-                    wanted = all_disjuncts and (
-                        inner.active or inner.transformation_block is not None
-                    )
+                    in_force = inner.active or inner.transformation_block is not None
+                    wanted = all_disjuncts and in_force
                 else:
                     wanted = inner.active and not is_network(inner)
                 if wanted or id(inner) in around:
@@ -116,18 +103,11 @@ def is_network(block: BlockData) -> bool:
     return block.parent_component().__class__.__name__.endswith("SwapNetwork")
 
 
-def entries_in_force(constraint: pyo.Constraint | None) -> list[ConstraintData]:
-    if constraint is None or constraint.ctype is not pyo.Constraint:
-        return []
-    return list(filter(is_in_force, constraint.values()))
-
-
 def rows_in_force(block: BlockData, descend: bool = True) -> Iterator[ConstraintData]:
     yield from filter(is_in_force, block.component_data_objects(pyo.Constraint, descend_into=False))
-    for inner in (
-        block.component_data_objects(pyo.Block, True, descend_into=False) if descend else ()
-    ):
-        yield from rows_in_force(inner)
+    if descend:
+        for inner in block.component_data_objects(pyo.Block, active=True, descend_into=False):
+            yield from rows_in_force(inner)
 
 
 def is_in_force(row: ConstraintData) -> bool:

@@ -3,8 +3,6 @@
 Both turn bounds and Params into plain numbers, which a later edit does not reach.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 

@@ -109,3 +109,10 @@ def test_bad_inputs(beijing, arguments, message):
 def test_an_input_that_is_not_used(beijing):
     with pytest.warns(lig.DataWarning, match="no use for hub_power"):
         host_with(beijing, "decentralized", inputs={"hub_power": 9})
+
+
+@pytest.mark.parametrize("name", ["demand_mean", "demand_factor"])
+def test_a_decided_demand_keeps_its_sizing(beijing, name):
+    m = host_with(beijing, inputs={name: [1, 2] * 12})
+    with pytest.raises(lig.InputError, match=r"demand\.sizing"):
+        m.zone.update(beijing.replace({"demand.sizing": "peak"}))

@@ -6,6 +6,7 @@ import pytest
 import lig_model as lig
 from lig_solvers.numeric.nlp import compile_problem
 from lig_solvers.reading.problem import ModelProblem
+from lig_solvers.scip.proof import BRIEF
 from support import CENTRALIZED, assert_same_cost, case
 
 
@@ -90,7 +91,8 @@ def test_replacing_the_truck_limit_lifts_its_bound(beijing, formulation):
     assert lig.solve_model(model).objective == pytest.approx(0.6103, abs=1e-4)
 
 
-def test_with_no_truck_limit_regulation_is_unbounded():
+def test_with_no_truck_limit_regulation_is_unbounded(monkeypatch):
+    monkeypatch.setitem(BRIEF, "limits/time", 1.0)  # SCIP's search for a bound never ends
     model = lig.build_model(case("random-3"), "centralized-regulation")
     model.network.truck_limit.deactivate()
     assert lig.solve_model(model, starts=1).status == "unbounded"

@@ -217,3 +217,43 @@ def test_rebuilt_pieces_and_deleted_components(beijing):
     n.del_component("hub_cost")
     with pytest.raises(lig.InputError, match="hub_cost was deleted"):
         lig.solve_model(model)
+
+
+def test_a_derived_value_that_is_copied_to_another_param_is_an_edit(beijing):
+    strict = beijing.replace({"service.onsite_stockout": 1e-6})
+    model = lig.build_model(beijing, "decentralized")
+    model.network.onsite_z = lig.build_model(strict, "decentralized").network.onsite_z.value
+    assert lig.solve_model(model).objective == near(lig.solve(strict, "decentralized").cost_density)
+
+    small = beijing.replace({"truck.capacity": 12})
+    model = lig.build_model(beijing, "centralized")
+    model.network.order_ceiling = lig.build_model(small, "centralized").network.order_ceiling.value
+    assert lig.solve_model(model).objective == near(lig.solve(small, "centralized").cost_density)
+
+
+def test_a_derived_value_that_is_put_back_follows_edits_again(beijing):
+    n = lig.build_model(beijing, "centralized").network
+    for param in (n.order_ceiling, n.sizing_mean):
+        before = param.value
+        param.set_value(7)
+        param.set_value(before)
+    n.truck_capacity = 50
+    n.demand_mean.store_values(9)
+    assert (n.order_quantity.ub, n.sizing_mean.value) == (50, 9)
+
+
+def test_a_buffer_does_not_count_against_stockouts(beijing):
+    instance = beijing.replace({"charging.scheduled": True})
+    model = lig.build_model(instance, "decentralized")
+    lig.solve_model(model)
+    result = model.network.result()
+    assert result.buffer_stock > 0.1
+    assert result.worst_stockout == near(lig.solve(instance, "decentralized").worst_stockout)
+
+
+def test_a_warning_names_the_target_of_an_edited_safety_factor(beijing):
+    strict = beijing.replace({"service.station_stockout": 0.001})
+    model = lig.build_model(beijing, "centralized")
+    model.network.station_z = lig.build_model(strict, "centralized").network.station_z.value
+    lig.solve_model(model)
+    assert "target of 0.1 %" in model.network.result().warnings[0]

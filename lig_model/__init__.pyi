@@ -25,9 +25,9 @@ from .service.designing.design import design as design
 from .service.district_design import Design as Design
 from .service.simulation.simulate import Simulation as Simulation
 from .service.simulation.simulate import simulate as simulate
-from .siting.model import site_model as site_model
 from .siting.result import Siting as Siting
 from .siting.site import site as site
+from .siting.site import site_model as site_model
 from .solving.evaluate import evaluate as evaluate
 from .solving.export import export as export
 from .solving.outcome import Declined as Declined

@@ -11,19 +11,15 @@ from scipy.optimize import LinearConstraint
 from lig_model.equations.inputs import Array
 from lig_model.siting.distances import Index
 from lig_model.siting.districts import Districts, StationSets
-from lig_model.siting.partition import MILP_INFEASIBLE, incidence
+from lig_model.siting.partition import MILP_INFEASIBLE
 from lig_model.siting.problem import SitingProblem
 from lig_solvers.highs import linprog, milp
 
-_UNASSIGNED = -1
 _MAX_PAIRS = 2_000_000  # of station and site in one LP or MILP; more would take gigabytes
-# A station tries so many of the nearest sites. It tries few open hubs, as a new hub nearby is
-# likely to be cheaper than a long trip.
-_NEAREST_SITES = 12
-_NEAREST_OPEN_HUBS = 3
-# In rounding, a site opens if this share of its set is still unassigned, so that two sites whose
+_NEAREST_SITES = 12  # a station tries so many at first
+# In rounding, a site opens if this share of its set is still unserved, so that two sites whose
 # sets mostly overlap do not both open. Where more hubs are needed, the lower shares follow.
-_UNASSIGNED_SHARE = 0.65
+_UNSERVED_SHARE = 0.65
 _LOWER_SHARES = (0.5, 0.3, 0.01, 0.0)
 _MAX_NODES = 1000  # ends the covering MILP even where there is no time limit
 
@@ -34,59 +30,32 @@ class NoPlan(Exception):
 
 def rounded(problem: SitingProblem, sets: StationSets, usage: Array) -> Index | None:
     """Round the relaxation: open the sets' sites greedily, in order of their `usage`."""
-    hub_of = np.full(len(problem.stations), _UNASSIGNED)
     is_open = problem.required.copy()
+    unserved = np.ones(len(problem.stations), dtype=bool)
+    unserved[sets.members[is_open[sets.site[sets.owner]]]] = False
     members = sets.split(sets.members)
-    order = np.lexsort((-usage[sets.site], ~problem.required[sets.site]))
 
     def open_sites(share: float, max_hubs: int) -> None:
-        hubs = int(is_open.sum())
-        for k in order:
-            site = sets.site[k]
-            unassigned = members[k][hub_of[members[k]] == _UNASSIGNED]
-            if problem.required[site]:
-                hub_of[unassigned] = site
-            elif hubs < max_hubs and not is_open[site] and len(unassigned) >= share * sets.size[k]:
-                hub_of[unassigned] = site
-                is_open[site] = True
-                hubs += 1
+        spare_hubs = max_hubs - is_open.sum()
+        for k in np.argsort(-usage[sets.site], kind="stable"):
+            may_open = spare_hubs > 0 and not is_open[sets.site[k]]
+            if may_open and unserved[members[k]].sum() >= share * sets.size[k]:
+                unserved[members[k]] = False
+                is_open[sets.site[k]] = True
+                spare_hubs -= 1
 
-    open_sites(_UNASSIGNED_SHARE, problem.most_hubs)
+    open_sites(_UNSERVED_SHARE, problem.most_hubs)
     if problem.has_connections or (sets.size >= problem.most_stations).any():
         # Full hubs cannot take in the stations left over, so as many open as the relaxation has.
         needed = max(round(usage.sum()), problem.fewest_hubs)
         for share in _LOWER_SHARES:
             open_sites(share, min(needed, problem.most_hubs))
-        if (nearest := nearest_assignment(problem, np.flatnonzero(is_open))) is not None:
-            return nearest
-    hub_of[(hub_of == _UNASSIGNED) & np.isfinite(problem.onsite_cost)] = problem.no_hub
-    return greedy_assignment(problem, hub_of)
-
-
-def greedy_assignment(problem: SitingProblem, partial: Index | None = None) -> Index | None:
-    """Give each unassigned station the nearest open hub with room, or else the nearest new one."""
-    hub_of = np.full(len(problem.stations), _UNASSIGNED) if partial is None else partial.copy()
-    assigned = hub_of != _UNASSIGNED
-    size = np.bincount(hub_of[assigned], minlength=problem.no_hub + 1)[:-1]
-    demand = np.bincount(hub_of[assigned], problem.factor[assigned], problem.no_hub + 1)[:-1]
-    spare_demand = problem.most_demand * (1 + 1e-9) - demand
-    open_hubs = np.flatnonzero(size)
-    closed_sites = np.flatnonzero(size == 0)
-    for sites, count in ((open_hubs, _NEAREST_OPEN_HUBS), (closed_sites, _NEAREST_SITES)):
-        stations = np.flatnonzero(hub_of == _UNASSIGNED)
-        if not len(sites) or not len(stations):
-            continue
-        near, km = problem.distances.nearest(stations, sites, count)
-        for station, its_sites, trips in zip(stations, near.tolist(), km.tolist(), strict=True):
-            for site, trip in zip(its_sites, trips, strict=True):
-                has_room = size[site] < problem.room[site]
-                if trip < np.inf and has_room and problem.factor[station] <= spare_demand[site]:
-                    spare_demand[site] -= problem.factor[station]
-                    hub_of[station] = site
-                    size[site] += 1
-                    break
-    hub_of[(hub_of == _UNASSIGNED) & np.isfinite(problem.onsite_cost)] = problem.no_hub
-    return None if _UNASSIGNED in hub_of else hub_of
+    hub_of = nearest_assignment(problem, np.flatnonzero(is_open))
+    if hub_of is None:  # each station that is left over, and needs a hub, opens its nearest site
+        stranded = np.flatnonzero(unserved & np.isinf(problem.onsite_cost))
+        nearest, _ = problem.distances.nearest(stranded, problem.sites, 1)
+        hub_of = nearest_assignment(problem, np.union1d(np.flatnonzero(is_open), nearest))
+    return hub_of
 
 
 def without_double_use(problem: SitingProblem, plan: Districts) -> Districts:
@@ -115,7 +84,7 @@ def cheapest_assignment(
     if (uses @ (rank == best_rank[station]) > room).any():
         # The vertices of this transportation problem are whole, unless demands fill a connection.
         # Rounding may then overfill a hub, which the local search mends.
-        once = incidence(station, len(near))
+        once = _incidence(station, len(near))
         solved = linprog(cost[station, rank], uses, room, once, np.ones(len(near)))
         if not solved.success:
             return None
@@ -127,7 +96,7 @@ def _capacity_rows(
     problem: SitingProblem, station: Index, site: Index
 ) -> tuple[sparse.csr_array, Array]:
     """What each pair uses of each site's room, and that room: in stations, and then in demand."""
-    uses = incidence(site, problem.no_hub + 1)[:-1]
+    uses = _incidence(site, problem.no_hub + 1)[:-1]
     if not (problem.has_connections and np.ptp(problem.factor)):
         return uses, problem.room.astype(float)
     both = sparse.vstack([uses, uses * problem.factor[station]], format="csr")
@@ -164,8 +133,8 @@ def covering_assignment(problem: SitingProblem, seconds: float) -> Index | None:
     station, site, _ = map(np.concatenate, zip(*parts, strict=True))
     needs_hub = np.isinf(problem.onsite_cost)
     station, site = station[needs_hub[station]], site[needs_hub[station]]
-    pairs_of_station = incidence(station, stations)[needs_hub]
-    pairs_of_site = incidence(site, sites)
+    pairs_of_station = _incidence(station, stations)[needs_hub]
+    pairs_of_site = _incidence(site, sites)
     uses, room = _capacity_rows(problem, station, site)
 
     # There is a binary for each site. Where a hub could be overfull, each pair has a flow too.
@@ -207,3 +176,8 @@ def covering_assignment(problem: SitingProblem, seconds: float) -> Index | None:
     used = solved.x[sites:] > 0.5
     hub_of[station[used]] = site[used]
     return hub_of
+
+
+def _incidence(row: Index, rows: int) -> sparse.csr_array:
+    """A matrix with one 1 in each column, in the given row."""
+    return sparse.csr_array((np.ones(len(row)), (row, np.arange(len(row)))), (rows, len(row)))

@@ -5,7 +5,6 @@ A pair that is too far apart, or that the table leaves out, is infinitely far.
 
 import math
 from collections.abc import Iterator
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,24 +19,11 @@ _KM_PER_DEGREE = np.radians(EARTH_RADIUS_KM)
 _SITES_AT_ONCE = 256  # neighbouring sites: few, so that their bounding box rules out most stations
 
 
-class Distances(Protocol):
-    longest: float  # no allowed pair is farther apart
-
-    def between(self, stations: Index, sites: Index) -> Array:
-        """The km of each pair. The two arrays broadcast together."""
-
-    def nearest(self, stations: Index, sites: Index, count: int) -> tuple[Index, Array]:
-        """For each station, about the `count` nearest of these sites in order, and their km."""
-
-    def within(self, radius: Array) -> Iterator[tuple[Index, Index, Array]]:
-        """Every pair within its station's `radius`: stations, sites and km, grouped by site."""
-
-
 class Manhattan:
     """North-south plus east-west, the latter at the pair's mean latitude.
 
     `stations` and `sites` have a row of longitude and latitude for each. A station's trip may be
-    up to its `farthest` km.
+    up to its `farthest` km, and no allowed pair is farther apart than `longest`.
     """
 
     def __init__(self, stations: Array, sites: Array, farthest: Array) -> None:
@@ -53,6 +39,7 @@ class Manhattan:
         self._flat_sites = flat[len(stations) :]
 
     def between(self, stations: Index, sites: Index) -> Array:
+        """The km of each pair. The two arrays broadcast together."""
         x, y = self._stations.T[:, stations]
         other_x, other_y = self._sites.T[:, sites]
         east = abs(x - other_x)
@@ -61,6 +48,7 @@ class Manhattan:
         return np.where(km <= self._farthest[stations], km, np.inf)
 
     def nearest(self, stations: Index, sites: Index, count: int) -> tuple[Index, Array]:
+        """For each station, about the `count` nearest of these sites in order, and their km."""
         ranks = np.arange(min(count + 2, len(sites))) + 1  # the flat map may misjudge near ties
         found = KDTree(self._flat_sites[sites]).query(self._flat_stations[stations], ranks, p=1)[1]
         km = self.between(stations[:, None], sites[found])
@@ -68,6 +56,7 @@ class Manhattan:
         return np.take_along_axis(sites[found], order, 1), np.take_along_axis(km, order, 1)
 
     def within(self, radius: Array) -> Iterator[tuple[Index, Index, Array]]:
+        """Every pair within its station's `radius`: stations, sites and km, grouped by site."""
         tree = KDTree(self._flat_sites, leafsize=16)
         for sites in np.array_split(tree.indices, math.ceil(len(self._sites) / _SITES_AT_ONCE)):
             stations = np.flatnonzero(self._to_box(sites) <= radius * (1 + 1e-9))
@@ -90,7 +79,7 @@ class Manhattan:
 
 
 class Listed:
-    """The user's distances, with an entry in each array for each pair."""
+    """The user's distances, with an entry in each array for each pair. It acts as `Manhattan`."""
 
     def __init__(
         self, stations: Index, sites: Index, km: Array, site_count: int, farthest: Array
@@ -126,3 +115,6 @@ class Listed:
     def within(self, radius: Array) -> Iterator[tuple[Index, Index, Array]]:
         near = self._km <= radius[self._stations]
         yield self._stations[near], self._sites[near], self._km[near]
+
+
+Distances = Manhattan | Listed

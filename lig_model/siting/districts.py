@@ -5,8 +5,6 @@ choice of districts, at most one at each site, that serves no station twice. A s
 them charges on site.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Self
@@ -46,8 +44,21 @@ class StationSets:
         return self.size.cumsum() - self.size
 
     def summed(self, values: Value) -> Array:
-        """Each set's sum of `values`, which has an entry for each of `members`."""
-        return np.bincount(self.owner, values, len(self)).astype(float)
+        """Each set's sum of `values`, whose first axis has an entry for each of `members`."""
+        sums = np.zeros((len(self), *np.shape(values)[1:]))
+        sums[self.size > 0] = np.add.reduceat(values, self.starts[self.size > 0], dtype=float)
+        return sums
+
+    def keys(self) -> NDArray[np.uint64]:
+        """For each set, the sum of a random 64-bit code for its site and one for each station.
+
+        Among a million different sets, the chance that two share a key is under 1 in 30 million.
+        """
+        site_codes = np.random.PCG64(0).random_raw(self.site.max(initial=0) + 1)
+        station_codes = np.random.PCG64(1).random_raw(self.members.max(initial=0) + 1)
+        keys: NDArray[np.uint64] = site_codes[self.site]
+        np.add.at(keys, self.owner, station_codes[self.members])
+        return keys
 
     def split(self, values: Value) -> list[Value]:
         """Each set's part of `values`, which has an entry for each of `members`."""

@@ -11,12 +11,16 @@ too. Then
 
     cost of the plan ≥ Σ πᵢ + Σ vⱼ over its open sites ≥ Σ πᵢ + min over J of Σ_{j in J} vⱼ,  (2)
 
-where J ranges over the sets of sites that hold every required site, and whose size is within the
-limits on the number of hubs. The right side is the bound. It is valid at any such prices;
-`ascent.py` only looks for prices at which it is high.
+where J ranges over the sets of sites that a plan may open: those that hold every required site, and
+have from `fewest_hubs` to `most_hubs` in all. The right side is the bound. It is valid at any such
+prices; `ascent.py` only looks for prices at which it is high.
 
-The site values come from the form (1) of `problem.py`, which is at most a district's cost, and they
-ignore the rule that firm power is not negative. Both can only lower them, so they stay valid.
+The site values rest on this, from `problem.py`: at each Q, a district costs at least
+
+    its site's base cost + Σ a + K √(Σ φ) + h,                                               (3)
+
+where each station has a cost a and a variance φ ≥ 0, and K has either sign. The site's connection
+adds h ≥ 0, which is 0 for an empty district, and does not fall when a station joins.
 """
 
 from collections.abc import Callable
@@ -25,18 +29,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from lig_model.equations.inputs import Array, Value
+from lig_model.equations.interval import Interval
+from lig_model.equations.served import ServedStation
 from lig_model.siting.distances import Index
 from lig_model.siting.districts import Districts
 from lig_model.siting.former_names import Renamed
-from lig_model.siting.load_pricing import add_connections
-from lig_model.siting.marginal_costs import MarginalCostBounds
-from lig_model.siting.pricing import CheapestSets, cheapest_sets
+from lig_model.siting.pricing import CheapestSets
 from lig_model.siting.pricing_problems import PricingProblems, pricing_problems
-from lig_model.siting.problem import Checkpoint, SitingProblem
+from lig_model.siting.problem import CELLS_AT_ONCE, Checkpoint, SitingProblem
 
 # The chords or tangents for each pricing problem. This bound is the one that is reported, and it is
 # worked out only once a round, so it gets many.
-_PRICING_EFFORT = 16
+_LINES = 16
+# Each band of distances ends 10 % farther out than it starts, so a radius is at most that much too
+# long. With 80 of them, the first band, which starts at 0, is 1/1,900 of the longest trip.
+_BAND_RATIO = 1.1
+_BANDS = 80
+# Stations whose demands differ by under 2 % form a group, and share one interval. That loosens
+# their bounds little, and makes the work independent of the number of stations.
+_GROUP_RATIO = 1.02
 
 
 @dataclass(frozen=True)
@@ -50,7 +61,7 @@ class LagrangianBound(Renamed):
     def reduced_costs(self, districts: Districts) -> Array:
         """Each district's net cost less its site's price wⱼ. None is negative, and
 
-            cost of a plan ≥ `value` + Σ reduced costs of its districts.                      (3)
+            cost of a plan ≥ `value` + Σ reduced costs of its districts.                      (4)
 
         So a plan that has one of these districts costs at least that much more than the bound.
         """
@@ -59,13 +70,13 @@ class LagrangianBound(Renamed):
 
 
 def lagrangian_bound(problem: SitingProblem, prices: Array, site_values: Array) -> LagrangianBound:
-    """The bound (2), and the site prices that make (3) hold.
+    """The bound (2), and the site prices that make (4) hold.
 
     A required site has wⱼ = vⱼ. Any other has wⱼ = min(vⱼ, τ), with τ from `best_sites`. As
     wⱼ ≤ vⱼ, no reduced cost is negative. With w for v, the best J is still a minimum in (2):
     its sites keep their values, which are at most τ, and the others have τ. So no exchange gains.
     Adding a site gains only if τ < 0, where J is at the cap, and dropping one only if τ > 0, where
-    J has the fewest hubs. Hence Σ πᵢ + Σ wⱼ over any plan's sites ≥ the bound, and (1) gives (3).
+    J has the fewest hubs. Hence Σ πᵢ + Σ wⱼ over any plan's sites ≥ the bound, and (1) gives (4).
     """
     opened, threshold = best_sites(problem, site_values)
     value = float(prices.sum() + site_values[opened].sum())
@@ -93,6 +104,62 @@ def best_sites(problem: SitingProblem, site_values: Array) -> tuple[Index, float
     return np.append(required, optional[:count]), threshold
 
 
+class MarginalCostBounds(Renamed):
+    """Lower bounds on what a station adds to a district's (3), which rule out distant sites.
+
+    A station that joins a district of variance V adds at least
+
+        a + K (√(V + φ) − √V)  ≥  a + min(K, 0) √φ,
+
+    because 0 ≤ √(V + φ) − √V ≤ √φ. The right side depends only on the station's demand, its slots,
+    its distance and Q. Interval arithmetic bounds it from below over each band of distances, for
+    every Q. It is not assumed to rise with distance: with regulation it may fall.
+    """
+
+    _charging_cost: Value = 0.0  # the part of a that needs no interval; old pickles have none
+
+    def __init__(self, problem: SitingProblem) -> None:
+        self._charging_cost = problem.charging_cost
+        longest = problem.distances.longest * (1 + 1e-9)
+        self._edges = np.append(0.0, longest * _BAND_RATIO ** np.arange(1.0 - _BANDS, 1))
+        bands = Interval(self._edges[:-1, None], self._edges[1:, None])
+
+        level = np.floor(np.log(problem.factor) / np.log(_GROUP_RATIO))
+        groups, self._group = np.unique(level, return_inverse=True)
+        lowest = np.full(len(groups), np.inf)
+        highest = np.zeros(len(groups))
+        np.minimum.at(lowest, self._group, problem.factor)
+        np.maximum.at(highest, self._group, problem.factor)
+        factors = Interval(lowest[:, None, None], highest[:, None, None])
+        most_slots = np.zeros((len(groups), 1, 1))
+        np.maximum.at(most_slots[:, 0, 0], self._group, problem.slots)
+
+        parts = []
+        groups_at_once = max(CELLS_AT_ONCE // (_BANDS * len(problem.quantities)), 1)
+        for first in range(0, len(groups), groups_at_once):
+            some = slice(first, first + groups_at_once)
+            p = problem.relaxed_inputs
+            served = ServedStation(
+                p, problem.regulation, factors[some], bands, problem.quantities, most_slots[some]
+            )
+            added = served.cost + min(problem.root_cost, 0.0) * served.variance**0.5
+            parts.append(added.low.min(axis=-1))  # the least over Q
+        in_band = np.concatenate(parts)
+        # By group and band: the least that a station adds in this band or in any farther one.
+        self._from_band_on = np.minimum.accumulate(in_band[:, ::-1], axis=1)[:, ::-1]
+
+    @property
+    def at_any_distance(self) -> Array:
+        """Each station adds at least this much to any district."""
+        return np.asarray(self._from_band_on[self._group, 0] + self._charging_cost)
+
+    def radius(self, amounts: Array) -> Array:
+        """For each station, the km beyond which it adds at least its amount to any district."""
+        # A bound that is NaN proves nothing, and fails this comparison.
+        ruled_out = self._from_band_on[self._group] >= (amounts - self._charging_cost)[:, None]
+        return self._edges[(~ruled_out).sum(axis=1)]
+
+
 def bound_without_pricing(
     problem: SitingProblem, marginal_costs: MarginalCostBounds
 ) -> LagrangianBound:
@@ -113,43 +180,32 @@ def all_site_values(
     checkpoint: Checkpoint,
     on_priced: Callable[[PricingProblems, CheapestSets], None],
 ) -> Array:
-    """vⱼ for every site: its base cost, plus the least bound of its pricing problems over all Q.
+    """vⱼ for every site: its base cost, plus the least `CheapestSets.bound` over all Q.
 
-    Beyond its `radius`, a station must add at least its price to any district's cost, as
-    `MarginalCostBounds.radius` proves. Dropping such a station never raises a net cost, so the
-    minimum is the same without it. `on_priced` is shown each batch, and has no part in the bound.
+    That is at most Σ (a − π) + K √(Σ φ) + h for every set of the stations within their `radius`.
+    Beyond it, a station must add at least its price to (3). Dropping such a station never raises
+    a net cost, so the minimum is the same without it. `on_priced` has no part in the bound.
     """
     site_values = problem.base_cost.copy()
     rows_per_site = len(problem.quantities)
     for batch in pricing_problems(problem, radius):
         checkpoint()
-        # A quick bound serves for a Q that it shows to be no better than the site's best set.
-        cheapest = price(problem, batch, prices, effort=1)
-        best_value = cheapest.value.reshape(-1, rows_per_site).min(axis=1).repeat(rows_per_site)
-        if (rows := cheapest.bound < np.minimum(best_value, 0)).any():
-            tighter = price(problem, batch.take(rows), prices, _PRICING_EFFORT)
-            cheapest.members[rows] = tighter.members
-            cheapest.value[rows] = tighter.value
-            cheapest.bound[rows] = tighter.bound
+        cheapest = CheapestSets(problem, batch, prices)
+        cutoff = cutoffs(problem, batch.site)
+        for lines in (1, _LINES):
+            # A quick bound serves for a Q that it shows to be no better than the site's best set.
+            best_value = cheapest.value.reshape(-1, rows_per_site).min(axis=1)
+            cheapest.tighten(lines, np.minimum(cutoff, best_value.repeat(rows_per_site)))
         least_over_q = cheapest.bound.reshape(-1, rows_per_site).min(axis=1)
         site_values[batch.site[::rows_per_site]] += least_over_q
         on_priced(batch, cheapest)
     return site_values
 
 
-def price(
-    problem: SitingProblem, batch: PricingProblems, prices: Array, effort: int, cutoff: Value = None
-) -> CheapestSets:
-    """Solve or bound a batch of pricing problems, which leave out the site's base cost."""
-    if cutoff is None:
-        # A site whose value is known not to be negative stays closed, so its bound need be no
-        # tighter. That does not hold for a site that may have to open whatever its value.
-        may_be_forced = problem.required[batch.site] | (problem.fewest_hubs > 1)
-        cutoff = np.where(may_be_forced, 0.0, -problem.base_cost[batch.site])
-    net_cost = batch.net_cost(prices)
-    cheapest = cheapest_sets(
-        net_cost, batch.variance, problem.root_cost, problem.most_stations, effort, cutoff
-    )
-    if problem.has_connections:
-        add_connections(problem, batch, prices, cheapest, effort)
-    return cheapest
+def cutoffs(problem: SitingProblem, sites: Index) -> Array:
+    """The bounds on these sites' pricing problems beyond which (2) gains nothing.
+
+    A site whose value is not negative stays closed, unless it may have to open whatever its value.
+    """
+    may_be_forced = problem.required[sites] | (problem.fewest_hubs > 1)
+    return np.where(may_be_forced, 0.0, -problem.base_cost[sites])

@@ -1,49 +1,70 @@
-"""`site_model`: the choice among the districts that a search found, as a Pyomo model."""
+"""The choice among the districts that a search found, as a Pyomo model, and its plan read back."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
 from lig_model.errors import InputError
-from lig_model.instance import InstanceLike
 from lig_model.siting.districts import Districts
-from lig_model.siting.model_plan import ModelDistricts
-from lig_model.siting.result import Siting, origin_of
-from lig_model.siting.site import site
+from lig_model.siting.former_names import Renamed
+from lig_model.siting.plan_tables import SitingRun
 from lig_model.siting.tables import City
+from lig_solvers.checking.gate import Gate, Reading
+from lig_solvers.reading.problem import ModelProblem
+
+_INTEGRALITY = 1e-4  # a binary this near 0 or 1 is whole: ten times the loosest usual tolerance
 
 
-def site_model(source: Siting | InstanceLike, /, *arguments: Any, **options: Any) -> BlockData:
-    """The set-partitioning model over the districts found, to edit and solve again.
+@dataclass(frozen=True)
+class ModelDistricts(Renamed):
+    """The districts that a `site_model` chooses among. A clone of the model shares them."""
 
-    Give it a `Siting`, or the arguments of `site`. Its variables hold that plan. Solve it with a
-    MILP solver, as in `lig.solve_model(model, "scip")`, and read it with `Siting.from_model`.
-    """
-    if not isinstance(source, Siting):
-        source = site(source, *arguments, **options)
-    elif arguments or options:
-        raise InputError("Give site_model a Siting alone, or else the arguments of lig.site.")
-    run, plan = origin_of(source)
+    run: SitingRun
+    districts: Districts
+
+    def __deepcopy__(self, _: object) -> Self:
+        return self
+
+
+def choice_model(run: SitingRun, plan: Districts) -> BlockData:
+    """The model of `site_model`, whose variables hold this plan."""
     districts = run.search.alternatives(plan)
     model = pyo.ConcreteModel("siting")
     model.lig_choice = ModelDistricts(run, districts)
     _add_districts(model, run.city, districts)
-    in_plan = set(_keys(plan))
-    for k, key in enumerate(_keys(districts)):
-        model.choose[k].value = int(key in in_plan)
-    names = run.city.stations.names
-    for name in names[run.city.problem.onsite_in(plan)]:
+    for k, is_in_plan in enumerate(np.isin(districts.keys(), plan.keys())):
+        model.choose[k].value = int(is_in_plan)
+    for name in run.city.stations.names[run.city.problem.onsite_in(plan)]:
         model.onsite[name].value = 1
     _add_rules(model, run.city)
     return model
 
 
-def _keys(districts: Districts) -> list[tuple[int, ...]]:
-    """Each district's site and sorted stations."""
-    pairs = zip(districts.site, districts.split(districts.members), strict=True)
-    return [(site, *sorted(stations)) for site, stations in pairs]
+def chosen_plan(model: BlockData) -> tuple[SitingRun, Districts]:
+    """The run that a model came from, and the districts that its variables choose."""
+    options = getattr(model, "lig_choice", None)
+    if not isinstance(options, ModelDistricts):
+        raise InputError("This model did not come from lig.site_model. Give one that did.")
+    values = np.array([choice.value for choice in model.choose.values()], dtype=float)
+    plan = options.districts.take(values > 0.5)
+    is_whole = (np.minimum(abs(values), abs(values - 1)) < _INTEGRALITY).all()
+    problem = options.run.city.problem
+    times_served = np.bincount(plan.members, minlength=len(problem.stations))
+    serves_each_once = ((times_served <= 1) & (times_served >= np.isinf(problem.onsite_cost))).all()
+    one_hub_a_site = len(set(plan.site)) == len(plan)
+    if not (is_whole and serves_each_once and one_hub_a_site):
+        raise InputError("The model holds no plan. Solve it with a MILP solver, such as SCIP.")
+    gate = Gate(ModelProblem(model, rules_only=True), {})
+    point = gate.problem.completed({})
+    if faults := gate.faults(Reading(point, {}), point):
+        raise InputError(
+            f"The plan in the model breaks {faults[0].name}. Solve the model, and check the "
+            "status: among these districts, your constraints may allow no plan."
+        )
+    return options.run, plan
 
 
 def _add_districts(model: BlockData, city: City, districts: Districts) -> None:

@@ -1,4 +1,4 @@
-"""The set-partitioning MILP, which chooses among given districts.
+"""The pool of districts found so far, and the set-partitioning MILP that chooses among them.
 
 With a binary x_d for each district d, and y_i for each station that may charge on site:
 
@@ -7,9 +7,12 @@ With a binary x_d for each district d, and y_i for each station that may charge 
                 Σ x_d ≤ 1 over the districts at site j,         for each site (= 1 if required);
                 Σ x_d ≤ the cap on hubs;
                 Σ x_d + y_i ≤ 1 over the districts with stations at site i, if it is `contested`.
+
+In a large city the MILP improves a plan one region at a time, as a large-neighbourhood search.
 """
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +20,8 @@ from scipy.optimize import LinearConstraint
 
 from lig_model.equations.inputs import Array
 from lig_model.siting.distances import Index
-from lig_model.siting.districts import Districts
+from lig_model.siting.districts import Districts, StationSets
+from lig_model.siting.dual import LagrangianBound
 from lig_model.siting.problem import SitingProblem
 from lig_solvers.highs import milp
 
@@ -31,70 +35,120 @@ _RELATIVE_GAP = 1e-9  # a hundredth of the gap at which a plan is called optimal
 # less, are then as small as `_RELATIVE_GAP` whatever the currency.
 _COST_UNIT = 1e-3
 
+# These values are empirical. They affect how good a plan gets, and no bound.
+_NEIGHBOURING_HUBS = 5  # a district adjoins those of its stations' five nearest hubs
+_FEWEST_DISTRICTS = 8  # in a region, so that even large districts have some to exchange with
+_INNER_SHARE = 0.75  # of a region's districts count as covered; the rim overlaps the next region
+# A region's MILP gets the districts with the least reduced costs: few, so that it is quick.
+_OPTIONS_PER_STATION = 6
+_FEWEST_OPTIONS = 400
 
-@dataclass(frozen=True)
-class PartitionResult:
-    plan: Districts | None  # the kept districts with the best choice found, if any
-    # No choice serves the stations for less. It is +inf if it is proved that there is no choice,
-    # and −inf if HiGHS stopped with neither a choice nor that proof.
-    lower_bound: float
+
+class DistrictPool:
+    """Distinct feasible districts. It starts with an empty one at each required site."""
+
+    def __init__(self, problem: SitingProblem) -> None:
+        self._problem = problem
+        self._seen: set[int] = set()
+        self._parts = [problem.all_onsite()]
+
+    def add(self, sets: StationSets) -> None:
+        """Add those that are new and feasible. Sets that are not yet districts get their best Q."""
+        place_of = {key: k for k, key in enumerate(sets.keys().tolist()) if key not in self._seen}
+        self._seen.update(place_of)
+        new = sets.take(np.fromiter(place_of.values(), np.intp))
+        districts = new if isinstance(new, Districts) else self._problem.districts(new)
+        self._parts.append(districts.take(np.isfinite(districts.cost) & (districts.size > 0)))
+
+    @property
+    def districts(self) -> Districts:
+        self._parts = [Districts.joined(*self._parts)]
+        return self._parts[0]
 
 
 def best_partition(
-    problem: SitingProblem,
-    options: Districts,
-    stations: Index,
-    kept: Districts,
-    prices: Array,
-    seconds: float,
-) -> PartitionResult:
-    """Serve these `stations` from the `options` or on site, beside the districts that are `kept`.
+    problem: SitingProblem, options: Districts, prices: Array, seconds: float
+) -> tuple[Districts | None, float]:
+    """The best plan found among the `options`, if any, and a lower bound on every such plan.
 
-    Every choice serves each of the stations once, so taking their `prices` off the costs changes
-    the objective by a constant. It leaves small numbers, whose differences HiGHS resolves better.
+    The bound is +inf if there is proved to be none, and −inf if HiGHS stops with neither.
+
+    Every plan serves each station once, so taking the `prices` off the costs changes the objective
+    by a constant. It leaves small numbers, whose differences HiGHS resolves better.
     """
-    onsite = stations[np.isfinite(problem.onsite_cost[stations])]
-    count = len(options) + len(onsite)
-    if not count:
-        return PartitionResult(None, np.inf)
+    onsite = np.flatnonzero(np.isfinite(problem.onsite_cost))
+    cost = np.append(options.cost, problem.onsite_cost[onsite])
+    if not len(cost):
+        return None, np.inf
 
     def matrix(row: Index, column: Index, rows: int) -> sparse.csr_array:
-        return sparse.csr_array((np.ones(len(row)), (row, column)), (rows, count))
+        return sparse.csr_array((np.ones(len(row)), (row, column)), (rows, len(cost)))
 
-    station = np.append(options.members, onsite)
-    column = np.append(options.owner, np.arange(len(options), count))
+    column = np.append(options.owner, np.arange(len(options), len(cost)))
+    serves = matrix(np.append(options.members, onsite), column, len(prices))
     at_site = matrix(options.site, np.arange(len(options)), len(problem.sites))
-    must_open = problem.required & ~np.isin(problem.sites, kept.site)
     constraints = [
-        LinearConstraint(matrix(station, column, len(prices))[stations], 1, 1),
-        LinearConstraint(at_site, must_open, 1),
-        LinearConstraint(at_site.sum(axis=0), 0, problem.most_hubs - len(kept)),
+        LinearConstraint(serves, 1, 1),
+        LinearConstraint(at_site, problem.required, 1),
+        LinearConstraint(at_site.sum(axis=0), 0, problem.most_hubs),
     ]
-    if len(contested := problem.contested):
-        users = np.flatnonzero(np.append(options.size, np.ones(len(onsite))))
-        place = np.append(options.site, onsite)[users]
-        stays_onsite = np.setdiff1d(np.flatnonzero(problem.onsite_in(kept)), stations)
-        is_free = ~np.isin(contested, np.append(kept.site[kept.size > 0], stays_onsite))
-        uses = matrix(place, users, len(prices))[contested]
-        constraints.append(LinearConstraint(uses, 0, is_free))
-    cost = np.append(options.cost, problem.onsite_cost[onsite])
-    net_cost = cost - np.bincount(column, prices[station], count)
+    if len(problem.contested):
+        users = np.flatnonzero(serves.sum(axis=0))
+        uses = matrix(np.append(options.site, onsite)[users], users, len(prices))
+        constraints.append(LinearConstraint(uses[problem.contested], 0, 1))
     unit = _COST_UNIT * abs(cost).mean() or 1.0
     solved = milp(
-        net_cost / unit,
+        (cost - prices @ serves) / unit,
         constraints=constraints,
-        integrality=np.ones(count),
+        integrality=1,
         bounds=(0, 1),
         options={"time_limit": seconds, "node_limit": _MAX_NODES, "mip_rel_gap": _RELATIVE_GAP},
     )
     if solved.x is None:
-        return PartitionResult(None, np.inf if solved.status == MILP_INFEASIBLE else -np.inf)
+        return None, np.inf if solved.status == MILP_INFEASIBLE else -np.inf
     # HiGHS may have stopped at a limit, so the bound is its dual bound, and not its objective.
-    lower_bound = solved.mip_dual_bound * unit + prices[stations].sum()
-    chosen = options.take(solved.x[: len(options)] > 0.5)
-    return PartitionResult(Districts.joined(kept, chosen), float(lower_bound))
+    lower_bound = float(solved.mip_dual_bound * unit + prices.sum())
+    return options.take(solved.x[: len(options)] > 0.5), lower_bound
 
 
-def incidence(row: Index, rows: int) -> sparse.csr_array:
-    """A matrix with one 1 in each column, in the given row."""
-    return sparse.csr_array((np.ones(len(row)), (row, np.arange(len(row)))), (rows, len(row)))
+def regions(
+    problem: SitingProblem, plan: Districts, size: int, rng: np.random.Generator
+) -> Iterator[Index]:
+    """Sets of about `size` neighbouring stations, which together cover the city."""
+    if size >= len(problem.stations) or not len(plan):
+        yield problem.stations
+        return
+    near, km = problem.distances.nearest(problem.stations, plan.site, _NEIGHBOURING_HUBS)
+    station, rank = np.nonzero(np.isfinite(km))
+    # A station that charges on site goes with its nearest hub.
+    home = np.where(problem.onsite_in(plan), near[:, 0], problem.hub_of(plan))
+    edges = home[station], near[station, rank]
+    graph = sparse.csr_array((np.ones(len(station)), edges), (len(problem.sites),) * 2)
+    graph = graph + graph.T
+
+    sizes = np.bincount(home, minlength=len(problem.sites))
+    covered = sizes == 0
+    for centre in rng.permutation(plan.site):
+        if not covered[centre]:
+            outward = sparse.csgraph.breadth_first_order(graph, centre, return_predecessors=False)
+            count = sizes[outward].cumsum().searchsorted(size) + 1
+            hubs = outward[: max(count, _FEWEST_DISTRICTS)]
+            covered[hubs[: math.ceil(_INNER_SHARE * len(hubs))]] = True
+            yield np.flatnonzero(np.isin(home, hubs))
+
+
+def regional_options(
+    problem: SitingProblem, bound: LagrangianBound, plan: Districts, pool: Districts, region: Index
+) -> Districts:
+    """A plan's districts, and those of the pool that are likeliest to replace them in a region."""
+
+    def count_among(districts: Districts, stations: Index) -> Array:
+        return districts.summed(np.isin(districts.members, stations, kind="table"))
+
+    kept = plan.take(count_among(plan, region) < plan.size / 2)
+    freed = np.union1d(region, plan.members)
+    only_freed = count_among(pool, np.setdiff1d(freed, kept.members)) == pool.size
+    fitting = pool.take(only_freed & ~np.isin(pool.site, kept.site))
+    count = max(_OPTIONS_PER_STATION * len(region), _FEWEST_OPTIONS)
+    likeliest = np.argsort(bound.reduced_costs(fitting), kind="stable")[:count]
+    return Districts.joined(plan, fitting.take(likeliest))

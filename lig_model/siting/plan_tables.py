@@ -1,6 +1,8 @@
-"""A plan's costs, and its tables of hubs, stations, bids and schedules."""
+"""A plan's costs, its tables of hubs, stations, bids and schedules, and cautions about it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,7 @@ from lig_model.equations import cost_terms
 from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array
 from lig_model.equations.planner_units import planner_units
-from lig_model.equations.schedule import Schedule
+from lig_model.equations.schedule import Schedule, peak_caution
 from lig_model.files.output import Record
 from lig_model.files.profile import Sources
 from lig_model.parallel import Workers
@@ -19,7 +21,11 @@ from lig_model.siting.former_names import Renamed
 from lig_model.siting.problem import SitingProblem
 from lig_model.siting.real_stocks import SitedStocks
 from lig_model.siting.search import Search
+from lig_model.siting.swap_log import listed
 from lig_model.siting.tables import City
+
+# A bid of over twice the peak load needs a connection three times that which charging needs.
+_ABSURD_BID = 2
 
 
 @dataclass(frozen=True)
@@ -40,7 +46,7 @@ def plan_fields(run: SitingRun, plan: Districts, executor: Workers, progress: bo
     served = problem.members_served(plan)
     station_stock = served.reorder_point + served.quantity
     hub_stock = problem.batteries(plan) - plan.summed(station_stock)
-    model = _Stocking(problem, plan, hub_stock, station_stock, problem.bids(plan), whole=False)
+    model = _figures(problem, plan, hub_stock, station_stock, problem.bids(plan), real=False)
 
     hubs: Record = {"hub": city.sites.names[plan.site], "stations": plan.size, **model.hubs}
     hubs |= {f"cost_{term}": cost for term, cost in model.hub_costs.items()}
@@ -50,10 +56,10 @@ def plan_fields(run: SitingRun, plan: Districts, executor: Workers, progress: bo
     stations = {
         "station": city.stations.names,
         "hub": np.append(city.sites.names, np.array([None]))[problem.hub_of(plan)],
-        "distance_km": model.by_station(served.distance),
+        "distance_km": _by_station(problem, plan, served.distance),
         "demand_factor": problem.factor,
-        "order_quantity": model.by_station(hubs["order_quantity"][plan.owner]),
-        "reorder_point": model.by_station(served.reorder_point),
+        "order_quantity": _by_station(problem, plan, hubs["order_quantity"][plan.owner]),
+        "reorder_point": _by_station(problem, plan, served.reorder_point),
         **model.stations,
     }
     if np.isfinite(problem.slots).any():
@@ -64,7 +70,7 @@ def plan_fields(run: SitingRun, plan: Districts, executor: Workers, progress: bo
     if run.design_problem:
         stocks = SitedStocks(run.design_problem, problem, plan, executor, progress)
         real_plan = replace(plan, quantity=stocks.quantity)
-        real = _Stocking(problem, real_plan, stocks.at_hub, stocks.at_station, stocks.bids, True)
+        real = _figures(problem, real_plan, stocks.at_hub, stocks.at_station, stocks.bids, True)
         hubs |= _as_real(real.hubs) | stocks.hub_service()
         stations |= _as_real(real.stations) | stocks.station_service()
         bids["real_bid_kw"] = real.bids
@@ -89,7 +95,38 @@ def plan_fields(run: SitingRun, plan: Districts, executor: Workers, progress: bo
 
     hubs["longitude"], hubs["latitude"] = city.sites.position[plan.site].T
     stations["longitude"], stations["latitude"] = city.stations.position.T
-    return fields | {"hubs": pd.DataFrame(hubs), "stations": pd.DataFrame(stations)}
+    fields |= {"hubs": pd.DataFrame(hubs), "stations": pd.DataFrame(stations)}
+    return fields | {"cautions": tuple(_cautions(problem, plan, fields))}
+
+
+def _cautions(problem: SitingProblem, plan: Districts, fields: Record) -> Iterator[str]:
+    """What a planner should know before building the plan."""
+    if problem.regulation:
+        unlimited = fields["hubs"][np.isinf(problem.connection[plan.site])]
+        bid = unlimited.filter(like="mean_bid_kw").sum().max()
+        load = unlimited["peak_load_kw"].sum()
+        if bid > _ABSURD_BID * load:
+            yield (
+                f"{len(unlimited):,} hub(s) bid {bid / 1000:,.3g} MW on a peak load of "
+                f"{load / 1000:,.3g} MW. Give each site its grid connection, as max_load_kw."
+            )
+    if "schedule" in fields and not problem.p.peak_price:
+        kw = problem.usable_kw(plan)
+        if problem.onsite:
+            kw = np.append(kw, problem.onsite.connection[problem.onsite_in(plan)])
+        unlimited = fields["schedule"][np.isinf(kw).repeat(len(problem.p.demand_mean))]
+        day = unlimited.groupby("period")[["load_kw", "load_at_once_kw"]].sum()
+        if len(day) and (caution := peak_caution(*day.max(), unit="kW where it has no limit")):
+            yield caution
+    if targets := fields.get("targets"):
+        stations: pd.DataFrame = fields["stations"]
+        measure = "stockout" if "stockout" in targets else "cycle_stockout"
+        short = stations["station"][stations[f"worst_{measure}"] > targets[measure]].to_numpy()
+        if len(short):
+            yield (
+                f"{len(short):,} station(s) have too few slots to meet their target, even with "
+                f"orders of 1: {listed(short)}. Add slots, or shorten the trips with `max_trip_km`."
+            )
 
 
 def _as_real(figures: Record) -> Record:
@@ -104,91 +141,80 @@ def _by_period(places: pd.DataFrame, columns: dict[str, Array]) -> pd.DataFrame:
     return rows.assign(period=np.tile(range(periods), count), **flat)
 
 
-class _Stocking:
-    """A plan's figures with the model's stocks, or with `whole` ones. It adds any buffers.
+class _Figures(NamedTuple):
+    """A plan's figures at one set of stocks, with any buffers."""
 
-    The stocks and bids that it is given go by the districts, or by the entries of their `members`.
-    """
+    hubs: Record
+    hub_costs: Record  # by term, what each district adds to the fixed costs
+    stations: Record
+    bids: Array  # of the hubs, and then of the stations on site
+    totals: Record
 
-    def __init__(
-        self,
-        problem: SitingProblem,
-        plan: Districts,
-        hub_stock: Array,
-        station_stock: Array,
-        bids: Array,
-        whole: bool,
-    ) -> None:
-        self._problem = problem
-        self._plan = plan
-        self._whole = whole
-        buffer = self._buffer(problem.schedule(plan))
-        batteries = hub_stock + buffer + plan.summed(station_stock).astype(hub_stock.dtype)
-        costs = problem.costs_by_term(plan, batteries, bids)
-        fixed = {term: plan.summed(x[plan.members]) for term, x in problem.fixed_costs.items()}
-        decided = cost_terms.decision_term_names()
-        # By term, what the plan adds to the fixed costs. A schedule changes those of the load.
-        added = {term: cost - fixed.get(term, 0.0) for term, cost in costs.items()}
-        self.hub_costs = {
-            term: added[term]
-            for term in cost_terms.every_term(costs)
-            if term in decided or (problem.p.scheduled and added[term].any())
-        }
-        self.hubs: Record = {
-            "order_quantity": plan.quantity.astype(int),
-            "hub_stock": hub_stock + buffer,
-            "batteries": batteries,
-            "decision_cost": sum(self.hub_costs.values()),
-        }
-        if problem.p.scheduled:
-            self.hubs["buffer_stock"] = buffer
-        if problem.sells_regulation:
-            self.hubs["mean_bid_kw"] = bids.mean(axis=1)
-        self.stations = {"station_stock": self.by_station(station_stock)}
-        self.bids = bids
-        self._costs = {term: float(cost.sum()) for term, cost in costs.items()}
-        self._add_onsite()
 
-    def by_station(self, values: Array) -> Array:
-        """Values for the entries of `members`, in the stations' order. Those on site have NaN."""
-        if len(values) == len(self._problem.stations):
-            return values[np.argsort(self._plan.members)]
-        spread = np.full(len(self._problem.stations), np.nan)
-        spread[self._plan.members] = values
-        return spread
+def _figures(
+    problem: SitingProblem,
+    plan: Districts,
+    at_hub: Array,
+    at_station: Array,
+    bids: Array,
+    real: bool,
+) -> _Figures:
+    """The stocks and bids, the model's or `real` ones, go by the districts or their `members`."""
 
-    @property
-    def totals(self) -> Record:
-        problem = self._problem
-        plan = self._plan
-        total = sum(self._costs.values())
-        units = planner_units(
-            cost=total,
-            swaps=eq.expected_demand(problem.p, problem.factor.sum(), problem.p.average_mean),
-            stations=len(problem.stations),
-            batteries=self.hubs["hub_stock"].sum() + self.stations["station_stock"].sum(),
-            hubs=len(plan),
-            deliveries=problem.members_served(plan).amounts["deliveries"].sum(),
-        )
-        return {
-            "costs": cost_terms.every_term(self._costs),
-            "total_cost": total,
-            "decision_cost": total - problem.fixed_cost,
-            "planner_units": units,
-        }
+    def buffer_of(schedule: Schedule) -> Array:
+        return np.asarray(whole_buffer(schedule, 1) if real else schedule.buffer)
 
-    def _add_onsite(self) -> None:
-        if (onsite := self._problem.onsite) is None:
-            return
-        chosen = self._problem.onsite_in(self._plan)
-        batteries = onsite.batteries(self._whole)
-        stocks = np.where(chosen, batteries, self.stations["station_stock"])
-        self.stations["station_stock"] = stocks.astype(batteries.dtype)
+    buffer = buffer_of(problem.schedule(plan))
+    batteries = at_hub + buffer + plan.summed(at_station).astype(at_hub.dtype)
+    costs = problem.costs_by_term(plan, batteries, bids)
+    fixed = {term: plan.summed(x[plan.members]) for term, x in problem.fixed_costs.items()}
+    added = {term: cost - fixed.get(term, 0.0) for term, cost in costs.items()}
+    hub_costs = {  # a schedule changes the costs of the load too
+        term: added[term]
+        for term in cost_terms.every_term(costs)
+        if term in cost_terms.decision_term_names() or (problem.p.scheduled and added[term].any())
+    }
+    hubs: Record = {
+        "order_quantity": plan.quantity.astype(int),
+        "hub_stock": at_hub + buffer,
+        "batteries": batteries,
+        "decision_cost": sum(hub_costs.values()),
+    }
+    if problem.p.scheduled:
+        hubs["buffer_stock"] = buffer
+    if problem.sells_regulation:
+        hubs["mean_bid_kw"] = bids.mean(axis=1)
+    stations = {"station_stock": _by_station(problem, plan, at_station)}
+    summed = {term: float(cost.sum()) for term, cost in costs.items()}
+
+    if onsite := problem.onsite:
+        chosen = problem.onsite_in(plan)
+        stock = np.where(chosen, onsite.batteries(real), stations["station_stock"])
+        stations["station_stock"] = stock.astype(int if real else float)
         if onsite.p.scheduled:
-            self.stations["buffer_stock"] = self._buffer(onsite.schedule) * chosen
-        self.bids = np.vstack([self.bids, onsite.bids(self._whole)[chosen]])
-        for term, cost in onsite.costs(self._whole).items():
-            self._costs[term] += float(cost[chosen].sum())
+            stations["buffer_stock"] = buffer_of(onsite.schedule) * chosen
+        bids = np.vstack([bids, onsite.bids(real)[chosen]])
+        for term, cost in onsite.costs(real).items():
+            summed[term] += float(cost[chosen].sum())
 
-    def _buffer(self, schedule: Schedule) -> Array:
-        return np.asarray(whole_buffer(schedule, 1) if self._whole else schedule.buffer)
+    total = sum(summed.values())
+    units = planner_units(
+        cost=total,
+        swaps=eq.expected_demand(problem.p, problem.factor.sum(), problem.p.average_mean),
+        stations=len(problem.stations),
+        batteries=hubs["hub_stock"].sum() + stations["station_stock"].sum(),
+        hubs=len(plan),
+        deliveries=problem.members_served(plan).amounts["deliveries"].sum(),
+    )
+    totals = {
+        "costs": cost_terms.every_term(summed),
+        "total_cost": total,
+        "decision_cost": total - problem.fixed_cost,
+        "planner_units": units,
+    }
+    return _Figures(hubs, hub_costs, stations, bids, totals)
+
+
+def _by_station(problem: SitingProblem, plan: Districts, values: Array) -> Array:
+    """Values for the entries of `members`, in the stations' order. Those on site have NaN."""
+    return np.asarray(pd.Series(values, plan.members).reindex(problem.stations))

@@ -3,10 +3,9 @@
 NumPy solves many of these problems at once, so they are held as the rows of padded arrays.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -36,19 +35,21 @@ class PricingProblems:
         """r = a − price, for each cell."""
         return self.cost - prices[self.station]
 
-    def take(self, rows: Index | Flags) -> PricingProblems:
-        return PricingProblems(
-            self.site[rows], self.station[rows], self.cost[rows], self.variance[rows]
-        )
+    def take(self, rows: Index | Flags) -> Self:
+        return type(self)(*(values[rows] for values in vars(self).values()))
 
-    def with_only(self, cells: Flags) -> PricingProblems:
+    def with_cells(self, columns: Index) -> Self:
+        """The same rows, each with the cells in its own `columns`."""
+        cells = np.arange(len(columns))[:, None], columns
+        return type(self)(self.site, self.station[cells], self.cost[cells], self.variance[cells])
+
+    def with_only(self, cells: Flags) -> Self:
         """The same rows with these cells alone, which move to the left."""
+        padded = replace(
+            self, cost=np.where(cells, self.cost, np.inf), variance=self.variance * cells
+        )
         width = cells.sum(axis=1).max(initial=1)
-        columns = np.argsort(~cells, axis=1, kind="stable")[:, :width]
-        kept = np.arange(len(columns))[:, None], columns
-        cost = np.where(cells, self.cost, np.inf)
-        variance = self.variance * cells
-        return PricingProblems(self.site, self.station[kept], cost[kept], variance[kept])
+        return padded.with_cells(np.argsort(~cells, axis=1, kind="stable")[:, :width])
 
 
 def pricing_problems(problem: SitingProblem, radius: Array) -> Iterator[PricingProblems]:
@@ -60,17 +61,14 @@ def pricing_problems(problem: SitingProblem, radius: Array) -> Iterator[PricingP
     for stations, sites, km in problem.distances.within(radius):
         starts = np.flatnonzero(np.diff(sites, prepend=-1))  # of each site's pairs
         widths = np.diff(starts, append=len(sites))
-        for batch in _batches(widths, CELLS_AT_ONCE // len(quantities)):
-            columns = np.arange(widths[batch].max())
-            used = columns < widths[batch, None]
-            pairs = np.where(used, starts[batch, None] + columns, 0)
-            trips = np.where(used, km[pairs], np.inf)
+        for rows, pairs in _batches(widths, CELLS_AT_ONCE // len(quantities)):
+            trips = np.where(pairs < 0, np.inf, km[pairs])
             cost, variance = problem.terms(stations[pairs][:, None], trips[:, None], quantities)
             yield PricingProblems(
-                site=np.repeat(sites[starts[batch]], len(quantities)),
+                site=np.repeat(sites[starts[rows]], len(quantities)),
                 station=np.repeat(stations[pairs], len(quantities), axis=0),
-                cost=cost.reshape(-1, len(columns)),
-                variance=variance.reshape(-1, len(columns)),
+                cost=cost.reshape(-1, pairs.shape[1]),
+                variance=variance.reshape(-1, pairs.shape[1]),
             )
 
 
@@ -90,22 +88,24 @@ def rebatched(parts: list[PricingProblems]) -> list[PricingProblems]:
     cost = flattened("cost", np.inf)
     variance = flattened("variance", 0.0)
     widths = np.concatenate([cells.sum(axis=1) for cells in used])
+    return [
+        PricingProblems(site[rows], station[cells], cost[cells], variance[cells])
+        for rows, cells in _batches(widths, CELLS_AT_ONCE // 2)
+    ]
+
+
+def _batches(widths: Index, max_cells: int) -> Iterator[tuple[Index, Index]]:
+    """The rows, widest first, in batches whose rows are at least half as wide as their first.
+
+    With each batch come its cells' places among those of all the rows in turn. Padding has −1.
+    """
     starts = widths.cumsum() - widths
-    batches = []
-    for rows in _batches(widths, CELLS_AT_ONCE // 2):
-        columns = np.arange(max(widths[rows].max(), 1))
-        cells = np.where(columns < widths[rows, None], starts[rows, None] + columns, -1)
-        batches.append(PricingProblems(site[rows], station[cells], cost[cells], variance[cells]))
-    return batches
-
-
-def _batches(widths: Index, max_cells: int) -> Iterator[Index]:
-    """The rows, widest first, in batches whose rows are at least half as wide as their first."""
     order = np.argsort(-widths, kind="stable")
     while len(order):
         widest = max(widths[order[0]], 1)
         fitting = max(max_cells // widest, 1)
         wide_enough = (2 * widths[order[:fitting]] >= widest).sum()
         count = min(fitting, max(wide_enough, _SMALLEST_BATCH // widest, 1))
-        yield order[:count]
-        order = order[count:]
+        rows, order = np.split(order, [count])
+        columns = np.arange(widest)
+        yield rows, np.where(columns < widths[rows, None], starts[rows, None] + columns, -1)

@@ -173,7 +173,7 @@ class SitingProblem:
     @cached_property
     def charging_cost(self) -> Array:
         """The part of each station's a that is the same for every site and Q."""
-        # `load_pricing.py` adds a site's own connection to the cost of having no limit.
+        # `pricing.py` adds a site's own connection to the cost of having no limit.
         kw = np.inf if self.has_connections else self.p.max_load
         per_demand, per_kw = self.charging.tangent(kw / self.factor.mean())
         per_demand += float(self._room_prices @ self._unit_load) - self._unit_bill
@@ -209,38 +209,28 @@ class SitingProblem:
         demand = self.demand(sets)
         cost = np.where(sets.size > self.most_stations, np.inf, self.opening_cost[sets.site])
         cost += self.charging.cost(demand, self.usable_kw(sets)) - demand * self._unit_bill
-        km = self.distances.between(sets.members, sets.site[sets.owner])
-
-        starts = sets.starts
-        ends = starts + sets.size
-        not_empty = np.flatnonzero(sets.size)
-        batch_number = ends[not_empty] * len(self.quantities) // CELLS_AT_ONCE
-        batches = np.split(not_empty, np.flatnonzero(np.diff(batch_number)) + 1)
-        for batch in filter(len, batches):
-            entries = slice(starts[batch[0]], ends[batch[-1]])
-            spare_kw = self.spare_kw(sets.site[batch], demand[batch])
-            costs, variances = self._by_quantity(
-                sets.members[entries], km[entries], starts[batch] - entries.start, spare_kw
-            )
-            each = np.arange(len(batch))
+        batch_number = sets.size.cumsum() * len(self.quantities) // CELLS_AT_ONCE
+        for batch in np.split(np.arange(len(sets)), np.flatnonzero(np.diff(batch_number)) + 1):
+            costs, variances = self._by_quantity(sets.take(batch))
             best = costs.argmin(axis=1)
             quantity[batch] = self.quantities[best]
-            variance[batch] = variances[each, best]
-            cost[batch] += costs[each, best]
+            variance[batch] = variances[np.arange(len(batch)), best]
+            cost[batch] += costs.min(axis=1)
         return Districts(sets.site, sets.size, sets.members, quantity, variance, cost)
 
     def empty_districts(self, sites: Index) -> Districts:
         """A hub that serves no station, at each of these sites."""
         return self.districts(StationSets(sites, np.zeros_like(sites), sites[:0]))
 
-    def plan(self, hub_of: Index, only_at: Flags | None = None) -> Districts:
-        """The districts that serve each station from its site in `hub_of`, or `only_at` some."""
-        wanted = np.ones(len(self.sites), dtype=bool) if only_at is None else only_at[: self.no_hub]
-        stations = np.flatnonzero(np.append(wanted, False)[hub_of])
+    def sets_of(self, hub_of: Index) -> StationSets:
+        """Each site's stations in `hub_of`, with an empty set for any idle required hub."""
+        stations = np.flatnonzero(hub_of != self.no_hub)
         size = np.bincount(hub_of[stations], minlength=len(self.sites))
-        site = np.flatnonzero((size > 0) | (self.required & wanted))
-        members = stations[np.argsort(hub_of[stations], kind="stable")]
-        return self.districts(StationSets(site, size[site], members))
+        site = np.flatnonzero((size > 0) | self.required)
+        return StationSets(site, size[site], stations[np.argsort(hub_of[stations], kind="stable")])
+
+    def plan(self, hub_of: Index) -> Districts:
+        return self.districts(self.sets_of(hub_of))
 
     def all_onsite(self) -> Districts:
         """The plan with no hub but those that must stay open."""
@@ -274,9 +264,9 @@ class SitingProblem:
         """The lesser of each site's connection and `charging.max_load_kw` for each station."""
         return np.minimum(self.connection[sets.site], self.p.max_load * np.maximum(sets.size, 1))
 
-    def spare_kw(self, sites: Index, demand: Array) -> Array:
+    def spare_kw(self, sets: StationSets) -> Array:
         """By hub and period: the room that its site's connection has for the paper's bids."""
-        return self.connection[sites, None] - demand[:, None] * self._unit_load
+        return self.connection[sets.site, None] - self.demand(sets)[:, None] * self._unit_load
 
     def schedule(self, sets: StationSets) -> Schedule:
         return self.charging.schedule(self.demand(sets), self.usable_kw(sets))
@@ -287,8 +277,7 @@ class SitingProblem:
             return self.schedule(districts).bids.T
         by_level = [districts.summed(firm) for firm in self.members_served(districts).firm_power]
         firm_power = self._firm_power(by_level, districts.variance)
-        spare_kw = self.spare_kw(districts.site, self.demand(districts))
-        return served.best_bids(self.p, firm_power, spare_kw)
+        return served.best_bids(self.p, firm_power, self.spare_kw(districts))
 
     def members_served(self, districts: Districts) -> ServedStation:
         """The equations for each entry of `members`, at its own hub."""
@@ -345,25 +334,21 @@ class SitingProblem:
         by_period = np.stack(by_level, axis=-1)[..., levels.searchsorted(self.p.demand_mean)]
         return np.asarray(by_period + served.safety_power(self.p, variance)[..., None])
 
-    def _by_quantity(
-        self, members: Index, km: Array, starts: Index, spare_kw: Array
-    ) -> tuple[Array, Array]:
-        """By district and Q: the cost but for the hub and its charging, and Σφ."""
-
-        def summed(values: Array) -> Array:
-            return np.add.reduceat(values, starts)
-
+    def _by_quantity(self, sets: StationSets) -> tuple[Array, Array]:
+        """By set and Q: the cost but for the hub and its charging, and Σφ."""
         p = self.p
-        station = self._served(p, members[:, None], km[:, None], self.quantities)
-        variance = summed(station.variance)
-        cost = summed(station.cost) + served.root_cost(p, self.regulation) * np.sqrt(variance)
-        cost[summed(np.isinf(km)) > 0] = np.inf
+        km = self.distances.between(sets.members, sets.site[sets.owner])
+        station = self._served(p, sets.members[:, None], km[:, None], self.quantities)
+        variance = sets.summed(station.variance)
+        cost = sets.summed(station.cost) + served.root_cost(p, self.regulation) * np.sqrt(variance)
+        cost[np.isinf(sets.summed(km))] = np.inf
         if self.regulation:
-            by_level = [summed(firm) for firm in station.firm_power]
+            by_level = [sets.summed(firm) for firm in station.firm_power]
             least_firm = np.min(by_level, axis=0) + served.safety_power(p, variance)
             cost[least_firm < -_FIRM_POWER_ROUNDING] = np.inf
             if self.has_connections:  # take back the earnings of the bids that have no room
                 firm_power = self._firm_power(by_level, variance)
+                spare_kw = self.spare_kw(sets)[:, None]
                 cost -= served.bid_cost(p, served.best_bids(p, firm_power, np.array(np.inf)))
-                cost += served.bid_cost(p, served.best_bids(p, firm_power, spare_kw[:, None]))
+                cost += served.bid_cost(p, served.best_bids(p, firm_power, spare_kw))
         return cost, variance

@@ -20,9 +20,8 @@ from lig_model.files.summary import Row, Summarized, counted, proof_rows
 from lig_model.model.result import ResultStatus
 from lig_model.operations.plan import OperatingPlan
 from lig_model.parallel import Workers
-from lig_model.siting.cautions import cautions
 from lig_model.siting.districts import Districts
-from lig_model.siting.model_plan import chosen_plan
+from lig_model.siting.model import chosen_plan
 from lig_model.siting.plan_tables import SitingRun, plan_fields
 from lig_model.siting.real_stocks import SitedStocks
 from lig_model.siting.search import OPTIMALITY_GAP
@@ -220,7 +219,6 @@ def described(
     problem = run.city.problem
     fields = plan_fields(run, plan, executor, progress)
     fields["_origin"] = run, plan
-    fields["cautions"] = tuple(cautions(problem, plan, fields))
     fields["income_caution"] = INCOME_CAUTION if problem.regulation else None
     status: ResultStatus = "feasible"
     if bounded:

@@ -1,6 +1,6 @@
 """The search for a plan, and for a lower bound on the cost of every plan.
 
-1. A greedy plan, improved by local search, gives the first prices.
+1. Each station's nearest site, improved by local search, gives the first prices.
 2. Rounds of subgradient ascent raise the Lagrangian bound L (`dual.py`). The relaxation's solutions
    are rounded into plans, and their districts go into a pool.
 3. Set-partitioning MILPs recombine the pool's districts, region by region.
@@ -8,34 +8,30 @@
 5. One MILP over those districts raises the bound, often to the best plan's cost.
 
 The best plan's cost is always exact (`SitingProblem.districts`). The lower bound comes from only
-two places: L over every Q, and `_raise_bound_by_milp`. Everything else is heuristic, and cannot
-make it wrong. All costs here are decision costs.
+two places: L over every Q, which holds at any prices up to the costs on site, and
+`_raise_bound_by_milp`. Everything else is heuristic, and cannot make it wrong. All costs here are
+decision costs.
 """
-
-from __future__ import annotations
 
 import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
 from lig_model.equations.inputs import Array
-from lig_model.siting import ascent, assignment, dual, regions
+from lig_model.siting import assignment, dual, partition
+from lig_model.siting.ascent import Ascent, first_prices, likely_quantities
 from lig_model.siting.assignment import NoPlan
 from lig_model.siting.distances import Index
-from lig_model.siting.districts import Districts, Flags, StationSets
-from lig_model.siting.enumeration import Enumeration, enumerate_districts
+from lig_model.siting.districts import Districts, StationSets
+from lig_model.siting.enumeration import enumerate_districts
 from lig_model.siting.former_names import Renamed
 from lig_model.siting.local_search import improving_plans
-from lig_model.siting.marginal_costs import MarginalCostBounds
-from lig_model.siting.partition import best_partition
-from lig_model.siting.pool import DistrictPool
-from lig_model.siting.pricing_problems import PricingProblems
 from lig_model.siting.problem import SitingProblem
-from lig_model.siting.shortlist import ShortlistBuilder
 
 # A plan is called optimal at this gap, which is a hundred times the MILP's tolerance. A gap, like
 # every share below, is relative to `SitingProblem.cost_scale`.
@@ -56,7 +52,6 @@ _SMALL_CITY = 300  # up to so many stations, every round can afford every Q
 _ROUGH_SAVING = 4  # a rough ascent pays if it has at most a quarter of the Qs
 _ROUGH_GAP = 1e-3  # at which it ends, as the missing Qs may lower its bound by nearly that
 _CHANGE_TO_START_ROUNDING = 0.05  # while a round moves the bound more, its sets make poor plans
-_LEAST_USAGE = 0.02  # a site that the ascent opens less than this is unlikely to be in a good plan
 # A MILP is slow to close a gap that is over this share of one station's cost. So a region has
 # about as many stations as make its gap that large, within these sizes.
 _CLOSABLE_GAP_IN_STATIONS = 0.5
@@ -85,15 +80,15 @@ class Search(Renamed):
     def __init__(self, problem: SitingProblem, seed: int, seconds: float | None) -> None:
         self.problem = problem
         self._rng = np.random.default_rng(seed)
-        self._report: Callable[[Search], None] | None = None
+        self._report: Callable[[Self], None] | None = None
         self._deadline = time.monotonic() + (math.inf if seconds is None else seconds)
         self.timed_out = False
         self.interrupted = False
-        self.pool = DistrictPool(problem)
+        self.pool = partition.DistrictPool(problem)
         self.plan: Districts | None = None
         self.cost = math.inf
         self._scale = 1.0
-        self.marginal_costs = MarginalCostBounds(problem)
+        self.marginal_costs = dual.MarginalCostBounds(problem)
         self.lagrangian = dual.bound_without_pricing(problem, self.marginal_costs)
         self.lower_bound = self.lagrangian.value
 
@@ -102,7 +97,7 @@ class Search(Renamed):
         return max(self.cost - self.lower_bound, 0.0) / self._scale
 
     def run(
-        self, report: Callable[[Search], None] | None = None, known: Districts | None = None
+        self, report: Callable[[Self], None] | None = None, known: Districts | None = None
     ) -> None:
         """Search, from any plan that is `known`, and call `report` often.
 
@@ -132,7 +127,7 @@ class Search(Renamed):
     def alternatives(self, plan: Districts) -> Districts:
         """The districts of a plan, then the others found, and more that an edit may call for."""
         problem = self.problem
-        pool = DistrictPool(problem)
+        pool = partition.DistrictPool(problem)
         pool.add(plan)
         pool.add(self.pool.districts)
         if not problem.most_hubs:
@@ -141,7 +136,7 @@ class Search(Renamed):
         for site in two_nearest.T:  # each station alone
             pool.add(StationSets(site, np.ones_like(site), problem.stations))
         limit = _ALTERNATIVE_REDUCED_COST_IN_STATIONS * self._scale / len(problem.stations)
-        pool.add(self._enumerate(limit, _MAX_ALTERNATIVES).sets)
+        self._list_into(pool, limit, _MAX_ALTERNATIVES)
         idle_hubs = problem.empty_districts(problem.sites[~problem.required])
         return Districts.joined(pool.districts, idle_hubs)
 
@@ -150,9 +145,10 @@ class Search(Renamed):
     def _first_plan(self, known: Districts | None) -> Districts:
         """A plan to take the first prices from. It breaks a limit only if every attempt does."""
         problem = self.problem
-        hub_of = assignment.greedy_assignment(problem) if known is None else problem.hub_of(known)
-        if hub_of is None:
+        if known is None:
             hub_of = assignment.nearest_assignment(problem, problem.sites)
+        else:
+            hub_of = problem.hub_of(known)
         attempt = self._improve(hub_of, overtime=True)
         if self.plan is None and attempt is not None:  # keep the required and the largest hubs
             ranked = np.lexsort((-attempt.size, ~problem.required[attempt.site]))
@@ -170,20 +166,11 @@ class Search(Renamed):
         """Set θ (`problem.py`) to the share of this plan's bids that firm power limits."""
         problem = self.problem
         if problem.regulation and np.isfinite(problem.connection).all() and len(plan):
-            has_room = problem.bids(plan) < problem.spare_kw(plan.site, problem.demand(plan))
+            has_room = problem.bids(plan) < problem.spare_kw(plan)
             self.problem = replace(problem, firm_share=has_room.mean(axis=0))
-            self.marginal_costs = MarginalCostBounds(self.problem)
+            self.marginal_costs = dual.MarginalCostBounds(self.problem)
             # The enumeration needs a bound from the same θ as its own costs.
             self.lagrangian = dual.bound_without_pricing(self.problem, self.marginal_costs)
-
-    def _round(self, result: ascent.AscentResult) -> None:
-        """Pool the sets of the sites that the ascent used, and round its last ones into a plan."""
-        used = [sets.take(result.usage[sets.site] > _LEAST_USAGE) for sets in result.sets]
-        for sets in used:
-            self.pool.add(sets)
-        # Noise of a tenth breaks near ties, so that each round gives another plan.
-        usage = result.usage * self._rng.uniform(0.9, 1.1, len(result.usage))
-        self._improve(assignment.rounded(self.problem, used[-1], usage))
 
     def _improve(self, hub_of: Index | None, overtime: bool = False) -> Districts | None:
         """The last plan of a local search. In `overtime`, no time limit applies before a plan."""
@@ -205,17 +192,28 @@ class Search(Renamed):
         if self.plan is None or self.gap <= OPTIMALITY_GAP:
             return
         pool = self.pool.districts
-        for region in regions.regions(self.problem, self.plan, self._region_size, self._rng):
-            self._checkpoint()
-            plan = regions.replanned(
-                self.problem, self.lagrangian, self.plan, pool, region, self._seconds_left
+        for region in partition.regions(self.problem, self.plan, self._region_size, self._rng):
+            self._choose_among(
+                partition.regional_options(self.problem, self.lagrangian, self.plan, pool, region)
             )
-            self._keep_if_best(plan)
+            self._checkpoint()
+
+    def _choose_among(self, options: Districts) -> float:
+        """Keep the MILP's plan if it is best. No plan of these districts costs under the result."""
+        plan, bound = partition.best_partition(
+            self.problem, options, self.lagrangian.prices, self._seconds_left
+        )
+        self._keep_if_best(plan)
+        return bound
 
     @property
     def _region_size(self) -> int:
-        size = _CLOSABLE_GAP_IN_STATIONS / max(self.gap, OPTIMALITY_GAP)
-        return int(np.clip(size, *_REGION_SIZES))
+        """It is the whole city if that is so little larger that cutting it up saves nothing."""
+        stations = len(self.problem.stations)
+        size = int(
+            np.clip(_CLOSABLE_GAP_IN_STATIONS / max(self.gap, OPTIMALITY_GAP), *_REGION_SIZES)
+        )
+        return stations if stations <= 1.5 * size else size
 
     def _keep_if_best(self, plan: Districts | None) -> None:
         if plan is not None and (cost := self.problem.cost(plan)) < self.cost:
@@ -227,70 +225,48 @@ class Search(Renamed):
 
     def _raise_bound_by_ascent(self, start: Districts) -> None:
         """Where a truck allows many Qs, the prices are sought with a few, and bound them all."""
-        prices, margin = ascent.first_prices(self.problem, start, self.lagrangian.prices)
+        problem = self.problem
+        prices, margin = first_prices(problem, start, self.lagrangian.prices)
         rounds = min(_MAX_ROUNDS, len(prices))  # a tiny city is soon enumerated
-        likely = ascent.likely_quantities(self.problem, start)
-        saves_time = 0 < len(likely) * _ROUGH_SAVING < len(self.problem.quantities)
-        if saves_time and len(prices) > _SMALL_CITY:
-            rough = replace(self.problem, only_quantities=likely)
-            prices = self._ascend(rough, start, prices, margin, rounds)
+        likely = likely_quantities(problem, start)
+        if 0 < len(likely) * _ROUGH_SAVING < len(problem.quantities) and len(prices) > _SMALL_CITY:
+            rough = Ascent(replace(problem, only_quantities=likely), start, prices, margin)
+            prices = self._ascend(rough, start, rounds)
+            margin = np.zeros(len(prices))
             rounds = 1
-        self._ascend(self.problem, start, prices, margin, rounds)
+        self._ascend(Ascent(problem, start, prices, margin), start, rounds)
 
-    def _ascend(
-        self, problem: SitingProblem, start: Districts, prices: Array, margin: Array, rounds: int
-    ) -> Array:
+    def _ascend(self, ascent: Ascent, start: Districts, rounds: int) -> Array:
         """Each round prices every site, and then looks for better prices. Returns the best ones."""
-        is_rough = problem is not self.problem
+        is_rough = ascent.problem is not self.problem  # then it lacks some Qs, and bounds nothing
         spare_seconds = self._seconds_left / 2 if is_rough else 0  # left for the real bound
-        favoured = problem.required | np.isin(problem.sites, start.site)
-        previous_move = np.zeros(len(prices))
+        enough = _ROUGH_GAP if is_rough else OPTIMALITY_GAP
+        least_change = _ROUGH_GAP / 4 if is_rough else _STALLED_CHANGE
         values = [-math.inf, -math.inf]
-        best_prices = prices
+        best_prices = ascent.prices
         for done in range(1, rounds + 1):
-            bound, shortlist = self._price_every_site(problem, prices, margin, favoured)
+            bound = ascent.bound(self.marginal_costs, self._checkpoint)
             if bound.value > max(values):
-                best_prices = prices
+                best_prices = bound.prices
             if not is_rough and bound.value > self.lagrangian.value:
                 self.lagrangian = bound
                 self.lower_bound = max(self.lower_bound, bound.value)
 
             values.append(bound.value)
-            scale = self._scale if self.plan else problem.cost_scale(start)
+            scale = self._scale if self.plan else self.problem.cost_scale(start)
             gap = (self.cost - max(values)) / scale
-            change = abs(values[-1] - values[-2]) / scale
-            least_change = _ROUGH_GAP / 4 if is_rough else _STALLED_CHANGE
             stalled_change = max(least_change, _STALLED_SHARE_OF_GAP * min(gap, 1))
             stalled = np.ptp(values[-3:]) / scale < stalled_change
-            enough = _ROUGH_GAP if is_rough else OPTIMALITY_GAP
             if gap <= enough or stalled or done == rounds or self._seconds_left < spare_seconds:
                 break
-            if not shortlist:  # every price is too low to open a hub
-                prices = np.minimum(prices + margin, problem.onsite_cost)
-                margin = 2 * margin
-                continue
 
-            result = ascent.ascend(problem, shortlist, prices, margin, self._checkpoint)
-            favoured |= result.usage > _LEAST_USAGE
-            move = result.prices - prices
-            margin = ascent.next_margin(margin, move, previous_move)
-            previous_move = move
-            prices = result.prices
-            if change < _CHANGE_TO_START_ROUNDING:
-                self._round(result)
+            usage, samples = ascent.climb(self._checkpoint)
+            if samples and abs(values[-1] - values[-2]) / scale < _CHANGE_TO_START_ROUNDING:
+                self.pool.add(StationSets.joined(*samples))
+                # Noise of a tenth breaks near ties, so that each round gives another plan.
+                usage *= self._rng.uniform(0.9, 1.1, len(usage))
+                self._improve(assignment.rounded(self.problem, samples[-1], usage))
         return best_prices
-
-    def _price_every_site(
-        self, problem: SitingProblem, prices: Array, margin: Array, favoured: Flags
-    ) -> tuple[dual.LagrangianBound, list[PricingProblems]]:
-        """The bound at these prices, and a shortlist for prices within `margin` of them."""
-        # The bound needs only the radius at `prices`. The shortlist needs this longer one.
-        radius = self.marginal_costs.radius(prices + margin)
-        shortlist = ShortlistBuilder(problem, prices, margin)
-        values = dual.all_site_values(problem, radius, prices, self._checkpoint, shortlist.add)
-        _, threshold = dual.best_sites(problem, values)
-        bound = dual.lagrangian_bound(problem, prices, values)
-        return bound, shortlist.finished(threshold, favoured)
 
     # The proof by enumeration
 
@@ -305,22 +281,19 @@ class Search(Renamed):
         stations = len(self.problem.stations)
         closable_gap = _CLOSABLE_GAP_IN_STATIONS / stations
         limit = self.cost - self.lagrangian.value
-        one_milp_will_do = self.plan is None or regions.is_one_region(
-            self.problem, self._region_size
-        )
+        one_milp_will_do = self.plan is None or self._region_size == stations
         if not one_milp_will_do:
             if closable_gap < self.gap < _NEGLIGIBLE_GAP:
                 return
             limit = min(limit, _USEFUL_REDUCED_COST_IN_STATIONS * self._scale / stations)
 
         max_sets = max(_MAX_LISTED, _MAX_LISTED_PER_STATION * stations)
-        listed = self._enumerate(limit + _ROUNDING_SHARE * self._scale, max_sets)
-        self.pool.add(listed.sets)
+        limit = self._list_into(self.pool, limit + _ROUNDING_SHARE * self._scale, max_sets)
         self._recombine()
-        list_is_complete = self.lagrangian.value + listed.limit >= self.cost
+        list_is_complete = self.lagrangian.value + limit >= self.cost
         proof_is_likely = list_is_complete and self.gap < closable_gap
         if self.gap > OPTIMALITY_GAP and (one_milp_will_do or proof_is_likely):
-            self._raise_bound_by_milp(listed.limit)
+            self._raise_bound_by_milp(limit)
 
     def _raise_bound_by_milp(self, listed_limit: float) -> None:
         """The pool must hold every feasible district whose reduced cost is under `listed_limit`.
@@ -334,7 +307,6 @@ class Search(Renamed):
         With `limit` = `cost` − L, and the MILP solved to the end, that proves the optimum. The pool
         has no idle hub at an optional site, but closing one never makes a plan dearer.
         """
-        problem = self.problem
         pool = self.pool.districts
         reduced_costs = self.lagrangian.reduced_costs(pool)
         limit = self.cost - self.lagrangian.value
@@ -343,13 +315,7 @@ class Search(Renamed):
             if len(pool) > _OPTIONS_WITHOUT_PROOF:
                 limit = min(limit, np.sort(reduced_costs)[_OPTIONS_WITHOUT_PROOF])
         options = pool.take(reduced_costs <= limit + _ROUNDING_SHARE * self._scale)
-
-        nothing = pool.take(problem.sites[:0])
-        solved = best_partition(
-            problem, options, problem.stations, nothing, self.lagrangian.prices, self._seconds_left
-        )
-        self._keep_if_best(solved.plan)
-        proved = min(solved.lower_bound, self.lagrangian.value + limit)
+        proved = min(self._choose_among(options), self.lagrangian.value + limit)
         self.lower_bound = max(self.lower_bound, proved)
         self._check_some_plan_may_exist()
         self._checkpoint()
@@ -368,10 +334,13 @@ class Search(Renamed):
             found = ", or ".join(cause for cause, applies in causes.items() if applies)
             raise NoPlan(f"Every plan has {found or 'a hub or a trip that breaks a limit'}.")
 
-    def _enumerate(self, limit: float, max_sets: int) -> Enumeration:
-        return enumerate_districts(
+    def _list_into(self, pool: partition.DistrictPool, limit: float, max_sets: int) -> float:
+        """Add every district whose reduced cost is under the result: `limit`, or a lower one."""
+        sets, limit = enumerate_districts(
             self.problem, self.marginal_costs, self.lagrangian, limit, max_sets, self._checkpoint
         )
+        pool.add(sets)
+        return limit
 
     # The time limit
 

@@ -1,4 +1,4 @@
-"""`site`: which sites get a hub, and which hub serves each station."""
+"""`site` and `site_model`: which sites get a hub, and which hub serves each station."""
 
 import math
 import time
@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.block import BlockData
 
 from lig_model.checks import check_number
 from lig_model.equations.configuration import Configuration
@@ -25,10 +26,11 @@ from lig_model.service.designing.problem import DesignProblem
 from lig_model.service.formulas.targets import inputs_with_onsite_target, slots_of
 from lig_model.siting.assignment import NoPlan
 from lig_model.siting.feasibility import check_possible
+from lig_model.siting.model import choice_model
 from lig_model.siting.onsite import OnsiteCharging
 from lig_model.siting.plan_tables import SitingRun
 from lig_model.siting.real_stocks import onsite_stocks
-from lig_model.siting.result import Siting, described, with_extremes
+from lig_model.siting.result import Siting, described, origin_of, with_extremes
 from lig_model.siting.search import Search
 from lig_model.siting.tables import City, Rules, read_city
 
@@ -149,6 +151,19 @@ def site(
         cause = "The search was interrupted." if stopped else "The time limit was reached."
         message = f"{cause} This is the best plan so far."
     return replace(sited, message=message, seconds=seconds)
+
+
+def site_model(source: Siting | InstanceLike, /, *arguments: Any, **options: Any) -> BlockData:
+    """The set-partitioning model over the districts found, to edit and solve again.
+
+    Give it a `Siting`, or the arguments of `site`. Its variables hold that plan. Solve it with a
+    MILP solver, as in `lig.solve_model(model, "scip")`, and read it with `Siting.from_model`.
+    """
+    if not isinstance(source, Siting):
+        source = site(source, *arguments, **options)
+    elif arguments or options:
+        raise InputError("Give site_model a Siting alone, or else the arguments of lig.site.")
+    return choice_model(*origin_of(source))
 
 
 def _checked_inputs(instance: Instance, config: Configuration) -> Inputs:

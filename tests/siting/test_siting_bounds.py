@@ -13,13 +13,14 @@ import pytest
 import lig_model as lig
 from lig_model.equations.configuration import Configuration
 from lig_model.equations.inputs import Inputs
-from lig_model.siting import assignment, dual, enumeration, partition, search
+from lig_model.siting import ascent, assignment, dual, enumeration, partition, search
 from lig_model.siting.distances import Listed
 from lig_model.siting.districts import StationSets
-from lig_model.siting.marginal_costs import MarginalCostBounds
+from lig_model.siting.dual import MarginalCostBounds
 from lig_model.siting.onsite import OnsiteCharging
-from lig_model.siting.pool import DistrictPool
-from lig_model.siting.pricing import cheapest_sets
+from lig_model.siting.partition import DistrictPool
+from lig_model.siting.pricing import CheapestSets
+from lig_model.siting.pricing_problems import PricingProblems
 from lig_model.siting.problem import SitingProblem
 from lig_model.siting.result import described, origin_of
 from small_cities import SmallCity, limited_city, random_city, subsets
@@ -137,7 +138,7 @@ def test_the_pool_has_each_feasible_district_once():
 
 @pytest.mark.parametrize("seed", range(12))
 def test_beyond_its_radius_a_station_adds_at_least_the_amount(seed, monkeypatch):
-    monkeypatch.setattr("lig_model.siting.marginal_costs.CELLS_AT_ONCE", 1)
+    monkeypatch.setattr("lig_model.siting.dual.CELLS_AT_ONCE", 1)
     factor = np.array([0.3, 1.001, 1.019, 4.0])
     km = np.full((4, 1), [0.2, 40.0, 3.0][seed % 3])
     problem = problem_of(
@@ -171,16 +172,47 @@ def pricing_rows(root_cost, max_size, count=300):
     sets = subsets(7).T
     values = net_cost @ sets + root_cost * np.sqrt(variance @ sets)
     values[(padding @ sets > 0) | (sets.sum(axis=0) > max_size)] = np.inf
-    return np.where(padding, np.inf, net_cost), variance, values
+    stations = np.tile(np.arange(7), (count, 1))
+    cost = np.where(padding, np.inf, net_cost)
+    return PricingProblems(np.arange(count), stations, cost, variance), values
+
+
+def without_connections(root_cost, max_size):
+    """As much of a problem as the pricing reads."""
+    return SimpleNamespace(
+        root_cost=root_cost,
+        most_stations=max_size,
+        has_connections=False,
+        factor=np.ones(7),
+        most_demand=np.full(300, max_size),
+    )
+
+
+def priced(problem, rows, lines, cutoff=0.0):
+    found = CheapestSets(problem, rows, np.zeros(7))
+    found.tighten(lines, cutoff)
+    return found
+
+
+def assert_branching_lists_the_sets_near_the_best(problem, rows, values, limit):
+    base = -values.min(axis=1)
+    root = np.sqrt(priced(problem, rows, 1).variance)
+    sets, reached = enumeration._branch(problem, rows, np.zeros(7), base, root, limit)
+    listed = np.full(values.shape, np.inf)
+    listed[*np.transpose(keys(sets))] = sets.reduced_cost
+    reduced = values + base[:, None]
+    assert reached == limit
+    assert np.allclose(listed[:, 1:], np.where(reduced < limit, reduced, np.inf)[:, 1:])
+    assert sets.size.all()
 
 
 @pytest.mark.parametrize("root_cost", [-2.0, -0.5, 0.0, 0.5, 1.5])
 @pytest.mark.parametrize("max_size", [1, 3, 7])
 def test_pricing_brackets_the_best_set(root_cost, max_size):
-    net_cost, variance, values = pricing_rows(root_cost, max_size)
+    rows, values = pricing_rows(root_cost, max_size)
     best = values.min(axis=1)
     for effort, cutoff in ((1, 0.0), (2, -3.0), (16, 0.0)):
-        found = cheapest_sets(net_cost, variance, root_cost, max_size, effort, cutoff)
+        found = priced(without_connections(root_cost, max_size), rows, effort, cutoff)
         own = values[np.arange(len(values)), found.members @ 2 ** np.arange(7)]
         assert (found.bound <= best + ROUNDING).all()
         assert np.allclose(own, found.value)
@@ -193,7 +225,7 @@ def test_pricing_brackets_the_best_set(root_cost, max_size):
 @pytest.mark.parametrize("scheduled", [False, True])
 @pytest.mark.parametrize("root_cost", [-2.0, 0.0, 1.5])
 def test_pricing_on_a_connection_brackets_the_best_set(root_cost, scheduled):
-    net_cost, variance, values = pricing_rows(root_cost, 7)
+    rows, values = pricing_rows(root_cost, 7)
     rng = np.random.default_rng(0)
     instance = lig.load("beijing").replace({"charging.scheduled": scheduled, "demand.scale": 0.1})
     km = np.ones((7, len(values)))
@@ -202,20 +234,14 @@ def test_pricing_on_a_connection_brackets_the_best_set(root_cost, scheduled):
     problem = problem_of(replace(city, site_kw=rng.uniform(40, 400, len(values))))
     vars(problem)["root_cost"] = root_cost
     values += problem.charging.excess(subsets(7) @ city.factor, problem.connection[:, None])
-    stations = np.tile(problem.stations, (len(values), 1))
-    rows = enumeration.PricingProblems(problem.sites, stations, net_cost, variance)
     for effort in (1, 16):
-        found = dual.price(problem, rows, np.zeros(7), effort, 0.0)
+        found = priced(problem, rows, effort)
         assert (found.bound <= values.min(axis=1) + ROUNDING).all()
-        assert np.allclose(found.value, values[problem.sites, found.members @ 2 ** np.arange(7)])
-    unlimited = cheapest_sets(net_cost, variance, root_cost, 7, 16).bound
+        own = values[problem.sites, found.members @ 2 ** np.arange(7)]
+        assert np.allclose(found.value, np.where(found.members.any(axis=1), own, np.inf))
+    unlimited = priced(without_connections(root_cost, 7), rows, 16).bound
     assert (values.min(axis=1) - found.bound).mean() < 0.5 * (values.min(axis=1) - unlimited).mean()
-
-    base = -values.min(axis=1)
-    nodes, _ = enumeration._branch(problem, rows, np.zeros(7), base, 0.5)
-    listed = np.zeros(values.shape, dtype=bool)
-    listed[nodes.row, nodes.members @ 2 ** np.arange(7)] = True
-    assert (listed == (values + base[:, None] < 0.5))[:, 1:].all()
+    assert_branching_lists_the_sets_near_the_best(problem, rows, values, 0.5)
 
 
 def test_the_form_that_is_bounded_is_at_most_each_cost():
@@ -278,17 +304,10 @@ def test_the_bound_and_the_site_prices_hold_for_every_choice_of_sites():
 @pytest.mark.parametrize("root_cost", [-2.0, -0.5, 0.0, 0.5, 1.5])
 @pytest.mark.parametrize("max_size", [3, 7])
 def test_enumeration_prunes_by_valid_bounds(root_cost, max_size):
-    net_cost, variance, values = pricing_rows(root_cost, max_size, 100)
-    sets = subsets(7).astype(bool)
-    rows = enumeration.PricingProblems(None, np.zeros((100, 7), dtype=int), net_cost, variance)
-    problem = SimpleNamespace(root_cost=root_cost, most_stations=max_size, has_connections=False)
-    base = -values.min(axis=1)
+    rows, values = pricing_rows(root_cost, max_size, 100)
+    problem = without_connections(root_cost, max_size)
     for limit in (0.01, 0.3, 2.0):
-        nodes, reached = enumeration._branch(problem, rows, np.zeros(1), base, limit)
-        listed = np.zeros(values.shape, dtype=bool)
-        listed[nodes.row, nodes.members @ 2 ** np.arange(7)] = True
-        assert reached == limit
-        assert (listed == (values + base[:, None] < limit) & sets.any(axis=1)).all()
+        assert_branching_lists_the_sets_near_the_best(problem, rows, values, limit)
 
 
 @pytest.mark.parametrize("shortage", ["none", "sets", "memory"])
@@ -302,14 +321,14 @@ def test_enumeration_misses_no_district_under_its_limit(shortage, monkeypatch):
         reduced = costs - subsets(len(bound.prices)) @ bound.prices - bound.site_prices[:, None]
         reduced[:, 0] = np.inf
         limit = np.quantile(reduced[np.isfinite(reduced)], 0.3) + 1e-3
-        listed = enumeration.enumerate_districts(
+        sets, reached = enumeration.enumerate_districts(
             problem, MarginalCostBounds(problem), bound, limit, max_sets, no_time_limit
         )
-        wanted = set(zip(*np.nonzero(reduced < listed.limit - ROUNDING), strict=True))
-        assert wanted <= set(keys(listed.sets))
-        assert len(listed.sets) <= max_sets
-        assert -ROUNDING <= listed.limit <= limit
-        lowered += listed.limit < limit
+        wanted = set(zip(*np.nonzero(reduced < reached - ROUNDING), strict=True))
+        assert wanted <= set(keys(sets))
+        assert len(sets) <= max_sets
+        assert -ROUNDING <= reached <= limit
+        lowered += reached < limit
     assert bool(lowered) == (shortage != "none")
 
 
@@ -323,27 +342,25 @@ def all_options(problem):
 
 
 def partitioned(problem, prices):
-    options = all_options(problem)
-    nothing = options.take(problem.sites[:0])
-    return partition.best_partition(problem, options, problem.stations, nothing, prices, 60)
+    return partition.best_partition(problem, all_options(problem), prices, 60)
 
 
 def test_the_partition_and_its_bound_are_the_optimum():
     for problem, optimum, costs in cities()[::2]:
         prices = some_prices(problem, costs)
-        solved = partitioned(problem, prices)
-        assert problem.cost(solved.plan) == pytest.approx(optimum)
-        assert solved.lower_bound == pytest.approx(optimum)
+        plan, bound = partitioned(problem, prices)
+        assert problem.cost(plan) == pytest.approx(optimum)
+        assert bound == pytest.approx(optimum)
 
 
 def test_a_partition_keeps_a_required_site_open():
     city = triangle(must_open=[False, False, True], hub_cost=[1.0, 2.0, 900.0])
-    assert partitioned(problem_of(city), np.zeros(3)).lower_bound == pytest.approx(city.optimum())
+    assert partitioned(problem_of(city), np.zeros(3))[1] == pytest.approx(city.optimum())
 
 
 def test_a_partition_that_cannot_exist_has_an_infinite_bound():
     solved = partitioned(problem_of(triangle(max_hubs=1)), np.zeros(3))
-    assert solved == partition.PartitionResult(None, np.inf)
+    assert solved == (None, np.inf)
 
 
 def stop_highs(monkeypatch, module, **fields):
@@ -442,7 +459,8 @@ def test_a_rough_ascent_is_never_taken_for_a_bound():
     run = search.Search(problem, 0, None)
     before = run.lower_bound
     rough = replace(problem, only_quantities=np.array([1.0]))
-    run._ascend(rough, problem.plan(np.array([0, 1, 0])), np.full(3, 70.0), np.ones(3), 1)
+    start = problem.plan(np.array([0, 1, 0]))
+    run._ascend(ascent.Ascent(rough, start, np.full(3, 70.0), np.ones(3)), start, 1)
     assert run.lagrangian.value == run.lower_bound == before
 
 
@@ -456,10 +474,11 @@ def test_no_price_is_above_the_cost_on_site(onsite_cost):
     problem = problem_of(triangle(instance=lig.load("beijing").replace(keys), onsite=True))
     run = search.Search(problem, 0, None)
     assert (run.lagrangian.prices <= problem.onsite_cost).all()
-    margin = np.full(3, 50.0)
-    _, shortlist = run._price_every_site(problem, problem.onsite_cost, margin, np.ones(3, bool))
-    raised = search.ascent.ascend(problem, shortlist, problem.onsite_cost, margin, no_time_limit)
-    assert (raised.prices <= problem.onsite_cost).all()
+    rising = ascent.Ascent(problem, problem.all_onsite(), problem.onsite_cost + 1, np.full(3, 50.0))
+    for _ in range(3):
+        bound = rising.bound(run.marginal_costs, no_time_limit)
+        assert (bound.prices <= problem.onsite_cost).all()
+        rising.climb(no_time_limit)
 
 
 def test_the_bounds_follow_the_share_of_bids_that_have_room():
@@ -496,7 +515,7 @@ def test_ctrl_c_gives_the_best_plan_so_far(monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(search.ascent, "ascend", interrupt)
+    monkeypatch.setattr(ascent.Ascent, "climb", interrupt)
     sited = triangle().site()
     assert (sited.status, len(sited.hubs)) == ("feasible", 2)
     assert "interrupted" in sited.message

@@ -37,10 +37,7 @@ _IN_FLIGHT = 256  # tasks handed out at a time
 # Windows waits on at most 63 handles, of which a process pool needs two for itself.
 _MOST_PROCESSES = 61 if sys.platform == "win32" else _IN_FLIGHT
 _PATIENCE = 10  # seconds for a cluster to have a worker
-
-
-class ClusterLost(BrokenExecutor):
-    """A Dask cluster cannot run the tasks. The message says why."""
+_SCHEDULER_LOST = "The Dask scheduler was lost. Start it again, and then this run."
 
 
 @contextmanager
@@ -68,6 +65,9 @@ def executor_for(workers: int, scheduler: str | None) -> Iterator[Workers]:
         with ProcessPoolExecutor(min(workers, _MOST_PROCESSES), spawn, *quiet_on_ctrl_c) as pool:
             try:
                 yield pool
+            except BrokenExecutor:
+                died = "a worker process died, perhaps for lack of memory. Try fewer --workers."
+                raise BrokenExecutor(died) from None
             except BaseException:  # or the pool would first finish the tasks that it has begun
                 for process in set(multiprocessing.active_children()) - others:
                     process.terminate()
@@ -86,7 +86,9 @@ def finished(
     """Each task's index and answer, as they finish. With a `label`, progress is shown."""
     if executor is None:
         return counted(enumerate(map(function, tasks)), len(tasks), label, long)
-    return counted(_distributed(function, tasks, executor), len(tasks), label, long)
+    if hasattr(executor, "get_executor"):
+        return counted(_on_cluster(function, tasks, executor), len(tasks), label, long)
+    return counted(_submitted(function, tasks, executor, lambda: None), len(tasks), label, long)
 
 
 def run_all(
@@ -101,49 +103,37 @@ def run_all(
     return [answers[index] for index in range(len(tasks))]
 
 
-def _distributed(
-    function: Callable[[Task], Answer], tasks: Sequence[Task], executor: Executor | DaskClient
+def _on_cluster(
+    function: Callable[[Task], Answer], tasks: Sequence[Task], client: Any
 ) -> Iterator[tuple[int, Answer]]:
-    if not hasattr(executor, "get_executor"):
-        yield from _submitted(function, tasks, executor, lambda: None)
-        return
-    distributed, watch = import_extra("distributed", "dask"), _Watch(executor)
-    try:
-        yield from _submitted(function, tasks, executor.get_executor(pure=False), watch)
-    except distributed.KilledWorker:
-        raise ClusterLost(
-            "Dask's workers died on one task, again and again, perhaps for lack of memory. "
-            "See their logs."
-        ) from None
-    except Exception as error:
-        if isinstance(error, CancelledError) or watch.client.status != "running":
-            raise ClusterLost(_SCHEDULER_LOST) from None
-        raise
+    distributed = import_extra("distributed", "dask")
+    last_manned = time.monotonic()
 
-
-_SCHEDULER_LOST = "The Dask scheduler was lost. Start it again, and then this run."
-
-
-class _Watch:
-    """Looks at a Dask cluster while no task finishes, as Dask itself would wait for ever."""
-
-    def __init__(self, client: Any) -> None:
-        self.client, self._last_manned = client, time.monotonic()
-
-    def __call__(self) -> None:
-        try:
-            workers = self.client.status == "running" and self.client.nthreads()
-        except (OSError, AttributeError):
-            workers = False
-        if workers is False:
-            raise ClusterLost(_SCHEDULER_LOST)
-        cluster = self.client.cluster  # one that has asked for workers may wait in a queue for them
+    def watch() -> None:
+        """Look at the cluster while no task finishes, as Dask itself would wait for ever."""
+        nonlocal last_manned
+        workers = None
+        with suppress(OSError, AttributeError):
+            workers = client.nthreads() if client.status == "running" else None
+        if workers is None:
+            raise BrokenExecutor(_SCHEDULER_LOST)
+        cluster = client.cluster  # one that has asked for workers may wait in a queue for them
         if workers or getattr(cluster, "plan", None) or getattr(cluster, "_adaptive", None):
-            self._last_manned = time.monotonic()
-        elif time.monotonic() > self._last_manned + _PATIENCE:
-            raise ClusterLost(
+            last_manned = time.monotonic()
+        elif time.monotonic() > last_manned + _PATIENCE:
+            raise BrokenExecutor(
                 f"The Dask cluster has had no workers for {_PATIENCE} s. Start some, and run again."
             )
+
+    try:
+        yield from _submitted(function, tasks, client.get_executor(pure=False), watch)
+    except distributed.KilledWorker:
+        died = "Dask's workers died on one task, again and again, perhaps for lack of memory."
+        raise BrokenExecutor(f"{died} See their logs.") from None
+    except Exception as error:
+        if isinstance(error, CancelledError) or client.status != "running":
+            raise BrokenExecutor(_SCHEDULER_LOST) from None
+        raise
 
 
 def _submitted(

@@ -4,10 +4,10 @@ Pyomo has no entry points for solvers, and importing it would slow every start o
 """
 
 import sys
-from importlib.machinery import ModuleSpec
-from importlib.util import find_spec
+from importlib.machinery import ModuleSpec, PathFinder
 from pkgutil import resolve_name
 from types import ModuleType
+from typing import Any
 
 _FACTORY_MODULE = "pyomo.opt"
 _SOLVERS = {"lig": "lig_model.solving.plugin:LigSolver", "lig_ipopt": "lig_solvers:Ipopt"}
@@ -32,18 +32,10 @@ def _register(module: ModuleType) -> None:
 class _AfterPyomo:
     """An import hook that lets Python load Pyomo's factory as usual, and then registers."""
 
-    _searching = False
-
-    def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
-        if name != _FACTORY_MODULE or self._searching:
-            return None
-        self._searching = True
-        try:
-            spec = find_spec(name)
-        finally:
-            self._searching = False
-        if spec is not None and spec.loader is not None:
-            self._loader = spec.loader
+    def find_spec(self, name: str, path: Any, *_: object) -> ModuleSpec | None:
+        spec = PathFinder.find_spec(name, path) if name == _FACTORY_MODULE else None
+        if spec is not None:
+            self._loader: Any = spec.loader
             spec.loader = self  # type: ignore[assignment]
         return spec
 

@@ -1,7 +1,5 @@
 """The solvers of a benchmark. Each is a function that leaves its answer in a model's variables."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial

@@ -21,32 +21,24 @@ _children = threading.local()
 
 
 class ChildDied(Exception):
-    """The child ended without an answer."""
-
-    def __init__(self, hung: bool, code: int) -> None:
-        super().__init__("It hung, and was stopped." if hung else f"It crashed with code {code}.")
-        self.hung = hung
+    """The child ended without an answer. Its arguments are a status and a message."""
 
 
 def isolated(function: Callable[[], Any]) -> Any:
     """Call `function` in this thread's child. In there, it may call `allow`."""
     request = cloudpickle.dumps(function)
-    child = getattr(_children, "child", None) or _Child()
-    _children.child = None  # unless it answers, it is not used again
+    _children.child = getattr(_children, "child", None) or _Child()
     try:
-        answer = child.ask(request)
-    except BaseException:
-        child.stop()
+        return _children.child.ask(request)
+    except BaseException:  # a child that does not answer is not used again
+        release()
         raise
-    _children.child = child
-    return answer
 
 
 def release() -> None:
     """End this thread's child, if it has one."""
-    if child := getattr(_children, "child", None):
+    if child := vars(_children).pop("child", None):
         child.stop()
-    _children.child = None
 
 
 def allow(seconds: float) -> None:
@@ -73,7 +65,9 @@ class _Child:
         except (EOFError, OSError, pickle.UnpicklingError):
             code = self._process.wait()
             self._log.seek(0)
-            raise ChildDied(b"Timeout (" in self._log.read(), code) from None
+            if b"Timeout (" in self._log.read():
+                raise ChildDied("limit", "It hung, and was stopped.") from None
+            raise ChildDied("error", f"It crashed with code {code}.") from None
 
     def stop(self) -> None:
         self._process.kill()

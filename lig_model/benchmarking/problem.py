@@ -1,11 +1,9 @@
 """A benchmark problem, its proof, and the one scorer of every solver's answer."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import pandas as pd
 from pyomo.core.base.block import BlockData
@@ -62,7 +60,7 @@ class BenchmarkProblem:
     proof: ProvenOptimum | None = None
 
     @classmethod
-    def from_dict(cls, data: Record) -> BenchmarkProblem:
+    def from_dict(cls, data: Record) -> Self:
         proof = data["proof"] and ProvenOptimum(**data["proof"])
         return replace(cls(**data), instance=load(data["instance"]), proof=proof)
 

@@ -1,7 +1,5 @@
 """`benchmark`: solvers × formulations × problems."""
 
-from __future__ import annotations
-
 import json
 import os
 import platform

@@ -1,7 +1,5 @@
 """One solver on one problem: timed, scored, and kept from harming the other runs."""
 
-from __future__ import annotations
-
 import statistics
 import time
 from dataclasses import dataclass
@@ -19,6 +17,7 @@ from lig_solvers.ipopt.engines import engine
 
 _GRACE = 5  # seconds past its limit at which a solver counts as hung
 _BUILD_SECONDS = 600  # the same for building a model, which has no limit of the user's
+_MEASURES = ("cost", "violation", "build_seconds", "seconds", "iterations")
 
 
 @dataclass(frozen=True)
@@ -31,11 +30,11 @@ class Trial:
     def run(self) -> Record:
         """The trial's row."""
         problem = self.problem
-        entrant = self.entrant
         try:
             found = isolated(self._measure)
         except ChildDied as death:
-            found = {"status": "limit" if death.hung else "error", "message": str(death)}
+            status, message = death.args
+            found = {"status": status, "message": message}
         proof = problem.proof or ProvenOptimum("unproved", "")
         cost = found.get("cost")
         gap = None
@@ -48,8 +47,8 @@ class Trial:
             "instance": problem.name,
             "family": problem.family,
             "configuration": problem.configuration,
-            "solver": entrant.solver,
-            "formulation": entrant.formulation,
+            "solver": self.entrant.solver,
+            "formulation": self.entrant.formulation,
             "status": found["status"],
             "success": bool(success) if judged else None,
             "gap": gap,
@@ -93,9 +92,6 @@ class Trial:
         except Exception as error:  # an adapter may raise anything
             return {"status": "error", "message": f"{type(error).__name__}: {error}"}
         return row
-
-
-_MEASURES = ("cost", "violation", "build_seconds", "seconds", "iterations")
 
 
 def _status(answer: Any) -> Status:

@@ -2,15 +2,14 @@
 
 import io
 import sys
-import warnings
 from concurrent.futures import BrokenExecutor
-from typing import Annotated
 
 import typer
 
 from lig_model import __version__
 from lig_model.cli import (
     benchmark,
+    console,
     design,
     export,
     init,
@@ -23,11 +22,10 @@ from lig_model.cli import (
     solve,
     sweep,
 )
-from lig_model.cli.console import BAD_INPUT, NO_SOLUTION, say, saying_readings, show, warn
-from lig_model.errors import DataWarning, InputError
+from lig_model.cli.options import flag
+from lig_model.errors import InputError
 
 app = typer.Typer(
-    help="Plan EV battery swapping with the location-inventory-grid model.",
     epilog="Exit codes: 0 done, 2 bad input, 3 no solution.",
     no_args_is_help=True,
     add_completion=False,
@@ -38,20 +36,16 @@ app = typer.Typer(
 
 def _print_version(asked: bool) -> None:
     if asked:
-        show(f"lig-model {__version__}")
+        console.show(f"lig-model {__version__}")
         raise typer.Exit
 
 
+_VERSION = flag("Print the version.", False, "--version", callback=_print_version, is_eager=True)
+
+
 @app.callback()
-def _options(
-    version: Annotated[
-        bool,
-        typer.Option(
-            "--version", callback=_print_version, is_eager=True, help="Print the version."
-        ),
-    ] = False,
-) -> None:
-    pass
+def _lig(version: bool = _VERSION) -> None:
+    """Plan EV battery swapping with the location-inventory-grid model."""
 
 
 for command in (
@@ -75,19 +69,14 @@ for command in (
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and turn bad input into a message and exit code 2."""
     for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
+        if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy code page lacks some characters
-    with warnings.catch_warnings(), saying_readings():
-        warnings.simplefilter("always", DataWarning)
-        warnings.showwarning = lambda message, *_, **__: warn(message)
-        try:
+    try:
+        with console.saying_readings(), console.saying_warnings():
             app(arguments, prog_name="lig")
-        except InputError as error:
-            say(f"Error: {error}")
-            sys.exit(BAD_INPUT)
-        except BrokenExecutor as error:
-            from lig_model.parallel import ClusterLost
-
-            died = "a worker process died, perhaps for lack of memory. Try fewer --workers."
-            say(f"Error: {error if isinstance(error, ClusterLost) else died}")
-            sys.exit(NO_SOLUTION)
+    except InputError as error:
+        console.say(f"Error: {error}")
+        sys.exit(console.BAD_INPUT)
+    except BrokenExecutor as error:
+        console.say(f"Error: {error}")
+        sys.exit(console.NO_SOLUTION)

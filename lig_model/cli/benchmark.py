@@ -1,12 +1,13 @@
 """`lig benchmark`."""
 
 from pathlib import Path
-from typing import Annotated
 
 import typer
 
+import lig_model as lig
+from lig_model.cli import console
 from lig_model.cli import options as opt
-from lig_model.cli.console import say, show_frame, show_json
+from lig_model.cli.options import flag
 from lig_model.errors import InputError
 
 _HEADINGS = {
@@ -25,59 +26,43 @@ _SOLVERS = (
 
 
 def benchmark(
-    files: Annotated[
-        list[str] | None, typer.Argument(metavar="[INSTANCE]...", help="Your own instances.")
-    ] = None,
-    solvers: Annotated[str, typer.Option(metavar="A,B", help=_SOLVERS)] = "ipopt,line-search",
-    formulations: Annotated[str, typer.Option(help="Of branches, bigm and hull.")] = "branches",
-    count: Annotated[int | None, typer.Option(help="Generate this many instances.")] = None,
-    seed: opt.Seed = 0,
-    family: Annotated[list[str] | None, typer.Option(help="Only this family. Repeatable.")] = None,
-    configs: Annotated[
-        list[str] | None, typer.Option("--config", help="By default, both centralized ones.")
-    ] = None,
-    repeats: Annotated[int, typer.Option(help="Timed runs, after a warm-up.")] = 3,
-    time_limit: Annotated[float, typer.Option(help="Seconds for each run.")] = 60,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write the results here, and resume here.")
-    ] = None,
-    workers: opt.Workers = 1,
-    scheduler: opt.Scheduler = None,
-    overrides: opt.Overrides = None,
-    as_json: opt.AsJson = False,
+    context: typer.Context,
+    files: list[str] = typer.Argument(None, metavar="[INSTANCE]...", help="Your own instances."),
+    solvers: str = flag(_SOLVERS, "ipopt,line-search", metavar="A,B"),
+    formulations: str = flag("Of branches, bigm and hull.", "branches"),
+    count: int | None = flag("Generate this many instances."),
+    seed: int = opt.SEED,
+    family: list[str] | None = flag("Only this family. Repeatable."),
+    configs: list[str] | None = flag("By default, both centralized ones.", None, "--config"),
+    repeats: int = flag("Timed runs, after a warm-up.", 3),
+    time_limit: float = flag("Seconds for each run.", 60),
+    out: Path | None = flag("Write the results here, and resume here.", metavar="DIR"),
+    workers: int = opt.WORKERS,
+    scheduler: str | None = opt.SCHEDULER,
+    overrides: list[str] | None = opt.OVERRIDES,
+    as_json: bool = opt.AS_JSON,
 ) -> None:
     """Benchmark solvers on the bundled suite, or on generated or your own instances."""
     if overrides and not files:
         raise InputError("--set changes your own instances. Name at least one.")
-    instances = [opt.load_instance(f, overrides).replace({"name": f}) for f in files or ()]
-    from lig_model import parallel
-    from lig_model.benchmarking import run
-
-    with parallel.executor_for(workers, scheduler) as executor:
-        result = run.benchmark(
-            opt.names([solvers]) or (),
-            formulations=opt.names([formulations]) or (),
-            instances=instances,
-            count=count,
-            seed=seed,
-            families=opt.names(family),
-            configurations=opt.names(configs),
-            repeats=repeats,
-            time_limit=time_limit,
-            out=out,
-            executor=executor,
-            progress=True,
-        )
+    result = opt.call(
+        context,
+        lig.benchmark,
+        opt.names([solvers]),
+        formulations=opt.names([formulations]),
+        instances=[opt.load_instance(f, overrides).replace({"name": f}) for f in files or ()],
+        families=opt.names(family),
+        configurations=opt.names(configs),
+        out=out,
+    )
     if out:
-        from lig_model.plots import plot_performance
-        from lig_model.plots.style import new_figure, save
+        from lig_model.plots.performance import save_performance
 
-        plot_performance(result.runs, (figure := new_figure(7, 4.5)).subplots())
-        save(figure, out / "profile.png")
+        save_performance(result.runs, out / "profile.png")
     if as_json:
-        show_json(result.to_dict())
+        console.show_json(result.to_dict())
     else:
-        show_frame("Summary", result.summary, _HEADINGS)
+        console.show_frame("Summary", result.summary, _HEADINGS)
     declined = result.runs[result.runs["status"] == "declined"]
     for (solver, reason), runs in declined.groupby(["solver", "message"]):
-        say(f"{solver} declined {len(runs)} run(s): {reason}")
+        console.say(f"{solver} declined {len(runs)} run(s): {reason}")

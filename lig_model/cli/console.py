@@ -6,10 +6,13 @@ import ctypes
 import logging
 import os
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
-from typing import TYPE_CHECKING, TextIO
+from functools import cache
+from typing import TYPE_CHECKING
 
+from lig_model.errors import DataWarning
 from lig_model.files.output import printable, to_json
 from lig_model.files.summary import cell
 
@@ -21,7 +24,7 @@ NO_SOLUTION = 3
 
 
 def show(text: object = "") -> None:
-    _write(sys.stdout, printable(text))
+    print(printable(text), flush=True)
 
 
 def show_cautions(cautions: Iterable[str | None]) -> None:
@@ -32,7 +35,7 @@ def show_cautions(cautions: Iterable[str | None]) -> None:
 
 def say(text: object) -> None:
     """Print a remark that is no part of the report."""
-    _write(sys.stderr, printable(text))
+    print(printable(text), file=sys.stderr)
 
 
 def warn(text: object) -> None:
@@ -40,24 +43,30 @@ def warn(text: object) -> None:
 
 
 @contextmanager
+def saying_warnings(worded: Callable[[object], str] = str) -> Iterator[None]:
+    """Say each of Python's warnings in one line."""
+    with warnings.catch_warnings(action="always", category=DataWarning):
+        warnings.showwarning = lambda message, *_, **__: warn(worded(message))
+        yield
+
+
+@contextmanager
 def saying_readings() -> Iterator[None]:
     """Say how each file is read, once."""
     logger = logging.getLogger("lig_model.files")
-    said = set()
+    say_once = cache(say)
 
-    def say_once(record: logging.LogRecord) -> bool:
-        if (line := record.getMessage()) not in said:
-            say(line)
-        said.add(line)
+    def say_instead(record: logging.LogRecord) -> bool:
+        say_once(record.getMessage())
         return False
 
     level = logger.level
     logger.setLevel(logging.INFO)
-    logger.addFilter(say_once)
+    logger.addFilter(say_instead)
     try:
         yield
     finally:
-        logger.removeFilter(say_once)
+        logger.removeFilter(say_instead)
         logger.setLevel(level)
 
 
@@ -78,7 +87,7 @@ def output_as_remarks() -> Iterator[None]:
 
 
 def show_json(value: object) -> None:
-    _write(sys.stdout, to_json(value))
+    print(to_json(value))
 
 
 def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -97,7 +106,7 @@ def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object
     with console.capture() as captured:
         console.print(table)
     show(title)
-    _write(sys.stdout, captured.get())
+    print(captured.get())
 
 
 def show_columns(title: str, names: Iterable[str], rows: Iterable[Sequence[object]]) -> None:
@@ -113,8 +122,3 @@ def show_frame(
     show_table(title, list(headings.values()), frame[list(headings)][:most].itertuples(index=False))
     if len(frame) > most:
         show(f"… and {len(frame) - most:,} more rows, which --out or --json gives.")
-
-
-def _write(stream: TextIO, text: str) -> None:
-    encoding = stream.encoding or "utf-8"  # a legacy code page cannot show every character
-    print(text.encode(encoding, "replace").decode(encoding), file=stream)

@@ -2,74 +2,54 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any
+from pathlib import Path
+from typing import Any
 
 import typer
 
+import lig_model as lig
+from lig_model.cli import console
 from lig_model.cli import options as opt
-from lig_model.cli.console import (
-    NO_SOLUTION,
-    say,
-    show,
-    show_cautions,
-    show_columns,
-    show_json,
-    warn,
-)
-from lig_model.cli.simulate import LABELS, Days, Replications, infeasible_record
+from lig_model.cli.options import flag, switch
+from lig_model.cli.simulate import DAYS, LABELS, REPLICATIONS
 from lig_model.errors import InputError
 from lig_model.files.summary import cell, percent
-
-if TYPE_CHECKING:
-    from lig_model.service.district_design import Design
-    from lig_model.service.simulation.simulate import Simulation
 
 _COMMON_TARGET = 0.01  # Configurations are compared at this share of drivers with no battery.
 
 
 def design(
     context: typer.Context,
-    instance: opt.InstanceName,
-    config: opt.ConfigOrAll = None,
-    target: Annotated[
-        float | None,
-        typer.Option(help="The share of drivers that may find no battery; 0.01 with no --config."),
-    ] = None,
-    stations: Annotated[int | None, typer.Option(help="Fix the stations per hub.")] = None,
-    order_quantity: Annotated[int | None, typer.Option(help="Fix Q.")] = None,
-    station_stock: Annotated[int | None, typer.Option(help="Fix a station's batteries.")] = None,
-    hub_stock: Annotated[int | None, typer.Option(help="Fix the hub's batteries.")] = None,
-    time_limit: Annotated[
-        float | None,
-        typer.Option(min=0, help="Seconds for each configuration. It then gives its best so far."),
-    ] = None,
-    simulate: Annotated[bool, typer.Option("--simulate", help="Confirm it by simulation.")] = False,
-    days: Days = 30,
-    replications: Replications = 20,
-    seed: opt.Seed = 0,
-    plot: opt.Plot = None,
-    overrides: opt.Overrides = None,
-    as_json: opt.AsJson = False,
+    instance: str = opt.INSTANCE,
+    config: str | None = opt.CONFIG_OR_ALL,
+    target: float | None = flag(
+        "The share of drivers that may find no battery; 0.01 with no --config."
+    ),
+    stations: int | None = flag("Fix the stations per hub."),
+    order_quantity: int | None = flag("Fix Q."),
+    station_stock: int | None = flag("Fix a station's batteries."),
+    hub_stock: int | None = flag("Fix the hub's batteries."),
+    time_limit: float | None = flag(
+        "Seconds for each configuration. It then gives its best so far.", min=0
+    ),
+    simulate: bool = switch("--simulate", "Confirm it by simulation."),
+    days: int = DAYS,
+    replications: int = REPLICATIONS,
+    seed: int = opt.SEED,
+    plot: Path | None = opt.PLOT,
+    overrides: list[str] | None = opt.OVERRIDES,
+    as_json: bool = opt.AS_JSON,
 ) -> None:
     """Find the cheapest design that really meets its targets."""
-    loaded = opt.load_instance(instance, overrides)
-    opt.check_plot(plot)
-    fixed: dict[str, Any] = {
-        "stations": stations,
-        "order_quantity": order_quantity,
-        "station_stock": station_stock,
-        "hub_stock": hub_stock,
-    }
-    if config is None and any(value is not None for value in fixed.values()):
-        raise InputError("Fixed numbers belong to one configuration. Name it with --config.")
-    import lig_model as lig
     from lig_model.equations.configuration import chosen
     from lig_model.service.designing.search import INTERRUPTED
     from lig_model.service.formulas.targets import NoDesign
     from lig_model.service.simulation.simulate import check_charges_at_once, check_length
 
+    loaded = opt.load_instance(instance, overrides)
+    if config is None and {stations, order_quantity, station_stock, hub_stock} != {None}:
+        raise InputError("Fixed numbers belong to one configuration. Name it with --config.")
     if simulate:
         check_charges_at_once(loaded)
         check_length(days, replications, seed)
@@ -80,21 +60,17 @@ def design(
     records: dict[str, Any] = {}
     try:
         for name in chosen(loaded, config):
-            say(f"Designing {name}…")
+            console.say(f"Designing {name}…")
             try:
                 with opt.naming_flags(context):
-                    best = lig.design(
-                        loaded, name, target, **fixed, time_limit=time_limit, progress=True
-                    )
-            except NoDesign as error:
-                say(f"{name}: {error}")
-                records[name] = infeasible_record(name, error)
+                    best = designs[name] = opt.call(context, lig.design, loaded, name, target)
+            except NoDesign as why:
+                console.say(f"{name}: {why}")
+                records[name] = {"configuration": name, "status": why.status, "message": str(why)}
                 continue
-            designs[name] = best
             records[name] = best.to_dict()
             if config is None:
-                (say if as_json else show)(_headline(best))
-                sys.stdout.flush()
+                (console.say if as_json else console.show)(_headline(best))
             if best.message == INTERRUPTED:
                 break
             if simulate:
@@ -105,33 +81,31 @@ def design(
     except KeyboardInterrupt:
         if not designs:
             raise
-        warn("The run was interrupted. These are the designs that it had by then.")
+        console.warn("The run was interrupted. These are the designs that it had by then.")
 
     if as_json:
-        show_json(next(iter(records.values())) if config else records)
+        console.show_json(records[config] if config else records)
     if not designs:
-        raise typer.Exit(NO_SOLUTION)
+        raise typer.Exit(console.NO_SOLUTION)
     if not as_json:
         _show(loaded.name, designs, runs)
-        show_cautions(best.income_caution for best in designs.values())
     for name, best in designs.items():
         for text in _cautions(best, runs.get(name)):
-            warn(f"{name}: {text}")
+            console.warn(f"{name}: {text}")
     if plot:
-        from lig_model.plots.design import design_figure
-        from lig_model.plots.style import save
+        from lig_model.plots.service import save_designs
 
-        save(design_figure(designs, runs), plot)
+        save_designs(designs, runs, plot)
 
 
-def _headline(best: Design) -> str:
+def _headline(best: lig.Design) -> str:
     """A design in one line, for the user who waits for the others."""
     hub = f", {best.hub_stock} at a hub of {best.stations}" if best.hub_stock else ""
     stocks = f"{best.station_stock} batteries a station{hub}"
     return f"{best.configuration}: {cell(best.cost_density)} $/km²/h, {stocks}"
 
 
-def _cautions(best: Design, run: Simulation | None) -> Iterator[str]:
+def _cautions(best: lig.Design, run: lig.Simulation | None) -> Iterator[str]:
     if best.message:
         yield f"{best.message} This is its best design, with a gap of {best.gap:.2%} to the bound."
     yield from best.warnings
@@ -141,7 +115,7 @@ def _cautions(best: Design, run: Simulation | None) -> Iterator[str]:
         yield f"The simulation is above the target for {', '.join(missed)}."
 
 
-def _refuted_targets(run: Simulation) -> list[str]:
+def _refuted_targets(run: lig.Simulation) -> list[str]:
     """The targets that some period's whole interval exceeds by over a tenth."""
     from lig_model.service.simulation.estimates import misses
 
@@ -149,7 +123,9 @@ def _refuted_targets(run: Simulation) -> list[str]:
     return [name for name, target in run.targets.items() if misses(highest_low[name], target)]
 
 
-def _show(instance: str, designs: Mapping[str, Design], runs: Mapping[str, Simulation]) -> None:
+def _show(
+    instance: str, designs: Mapping[str, lig.Design], runs: Mapping[str, lig.Simulation]
+) -> None:
     """Print one design beside the paper's, or several side by side."""
     columns = list(designs.values())
     if len(designs) == 1:
@@ -165,13 +141,16 @@ def _show(instance: str, designs: Mapping[str, Design], runs: Mapping[str, Simul
         title = f"{instance}, at equal service to drivers"
         headings = list(designs)
         rows = [*_rows(columns, [runs.get(name) for name in designs]), *_paper_rows(columns)]
-    show_columns(title, headings, rows)
+    console.show_columns(title, headings, rows)
     if runs and not any(map(_refuted_targets, runs.values())):
         run = next(iter(runs.values()))
-        show(f"{run.replications} simulations of {run.days} days confirm the targets.")
+        console.show(f"{run.replications} simulations of {run.days} days confirm the targets.")
+    console.show_cautions(best.income_caution for best in designs.values())
 
 
-def _rows(designs: Sequence[Design], runs: Sequence[Simulation | None]) -> Iterator[list[object]]:
+def _rows(
+    designs: Sequence[lig.Design], runs: Sequence[lig.Simulation | None]
+) -> Iterator[list[object]]:
     """Each row's label, and then its value for each design, or None where it has none."""
     from lig_model.equations.planner_units import planner_rows
     from lig_model.service.simulation.estimates import SHARES
@@ -193,7 +172,7 @@ def _rows(designs: Sequence[Design], runs: Sequence[Simulation | None]) -> Itera
         yield from map(list, zip(labels, *cells, strict=True))
 
 
-def _share_cells(name: str, design: Design, run: Simulation | None) -> list[object]:
+def _share_cells(name: str, design: lig.Design, run: lig.Simulation | None) -> list[object]:
     """One share in %: its mean, its worst period, its target, and what the simulation gave."""
     # On site a cycle is one driver, so its share would only repeat the drivers'.
     if name not in design.service or (name == "cycle_stockout" and not design.hub_stock):
@@ -206,7 +185,7 @@ def _share_cells(name: str, design: Design, run: Simulation | None) -> list[obje
     return [*map(percent, (share.mean, share.worst, design.targets.get(name))), simulated]
 
 
-def _paper_rows(designs: Sequence[Design]) -> Iterator[list[object]]:
+def _paper_rows(designs: Sequence[lig.Design]) -> Iterator[list[object]]:
     papers = [design.paper for design in designs]
     yield ["The paper's design: cost", *(p and p.cost_density for p in papers)]
     yield ["  batteries per km²", *(p and p.battery_density for p in papers)]

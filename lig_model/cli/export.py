@@ -1,25 +1,22 @@
 """`lig export`."""
 
 from pathlib import Path
-from typing import Annotated
 
-import typer
-
+import lig_model as lig
+from lig_model.cli import console
 from lig_model.cli import options as opt
-from lig_model.cli.console import say
+from lig_model.cli.options import flag
 
 
 def export(
-    instance: opt.InstanceName,
-    config: opt.Config,
-    out: Annotated[Path, typer.Option(help="The file to write: .nl or .gms.")],
-    formulation: Annotated[str, typer.Option(help="bigm or hull.")] = "bigm",
-    integer: opt.Integer = False,
-    overrides: opt.Overrides = None,
+    instance: str = opt.INSTANCE,
+    config: str = opt.CONFIG,
+    out: Path = flag("The file to write: .nl or .gms.", opt.REQUIRED),
+    formulation: str = flag("bigm or hull.", "bigm"),
+    integer: bool = opt.INTEGER,
+    overrides: list[str] | None = opt.OVERRIDES,
 ) -> None:
     """Write a model as a file for another solver."""
-    loaded = opt.load_instance(instance, overrides)
-    import lig_model as lig
-
-    written = lig.export(lig.build_model(loaded, config, integer=integer), out, formulation)
-    say(f"Wrote {', '.join(map(str, written))}")
+    model = lig.build_model(opt.load_instance(instance, overrides), config, integer=integer)
+    written = lig.export(model, out, formulation)
+    console.say(f"Wrote {', '.join(map(str, written))}")

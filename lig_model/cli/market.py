@@ -3,12 +3,14 @@
 import json
 import textwrap
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
+import lig_model as lig
+from lig_model.cli import console
 from lig_model.cli import options as opt
-from lig_model.cli.console import show, show_json, show_table
+from lig_model.cli.options import flag, switch
 from lig_model.errors import InputError
 from lig_model.files.options import SeriesOptions, SharedWhere
 from lig_model.files.profile import Profile, clock
@@ -24,23 +26,19 @@ _PROFILES = {  # each one's instance key, and its heading
 @opt.with_flags(SeriesOptions)
 def market(
     context: typer.Context,
-    prices: Annotated[Path | None, typer.Option(help="A CSV or xlsx file of prices.")] = None,
-    signal: Annotated[Path | None, typer.Option(help="A regulation signal.")] = None,
-    demand: Annotated[Path | None, typer.Option(help="A log or counts of swaps.")] = None,
-    signal_date: Annotated[str | None, typer.Option(help="The signal's own date.")] = None,
-    theta: Annotated[float, typer.Option(help="Share of the mileage to keep.")] = 0.75,
-    quantile: Annotated[float, typer.Option(help="Quantile of eta over several days.")] = 0.97,
-    periods: Annotated[int, typer.Option(help="Periods in a day.")] = 24,
-    station_column: opt.StationColumn = None,
-    unit: Annotated[
-        str | None, typer.Option(help="The prices' unit, such as $/MWh or EUR/MW/block.")
-    ] = None,
-    interval_minutes: Annotated[
-        float | None, typer.Option(help="The length of the intervals that were counted.")
-    ] = None,
-    plot: opt.Plot = None,
-    toml: Annotated[bool, typer.Option("--toml", help="Print TOML to paste.")] = False,
-    as_json: opt.AsJson = False,
+    prices: Path | None = flag("A CSV or xlsx file of prices."),
+    signal: Path | None = flag("A regulation signal."),
+    demand: Path | None = flag("A log or counts of swaps."),
+    signal_date: str | None = flag("The signal's own date."),
+    theta: float = flag("Share of the mileage to keep.", 0.75),
+    quantile: float = flag("Quantile of eta over several days.", 0.97),
+    periods: int = flag("Periods in a day.", 24),
+    station_column: str | None = opt.STATION_COLUMN,
+    unit: str | None = flag("The prices' unit, such as $/MWh or EUR/MW/block."),
+    interval_minutes: float | None = flag("The length of the intervals that were counted."),
+    plot: Path | None = opt.PLOT,
+    toml: bool = switch("--toml", "Print TOML to paste."),
+    as_json: bool = opt.AS_JSON,
     **reading: Any,
 ) -> None:
     """Turn price, signal and demand files into a day's profile."""
@@ -51,45 +49,42 @@ def market(
         raise InputError("Give --toml or --json, not both.")
     if reading["column"] and len(files) > 1:
         raise InputError("--column names a column of one file. Read the files one at a time.")
-    opt.check_plot(plot)
     opt.check_unused(context, "prices", "unit")
-    from lig_model import read_demand, read_prices, read_signal
 
-    def options_for(file: Path, **own: object) -> dict[str, Any]:
+    def options_for(file: Path) -> dict[str, Any]:
         """Among several files, --sheet is for the workbooks alone."""
         is_text = len(files) > 1 and file.suffix.lower() in (".csv", ".tsv", ".txt")
-        return reading | own | {"periods": periods} | ({"sheet": None} if is_text else {})
+        return reading | {"sheet": None} if is_text else reading
 
     profiles: dict[str, Profile] = {}
     with opt.naming_flags(context):
         if len(files) > 1:
             reading["where"] = SharedWhere(reading["where"])
         if demand:
-            options = options_for(demand, interval_minutes=interval_minutes)
-            found = read_demand(demand, station_column=station_column, **options)
+            found = opt.call(context, lig.read_demand, demand, **options_for(demand))
             profiles |= {"demand_mean": found.mean, "demand_std": found.std}
         if prices:
-            profiles["price"] = read_prices(prices, unit=unit, **options_for(prices))
+            profiles["price"] = opt.call(context, lig.read_prices, prices, **options_for(prices))
         if signal:
-            options = options_for(signal, date=signal_date or reading["date"])
-            profiles["eta"] = read_signal(signal, theta=theta, quantile=quantile, **options)
+            options = options_for(signal) | {"date": signal_date or reading["date"]}
+            profiles["eta"] = opt.call(context, lig.read_signal, signal, **options)
         if len(files) > 1:
             reading["where"].check_heeded()
 
     if plot:
-        from lig_model.plots.market import profiles_figure
-        from lig_model.plots.style import save
+        from lig_model.plots.market import save_profiles
 
-        save(profiles_figure(profiles), plot)
+        save_profiles(profiles, plot)
     if as_json:
-        show_json(profiles | {"sources": {name: p.source for name, p in profiles.items()}})
+        console.show_json(profiles | {"sources": {name: p.source for name, p in profiles.items()}})
     elif toml:
         _show_toml(profiles)
     else:
         lines = ([clock(z, periods), *(p[z] for p in profiles.values())] for z in range(periods))
-        show_table("A day's profile", ["from", *(_PROFILES[name][1] for name in profiles)], lines)
+        header = ["from", *(_PROFILES[name][1] for name in profiles)]
+        console.show_table("A day's profile", header, lines)
         for name, profile in profiles.items():
-            show(f"{name}: {_origin(profile)}")
+            console.show(f"{name}: {_origin(profile)}")
 
 
 def _origin(profile: Profile) -> str:
@@ -106,7 +101,7 @@ def _show_toml(profiles: dict[str, Profile]) -> None:
     for name, profile in profiles.items():
         heading, key = _PROFILES[name][0].split(".")
         if heading != section:
-            show(f"[{(section := heading)}]")
-        show(f"# {json.dumps(_origin(profile))[1:-1]}")
+            console.show(f"[{(section := heading)}]")
+        console.show(f"# {json.dumps(_origin(profile))[1:-1]}")
         values = textwrap.wrap(", ".join(f"{value:.10g}" for value in profile), 92)
-        show(f"{key} = [\n" + "".join(f"    {line}\n" for line in values) + "]")
+        console.show(f"{key} = [\n" + "".join(f"    {line}\n" for line in values) + "]")

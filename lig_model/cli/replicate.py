@@ -1,12 +1,13 @@
 """`lig replicate`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
+from lig_model.cli import console
 from lig_model.cli import options as opt
-from lig_model.cli.console import say, show, show_frame, show_json
+from lig_model.cli.options import flag
 from lig_model.errors import InputError
 from lig_model.files.options import SeriesOptions
 from lig_model.files.output import records
@@ -15,17 +16,17 @@ from lig_model.files.output import records
 @opt.with_flags(SeriesOptions, but=["date"])
 def replicate(
     context: typer.Context,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")],
-    signal: Annotated[Path | None, typer.Option(help="A regulation signal to draw.")] = None,
-    date: Annotated[str | None, typer.Option(help="Its day. By default, the first.")] = None,
-    as_json: opt.AsJson = False,
+    out: Path = flag("The folder to write to.", opt.REQUIRED, metavar="DIR"),
+    signal: Path | None = flag("A regulation signal to draw."),
+    date: str | None = flag("Its day. By default, the first."),
+    as_json: bool = opt.AS_JSON,
     **reading: Any,
 ) -> None:
     """Recompute the paper's experiments, and write a report."""
     if date and (not signal or ".." in date):
         raise InputError("--date is one day of the --signal file. Give both, or neither.")
     opt.check_unused(context, "signal", "column", "time_column", "date_column", "where")
-    say("Computing the experiments…")
+    console.say("Computing the experiments…")
     from lig_model.equations.configuration import INCOME_CAUTION
     from lig_model.paper import report
 
@@ -33,10 +34,10 @@ def replicate(
         tables = report.replicate(out, signal, SeriesOptions(date=date, **reading))
     if as_json:
         rows = {name: records(table) for name, table in tables.items()}
-        show_json({"report": str(out / "report.html"), **rows})
+        console.show_json({"report": str(out / "report.html"), **rows})
         return
-    headings = {name: name.removesuffix("_power") for name in tables["baseline"]}
-    del headings["published_battery"]
-    show_frame("Change against decentralized at scale 5, in %", tables["baseline"], headings)
-    show(INCOME_CAUTION)
-    show(f"The report is {out / 'report.html'}")
+    baseline = tables["baseline"].drop(columns="published_battery")
+    headings = {name: name.removesuffix("_power") for name in baseline}
+    console.show_frame("Change against decentralized at scale 5, in %", baseline, headings)
+    console.show(INCOME_CAUTION)
+    console.show(f"The report is {out / 'report.html'}")

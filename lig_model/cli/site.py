@@ -3,33 +3,22 @@
 from __future__ import annotations
 
 import json
-import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
+import lig_model as lig
+from lig_model.cli import console
 from lig_model.cli import options as opt
-from lig_model.cli.console import (
-    NO_SOLUTION,
-    output_as_remarks,
-    show,
-    show_cautions,
-    show_columns,
-    show_frame,
-    show_json,
-    show_table,
-    warn,
-)
 from lig_model.cli.operate import show_replay
+from lig_model.cli.options import flag, output, switch
 from lig_model.errors import InputError
 from lig_model.files.options import SiteOptions
-from lig_model.files.output import Record, check_ending, records, to_json, write_csv, write_text
+from lig_model.files.output import Record, records, to_json, write_csv, write_text
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from lig_model.siting.result import Siting
 
 _TABLES = ("hubs", "stations", "bids", "schedule", "simulation")
 _MAPS = (".html", *opt.PICTURES)
@@ -51,119 +40,72 @@ _HUB_HEADINGS = {
 @opt.with_flags(SiteOptions)
 def site(
     context: typer.Context,
-    instance: opt.InstanceName,
-    stations: Annotated[
-        str, typer.Option(metavar="FILE", help="A table or map of stations; or synthetic-city.")
-    ],
-    config: opt.Config = "centralized",
-    onsite: Annotated[
-        bool, typer.Option("--onsite", help="Let stations charge on site where that is cheaper.")
-    ] = False,
-    log: Annotated[
-        Path | None, typer.Option(help="A log of swaps, which sets each station's demand.")
-    ] = None,
-    log_options: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--log-option", metavar="KEY=VALUE", help="How to read it, such as time_column=start."
-        ),
-    ] = None,
-    candidates: Annotated[
-        Path | None, typer.Option(help="The sites that may hold a hub. By default, the stations.")
-    ] = None,
-    distances: Annotated[
-        Path | None,
-        typer.Option(help="Trips from stations to sites: a table, a matrix or OSRM's JSON."),
-    ] = None,
-    max_hubs: Annotated[int | None, typer.Option(help="The most hubs.")] = None,
-    max_trip_km: Annotated[float | None, typer.Option(help="The longest trip, one way.")] = None,
-    must_open: Annotated[
-        list[str] | None, typer.Option(metavar="SITE", help="Keep a hub here. Repeatable.")
-    ] = None,
-    time_limit: Annotated[float | None, typer.Option(help="Seconds for the search.")] = None,
-    seed: opt.Seed = 0,
-    real_stocks: Annotated[
-        bool, typer.Option(help="Also find the whole stocks that really meet the targets.")
-    ] = True,
-    target: Annotated[
-        float | None, typer.Option(help="For those, the share of drivers who may find no battery.")
-    ] = None,
-    simulate: Annotated[bool, typer.Option("--simulate", help="Play out every district.")] = False,
-    replay: Annotated[
-        str | None, typer.Option(metavar="HUB", help="Replay this hub, as lig operate does.")
-    ] = None,
-    days: Annotated[int, typer.Option(help="Days in each replication, or of the replay.")] = 10,
-    replications: Annotated[int, typer.Option(help="Independent runs of each district.")] = 10,
-    out: Annotated[
-        list[Path] | None,
-        typer.Option(
-            help="Write .geojson, .json, .html or .png. NAME.csv writes NAME-hubs.csv, "
-            "NAME-stations.csv and so on. Repeatable."
-        ),
-    ] = None,
-    picture: Annotated[
-        list[Path] | None,
-        typer.Option("--map", help="Draw .png, .svg or .pdf, or a page as .html. Repeatable."),
-    ] = None,
-    workers: opt.Workers = 1,
-    scheduler: opt.Scheduler = None,
-    overrides: opt.Overrides = None,
-    as_json: opt.AsJson = False,
+    instance: str = opt.INSTANCE,
+    stations: str = flag(
+        "A table or map of stations; or synthetic-city.", opt.REQUIRED, metavar="FILE"
+    ),
+    config: str = flag(opt.ONE_CONFIGURATION, "centralized"),
+    onsite: bool = switch("--onsite", "Let stations charge on site where that is cheaper."),
+    log: Path | None = flag("A log of swaps, which sets each station's demand."),
+    log_options: list[str] | None = flag(
+        "How to read it, such as time_column=start.", None, "--log-option", metavar="KEY=VALUE"
+    ),
+    candidates: Path | None = flag("The sites that may hold a hub. By default, the stations."),
+    distances: Path | None = flag(
+        "Trips from stations to sites: a table, a matrix or OSRM's JSON."
+    ),
+    max_hubs: int | None = flag("The most hubs."),
+    max_trip_km: float | None = flag("The longest trip, one way."),
+    must_open: list[str] | None = flag("Keep a hub here. Repeatable.", metavar="SITE"),
+    time_limit: float | None = flag("Seconds for the search."),
+    seed: int = opt.SEED,
+    real_stocks: bool = flag("Also find the whole stocks that really meet the targets.", True),
+    target: float | None = flag("For those, the share of drivers who may find no battery."),
+    simulate: bool = switch("--simulate", "Play out every district."),
+    replay: str | None = flag("Replay this hub, as lig operate does.", metavar="HUB"),
+    days: int = flag("Days in each replication, or of the replay.", 10),
+    replications: int = flag("Independent runs of each district.", 10),
+    out: list[Path] | None = output(
+        "Write .geojson, .json, .html or .png. NAME.csv writes NAME-hubs.csv, NAME-stations.csv "
+        "and so on. Repeatable.",
+        (".csv", ".geojson", ".json", *_MAPS),
+    ),
+    picture: list[Path] | None = output(
+        "Draw .png, .svg or .pdf, or a page as .html. Repeatable.", _MAPS, "--map"
+    ),
+    workers: int = opt.WORKERS,
+    scheduler: str | None = opt.SCHEDULER,
+    overrides: list[str] | None = opt.OVERRIDES,
+    as_json: bool = opt.AS_JSON,
     **reading: Any,
 ) -> None:
     """Site hubs for real stations, with a proven gap."""
-    loaded = opt.load_instance(instance, overrides)
-    paths = [*(out or ()), *(picture or ())]
-    for path in paths:
-        is_map = path in (picture or ())
-        check_ending(path, _MAPS if is_map else (".csv", ".geojson", ".json", *_MAPS))
-        for written in _table_paths(path).values() if path.suffix.lower() == ".csv" else [path]:
-            opt.check_not_input(written, instance, stations, candidates, distances, log)
-    if (simulate or replay is not None) and not real_stocks:
-        raise InputError("--simulate and --replay use the real stocks. Leave out --no-real-stocks.")
-    import lig_model as lig
-    from lig_model import parallel
+    from lig_model.parallel import executor_for
     from lig_model.service.simulation.simulate import check_length
     from lig_model.siting.result import NO_SIMULATED_SCHEDULE
 
+    loaded = opt.load_instance(instance, overrides)
+    paths = [*(out or ()), *(picture or ())]
+    for path in paths:
+        for written in _table_paths(path) if path.suffix.lower() == ".csv" else [path]:
+            opt.check_not_input(written, instance, stations, candidates, distances, log)
+    if (simulate or replay is not None) and not real_stocks:
+        raise InputError("--simulate and --replay use the real stocks. Leave out --no-real-stocks.")
     if simulate and loaded.charging.scheduled:
         raise InputError(NO_SIMULATED_SCHEDULE)
-    for_log = dict(opt.split_assignment("--log-option", text) for text in log_options or ())
+    check_length(days, replications, seed)
+    for_log: Record = opt.assignments("--log-option", log_options)
     if "dayfirst" in for_log:
         for_log["dayfirst"] = opt.parse_value(for_log["dayfirst"])
-    check_length(days, replications, seed)
-    with (
-        opt.naming_flags(context),
-        output_as_remarks(),
-        parallel.executor_for(workers, scheduler) as executor,
-    ):
-        sited = lig.site(
-            loaded,
-            stations,
-            config,
-            candidates,
-            distances,
-            max_hubs,
-            onsite=onsite,
-            log=log,
-            log_options=for_log,
-            max_trip_km=max_trip_km,
-            must_open=must_open or (),
-            time_limit=time_limit,
-            seed=seed,
-            real_stocks=real_stocks,
-            target=target,
-            executor=executor,
-            progress=True,
-            **reading,
-        )
+
+    reading |= {"log_options": for_log, "must_open": must_open or ()}
+    with opt.naming_flags(context), executor_for(workers, scheduler) as executor:
+        sited = opt.call(context, lig.site, loaded, stations, config, executor=executor, **reading)
         found = sited.total_cost is not None
         record = sited.to_dict()
         runs = None
         if simulate and found:
-            runs = sited.simulate(
-                days=days, replications=replications, seed=seed, executor=executor, progress=True
-            )
+            runs = opt.call(context, sited.simulate, executor=executor)
             record |= {"simulation": records(runs), "confirmed": bool(runs["confirmed"].all())}
         replayed = None
         if replay is not None and found:
@@ -171,25 +113,24 @@ def site(
             replayed = lig.operate(loaded, config, district, days=days, seed=seed, progress=True)
             record["replay"] = replayed.to_dict()
     if as_json:
-        show_json(record)
+        console.show_json(record)
     elif found:
         _show(sited, runs)
         if replayed is None:
-            show_cautions([sited.income_caution])
+            console.show_cautions([sited.income_caution])
         else:
-            show(f"\nHub {replay}, whose district counts as {replayed.area_km2:,.4g} km²")
+            console.show(f"\nHub {replay}, whose district counts as {replayed.area_km2:,.4g} km²")
             show_replay(replayed)
-    with opt.naming_flags(context):  # which words an option as its flag
-        for text in sited.cautions:
-            warnings.warn(text, stacklevel=1)
-        if sited.message:
-            warnings.warn(f"{config} ({sited.status}): {sited.message}", stacklevel=1)
+    for text in sited.cautions:
+        console.warn(opt.with_flag_names(context, text))
+    if sited.message:
+        console.warn(f"{config} ({sited.status}): {opt.with_flag_names(context, sited.message)}")
     if not found:
-        raise typer.Exit(NO_SOLUTION)
+        raise typer.Exit(console.NO_SOLUTION)
     if runs is not None and not runs["confirmed"].all():
         failed = runs[~runs["confirmed"]]
         missed = failed["hub"].fillna(failed.get("station", "")).unique()
-        warn(
+        console.warn(
             f"The simulation is above a target at {len(missed):,} place(s), such as {missed[0]!r}. "
             "Among many, chance can do that; more --days will tell."
         )
@@ -197,15 +138,15 @@ def site(
         _write(path, sited, runs, record)  # maps come last, as they fail without coordinates
 
 
-def _table_paths(path: Path) -> dict[str, Path]:
-    return {name: path.with_stem(f"{path.stem}-{name}") for name in _TABLES}
+def _table_paths(path: Path) -> list[Path]:
+    return [path.with_stem(f"{path.stem}-{name}") for name in _TABLES]
 
 
-def _write(path: Path, sited: Siting, runs: pd.DataFrame | None, record: Record) -> None:
+def _write(path: Path, sited: lig.Siting, runs: pd.DataFrame | None, record: Record) -> None:
     ending = path.suffix.lower()
     if ending == ".csv":
         tables = sited.hubs, sited.stations, sited.bids, sited.schedule, runs
-        for written, table in zip(_table_paths(path).values(), tables, strict=True):
+        for written, table in zip(_table_paths(path), tables, strict=True):
             if table is not None:
                 write_csv(written, table)
     elif ending == ".geojson":
@@ -213,26 +154,20 @@ def _write(path: Path, sited: Siting, runs: pd.DataFrame | None, record: Record)
     elif ending == ".json":
         write_text(path, to_json(record))
     elif ending == ".html":
-        from lig_model.plots import site_page
-
-        write_text(path, site_page(sited))
+        write_text(path, lig.plots.site_page(sited))
     else:
-        from lig_model.plots import plot_sites
-        from lig_model.plots.sites import figure_size
-        from lig_model.plots.style import new_figure, save
+        from lig_model.plots.sites import save_sites
 
-        figure = new_figure(*figure_size(sited))
-        plot_sites(sited, figure.subplots())
-        save(figure, path)
+        save_sites(sited, path)
 
 
-def _show(sited: Siting, runs: pd.DataFrame | None) -> None:
+def _show(sited: lig.Siting, runs: pd.DataFrame | None) -> None:
     from lig_model.equations.planner_units import planner_rows
 
     headings = {name: text for name, text in _HUB_HEADINGS.items() if name in sited.hubs}
     if len(sited.hubs):
-        show_frame("Hubs", sited.hubs, headings, most=15)
-        show()
+        console.show_frame("Hubs", sited.hubs, headings, most=15)
+        console.show()
     prefixes = {"model": "", "real stocks": "real_"} if sited.real_costs else {"model": ""}
 
     def figures(name: str) -> list[Any]:
@@ -247,21 +182,21 @@ def _show(sited: Siting, runs: pd.DataFrame | None) -> None:
         [label.replace("_", " "), *("no plan" if x is None else f"{x:,.2f}" for x in values)]
         for label, values in costs.items()
     ]
-    show_table(f"{sited.configuration}: {sited.title}", ["cost, $/h", *prefixes], rows)
-    show(f"Lower bound: {sited.bound:,.2f} $/h; gap {sited.gap:.4%} ({sited.status})")
+    console.show_table(f"{sited.configuration}: {sited.title}", ["cost, $/h", *prefixes], rows)
+    console.show(f"Lower bound: {sited.bound:,.2f} $/h; gap {sited.gap:.4%} ({sited.status})")
     if sited.targets and "stockout" in sited.targets:
         share = 100 * sited.targets["stockout"]
-        show(f"Real stocks are for a target of {share:.3g} % of drivers without a battery.")
+        console.show(f"Real stocks are for a target of {share:.3g} % of drivers without a battery.")
     if sited.real_cost_note:
-        show(sited.real_cost_note)
-    show()
-    show_columns("In a planner's units", prefixes, planner_rows(figures("planner_units")))
+        console.show(sited.real_cost_note)
+    console.show()
+    console.show_columns("In a planner's units", prefixes, planner_rows(figures("planner_units")))
     if runs is not None:
         by_measure = runs.groupby("measure", sort=False)
         means = 100 * by_measure[["target", "formula", "mean"]].mean()
         confirmed = by_measure["confirmed"].agg(lambda x: f"{x.sum():,} of {len(x):,}")
-        show()
-        show_table(
+        console.show()
+        console.show_table(
             "Simulated service with the real stocks, as a mean over the places",
             ["", "target, %", "formula, %", "simulated, %", "places confirmed"],
             means.round(3).assign(confirmed=confirmed).itertuples(),

@@ -4,33 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+import lig_model as lig
+from lig_model.cli import console
 from lig_model.cli import options as opt
-from lig_model.cli.console import (
-    NO_SOLUTION,
-    output_as_remarks,
-    show,
-    show_cautions,
-    show_columns,
-    show_json,
-    warn,
-)
+from lig_model.cli.options import flag, output, switch
 from lig_model.files.summary import cell, percent
 
-if TYPE_CHECKING:
-    from lig_model.instance import Instance
-    from lig_model.model.result import Result
-
-TimeLimit = Annotated[float | None, typer.Option(min=0, help="Seconds for each configuration.")]
-KeepBest = Annotated[
-    bool, typer.Option("--keep-best", help="At a limit, give the best design found by then.")
-]
-DayPlot = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Draw the day's charging: .png, .svg or .pdf.")
-]
+_TIME_LIMIT = flag("Seconds for each configuration.", min=0)
+_KEEP_BEST = switch("--keep-best", "At a limit, give the best design found by then.")
+_PLOT = output("Draw the day's charging: .png, .svg or .pdf.", opt.PICTURES, metavar="FILE")
 
 _ROWS = {
     "Batteries per km²": "battery_density",
@@ -48,102 +33,64 @@ _CHARGING_ROWS = {
 
 
 def solve(
-    instance: opt.InstanceName,
-    config: opt.Config,
-    solver: opt.Solver = "ipopt",
-    formulation: opt.Formulation = "branches",
-    integer: opt.Integer = False,
-    option: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=VALUE", help="A solver option. Repeatable.")
-    ] = None,
-    time_limit: TimeLimit = None,
-    keep_best: KeepBest = False,
-    iteration_limit: Annotated[
-        int | None, typer.Option(min=0, help="Iterations for each IPOPT run, or SCIP's nodes.")
-    ] = None,
-    log: Annotated[bool, typer.Option("--log", help="Show the solver's log.")] = False,
-    plot: DayPlot = None,
-    overrides: opt.Overrides = None,
-    as_json: opt.AsJson = False,
+    context: typer.Context,
+    instance: str = opt.INSTANCE,
+    config: str = opt.CONFIG,
+    solver: str = opt.SOLVER,
+    formulation: str = opt.FORMULATION,
+    integer: bool = opt.INTEGER,
+    option: list[str] | None = flag("A solver option. Repeatable.", metavar="NAME=VALUE"),
+    time_limit: float | None = _TIME_LIMIT,
+    keep_best: bool = _KEEP_BEST,
+    iteration_limit: int | None = flag("Iterations for each IPOPT run, or SCIP's nodes.", min=0),
+    log: bool = switch("--log", "Show the solver's log."),
+    plot: Path | None = _PLOT,
+    overrides: list[str] | None = opt.OVERRIDES,
+    as_json: bool = opt.AS_JSON,
 ) -> None:
     """Solve one configuration."""
     loaded = opt.load_instance(instance, overrides)
-    opt.check_plot(plot)
-    pairs = (opt.split_assignment("--option", text) for text in option or ())
-    import lig_model as lig
-
-    with output_as_remarks():
-        result = lig.solve(
-            loaded,
-            config,
-            solver,
-            formulation=formulation,
-            integer=integer,
-            options={name: opt.parse_value(text) for name, text in pairs},
-            time_limit=time_limit,
-            iteration_limit=iteration_limit,
-            tee=log,
-            keep_best=keep_best,
-        )
+    options = {k: opt.parse_value(text) for k, text in opt.assignments("--option", option).items()}
+    result = opt.call(context, lig.solve, loaded, config, options=options, tee=log)
     if as_json:
-        show_json(result.to_dict())
+        console.show_json(result.to_dict())
     else:
         _show_results([result])
         _show_details(result)
-    _draw(loaded, [result], plot)
-    _close([result])
+    _finish(loaded, [result], plot)
 
 
 def compare(
-    instance: opt.InstanceName,
-    solver: opt.Solver = "ipopt",
-    formulation: opt.Formulation = "branches",
-    integer: opt.Integer = False,
-    time_limit: TimeLimit = None,
-    keep_best: KeepBest = False,
-    plot: DayPlot = None,
-    overrides: opt.Overrides = None,
-    as_json: opt.AsJson = False,
+    context: typer.Context,
+    instance: str = opt.INSTANCE,
+    solver: str = opt.SOLVER,
+    formulation: str = opt.FORMULATION,
+    integer: bool = opt.INTEGER,
+    time_limit: float | None = _TIME_LIMIT,
+    keep_best: bool = _KEEP_BEST,
+    plot: Path | None = _PLOT,
+    overrides: list[str] | None = opt.OVERRIDES,
+    as_json: bool = opt.AS_JSON,
 ) -> None:
     """Solve the four configurations, side by side."""
+    from lig_model.equations.configuration import chosen
+
     loaded = opt.load_instance(instance, overrides)
-    opt.check_plot(plot)
-    from lig_model.solving.solve import solve_all
-
-    results = solve_all(
-        loaded,
-        solver,
-        formulation=formulation,
-        integer=integer,
-        time_limit=time_limit,
-        keep_best=keep_best,
-    )
+    results = [opt.call(context, lig.solve, loaded, name) for name in chosen(loaded, None)]
     if as_json:
-        show_json({name: result.to_dict() for name, result in results.items()})
+        console.show_json({result.configuration: result.to_dict() for result in results})
     else:
-        _show_results(list(results.values()))
-    _draw(loaded, list(results.values()), plot)
-    _close(list(results.values()))
+        _show_results(results)
+    _finish(loaded, results, plot)
 
 
-def _draw(instance: Instance, results: list[Result], path: Path | None) -> None:
-    solved = [result for result in results if result.charging_load]
-    if path and solved:
-        from lig_model.plots.schedule import schedule_figure
-        from lig_model.plots.style import save
-
-        save(schedule_figure(instance, solved), path)
-    elif path:
-        warn(f"{path} is not written, as there is no design to draw.")
-
-
-def _show_results(results: list[Result]) -> None:
+def _show_results(results: list[lig.Result]) -> None:
     title = f"{results[0].instance}, solved by {results[0].solver}"
-    show_columns(title, [result.configuration for result in results], _rows(results))
-    show_cautions(result.income_caution for result in results)
+    console.show_columns(title, [result.configuration for result in results], _rows(results))
+    console.show_cautions(result.income_caution for result in results)
 
 
-def _rows(results: list[Result]) -> Iterator[list[object]]:
+def _rows(results: list[lig.Result]) -> Iterator[list[object]]:
     from lig_model.equations.cost_terms import term_names
     from lig_model.equations.planner_units import planner_rows
 
@@ -166,36 +113,43 @@ def _rows(results: list[Result]) -> Iterator[list[object]]:
     yield ["Iterations", *(result.iterations for result in results)]
 
 
-def _show_details(result: Result) -> None:
+def _show_details(result: lig.Result) -> None:
     from lig_model.equations.limits import LIMITS
 
     for name, piece in result.pieces.items():
         cost = "" if piece["objective"] is None else f", {cell(piece['objective'])} $/km²/h"
-        show(f"The {name} piece: {piece['status']}{cost}")
+        console.show(f"The {name} piece: {piece['status']}{cost}")
     if result.binding:
-        show(f"Binding: {'; '.join(LIMITS[name] for name in result.binding)}")
+        console.show(f"Binding: {'; '.join(LIMITS[name] for name in result.binding)}")
     if result.bound is not None:
-        show(f"Proven bound: {result.bound:.8g} $/km²/h; gap {result.gap or 0:.1e}")
+        console.show(f"Proven bound: {result.bound:.8g} $/km²/h; gap {result.gap or 0:.1e}")
 
 
-def _merged_warnings(results: list[Result]) -> dict[str, list[str]]:
-    """Each warning and its configurations. Those on stockouts become one, as the table has them."""
+def _finish(instance: lig.Instance, results: list[lig.Result], plot: Path | None) -> None:
+    """Draw the designs, give the warnings, and fail if there is no design."""
+    solved = [result for result in results if result.cost_density is not None]
+    if plot and solved:
+        from lig_model.plots.schedule import save_schedules
+
+        save_schedules(instance, solved, plot)
+    elif plot:
+        console.warn(f"{plot} is not written, as there is no design to draw.")
+    _warn(results)
+    if not solved:
+        raise typer.Exit(console.NO_SOLUTION)
+
+
+def _warn(results: list[lig.Result]) -> None:
+    """Give each warning once. Those on stockouts become one, as the table has their figures."""
     from lig_model.model.result import SIZING_ADVICE
 
-    found: dict[str, list[str]] = {}
+    warned: dict[str, list[str]] = {}
     for result in results:
+        if result.message:
+            console.warn(f"{result.configuration} ({result.status}): {result.message}")
         for text in result.warnings:
             if len(results) > 1 and text.endswith(SIZING_ADVICE):
                 text = f"In the worst period, stockouts are over twice the target. {SIZING_ADVICE}"
-            found.setdefault(text, []).append(result.configuration)
-    return found
-
-
-def _close(results: list[Result]) -> None:
-    for result in results:
-        if result.message:
-            warn(f"{result.configuration} ({result.status}): {result.message}")
-    for text, names in _merged_warnings(results).items():
-        warn(f"{', '.join(names)}: {text}")
-    if all(result.cost_density is None for result in results):
-        raise typer.Exit(NO_SOLUTION)
+            warned.setdefault(text, []).append(result.configuration)
+    for text, names in warned.items():
+        console.warn(f"{', '.join(names)}: {text}")

@@ -1,22 +1,18 @@
 """`lig sweep`."""
 
-from __future__ import annotations
-
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Any
 
 import typer
 
+import lig_model as lig
+from lig_model.cli import console
 from lig_model.cli import options as opt
-from lig_model.cli.console import NO_SOLUTION, show_cautions, show_frame, show_json, warn
+from lig_model.cli.options import flag, output, switch
 from lig_model.errors import InputError
-from lig_model.files.output import check_table_path, records, write_table
+from lig_model.files.output import TABLE_ENDINGS, records, write_table
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-_MOST_PANELS = 8  # a figure with more rows of them is too tall to read
 _HEADINGS = {
     "configuration": "configuration",
     "status": "status",
@@ -24,70 +20,52 @@ _HEADINGS = {
     "battery_density": "batteries\nper km²",
     "regulation_capacity": "regulation,\nkW/km²",
 }
+_VALUES = "A list, 1,2,5, or a range with both ends, 1:10 or 1:10:0.5. Repeatable."
 
 
 def sweep(
-    instance: opt.InstanceName,
-    vary: Annotated[
-        list[str],
-        typer.Option(
-            metavar="KEY=VALUES",
-            help="A list, 1,2,5, or a range with both ends, 1:10 or 1:10:0.5. Repeatable.",
-        ),
-    ],
-    singly: Annotated[
-        bool, typer.Option("--singly", help="Vary one key at a time, not as a grid.")
-    ] = False,
-    configs: opt.Configs = None,
-    solver: opt.Solver = "ipopt",
-    formulation: opt.Formulation = "branches",
-    integer: opt.Integer = False,
-    out: Annotated[Path | None, typer.Option(help="Write the table: .csv or .json.")] = None,
-    plot: opt.Plot = None,
-    workers: opt.Workers = 1,
-    scheduler: opt.Scheduler = None,
-    overrides: opt.Overrides = None,
-    as_json: opt.AsJson = False,
+    context: typer.Context,
+    instance: str = opt.INSTANCE,
+    vary: list[str] = flag(_VALUES, opt.REQUIRED, metavar="KEY=VALUES"),
+    singly: bool = switch("--singly", "Vary one key at a time, not as a grid."),
+    configs: list[str] | None = opt.CONFIGS,
+    solver: str = opt.SOLVER,
+    formulation: str = opt.FORMULATION,
+    integer: bool = opt.INTEGER,
+    out: Path | None = output("Write the table: .csv or .json.", TABLE_ENDINGS),
+    plot: Path | None = opt.PLOT,
+    workers: int = opt.WORKERS,
+    scheduler: str | None = opt.SCHEDULER,
+    overrides: list[str] | None = opt.OVERRIDES,
+    as_json: bool = opt.AS_JSON,
 ) -> None:
     """Solve over ranges of instance keys."""
-    loaded = opt.load_instance(instance, overrides)
-    pairs = [opt.split_assignment("--vary", text) for text in vary]
-    values = {key: _parse_values(key, text) for key, text in pairs}
-    if len(values) < len(pairs):
-        raise InputError("--vary names a key twice. Give each key's values once.")
-    check_table_path(out)
-    opt.check_plot(plot)
-    from lig_model import parallel
     from lig_model.equations.configuration import Configuration
-    from lig_model.studies import sweep as study
 
-    with parallel.executor_for(workers, scheduler) as executor:
-        table = study.sweep(
-            loaded,
-            values,
-            opt.names(configs),
-            solver,
-            grid=not singly,
-            executor=executor,
-            progress=True,
-            formulation=formulation,
-            integer=integer,
-        )
+    loaded = opt.load_instance(instance, overrides)
+    values = {k: _parse_values(k, text) for k, text in opt.assignments("--vary", vary).items()}
+    if len(values) < len(vary):
+        raise InputError("--vary names a key twice. Give each key's values once.")
+    options = {"grid": not singly, "formulation": formulation, "integer": integer}
+    table = opt.call(context, lig.sweep, loaded, values, opt.names(configs), **options)
     if out:
         write_table(out, table)
     if as_json:
-        show_json(records(table))
+        console.show_json(records(table))
     else:
-        show_frame(f"{loaded.name}, by {solver}", table, {key: key for key in values} | _HEADINGS)
+        headings = {key: key for key in values} | _HEADINGS
+        console.show_frame(f"{loaded.name}, by {solver}", table, headings)
         swept = map(Configuration.named, table["configuration"].unique())
-        show_cautions(config.income_caution(loaded) for config in swept)
+        console.show_cautions(config.income_caution(loaded) for config in swept)
     failed = table["cost_density"].isna()
     for message, count in table["message"][failed].value_counts().head(3).items():
-        warn(f"{count} point(s) have no solution. {message}")
+        console.warn(f"{count} point(s) have no solution. {message}")
     if plot:
-        _plot(table, {key: len(v) for key, v in values.items()}, singly, plot)
+        from lig_model.plots.sweeps import save_sweep
+
+        save_sweep(table, {key: len(each) for key, each in values.items()}, singly, plot)
     if failed.all():
-        raise typer.Exit(NO_SOLUTION)
+        raise typer.Exit(console.NO_SOLUTION)
 
 
 def _parse_values(key: str, text: str) -> list[Any]:
@@ -107,25 +85,3 @@ def _parse_values(key: str, text: str) -> list[Any]:
         )
     count = math.floor((last - first) / step + 1e-9) + 1
     return [type(first + step)(f"{first + k * step:.15g}") for k in range(count)]
-
-
-def _plot(table: pd.DataFrame, sizes: dict[str, int], singly: bool, path: Path) -> None:
-    from lig_model.plots.style import save
-    from lig_model.plots.sweeps import sweep_figure
-
-    first, *others = sizes
-    panels = [("", table, first)]
-    if singly:
-        panels = []
-        each = len(table) // sum(sizes.values())
-        for key, size in sizes.items():
-            panels.append(("", table[: size * each], key))
-            table = table[size * each :]
-    elif others:
-        settings = table[others].astype(str)
-        titles = settings.apply(lambda r: ", ".join(f"{k} = {v:.20}" for k, v in r.items()), axis=1)
-        if titles.nunique() <= _MOST_PANELS:
-            panels = [(title, part, first) for title, part in table.groupby(titles, sort=False)]
-        else:
-            panels = [(f"A line for each value of {', '.join(others)}", table, first)]
-    save(sweep_figure(panels), path)

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Record = dict[str, Any]  # a JSON object, or a table's row
+TABLE_ENDINGS = (".csv", ".json")
 
 
 @contextmanager
@@ -88,13 +89,9 @@ def check_ending(path: Path | None, endings: Sequence[str]) -> None:
         raise InputError(f"{path}: end the name in {', '.join(endings[:-1])} or {endings[-1]}.")
 
 
-def check_table_path(path: Path | None) -> None:
-    check_ending(path, (".csv", ".json"))
-
-
 def write_table(path: Path, frame: pd.DataFrame) -> None:
     """Write CSV or JSON, as the name's ending asks."""
-    check_table_path(path)
+    check_ending(path, TABLE_ENDINGS)
     if path.suffix.lower() == ".csv":
         write_csv(path, frame)
     else:

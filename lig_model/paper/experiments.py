@@ -1,7 +1,5 @@
 """The experiments of Ai, Cheng and Qi (2025), under two readings of the paper."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

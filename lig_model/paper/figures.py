@@ -1,7 +1,5 @@
 """Each figure of the replication, with the table that it is drawn from."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,12 +11,12 @@ from lig_model.equations.configuration import CENTRALIZED
 from lig_model.equations.evaluator import threshold_at
 from lig_model.files.dates import DAY, HOUR
 from lig_model.instance import Instance
-from lig_model.instance.signal import Samples
+from lig_model.instance.signal import Samples, eta_of
 from lig_model.paper.experiments import AXES, SCALE, Interpretation
 from lig_model.plots import plot_profile, plot_radar, plot_surface, plot_tornado
 from lig_model.plots.decisions import surface
-from lig_model.plots.market import LABELS, over_the_day
-from lig_model.plots.style import PALETTE, new_figure
+from lig_model.plots.market import LABELS
+from lig_model.plots.style import PALETTE, draw_steps, new_figure, over_the_day
 from lig_model.plots.sweeps import radar_scores, shared_legend, sweep_figure
 from lig_model.studies.flexibility import optimum
 from lig_model.studies.sensitivity import sensitivity
@@ -26,10 +24,8 @@ from lig_model.studies.sensitivity import sensitivity
 Drawn = tuple[Figure, pd.DataFrame]
 
 
-def every_figure(
-    both: list[Interpretation], signal: Samples | None, signal_eta: tuple[float, ...] | None
-) -> Iterator[tuple[str, Drawn]]:
-    yield "market", _market(both[0].instance, signal, signal_eta)
+def every_figure(both: list[Interpretation], signal: Samples | None) -> Iterator[tuple[str, Drawn]]:
+    yield "market", _market(both[0].instance, signal)
     for experiment in AXES:
         yield experiment, _experiment(both, experiment)
     yield "radar", _radar(both)
@@ -41,7 +37,7 @@ def signal_table(signal: Samples) -> pd.DataFrame:
     return pd.DataFrame({"hour": signal.times.local % DAY / HOUR, "signal": signal.values})
 
 
-def _market(instance: Instance, signal: Samples | None, own: tuple[float, ...] | None) -> Drawn:
+def _market(instance: Instance, signal: Samples | None) -> Drawn:
     price = instance.get("regulation.price")
     eta = instance.get("regulation.eta")
     table = pd.DataFrame({"hour": range(len(price)), "price": price, "eta": eta})
@@ -49,11 +45,11 @@ def _market(instance: Instance, signal: Samples | None, own: tuple[float, ...] |
     axes = figure.subplots(3 if signal else 2, sharex=True)
     plot_profile(price, LABELS["price"], axes[0]).set_title("PJM's price, 31 August 2024")
     plot_profile(eta, LABELS["eta"], axes[-1]).set(ylim=(0, 1), title="η from 16 July 2020")
-    if signal and own:
+    if signal:
+        own = eta_of(signal)
         axes[1].plot(*signal_table(signal).T.to_numpy(), color=PALETTE[1], linewidth=0.3)
         over_the_day(axes[1], "Signal (share of a bid)").set_title("The signal file")
-        label = "η of the signal file"
-        axes[2].stairs(own, range(25), baseline=None, color=PALETTE[1], linestyle="--", label=label)
+        draw_steps(axes[2], own, color=PALETTE[1], linestyle="--", label="η of the signal file")
         axes[2].legend(loc="lower right")
         table["signal_eta"] = own
     for ax in axes:
@@ -63,7 +59,7 @@ def _market(instance: Instance, signal: Samples | None, own: tuple[float, ...] |
 
 def _experiment(both: list[Interpretation], experiment: str) -> Drawn:
     tables = {reading.name: reading.experiments[experiment] for reading in both}
-    panels = [(_title(name), table, AXES[experiment][0]) for name, table in tables.items()]
+    panels = [(f"The {name} reading", table, AXES[experiment][0]) for name, table in tables.items()]
     return sweep_figure(panels), _stacked(tables, "reading")
 
 
@@ -75,7 +71,7 @@ def _radar(both: list[Interpretation]) -> Drawn:
         table = reading.experiments["demand"]
         table = table[table[AXES["demand"][0]] == SCALE]
         plot_radar(table, ax).legend().remove()
-        ax.set_title(_title(reading.name))
+        ax.set_title(f"The {reading.name} reading")
         tables[reading.name] = radar_scores(table).add_suffix("_score").reset_index()
     shared_legend(figure, axes[0])
     return figure, _stacked(tables, "reading")
@@ -110,10 +106,6 @@ def _tornadoes(reading: Interpretation) -> Drawn:
     for ax, (name, table) in zip(figure.subplots(1, 2), tables.items(), strict=True):
         plot_tornado(table, ax).set_title(name)
     return figure, _stacked({k: t.reset_index() for k, t in tables.items()}, "configuration")
-
-
-def _title(reading: str) -> str:
-    return f"The {reading} reading"
 
 
 def _stacked(tables: dict[str, pd.DataFrame], column: str) -> pd.DataFrame:

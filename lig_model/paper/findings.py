@@ -1,9 +1,5 @@
 """The paper's Findings 1 to 3, each claim put as a test that can be computed."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator
-
 import numpy as np
 import pandas as pd
 
@@ -32,10 +28,6 @@ class Claim:
         self.parts = parts
 
 
-def _beyond_both(side: str) -> tuple[tuple[str, str, str], ...]:
-    return (HUBS_REG, side, HUBS), (HUBS_REG, side, ONSITE_REG)
-
-
 def _regulation(where: str, name: str, base: str) -> list[Claim]:
     return [
         Claim(f"Regulation lowers cost {where}", COST, (name, "<", base)),
@@ -48,9 +40,11 @@ _HUBS = [
     Claim("Hubs take fewer batteries", BATTERIES, (HUBS, "<", ONSITE)),
     Claim("Hubs raise capacity", CAPACITY, (HUBS, ">", ONSITE)),
 ]
+_BELOW_BOTH = (HUBS_REG, "<", HUBS), (HUBS_REG, "<", ONSITE_REG)
+_ABOVE_BOTH = (HUBS_REG, ">", HUBS), (HUBS_REG, ">", ONSITE_REG)
 _TOGETHER = [
-    Claim("Both together cost less than either alone", COST, *_beyond_both("<")),
-    Claim("Both give more capacity than either alone", CAPACITY, *_beyond_both(">")),
+    Claim("Both together cost less than either alone", COST, *_BELOW_BOTH),
+    Claim("Both give more capacity than either alone", CAPACITY, *_ABOVE_BOTH),
 ]
 _BETWEEN = (HUBS_REG, ">", HUBS), (HUBS_REG, "<", ONSITE_REG)
 _FINDING_1 = {
@@ -84,18 +78,17 @@ _FINDING_3 = {  # each claim's configuration and decision, and whether that is s
 
 def verdicts(both: list[Interpretation]) -> pd.DataFrame:
     """A row for each claim and reading, with its verdict and the figures behind it."""
+    rows = []
+    for reading in both:
+        for experiment, finding in _TESTED_BY.items():
+            for number, claims in finding.items():
+                for claim in claims:
+                    verdict = _compare(reading, experiment, claim)
+                    rows.append((reading.name, number, experiment, claim.text, *verdict))
+        for text, subject in _FINDING_3.items():
+            rows.append((reading.name, "3", "flexibility", text, *_flexible(reading, *subject)))
     columns = ["reading", "finding", "experiment", "claim", "verdict", "figures"]
-    rows = [(reading.name, *row) for reading in both for row in _verdicts(reading)]
     return pd.DataFrame(rows, columns=columns)
-
-
-def _verdicts(reading: Interpretation) -> Iterator[tuple[str, ...]]:
-    for experiment, finding in _TESTED_BY.items():
-        for number, claims in finding.items():
-            for claim in claims:
-                yield number, experiment, claim.text, *_compare(reading, experiment, claim)
-    for text, subject in _FINDING_3.items():
-        yield "3", "flexibility", text, *_flexible(reading, *subject)
 
 
 def _compare(reading: Interpretation, experiment: str, claim: Claim) -> tuple[str, str]:

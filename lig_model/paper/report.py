@@ -1,7 +1,5 @@
 """Writes the replication's folder."""
 
-from __future__ import annotations
-
 import base64
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +10,7 @@ from lig_model.equations.evaluator import METRICS
 from lig_model.files.dates import DAY, iso
 from lig_model.files.options import SeriesOptions
 from lig_model.files.output import Record, filled_page, write_csv, write_text
-from lig_model.instance.signal import eta_of, read_samples
+from lig_model.instance.signal import read_samples
 from lig_model.paper import experiments, figures, findings
 from lig_model.paper.experiments import SCALE, Interpretation
 from lig_model.plots.style import save
@@ -20,19 +18,19 @@ from lig_model.plots.style import save
 
 def replicate(out: Path, signal: Path | None, options: SeriesOptions) -> Record:
     """Write every figure, its CSV and report.html. Return the tables that the report holds."""
-    samples = own_eta = date = None
+    samples = date = None
     if signal:
         date = options.date or iso(read_samples(signal, options).times.local[0] // DAY)
         samples = read_samples(signal, replace(options, date=date))
-        own_eta = eta_of(samples)
-        write_csv(out / "signal.csv", figures.signal_table(samples))
 
     both = experiments.readings()
     images = {}
-    for name, (figure, table) in figures.every_figure(both, samples, own_eta):
+    for name, (figure, table) in figures.every_figure(both, samples):
         write_csv(out / f"{name}.csv", table)
         save(figure, out / f"{name}.png")
         images[name] = base64.b64encode((out / f"{name}.png").read_bytes()).decode()
+    if samples:
+        write_csv(out / "signal.csv", figures.signal_table(samples))
     tables = {
         "baseline": experiments.baseline_table(both),
         "ranges": experiments.ranges_table(both),

@@ -1,5 +1,6 @@
 """A plan on a map."""
 
+import pathlib
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from lig_model.checks import one_of
 from lig_model.city.plan import Plan
 from lig_model.errors import InputError
 from lig_model.files.output import Record
-from lig_model.plots.style import COLOURS, axes_or_new, degree_axes, literal
+from lig_model.plots.style import COLOURS, axes_or_new, degree_axes, literal, new_figure, save
 from lig_model.plots.sweeps import label_of
 
 _EMPTY = "#E6E6E6"
@@ -65,6 +66,18 @@ def plot_map(plan: Plan, column: str = "cost_density", ax: Axes | None = None) -
     ax.autoscale_view()
     degree_axes(ax, corners[:, 1].mean())
     return ax
+
+
+def save_map(plan: Plan, path: pathlib.Path) -> None:
+    """Write a map of the costs, and one of the cheapest configurations if there was a choice."""
+    panels = {"cost_density": plan.configuration}
+    if plan.configurations:
+        panels["cost_density"] = "Cost of the cheapest configuration"
+        panels["configuration"] = "The cheapest configuration"
+    figure = new_figure(9, 5.5 * len(panels))
+    for row, (column, title) in enumerate(panels.items(), 1):
+        plot_map(plan, column, figure.add_subplot(len(panels), 1, row)).set_title(title)
+    save(figure, path)
 
 
 def _path(geometry: Record) -> Path:

@@ -1,18 +1,19 @@
 """One day of a replay."""
 
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from pathlib import Path
 
+from matplotlib.axes import Axes
+
+from lig_model import Operation
 from lig_model.checks import check_number
-from lig_model.operations.result import Operation
-from lig_model.plots.market import over_the_day
-from lig_model.plots.style import PALETTE, axes_or_new, literal, new_figure
+from lig_model.plots import style
+from lig_model.plots.style import PALETTE, literal, over_the_day
 
 
 def plot_operation(operation: Operation, day: int = 0, ax: Axes | None = None) -> Axes:
     """The load that the signal asked for and the load that was drawn, through one day."""
     check_number("day", day, 0, whole=True, most=operation.days - 1)
-    ax = axes_or_new(ax)
+    ax = style.axes_or_new(ax)
     rows = operation.trace[operation.trace["hours"] // 24 == day]
     hours = rows["hours"] % 24
     asked = rows["baseline_kw"] - rows["signal"] * rows["bid_kw"]
@@ -24,12 +25,12 @@ def plot_operation(operation: Operation, day: int = 0, ax: Axes | None = None) -
     return over_the_day(ax, "Load (kW)")
 
 
-def operation_figure(operation: Operation) -> Figure:
+def save_operation(operation: Operation, path: Path) -> None:
     """The first day's load, above the stock of full batteries."""
-    figure = new_figure(10, 6)
+    figure = style.new_figure(10, 6)
     above, below = figure.subplots(2, sharex=True, height_ratios=[2, 1])
     plot_operation(operation, 0, above).label_outer()
     rows = operation.trace[operation.trace["hours"] < 24]
     below.plot(rows["hours"], rows["full"], color=PALETTE[2], linewidth=1)
     over_the_day(below, f"Full batteries, of {operation.batteries:,}").set_ylim(bottom=0)
-    return figure
+    style.save(figure, path)

@@ -1,12 +1,13 @@
 """Dolan and Moré's performance profiles."""
 
 from itertools import cycle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from lig_model.plots.style import PALETTE, axes_or_new, literal
+from lig_model.plots.style import PALETTE, axes_or_new, literal, new_figure, save
 
 
 def plot_performance(runs: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -38,3 +39,9 @@ def plot_performance(runs: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax.grid(alpha=0.3)
     ax.legend(lines, labels, loc="lower right", fontsize="small")
     return ax
+
+
+def save_performance(runs: pd.DataFrame, path: Path) -> None:
+    figure = new_figure(7, 4.5)
+    plot_performance(runs, figure.subplots())
+    save(figure, path)

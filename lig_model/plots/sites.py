@@ -1,5 +1,6 @@
-"""Hubs and their stations on a map."""
+"""Hubs and their stations on a map: a picture, or one web page that needs no network."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,9 @@ from matplotlib.collections import LineCollection
 from scipy.spatial import KDTree
 
 from lig_model.errors import InputError
+from lig_model.files.output import filled_page, plain, records
 from lig_model.files.summary import counted
-from lig_model.plots.style import PALETTE, axes_or_new, degree_axes, literal
+from lig_model.plots.style import PALETTE, axes_or_new, degree_axes, literal, new_figure, save
 from lig_model.siting.result import Siting
 
 _MOST_NAMES = 15  # more labels would cover the map
@@ -17,10 +19,10 @@ _MOST_NAMES = 15  # more labels would cover the map
 
 def plot_sites(sited: Siting, ax: Axes | None = None) -> Axes:
     """Each hub with a line to each station that it serves, stations on site, and unused sites."""
-    hubs, stations, unused, own = positions(sited)
+    hubs, stations, unused, own = _positions(sited)
     ax = axes_or_new(ax)
     size = float(np.clip(400 / len(stations) ** 0.5, 3, 30))
-    colour = np.array(PALETTE[:6])[hub_colours(hubs)]
+    colour = np.array(PALETTE[:6])[_hub_colours(hubs)]
     served = stations[own >= 0]
     onsite = stations[own < 0]
     own = own[own >= 0]
@@ -58,15 +60,29 @@ def plot_sites(sited: Siting, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def figure_size(sited: Siting) -> tuple[float, float]:
-    """The width and height in inches that suit the city's shape."""
-    places = np.concatenate(positions(sited)[:3])
+def save_sites(sited: Siting, path: Path) -> None:
+    """Write the map, with a width and a height that suit the city's shape."""
+    places = np.concatenate(_positions(sited)[:3])
     east, north = np.ptp(places, axis=0) * [np.cos(np.radians(places[:, 1].mean())), 1] + 1e-3
     shape = float(np.clip(north / east, 0.35, 1.3))
-    return 7 / shape**0.5 + 0.8, 7 * shape**0.5 + 1.2
+    figure = new_figure(7 / shape**0.5 + 0.8, 7 * shape**0.5 + 1.2)
+    plot_sites(sited, figure.subplots())
+    save(figure, path)
 
 
-def positions(sited: Siting) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+def site_page(sited: Siting) -> str:
+    """The HTML of a map to pan and zoom, on which a hub shows its stations and their stocks."""
+    hub_places, station_places, unused_places, own = _positions(sited)
+    colours = [PALETTE[k] for k in _hub_colours(hub_places)]
+    hubs = sited.hubs.assign(longitude=hub_places[:, 0], colour=colours)
+    stations = sited.stations.assign(longitude=station_places[:, 0], hub=own)
+    unused = sited.unused_sites.dropna().assign(longitude=unused_places[:, 0])
+    tables = {"hubs": hubs, "stations": stations, "unused": unused}
+    data = {name: records(table.round(6)) for name, table in tables.items()}
+    return filled_page("lig_model.plots", "page.html", sited=sited, data=plain(data))
+
+
+def _positions(sited: Siting) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The longitude and latitude of hubs, stations and unused sites; each station's hub, or −1."""
     if sited.total_cost is None:
         raise InputError(f"There is no plan to draw. {sited.message}")
@@ -83,7 +99,7 @@ def positions(sited: Siting) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.nda
     return hubs, stations, unused, np.array([row.get(name, -1) for name in sited.stations["hub"]])
 
 
-def hub_colours(hubs: np.ndarray) -> np.ndarray:
+def _hub_colours(hubs: np.ndarray) -> np.ndarray:
     """One of six colours for each hub, unlike those of its nearest neighbours where it can be."""
     colours = np.full(len(hubs), -1)
     nearest = KDTree(hubs).query(hubs, np.arange(np.clip(len(hubs), 1, 12)) + 1)[1]

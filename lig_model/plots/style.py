@@ -4,9 +4,11 @@ import math
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from numpy.typing import ArrayLike
 
 from lig_model.files.output import atomic, printable
 
@@ -33,6 +35,19 @@ def axes_or_new(ax: Axes | None, **subplot: Any) -> Axes:
     from matplotlib import pyplot
 
     return pyplot.figure(layout="constrained").add_subplot(**subplot)
+
+
+def draw_steps(ax: Axes, by_period: ArrayLike, **style: Any) -> None:
+    """Draw a value for each period, as steps over the day."""
+    edges = np.linspace(0, 24, np.size(by_period) + 1)
+    style.setdefault("baseline", None)
+    ax.stairs(by_period, edges, **style)
+
+
+def over_the_day(ax: Axes, label: str) -> Axes:
+    ax.set(xlim=(0, 24), xticks=range(0, 25, 3), xlabel="Time of day (h)", ylabel=literal(label))
+    ax.grid(alpha=0.3)
+    return ax
 
 
 def degree_axes(ax: Axes, latitude: float) -> None:

@@ -1,6 +1,7 @@
 """The configurations side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from matplotlib.figure import Figure
 from lig_model.checks import one_of
 from lig_model.equations.evaluator import METRICS
 from lig_model.instance.schema import RULES
-from lig_model.plots.style import COLOURS, MARKERS, axes_or_new, literal, new_figure
+from lig_model.plots.style import COLOURS, MARKERS, axes_or_new, literal, new_figure, save
 
+_MOST_PANELS = 8  # a figure with more rows of them is too tall to read
 _UNITS = {"hub_density": "1/km²", "order_quantity": "batteries", "mean_bid": "kW/km²"}
 _UNITS |= dict.fromkeys(("hub_stock", "reorder_point"), "batteries/km²")
 _UNITS |= dict.fromkeys(("onsite_stockout", "worst_stockout"), "probability")
@@ -25,7 +27,7 @@ def plot_sweep(
 
     Each value of the sweep's other keys gets its own line.
     """
-    keys = varied_keys(table)
+    keys = list(table.columns[: table.columns.get_loc("configuration")])
     x = x or keys[0]
     for name in (x, y):
         one_of("column", name, table.columns)
@@ -63,6 +65,26 @@ def sweep_figure(panels: Sequence[tuple[str, pd.DataFrame, str]]) -> Figure:
     return figure
 
 
+def save_sweep(table: pd.DataFrame, sizes: Mapping[str, int], singly: bool, path: Path) -> None:
+    """Write a sweep's figure. `sizes` has the number of values of each key.
+
+    A key that was varied `singly` gets a row. So does each setting of a grid's later keys.
+    """
+    first, *others = sizes
+    panels = [("", table, first)]
+    if singly:
+        varied = np.repeat(list(sizes), list(sizes.values()))
+        varied = varied.repeat(len(table) // len(varied))
+        panels = [("", table[varied == key], key) for key in sizes]
+    elif others:
+        settings = table[others].astype(str)
+        titles = settings.apply(lambda r: ", ".join(f"{k} = {v:.20}" for k, v in r.items()), axis=1)
+        panels = [(f"A line for each value of {', '.join(others)}", table, first)]
+        if titles.nunique() <= _MOST_PANELS:
+            panels = [(title, part, first) for title, part in table.groupby(titles, sort=False)]
+    save(sweep_figure(panels), path)
+
+
 def shared_legend(figure: Figure, ax: Axes) -> None:
     figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4)
 
@@ -86,10 +108,6 @@ def plot_radar(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
 def radar_scores(table: pd.DataFrame) -> pd.DataFrame:
     merit = table.set_index("configuration")[list(METRICS)] * [-1, -1, 1]
     return (merit - merit.min()) / (merit.max() - merit.min())
-
-
-def varied_keys(table: pd.DataFrame) -> list[str]:
-    return list(table.columns[: table.columns.get_loc("configuration")])
 
 
 def label_of(column: str) -> str:

@@ -102,10 +102,7 @@ def compare(instance: InstanceLike, solver: Solver = "ipopt", **arguments: Any) 
     """A row for each configuration, indexed by its name. The arguments are those of `solve`."""
     import pandas as pd
 
-    results = solve_all(load(instance), solver, **arguments)
-    return pd.DataFrame([row_of(result) for result in results.values()], index=list(results))
-
-
-def solve_all(instance: Instance, solver: Solver, **arguments: Any) -> dict[str, Result]:
-    """Each configuration's result. Those that the instance lacks data for get a warning."""
-    return {name: solve(instance, name, solver, **arguments) for name in chosen(instance, None)}
+    instance = load(instance)
+    names = chosen(instance, None)
+    rows = [row_of(solve(instance, name, solver, **arguments)) for name in names]
+    return pd.DataFrame(rows, index=names)

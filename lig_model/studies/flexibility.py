@@ -1,7 +1,5 @@
 """The cost around the optimum, and how far each decision can move for a given share of it."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

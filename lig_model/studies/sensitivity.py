@@ -1,7 +1,5 @@
 """How the optimal cost depends on each input."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -1,12 +1,10 @@
 """Solve an instance over ranges of its keys."""
 
-from __future__ import annotations
-
 import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -19,6 +17,7 @@ from lig_model import parallel
 from lig_model.equations.configuration import chosen
 from lig_model.equations.inputs import refuse_slots
 from lig_model.errors import InputError
+from lig_model.files.output import Record
 from lig_model.instance import Instance, InstanceLike, load
 from lig_model.instance.schema import RULES, check_key
 from lig_model.model.block import build_model
@@ -96,7 +95,7 @@ def sweep(
     else:
         each = zip(*points.values(), strict=True)
         tasks = [(dict(zip(points, point, strict=True)), name) for point in each for name in names]
-        solve_point = _PointSolver(instance, solver, arguments, edit, own)
+        solve_point = partial(_solve_point, instance, solver, arguments, edit, own)
         results = pd.DataFrame(parallel.run_all(solve_point, tasks, executor, label))
     keys = pd.DataFrame({key: np.repeat(column, len(names)) for key, column in points.items()})
     return pd.concat([keys, results], axis=1)
@@ -117,32 +116,29 @@ def _check_options(solver: Solver, settings: Settings) -> None:
                 raise InputError(f"The solver fails with these options. {tried.message}")
 
 
-@dataclass(frozen=True)
-class _PointSolver:
-    """Solves one point. It is an object so that it can be sent to another process."""
-
-    instance: Instance
-    solver: Solver
-    arguments: Mapping[str, Any]
-    edit: Callable[..., object] | None
-    own: list[str]
-
-    def __call__(self, task: tuple[dict[str, Any], str]) -> dict[str, Any]:
-        point, name = task
-        try:
-            instance = self.instance.replace({k: v for k, v in point.items() if k not in self.own})
-            if self.edit is None and self.solver == "ipopt" and self.arguments.keys() <= _REUSABLE:
-                return row_of(solve_again(instance, name, **self.arguments))
-            if self.edit is None:
-                return row_of(solve(instance, name, self.solver, **self.arguments))
-            model = build_model(instance, name, integer=self.arguments.get("integer", False))
-            self.edit(model, **{key: point[key] for key in self.own})
-            objective = solve_model(model, self.solver, **self.arguments).objective
-            return row_of(model.network.result()) | {"objective": objective}
-        except Exception as error:  # the user's edit may raise anything, and the sweep goes on
-            status: ResultStatus = "infeasible" if isinstance(error, NothingToMatch) else "error"
-            message = f"{type(error).__name__}: {error}"
-            return row_of(Result(instance="", configuration=name, status=status, message=message))
+def _solve_point(
+    base: Instance,
+    solver: Solver,
+    arguments: Mapping[str, Any],
+    edit: Callable[..., object] | None,
+    for_edit: list[str],
+    task: tuple[Record, str],
+) -> Record:
+    point, name = task
+    try:
+        instance = base.replace({k: v for k, v in point.items() if k not in for_edit})
+        if edit is None and solver == "ipopt" and arguments.keys() <= _REUSABLE:
+            return row_of(solve_again(instance, name, **arguments))
+        if edit is None:
+            return row_of(solve(instance, name, solver, **arguments))
+        model = build_model(instance, name, integer=arguments.get("integer", False))
+        edit(model, **{key: point[key] for key in for_edit})
+        objective = solve_model(model, solver, **arguments).objective
+        return row_of(model.network.result()) | {"objective": objective}
+    except Exception as error:  # the user's edit may raise anything, and the sweep goes on
+        status: ResultStatus = "infeasible" if isinstance(error, NothingToMatch) else "error"
+        message = f"{type(error).__name__}: {error}"
+        return row_of(Result(instance="", configuration=name, status=status, message=message))
 
 
 def _values(instance: Instance, key: str, given: object, own: bool) -> NDArray[Any]:

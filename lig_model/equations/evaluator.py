@@ -16,6 +16,7 @@ from lig_model.equations.interval import either
 from lig_model.equations.schedule import Schedule
 
 TOLERANCE = 1e-6  # the relative violation up to which a design counts as feasible
+ROUNDING = 1e-12  # the relative violation that rounding may give a design that lies on a limit
 CURVED_LIMITS = ("piece_threshold", "transit_limit", "firm_power")  # the others are bounds
 
 METRICS = {  # the paper's three, with their labels and units
@@ -221,6 +222,11 @@ class Centralized(NetworkDesign):
     def violation(self) -> Value:
         """The largest relative violation of any limit."""
         return np.max(np.broadcast_arrays(0.0, *(-s for s in self.slacks.values())), axis=0)
+
+    @property
+    def cost_if_feasible(self) -> Array:
+        """The decision cost, or inf where a limit is broken by more than rounding."""
+        return np.where(self.violation <= ROUNDING, self.decision_cost, np.inf)
 
     @property
     def cover(self) -> tuple[Value, Value]:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from lig_model.equations import evaluator
 from lig_model.equations import formulas as eq
-from lig_model.equations.evaluator import Centralized
+from lig_model.equations.evaluator import ROUNDING, Centralized
 from lig_model.equations.inputs import NAMES, Array, Inputs, Value
 from lig_model.equations.interval import Differentiated, Interval, either
 from lig_model.search.line_search import BestPoints, Indices
@@ -24,7 +24,6 @@ Kind = Callable[..., Centralized]  # makes a design, from the arguments of `Cent
 
 GAP = 2e-7  # at which a box is closed, relative to the cost that the decisions affect
 
-_ROUNDING = 1e-12  # a design may break a limit by this much, relatively
 _UNDERFLOW = 1e-280  # so that a cost of exactly 0 can be proved
 _SMALLEST = 1e-14  # a box's relative width, below which it is not split
 _MOST_BOXES = 2_000_000  # so that a proof with no limit of the user's still ends
@@ -123,7 +122,7 @@ def prove(
     exact = _as_intervals(p)
     most = [np.nextafter(p.max_stations_per_hub**0.5, np.inf), p.truck_capacity]
     if regulation:  # wider districts break the transit limit at any Q
-        most[0] = min(most[0], evaluator.widest(p, True, p.truck_capacity) * (1 + _ROUNDING))
+        most[0] = min(most[0], evaluator.widest(p, True, p.truck_capacity) * (1 + ROUNDING))
     high = np.repeat([[most[0]], [np.floor(most[1]) if integer else most[1]]], 2, axis=1)
     spread = np.log(high) + 1e-9
     boxes = Boxes(np.ones((2, 2)), high, np.array([False, True]), np.full(2, -np.inf), spread)
@@ -217,6 +216,5 @@ def _best_inside(
     if not integer:
         quantity = np.maximum(np.minimum(quantity, high), low)
     width, quantity, linear = map(np.ravel, np.broadcast_arrays(width, quantity, boxes.linear))
-    designs = kind(p, regulation, width, quantity, linear)
-    cost = np.where(designs.violation <= _ROUNDING, designs.decision_cost, np.inf)
+    cost = kind(p, regulation, width, quantity, linear).cost_if_feasible
     return BestPoints(width, quantity, linear, cost).take([cost.argmin()])

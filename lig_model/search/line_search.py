@@ -11,7 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from lig_model.equations.evaluator import Centralized, quantity_range, transit_quantity, widest
+from lig_model.equations import evaluator
+from lig_model.equations.evaluator import ROUNDING, Centralized, transit_quantity, widest
 from lig_model.equations.inputs import Array, Inputs, Value
 
 Indices = NDArray[np.intp]
@@ -25,7 +26,6 @@ _INNER_SCAN = 33  # points in a scan of Q, which is repeated at every u
 _MINIMA = 4  # the most local minima of one line to refine
 _ZOOM = np.linspace(-1, 1, 17)[:, None]  # the points of one step, across a minimum's bracket
 ZOOM_STEPS = 10  # each narrows the bracket eightfold, to 3e-11 of the line in all
-_ROUNDING = 1e-12  # a point on a limit may break it by this much, relatively
 _WHOLE_QUANTITIES = 400  # up to this capacity, every whole Q is tried
 
 
@@ -75,7 +75,7 @@ def search_pieces(p: Inputs, regulation: bool, integer: bool = False) -> list[Be
     # range, so a few steps and a parabola find each minimum there.
     best = both.optimum()
     if regulation:
-        broken = np.isfinite(best.cost) & (best.design(both.p, True).firm_slack < -_ROUNDING)
+        broken = np.isfinite(best.cost) & (best.design(both.p, True).firm_slack < -ROUNDING)
         if len(which := np.flatnonzero(broken)):
             best.put(which, replace(both.take(which), firm=True).optimum())
     return [best.take(slice(count)), best.take(slice(count, None))]
@@ -126,7 +126,7 @@ def minimize_lines(
 def _score(design: Centralized, outside: Value, firm: bool) -> Array:
     """The cost where feasible. Elsewhere it grows with the violation, to guide the search."""
     violation = np.maximum(outside, -design.firm_slack) if firm else outside
-    return np.where(violation > _ROUNDING, INFEASIBLE * (1 + violation), design.decision_cost)
+    return np.where(violation > ROUNDING, INFEASIBLE * (1 + violation), design.decision_cost)
 
 
 @dataclass(frozen=True)
@@ -179,8 +179,8 @@ class _AtWidths:
 
     @staticmethod
     def of(pieces: _Pieces, width: Array) -> "_AtWidths":
-        low, high = quantity_range(pieces.p, pieces.regulation, width, pieces.linear)
-        return _AtWidths(pieces, width, low, np.maximum(high, _ROUNDING))
+        low, high = evaluator.quantity_range(pieces.p, pieces.regulation, width, pieces.linear)
+        return _AtWidths(pieces, width, low, np.maximum(high, ROUNDING))
 
     def score(self, quantity: Array) -> Array:
         own = self.pieces
@@ -202,7 +202,7 @@ class _AtWidths:
         """The best Q at each width, and its score."""
         quantity = self.high.copy()
         cost = INFEASIBLE * np.maximum(self.low / self.high, 1)
-        if len(roomy := np.flatnonzero(self.low <= self.high * (1 + _ROUNDING))):
+        if len(roomy := np.flatnonzero(self.low <= self.high * (1 + ROUNDING))):
 
             def score(t: Array, line: Indices) -> Array:
                 some = self._take(roomy[line])

@@ -27,7 +27,6 @@ ZOOM_STEPS = 6  # each narrows a grid fourfold, after which a cost is within abo
 _LINE = np.linspace(-1, 1, 9)
 _GRID = np.array(np.meshgrid(_LINE, _LINE)).reshape(2, -1)
 _EVERY_ORDER = 60  # whole Qs are listed up to here, and sampled beyond
-_ROUNDING = 1e-12  # a design may break a limit by this much, relatively
 
 
 class Column(NamedTuple):
@@ -90,7 +89,7 @@ class PricedNetwork:
                 low, high = evaluator.quantity_range(p, self.regulation, width, linear)
                 quantity = orders + 0 * width if self.integer else low * (high / low) ** places[1]
                 designs = PricedDesign(prices, p, self.regulation, width, quantity, linear)
-                cost = np.where(designs.violation <= _ROUNDING, designs.decision_cost, np.inf)
+                cost = designs.cost_if_feasible
             best = cost.argmin(axis=0)
             centre = places[:, best, lines]
         found = BestPoints(width[best, lines], quantity[best, lines], linear, cost[best, lines])

@@ -99,7 +99,7 @@ class PieceChoice(Choice):
 
     def point(self, option: int, width: Value, quantity: Value) -> Point:
         design = Centralized(self.p, self.regulation, width, quantity, option)
-        return {id(v): float(value) for v, value in self.network.values_at(design)}
+        return point_of(self.network, design)
 
     @cached_property
     def lattice(self) -> Centralized:
@@ -160,6 +160,17 @@ class PieceChoice(Choice):
         width = inside[np.round(across * (len(inside) - 1)).astype(int)]
         low, high = quantities(width)
         return width, np.clip(low * (high / low) ** along, max(least, 1e-9), max(least, most))
+
+
+def point_of(network: NetworkHandle, design: Centralized | evaluator.Decentralized) -> Point:
+    """The values of a network's continuous variables in a design."""
+    return {id(variable): float(value) for variable, value in network.values_at(design)}
+
+
+def piece_indicators(network: NetworkHandle, linear: bool) -> Point:
+    """The values of a network's binaries in one piece of φ."""
+    pieces = enumerate(network.block.piece.disjuncts)
+    return {id(piece.binary_indicator_var): float(k == linear) for k, piece in pieces}
 
 
 def _box(variable: VarData, bounds: Bounds) -> tuple[float, float]:

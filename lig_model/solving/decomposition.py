@@ -19,6 +19,7 @@ from lig_model.model import charging
 from lig_model.model.handle import NetworkHandle
 from lig_model.search.priced_network import FIGURES, Column, PricedNetwork
 from lig_model.search.schedule import best_schedule
+from lig_model.solving.choices import piece_indicators, point_of
 from lig_model.solving.host_search import HostSearch
 from lig_model.solving.job import Job
 from lig_model.solving.linear_host import ONE, LinearHost
@@ -232,14 +233,11 @@ class Decomposition:
                 column = pool.network.cheapest
             if column is None:
                 continue
-            b = network.block
             design = Centralized(pool.network.p, pool.network.regulation, *column[:3])
             design.bids = column.figures[len(FIGURES) :]
-            own = {id(variable): float(value) for variable, value in network.values_at(design)}
+            own = point_of(network, design)
             idle |= own if is_idle and weighted[network] else {}
-            point |= own
-            point[id(b.linear.binary_indicator_var)] = float(column.linear)
-            point[id(b.quadratic.binary_indicator_var)] = float(not column.linear)
+            point |= own | piece_indicators(network, column.linear)
         return self._job.problem.completed(point), idle
 
 

@@ -16,7 +16,7 @@ from lig_model.solving.branching import MOST_NODES, Node, branch_and_bound, bran
 from lig_model.solving.choices import PieceChoice
 from lig_model.solving.host_relaxation import MARGIN, RelaxedHost
 from lig_model.solving.job import Job
-from lig_model.solving.piece_search import Candidate, PieceSearch, as_local
+from lig_model.solving.piece_search import Candidate, PieceSearch, as_local, failure
 from lig_solvers.interface import TIME_IS_UP, Attempt, Bounds, Point, Task
 
 _NEARLY_WHOLE = 100 * MARGIN
@@ -38,7 +38,7 @@ class HostSearch(PieceSearch):
 
     def run(self) -> Candidate:
         if self.settings.seconds_left() <= 0:
-            return Candidate((), Attempt("limit", TIME_IS_UP))
+            return failure("limit", TIME_IS_UP)
         relaxed = RelaxedHost(self.job, self.settings, self.attempts, lift=True)
         found = self._search(relaxed)
         if relaxed.lifted and found.attempt.status == "infeasible":
@@ -46,7 +46,7 @@ class HostSearch(PieceSearch):
         return found
 
     def _search(self, relaxed: RelaxedHost) -> Candidate:
-        failures = []
+        endings = set()
         # A user's transformation of a few networks may have a relaxation that bounds nothing.
         networks = relaxed.job.centralized
         pieces = {id(n.block.component(name)) for n in networks for name in PIECES}
@@ -58,8 +58,7 @@ class HostSearch(PieceSearch):
             if (bounds := relaxed.narrowed(node.bounds)) is None:
                 return []
             found, value = relaxed.solve(bounds, node.parent)
-            if not found.attempt.solved:
-                failures.append(found)
+            endings.add(found.attempt.status)
             value = -math.inf if tries_all else value
             sides = self._explore(relaxed, bounds, found, value) if value < self._cutoff() else []
             parent = found if found.attempt.solved else node.parent
@@ -69,8 +68,7 @@ class HostSearch(PieceSearch):
         if self.unfinished() and not self.note:
             self.note = "The solver failed on some of the choices, which may hold a better design."
         if not self._leaves:
-            statuses = [failure.attempt.status for failure in failures]
-            return Candidate((), Attempt("limit" if "limit" in statuses else "infeasible"))
+            return failure("limit" if "limit" in endings else "infeasible")
         return self._final()
 
     def unfinished(self) -> list[Attempt]:

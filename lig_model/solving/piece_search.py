@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from pyomo.core.base.var import VarData
@@ -13,9 +13,18 @@ from pyomo.gdp.disjunct import DisjunctData
 from lig_model.solving import moves
 from lig_model.solving.branching import Node, branch_and_bound, branches
 from lig_model.solving.choices import Choice
-from lig_model.solving.moves import Move
+from lig_model.solving.moves import Group
 from lig_solvers.checking.gate import Gate
-from lig_solvers.interface import Adapter, Attempt, Bounds, Point, Settings, Task
+from lig_solvers.interface import (
+    TIME_IS_UP,
+    Adapter,
+    Attempt,
+    Bounds,
+    Point,
+    Settings,
+    Status,
+    Task,
+)
 
 MOST_ENUMERATED = 8  # combinations of disjuncts
 _FEW = 6  # up to this many networks, each one's every start is tried in turn
@@ -63,15 +72,14 @@ class PieceSearch:
 
     def tasks(self) -> Iterator[Task]:
         """A task for each combination of disjuncts, with a likely start."""
-        for options in itertools.product(*(choice.options for choice in self.choices)):
+        for options in self._combinations():
             pairs = zip(self.choices, options, strict=True)
-            start = {key: x for choice, k in pairs for key, x in choice.preferred(k)[1].items()}
+            start = _merged(choice.preferred(k)[1] for choice, k in pairs)
             yield Task(self._disjuncts(options), start)
 
     def free_task(self) -> Task:
         """The task that leaves the disjuncts to the solver."""
-        guesses = [choice.preferred()[1] for choice in self.choices if choice.options]
-        return Task(None, {key: x for guess in guesses for key, x in guess.items()})
+        return Task(None, _merged(c.preferred()[1] for c in self.choices if c.options))
 
     def found_in(self, disjuncts: Sequence[DisjunctData]) -> Attempt | None:
         """The best attempt with exactly these disjuncts, if they were solved on their own."""
@@ -94,37 +102,33 @@ class PieceSearch:
             return self.run()
         start = {id(v): v.value for v in self.gate.problem.variables if v.value is not None}
         found = self.best([self._run(tuple(c.current() for c in self.choices), start, {})])
-        found = self._make_whole(found, thorough=False)
-        return (
-            found
-            if all(len(c.options) == 1 for c in self.choices) and not self.whole
-            else as_local(found)
-        )
+        found = self._make_whole(found)
+        has_choice = self.whole or any(len(choice.options) > 1 for choice in self.choices)
+        return as_local(found) if has_choice else found
 
     def from_points(self, points: Sequence[Point]) -> Attempt:
         """The best local solution near another solver's points, with their discrete choices."""
         found = []
         for point in points:
-            options = tuple(choice.at(point) for choice in self.choices)
-            found.append(
-                self.best([self._run(options, point, self.gate.problem.task_at(point).bounds)])
-            )
+            found.append(self.from_point(point, self.gate.problem.task_at(point).bounds))
+            options = found[-1].options
             if self.whole and found[-1].attempt.solved:
                 relaxed = self.best([self._moved(found[-1], {}, {})])
-                found.append(self._make_whole(relaxed, thorough=False))
+                found.append(self._make_whole(relaxed))
             if options in self.pieces:
                 self.pieces[options] = self.best(c for c in found if c.options == options).attempt
         return as_local(self.best(found)).attempt
 
-    def from_point(self, point: Point) -> Candidate:
+    def from_point(self, point: Point, bounds: Bounds | None = None) -> Candidate:
         """One local solve from a point, in its pieces."""
-        return self.best([self._run(tuple(choice.at(point) for choice in self.choices), point, {})])
+        options = tuple(choice.at(point) for choice in self.choices)
+        return self.best([self._run(options, point, bounds or {})])
 
     def near(self, point: Point, every_start: bool) -> Candidate:
         """The best solution from a point, and from every start if asked or if that one fails."""
         found = self.from_point(point)
         if found.attempt.solved:
-            found = self._make_whole(self._improve(found, promising_only=True), thorough=False)
+            found = self._make_whole(self._improve(found, promising_only=True))
         if (every_start and self.choices) or not found.attempt.solved:
             found = self.best([found, self.run() if every_start else self._quick_run()])
         return found
@@ -132,7 +136,7 @@ class PieceSearch:
     def improved(self, found: Candidate) -> Candidate:
         """Improve a solution by local search, and then choose the whole Qs again."""
         relaxed = self.best([self._moved(found, {}, {})]) if self.whole else found
-        return self._make_whole(self._improve(relaxed), thorough=False)
+        return self._make_whole(self._improve(relaxed))
 
     def solve_relaxation(self, parent: Candidate | None) -> Candidate:
         """A good local solution, from that of a wider problem if there is one."""
@@ -145,30 +149,30 @@ class PieceSearch:
     def _quick_run(self) -> Candidate:
         found = self._first_guess()
         found = self._improve(found, promising_only=True) if found.attempt.solved else found
-        return self._make_whole(found, thorough=False)
+        return self._make_whole(found)
 
     def run(self) -> Candidate:
         self.pieces = {}
         if not self.enumerable:
-            return as_local(self._make_whole(self._improve(self._first_guess()), thorough=False))
+            return as_local(self._make_whole(self._improve(self._first_guess())))
         alone = len(self.choices) <= 1
         candidates = []
-        for options in itertools.product(*(choice.options for choice in self.choices)):
+        for options in self._combinations():
             found = self._multistart(options, {})
             candidates.append(self._make_whole(found, thorough=True) if alone else found)
             self.pieces[options] = candidates[-1].attempt
         if not candidates:
-            return Candidate(
-                (), Attempt("infeasible", "A disjunction has no disjunct left to choose.")
-            )
+            return failure("infeasible", "A disjunction has no disjunct left to choose.")
         best = self.best(candidates)
-        if not self.whole and all(
-            c.attempt.status in ("optimal", "infeasible") for c in candidates
-        ):
+        settled = all(c.attempt.status in ("optimal", "infeasible") for c in candidates)
+        if settled and not self.whole:
             return self._with_least_bound(best, candidates)
         if self.adapter.proves:
             return self._with_least_bound(as_local(best), candidates)
-        return as_local(best if alone else self._make_whole(self._improve(best), thorough=False))
+        return as_local(best if alone else self._make_whole(self._improve(best)))
+
+    def _combinations(self) -> Iterator[Options]:
+        return itertools.product(*(choice.options for choice in self.choices))
 
     def _disjuncts(self, options: Options) -> list[DisjunctData]:
         chosen = (choice.disjuncts[k] for choice, k in zip(self.choices, options, strict=True))
@@ -200,7 +204,7 @@ class PieceSearch:
         ]
         found = []
         for k in range(max(map(len, lists), default=1))[: self.starts]:
-            start = {key: x for points in lists for key, x in points[k % len(points)].items()}
+            start = _merged(points[k % len(points)] for points in lists)
             found.append(self._run(options, start, bounds))
             if found[-1].attempt.status == "optimal":
                 break
@@ -227,11 +231,9 @@ class PieceSearch:
     def value(self, candidate: Candidate) -> float:
         """A candidate's objective as one to minimize; inf if it is no solution."""
         objective = candidate.attempt.objective
-        return (
-            self.sign * objective
-            if objective is not None and candidate.attempt.solved
-            else math.inf
-        )
+        if objective is None or not candidate.attempt.solved:
+            return math.inf
+        return self.sign * objective
 
     def _beats(self, challenger: Candidate, holder: Candidate) -> bool:
         value = self.value(challenger)
@@ -249,7 +251,7 @@ class PieceSearch:
         found = []
         for only in (None, 0, 1) if self.choices else (None,):
             guesses = [choice.preferred(only) for choice in self.choices]
-            start = {key: x for _, point in guesses for key, x in point.items()}
+            start = _merged(point for _, point in guesses)
             found.append(self._run(tuple(option for option, _ in guesses), start, {}))
             if found[-1].attempt.solved:
                 break
@@ -258,34 +260,33 @@ class PieceSearch:
     def _improve(self, best: Candidate, promising_only: bool = False) -> Candidate:
         """Move networks to other pieces and basins until no move helps."""
         while self.settings.seconds_left() > 0:
-            trials = (
-                self._moved(best, group, {}) for group in self._proposals(best, promising_only)
-            )
+            groups = self._proposals(best, promising_only)
+            trials = (self._moved(best, group, {}) for group in groups)
             better = next((trial for trial in trials if self._beats(trial, best)), None)
             if better is None:
                 break
             best = better
         return best
 
-    def _proposals(self, best: Candidate, promising_only: bool) -> Iterator[Mapping[int, Move]]:
+    def _proposals(self, best: Candidate, promising_only: bool) -> Iterator[Group]:
+        choices = self.choices
         if best.attempt.solved:
-            yield from moves.crossings(self.choices, best.options, best.attempt)
+            yield from moves.crossings(choices, best.options, best.attempt)
             yield from moves.priced(
-                self.adapter, self.choices, best.options, best.attempt, promising_only
+                self.adapter, choices, best.options, best.attempt, promising_only
             )
         if not promising_only:
-            yield from moves.restarts(
-                self.choices, best.options, len(self.choices) <= _FEW, self.starts
-            )
+            yield from moves.restarts(choices, best.options, len(choices) <= _FEW, self.starts)
 
-    def _moved(self, origin: Candidate, group: Mapping[int, Move], bounds: Bounds) -> Candidate:
-        options, start = list(origin.options), dict(origin.attempt.point)
+    def _moved(self, origin: Candidate, group: Group, bounds: Bounds) -> Candidate:
+        options = list(origin.options)
+        start = dict(origin.attempt.point)
         for index, (option, point) in group.items():
             options[index] = option
             start |= point
         return self._run(tuple(options), start, bounds)
 
-    def _make_whole(self, relaxed: Candidate, thorough: bool) -> Candidate:
+    def _make_whole(self, relaxed: Candidate, thorough: bool = False) -> Candidate:
         """Branch on the whole Qs. A thorough search tries every start at every node."""
         if not (self.whole and relaxed.attempt.solved):
             return relaxed
@@ -313,7 +314,7 @@ class PieceSearch:
 
         if remark := branch_and_bound(explore, cutoff, self.settings):
             self.note = f"{remark} A better whole Q may exist."
-        return self.best(leaves or [Candidate((), Attempt("limit", "Time ran out."))])
+        return self.best(leaves or [failure("limit", TIME_IS_UP)])
 
     def _child(self, node: Node, thorough: bool) -> Candidate:
         parent, bounds = node.parent, node.bounds
@@ -335,6 +336,14 @@ class PieceSearch:
             if found[-1].attempt.solved:
                 break
         return self.best(found)
+
+
+def failure(status: Status, message: str = "") -> Candidate:
+    return Candidate((), Attempt(status, message))
+
+
+def _merged(points: Iterable[Point]) -> Point:
+    return {key: x for point in points for key, x in point.items()}
 
 
 def is_enumerable(choices: Sequence[Choice]) -> bool:

@@ -1,9 +1,6 @@
 """IPOPT on many unedited instances in turn, with one model and one set of derivatives."""
 
-from __future__ import annotations
-
-import time
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -33,50 +30,45 @@ def solve_again(
     instance: Instance, configuration: str, integer: bool = False, **limits: Any
 ) -> Result:
     """What `solve` gives by IPOPT. Anything but a clean solution is left to `solve` itself."""
-    config, settings = (
-        Configuration.named(configuration).on(instance),
-        checked_settings("ipopt", "branches", **limits),
-    )
+    config = Configuration.named(configuration).on(instance)
+    settings = checked_settings("ipopt", "branches", **limits)
     try:
         p = matched_inputs(instance, config, integer)
         with LOCK:
             kept = _kept_model(config, instance.periods, integer)
+            if kept.model is None:
+                kept.model = build_model(instance, config.name, integer=integer)
             network = kept.updated(instance, p)
             with holding_bounds([network.block], by_period=False):
                 job = Job(kept.model, [network], settings, assisted=False, known=kept.problem)
                 kept.problem = job.problem
                 design, outcome = scored(network, conclude(job, routes.answer_of(job, "ipopt")))
         if outcome.status in SOLVED and not outcome.message:
-            outcome = replace(outcome, seconds=time.perf_counter() - settings.started)
-            return result_of(instance, config, design, **outcome.for_result())
+            return result_of(instance, config, design, **outcome.timed_by(settings).for_result())
     except (NothingToMatch, OptionError):
         pass
     return solve(instance, configuration, integer=integer, **limits)
 
 
+@dataclass
 class _KeptModel:
     """A model that nothing else can reach, so that its structure is read only once."""
 
-    def __init__(self, configuration: str, integer: bool) -> None:
-        self._configuration, self._integer = configuration, integer
-        self.model: pyo.ConcreteModel = None
-        self.problem: ModelProblem | None = None
+    model: pyo.ConcreteModel = None
+    problem: ModelProblem | None = None
 
     def updated(self, instance: Instance, p: Inputs) -> NetworkHandle:
-        if self.model is None:
-            self.model = build_model(instance, self._configuration, integer=self._integer)
         network = NetworkHandle.of(self.model.network)
         network.instance, network.instance_inputs = instance, p
         parameters.set_values(network.block, network.config, instance, p)
         if not network.config.centralized:  # so that no answer depends on the one before
             network.place(Decentralized(p, network.config.regulation))
-        for variable, value in charging.values_in(
-            network.block, network.config, Schedule.at_once(p)
-        ):
+        at_once = Schedule.at_once(p)
+        for variable, value in charging.values_in(network.block, network.config, at_once):
             variable.set_value(float(value))
         return network
 
 
 @lru_cache(16)
 def _kept_model(config: Configuration, periods: int, integer: bool) -> _KeptModel:
-    return _KeptModel(config.name, integer)
+    return _KeptModel()

@@ -25,6 +25,7 @@ from lig_model.model.implied_bounds import HELPERS
 from lig_model.search import interval_proof, line_search
 from lig_model.search.line_search import BestPoints
 from lig_model.search.schedule import best_schedule, schedule_bound
+from lig_model.solving.choices import piece_indicators, point_of
 from lig_model.solving.job import Job
 from lig_model.solving.outcome import KEEP_BEST_HINT, Outcome
 from lig_solvers import Declined
@@ -61,8 +62,12 @@ def solve_inputs(
     design: Design | None
     if config.centralized:
         pieces = line_search.search_pieces(p, config.regulation, integer)
-        run = _proved if solver == "interval" else _searched
-        design, fields = run(day, config.regulation, integer, pieces, settings)
+        best = pieces[0].where_better(pieces[1])
+        if solver == "interval":
+            design, fields = _proved(day, config.regulation, integer, best, settings)
+        else:
+            design = _design(day, config.regulation, best)
+            fields = _report_of_search(day, config.regulation, pieces)
     else:
         design = Decentralized(p, config.regulation).with_schedule(day)
         fields = {"status": "optimal", "iterations": 0}
@@ -102,44 +107,33 @@ def _bound_and_gap(design: Design, least_decision_cost: float) -> Record:
     return {"bound": float(design.cost_density) - excess, "gap": gap}
 
 
-def _searched(
-    day: Schedule, regulation: bool, _: bool, pieces: list[BestPoints], __: Settings
-) -> tuple[Centralized | None, Record]:
+def _report_of_search(day: Schedule, regulation: bool, pieces: list[BestPoints]) -> Record:
     reports: dict[str, Record] = {}
     for name, found in zip(eq.PIECES, pieces, strict=True):
         reports[name] = {"status": "infeasible", "objective": None, "message": "It is empty."}
         if design := _design(day, regulation, found):
             cost = float(design.cost_density)
             reports[name] = {"status": "locally_optimal", "objective": cost, "message": ""}
-    fields = {
-        "status": "locally_optimal",
-        "pieces": reports,
-        "iterations": 2 * line_search.ZOOM_STEPS,
-    }
-    return _design(day, regulation, pieces[0].where_better(pieces[1])), fields
+    steps = 2 * line_search.ZOOM_STEPS
+    return {"status": "locally_optimal", "pieces": reports, "iterations": steps}
 
 
 def _proved(
-    day: Schedule, regulation: bool, integer: bool, pieces: list[BestPoints], settings: Settings
+    day: Schedule, regulation: bool, integer: bool, start: BestPoints, settings: Settings
 ) -> tuple[Centralized | None, Record]:
     most = math.inf if settings.iteration_limit is None else settings.iteration_limit
-    proof = interval_proof.prove(
-        day.p,
-        regulation,
-        integer,
-        pieces[0].where_better(pieces[1]),
-        lambda boxes: boxes < most and settings.seconds_left() > 0,
-    )
+
+    def go_on(boxes: int) -> bool:
+        return boxes < most and settings.seconds_left() > 0
+
+    proof = interval_proof.prove(day.p, regulation, integer, start, go_on)
     design = _design(day, regulation, proof.best)
     fields: Record = {"status": "optimal", "iterations": proof.boxes}
     if design is not None and math.isfinite(proof.bound):
         fields |= _bound_and_gap(design, proof.bound)
     if not proof.finished:
         why = "The proof was not finished within its limit on boxes."
-        fields |= {
-            "status": "limit",
-            "message": TIME_IS_UP if settings.seconds_left() <= 0 else why,
-        }
+        fields |= {"status": "limit", "message": why if settings.seconds_left() > 0 else TIME_IS_UP}
     return design, fields
 
 
@@ -155,11 +149,9 @@ def solve_unedited(job: Job, solver: str) -> Outcome:
     design, outcome = solve_inputs(solver, p, network.config, integer, job.settings, job.keep_best)
     if design is None:
         return outcome
-    values = network.values_at(design)
-    point = {id(variable): float(x) for variable, x in values}
+    point = point_of(network, design)
     if isinstance(design, Centralized):
-        point[id(network.block.linear.binary_indicator_var)] = float(design.linear)
-        point[id(network.block.quadratic.binary_indicator_var)] = float(not design.linear)
+        point |= piece_indicators(network, design.linear)
     attempt = Attempt("locally_optimal", objective=outcome.objective, point=point)
     attempt = Gate(job.problem, job.hints).checked(attempt)
     if not attempt.solved:

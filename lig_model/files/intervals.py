@@ -72,17 +72,6 @@ def look_like_ends(table: Table, local: Integers, offset: Integers | None) -> bo
     return bool(last % DAY == 0)
 
 
-def starts_of(local: Integers, offset: Integers | None) -> tuple[Integers, Integers | None]:
-    """Where each interval starts: at the end before it, or one step back if rows are missing."""
-    shift = np.zeros_like(local) if offset is None else offset
-    ends, example, which = np.unique(local - shift, return_index=True, return_inverse=True)
-    earliest = ends - daily_steps(ends - 1, typical_step(ends) or HOUR)
-    before = np.append(earliest[0] - 1, ends[:-1])
-    shifts = np.where(before >= earliest, np.roll(shift[example], 1), shift[example])
-    starts = np.maximum(before, earliest) + shifts
-    return starts[which], None if offset is None else shifts[which]
-
-
 def numbered_starts(
     table: Table, column: int, days: Integers, options: SeriesOptions
 ) -> tuple[Integers, bool]:

@@ -25,10 +25,10 @@ from numpy.typing import NDArray
 from lig_model.checks import import_extra, suggest
 from lig_model.errors import InputError
 from lig_model.files import text
-from lig_model.files.containers import members
 from lig_model.files.kml import as_geojson
 from lig_model.files.options import TableOptions
 from lig_model.files.output import Record
+from lig_model.files.sheets import members
 from lig_model.files.table import Table
 
 SIZE_LIMIT = 2**30  # bytes; a city's outlines take a few MB

@@ -4,8 +4,6 @@ Each option is declared once, as a field here. `takes` shows the fields as a fun
 which an instance file's references follow, and `cli.options.with_flags` makes flags of them.
 """
 
-from __future__ import annotations
-
 import datetime as dt
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence

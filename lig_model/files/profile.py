@@ -1,9 +1,7 @@
 """What the readers return: a value for each period, and a record of where it came from."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Self
 
 Sources = Mapping[str, Mapping[str, Any]]  # by instance key, the record of the file behind it
 
@@ -13,7 +11,7 @@ class Profile(tuple[float, ...]):
 
     source: Mapping[str, Any]
 
-    def __new__(cls, values: Iterable[float], source: Mapping[str, Any] | None = None) -> Profile:
+    def __new__(cls, values: Iterable[float], source: Mapping[str, Any] | None = None) -> Self:
         profile = super().__new__(cls, map(float, values))
         profile.source = source or {}
         return profile

@@ -1,7 +1,6 @@
 """What the price, signal and demand readers share: dates, and the day's periods."""
 
 import datetime as dt
-from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,7 @@ from lig_model.files.dates import DAY, MINUTE, Integers, day_number, iso
 from lig_model.files.intervals import typical_step
 from lig_model.files.options import DateLike
 from lig_model.files.output import Record
-from lig_model.files.profile import clock
+from lig_model.files.profile import Profile, clock
 from lig_model.files.table import Table
 from lig_model.files.times import Times
 
@@ -41,15 +40,13 @@ def date_range(date: DateLike) -> DateRange:
     return days[0], days[-1]
 
 
-def on_dates(
-    table: Table, days: Integers, dated: bool, wanted: DateRange
-) -> slice | NDArray[np.bool_]:
-    """An index of the `days` that lie in the `wanted` range."""
+def on_dates(table: Table, days: Integers, dated: bool, wanted: DateRange) -> Integers:
+    """The positions of the `days` that lie in the `wanted` range."""
     if wanted is None:
         if np.ptp(days) > _MOST_DAYS:
             fix = "Choose with `date`."
             raise table.error(f"its dates run from {iso(days.min())} to {iso(days.max())}. {fix}")
-        return slice(None)
+        return np.arange(len(days))
     if not dated:
         raise table.error("its times have no dates. Leave out `date`.")
     inside = (days >= wanted[0]) & (days <= wanted[1])
@@ -58,7 +55,7 @@ def on_dates(
         raise table.error(f"it has nothing on {asked}. Choose a date from {list_days(days)}.")
     if days[inside].min() > wanted[0] or days[inside].max() < wanted[1]:
         table.note(f"of {asked}, it has only {list_days(days[inside])}.")
-    return inside
+    return np.flatnonzero(inside)
 
 
 def list_days(days: Integers) -> str:
@@ -82,9 +79,9 @@ def period_of(local: Integers, periods: int) -> Integers:
 
 
 def over_days(
-    table: Table, times: Times, found: pd.Series, periods: int, how: Callable[..., pd.Series]
-) -> Floats:
-    """A value for each period, by applying `how` to that period's values on all days.
+    table: Table, times: Times, found: pd.Series, periods: int, quantile: float | None = None
+) -> Profile:
+    """Each period's mean over all days, or its `quantile` if one is given.
 
     `found` is indexed by `period_of`. A period that no day has is an error, unless it is the hour
     that the clocks skipped.
@@ -96,9 +93,12 @@ def over_days(
     skipped = times.clock_change(-(-absent * DAY // periods), skipped=True) & times.dated
     lacking = absent[~skipped]
 
-    profile = how(found.groupby(numbers % periods)).reindex(range(periods))
+    groups = found.groupby(numbers % periods)
+    profile = groups.mean() if quantile is None else groups.quantile(quantile)
+    profile = profile.reindex(range(periods))
     empty = profile.isna().to_numpy()
-    unexplained = empty & (np.isin(np.arange(periods), lacking % periods) | (not len(days)))
+    patchy = np.isin(np.arange(periods), lacking % periods)
+    unexplained = empty & (patchy | (not len(days)))
     if unexplained.any():
         raise table.error(
             f"it has no data for {list_periods(unexplained)}. Every period needs some: "
@@ -112,10 +112,10 @@ def over_days(
     whole_days = len(numbers) % periods == 0 and np.ptp(numbers) < len(numbers)  # as from 23:00
     if len(lacking) and not whole_days:
         table.note(
-            f"{list_periods(np.isin(np.arange(periods), lacking % periods))} lacks data on some "
-            f"of {list_days(lacking // periods)}, and rests on the other days."
+            f"{list_periods(patchy)} lacks data on some of {list_days(lacking // periods)}, "
+            "and rests on the other days."
         )
-    return np.asarray(profile.interpolate(limit_direction="both"))
+    return Profile(profile.interpolate(limit_direction="both"), source_of(table, days, times.dated))
 
 
 def say_read(table: Table, times: Times, unit: str, stepped: bool = True) -> None:

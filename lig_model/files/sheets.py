@@ -4,22 +4,25 @@ import csv
 import io
 import re
 import warnings
+import zipfile
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
+from typing import Any
 
 import pandas as pd
 
 from lig_model.errors import InputError
-from lig_model.files import containers, workbooks
+from lig_model.files import workbooks
 from lig_model.files.cells import as_text, decimal_marks, is_number, is_unclear, key_of
 from lig_model.files.options import TableOptions
-from lig_model.files.text import decode, read_bytes
+from lig_model.files.text import check_plain, check_size, decode, parse_json, read_bytes
+from lig_model.files.workbooks import HEAD_ROWS
 
 TEXT_LIMIT = 4 * 2**30  # a year of 2-second samples, one to a row, is about 0.6 GB
-_HEAD_ROWS = 60  # the header is looked for in this many rows
-_BLOCK = 2**18  # bytes read at a time, which hold those rows in any but the widest tables
+_BLOCK = 2**18  # bytes, which hold the header's rows in any but the widest tables
+_TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".json", ".xlsx", ".xls", ".ods")
 
 Keys = Collection[str]  # columns' names, as `key_of` gives them
 
@@ -43,46 +46,35 @@ def read_sheet(
 ) -> Sheet:
     """Read a file. `known` keys mark the header row, and columns keyed in `text` stay text."""
     sheet = options.sheet
-    is_json = "json" in path.suffix.lower()
-    is_zip = path.suffix.lower() == ".zip"
-    if sheet is None and not (is_json or is_zip) and (head := _head_if_plain(path)):
-        return _read_csv(head, path.resolve(), known, text, options.decimal)
+    ending = path.suffix.lower()
     data = read_bytes(path, TEXT_LIMIT)
-    if is_zip:
-        data = containers.unzipped(data, sheet, usual_sheet, TEXT_LIMIT)
+    is_json = "json" in ending
+    if ending == ".zip":
+        data = _unzipped(data, sheet, usual_sheet)
         is_json = bool(re.match(rb"\s*(\[\s*)?\{", data))
         sheet = None
     if data.startswith(workbooks.MARKS):
         return _read_workbook(data, known, sheet, usual_sheet)
-    if path.suffix.lower() in (".jsonl", ".ndjson"):  # an object on each line
+    if ending in (".jsonl", ".ndjson"):  # an object on each line
         data = b"[%b]" % re.sub(rb"\n\s*", b",", decode(data).strip().encode())
     if is_json:
-        key, frame = containers.json_table(data, sheet)
-        cells = frame.set_axis(range(frame.shape[1]), axis=1).set_axis(frame.index + 1)
-        return Sheet(list(frame.columns), cells, key)
+        return _read_json(data, sheet)
     if sheet is not None:
         raise InputError("this is no workbook, so it has no sheets. Leave out `sheet`.")
+    if bytes(8) in data[:_BLOCK]:
+        raise InputError("this is not text, nor a workbook. Save it as CSV or xlsx.")
+    is_plain = data.isascii() and b"\0" not in data and b"\n" in data[:_BLOCK]
+    if is_plain and path.is_file() and ending != ".zip":  # pandas is fastest given the path
+        data = data[:_BLOCK]  # which frees the rest
+        return _read_csv(data, path.resolve(), known, text, options.decimal)
     data = decode(data).encode()
     return _read_csv(data[:_BLOCK], io.BytesIO(data), known, text, options.decimal)
-
-
-def _head_if_plain(path: Path) -> bytes | None:
-    """The start of a file that is all ASCII lines, which pandas reads fastest by its path."""
-    if not path.is_file() or path.stat().st_size > TEXT_LIMIT:
-        return None
-    with path.open("rb") as file:
-        head = block = file.read(_BLOCK)
-        while block and block.isascii() and b"\0" not in block:
-            block = file.read(_BLOCK)
-    if bytes(8) in head and not head.startswith(workbooks.MARKS):
-        raise InputError("this is not text, nor a workbook. Save it as CSV or xlsx.")
-    return head if not block and b"\n" in head else None
 
 
 def _read_csv(
     start: bytes, whole: Path | io.BytesIO, known: Keys, text: Keys, decimal: str | None
 ) -> Sheet:
-    head = [line.decode(errors="ignore") for line in start.splitlines(keepends=True)[:_HEAD_ROWS]]
+    head = [line.decode(errors="ignore") for line in start.splitlines(keepends=True)[:HEAD_ROWS]]
     try:
         delimiter = max(",;\t|", key=lambda mark: _fit(head, mark))
         rows = list(csv.reader(head, delimiter=delimiter, skipinitialspace=True))
@@ -162,11 +154,8 @@ def _header_row(rows: Sequence[Sequence[str]], known: Keys) -> int:
 
 
 def _read_workbook(data: bytes, known: Keys, sheet: str | None, usual: str | None) -> Sheet:
-    def is_likely(head: workbooks.Rows) -> bool:
-        return any(key_of(cell) in known for row in head for cell in row)
-
-    name, rows, merged = workbooks.read_rows(data, sheet, usual, is_likely)
-    top = _header_row([list(map(as_text, row)) for row in rows[:_HEAD_ROWS]], known)
+    name, rows, merged = workbooks.read_rows(data, sheet, usual, known)
+    top = _header_row([list(map(as_text, row)) for row in rows[:HEAD_ROWS]], known)
     header = [as_text(cell).strip() for cell in rows[top]]
     cells = pd.DataFrame(rows[top + 1 :], columns=range(len(header)), dtype=object)
     cells.index = pd.RangeIndex(top + 2, len(rows) + 1)
@@ -174,3 +163,53 @@ def _read_workbook(data: bytes, known: Keys, sheet: str | None, usual: str | Non
     title = " ".join(as_text(cell) for row in rows[:top] for cell in row)
     is_binary = not data.startswith(b"PK") or b"xl/workbook.bin" in data  # xls or xlsb
     return Sheet(header, cells, name, title=title, hides_errors=is_binary, merged=merged)
+
+
+def members(archive: zipfile.ZipFile) -> dict[str, int]:
+    """The unpacked size of each file, less the copies that macOS adds."""
+    return {e.filename: e.file_size for e in archive.filelist if "MACOSX" not in e.filename}
+
+
+def _unzipped(data: bytes, chosen: str | None, usual: str | None) -> bytes:
+    """The table in an archive that is `chosen`, or has the `usual` name, or is the only one."""
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    sizes = members(archive)
+    tables = [name for name in sizes if name.lower().endswith(_TABLE_ENDINGS)]
+    if not tables:
+        raise InputError("it holds no table. Give a CSV file or a workbook.")
+    named = [name for name in tables if (chosen or usual) in (name, PurePosixPath(name).stem)]
+    if not named and chosen is None:  # a .txt beside a table is its README or its licence
+        named = [name for name in tables if not name.lower().endswith(".txt")] or tables
+    if len(named) != 1:
+        raise InputError(f"choose one of its files with `sheet`: {', '.join(tables)}.")
+    check_size(sizes[named[0]], TEXT_LIMIT, "unpacked, it")
+    return archive.read(named[0])
+
+
+def _read_json(data: bytes, chosen: str | None) -> Sheet:
+    """The rows of the `chosen` list of objects in a document, or of the longest.
+
+    A nested value is a column under its own key, or under its dotted path if that key repeats.
+    """
+    content = parse_json(data)
+    check_plain(content, "its content", largest=10**300)
+    lists = dict(_lists_of_objects(content, ""))
+    if not lists:
+        raise InputError("it has no list of objects. Give one object for each row.")
+    if chosen is not None and chosen not in lists:
+        raise InputError(f"choose one of its lists with `sheet`: {', '.join(lists)}.")
+    key = chosen or max(lists, key=lambda key: len(lists[key]))
+    frame = pd.json_normalize(lists[key]).map(lambda x: str(x) if isinstance(x, list) else x)
+    own_keys = {name: name.rpartition(".")[2] for name in frame.columns}
+    uses = Counter(own.lower() for own in own_keys.values())
+    header = [own if uses[own.lower()] == 1 else name for name, own in own_keys.items()]
+    cells = frame.set_axis(range(len(header)), axis=1).set_axis(frame.index + 1)
+    return Sheet(header, cells, key or None)
+
+
+def _lists_of_objects(value: object, key: str) -> Iterator[tuple[str, list[Any]]]:
+    if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
+        yield key, value
+    elif isinstance(value, dict):
+        for inner, item in value.items():
+            yield from _lists_of_objects(item, f"{key}.{inner}" if key else inner)

@@ -278,15 +278,14 @@ class Table(Sheet):
         return InputError(f"{self.name}: {text}")
 
     def _drop_empty_rows(self) -> None:
+        """Columns of numbers go first, as they are quick and leave few cells to look at."""
         cells = self.cells
-        if any(cells[k].dtype.kind in "iuf" and not cells[k].hasnans for k in cells):
-            return
         empty = np.ones(len(cells), dtype=bool)
         for k in sorted(cells, key=lambda k: cells[k].dtype.kind not in "iuf"):
             rest = cells[k][empty]
             blank = rest.isna() if rest.dtype.kind in "iufMm" else rest.map(_is_blank)
             empty[empty] = blank.to_numpy(dtype=bool)
-        self.cells = cells[~empty]
+        self.cells = cells[~empty] if empty.any() else cells
 
     def _take_unit_row(self) -> list[str]:
         """Each column's unit, if the first row holds units and no data."""

@@ -1,10 +1,8 @@
 """Which columns of a table tell the time: by the user's word, by their names, or by their cells."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
-from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -86,15 +84,15 @@ def has_dates(table: Table) -> bool:
 
 
 def choose(table: Table, options: SeriesOptions) -> TimeColumns:
-    kind = cache(partial(_kind, table))
-    found = _time_and_date(table, options, kind)
+    kinds = [_kind(table, k) for k in range(len(table.header))]
+    found = _time_and_date(table, options, kinds)
     others = [k for k in _candidates(table) if k not in (found.time, *found.date)]
     ends = [k for k in others if stated_interval(table.header[k]) == "end"]
-    matching = [k for k in ends if kind(k) is kind(found.time) and not found.numbered]
+    matching = [k for k in ends if kinds[k] is kinds[found.time] and not found.numbered]
     parts = [k for k in others if found.numbered and _is_part_of_hour(table, k)]
     found.end = matching[0] if len(matching) == 1 else None
     found.part = parts[0] if len(parts) == 1 else None
-    found.other_dates = tuple(k for k in others if k not in ends and kind(k) in _DATED)
+    found.other_dates = tuple(k for k in others if k not in ends and kinds[k] in _DATED)
     return found
 
 
@@ -112,11 +110,9 @@ def _is_part_of_hour(table: Table, column: int) -> bool:
     return any(numbers == set(range(1, count + 1)) for count in (2, 4, 12))
 
 
-def _time_and_date(
-    table: Table, options: SeriesOptions, kind: Callable[[int], Kind | None]
-) -> TimeColumns:
+def _time_and_date(table: Table, options: SeriesOptions, kinds: list[Kind | None]) -> TimeColumns:
     def having(wanted: Kind) -> list[int]:
-        return [k for k in _candidates(table) if kind(k) is wanted]
+        return [k for k in _candidates(table) if kinds[k] is wanted]
 
     date = table.named(options.date_column, "date_column")
     time = table.named(options.time_column, "time_column")
@@ -127,25 +123,25 @@ def _time_and_date(
             found = found or having(Kind.CLOCK) or having(Kind.HOUR)
             # A log's row is created when its swap happens, so that time is the last resort.
             created = [k for k in table.unused() if re.search("(?i)creat|创建", table.header[k])]
-            found = found or [k for k in created if kind(k) is Kind.STAMP]
+            found = found or [k for k in created if kinds[k] is Kind.STAMP]
             time = _one_of(table, found, "time")
-    if kind(time) is Kind.DATE and date in (None, time):
+    if kinds[time] is Kind.DATE and date in (None, time):
         partner = table.header[time]
         # A header such as "Charging Time" times an activity, unless it names one end of it.
         durations = [x for x in table.header if says(x, _ACTIVITIES) and not stated_interval(x)]
         for found in (having(Kind.CLOCK), having(Kind.HOUR), having(Kind.STAMP)):
             found = [k for k in found if table.header[k] not in durations]
-            if found and (options.time_column is None or kind(found[0]) is not Kind.STAMP):
+            if found and (options.time_column is None or kinds[found[0]] is not Kind.STAMP):
                 date = time
                 time = _one_of(table, found, "time", partner)
-                if kind(time) is Kind.STAMP and options.date_column is None:
+                if kinds[time] is Kind.STAMP and options.date_column is None:
                     return TimeColumns(time)
                 break
 
-    numbered = kind(time) is Kind.HOUR or (kind(time) is None and _small_numbers(table, time))
+    numbered = kinds[time] is Kind.HOUR or (kinds[time] is None and _small_numbers(table, time))
     if date is not None:
         return TimeColumns(time, () if date == time else (date,), numbered)
-    if kind(time) is not Kind.CLOCK and not numbered:
+    if kinds[time] is not Kind.CLOCK and not numbered:
         return TimeColumns(time)
     if found := [k for k in having(Kind.DATE) or having(Kind.STAMP) if k != time]:
         date = _one_of(table, found, "date", table.header[time])

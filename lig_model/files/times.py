@@ -1,7 +1,5 @@
 """A table's times, on the market's local clock."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -39,7 +37,7 @@ class Times:
     were_ends: bool = False  # the file's times ended their intervals; these start them
     length: Integers | None = None  # of each row's interval, where the file gives its end
 
-    def __getitem__(self, which: Integers | slice | NDArray[np.bool_]) -> Times:
+    def __getitem__(self, which: Integers) -> "Times":
         offset = None if self.offset is None else self.offset[which]
         length = None if self.length is None else self.length[which]
         return replace(self, local=self.local[which], offset=offset, length=length)
@@ -200,6 +198,7 @@ def _offsets(table: Table, header: str, times: Times, timezone: str | None) -> I
 
 
 def _at_starts(times: Times, own_dates: bool) -> Times:
+    """Where each interval starts: at the end before it, or one step back if rows are missing."""
     local = times.local
     midnight = local % DAY == 0
     if not times.dated:
@@ -207,7 +206,14 @@ def _at_starts(times: Times, own_dates: bool) -> Times:
     elif own_dates and midnight.any() and local.max() % DAY and (local[:-1] > local[1:]).any():
         closing = midnight & (np.roll(local, 1) // DAY == local // DAY)
         local = local + DAY * closing  # 00:00 written after 23:00, under the same date
-    local, offset = intervals.starts_of(local, times.offset)
+
+    shift = np.zeros_like(local) if times.offset is None else times.offset
+    ends, example, which = np.unique(local - shift, return_index=True, return_inverse=True)
+    earliest = ends - intervals.daily_steps(ends - 1, intervals.typical_step(ends) or HOUR)
+    before = np.append(earliest[0] - 1, ends[:-1])
+    shifts = np.where(before >= earliest, np.roll(shift[example], 1), shift[example])
+    local = (np.maximum(before, earliest) + shifts)[which]
+    offset = None if times.offset is None else shifts[which]
     if offset is None and times.dated:  # the hour that ends at 3:00 starts at 1:00 on a short day
         after_gap = np.flatnonzero(~np.isin(local - HOUR, local))
         local[after_gap] -= HOUR * times.clock_change(local[after_gap], skipped=True)
@@ -228,7 +234,7 @@ def read_column(
         texts = cells.tolist()
         table.refuse(cells.isna().to_numpy(), column, "which is not a time. Fill it in.")
         if set(map(type, texts)) != {str}:
-            texts = ["" if pd.isna(cell) else as_text(cell) for cell in texts]
+            texts = list(map(as_text, texts))
         with naming(table.name):
             written = dates.parse_times(texts, dayfirst, american)
         local = written.local

@@ -125,7 +125,7 @@ def read_swaps(
 
     times = read_times(table, options, of_intervals=count_column is not None)
     day = times.local // DAY
-    rows = np.arange(len(table))[series.on_dates(table, day, times.dated, wanted)]
+    rows = series.on_dates(table, day, times.dated, wanted)
     first, last = wanted or (day.min(), day.max())
     days = np.arange(max(first, day.min()), min(last, day.max()) + 1)
     if len(idle := days[~np.isin(days, day)]):

@@ -13,7 +13,7 @@ from lig_model.instance.schema import Instance, validate
 
 InstanceLike = Instance | str | os.PathLike[str] | Mapping[str, Any]
 
-_SIZE_LIMIT = 16 * 2**20
+_SIZE_LIMIT = 16 * 2**20  # bytes; an instance takes a few thousand
 
 
 def load(source: InstanceLike) -> Instance:

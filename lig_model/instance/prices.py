@@ -81,10 +81,9 @@ def read_prices(
     if wanted:
         spans = spans.clip(wanted[0] * DAY, (wanted[1] + 1) * DAY)
     by_period = _time_weighted(table, spans, prices, periods, times.dated)
-    profile = series.over_days(table, times, by_period, periods, lambda days: days.mean())
+    profile = series.over_days(table, times, by_period, periods)
     series.say_read(table, times, f"in {read_as}", stepped=not bands)
-    days = by_period.index.to_numpy() // periods
-    return Profile(profile, series.source_of(table, days, times.dated))
+    return profile
 
 
 def _price_column(table: Table, options: SeriesOptions) -> int:
@@ -129,7 +128,7 @@ def _on_dates(
     days = times.local // DAY
     if wanted:  # a block may start before the first date, and reach into it
         days = np.where(ends > wanted[0] * DAY, np.maximum(days, wanted[0]), days)
-    chosen = np.arange(len(days))[series.on_dates(table, days, times.dated, wanted)]
+    chosen = series.on_dates(table, days, times.dated, wanted)
     priced_days = np.unique(days[prices != 0])
     zero_days = np.setdiff1d(days[chosen], priced_days)
     if not times.dated:

@@ -9,7 +9,8 @@ from lig_model.checks import one_of, suggest
 from lig_model.errors import InputError, naming
 from lig_model.files.profile import Profile
 
-_KEYS = ("demand.mean", "demand.std", "costs.electricity", "regulation.price", "regulation.eta")
+_PER = {"costs.electricity": "kW", "regulation.price": "MW"}
+_KEYS = ("demand.mean", "demand.std", *_PER, "regulation.eta")
 
 
 def resolve(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -50,15 +51,11 @@ def _read(key: str, options: dict[str, Any], folder: Path) -> dict[str, Profile]
             raise InputError(f"{name!r} is no option of a data file. {suggest(name, known)}")
     if not isinstance(file := options.pop("file", None), str | Path):
         raise InputError('give a number, a list, or a file as in { file = "data.csv" }.')
-    if (
-        reader is prices.read_prices
-    ):  # the key settles the result's unit, so `per` can only be the file's
-        own = options.get("per")
-        per = "kW" if key == "costs.electricity" else "MW"
-        if own not in (None, per):
+    if key in _PER:  # the key settles the result's unit, so `per` can only be the file's
+        if (own := options.get("per")) not in (None, _PER[key]):
             one_of("unit for `per`", own, ("kW", "MW"))
             options.setdefault("unit", f"per {own}h")
-        options["per"] = per
+        options["per"] = _PER[key]
     found = reader(folder / file, **options)
     is_demand = reader is demand.read_demand
     return {"demand.mean": found.mean, "demand.std": found.std} if is_demand else {key: found}

@@ -1,7 +1,5 @@
 """The instance: every input of the model, typed, validated and immutable."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
@@ -136,11 +134,13 @@ class Instance(Section):
             value = None if value is None else getattr(value, part)
         return value
 
-    def replace(self, changes: Mapping[str, Any]) -> Instance:
+    def replace(self, changes: Mapping[str, Any]) -> "Instance":
         """A validated copy with new values for dotted keys, as in {"demand.scale": 5}."""
         data = self.to_dict()
         for key, value in changes.items():
-            set_key(data, key, value)
+            check_key(key)
+            section, _, name = key.rpartition(".")
+            (data.setdefault(section, {}) if section else data)[name] = value
         data["sources"] = [s for s in data.get("sources", ()) if s["key"] not in changes]
         return validate(data)
 
@@ -186,13 +186,6 @@ def check_key(key: str) -> None:
         raise InputError(_unknown(str(key), KEYS))
 
 
-def set_key(data: dict[str, Any], key: str, value: Any) -> None:
-    """Set a dotted key in the nested form of an instance."""
-    check_key(key)
-    section, _, name = key.rpartition(".")
-    (data.setdefault(section, {}) if section else data)[name] = value
-
-
 def validate(data: Mapping[str, Any], folder: Path = Path()) -> Instance:
     """The instance that `data` describes, with its data files found from `folder`."""
     _check_format(data.get("format"))
@@ -214,11 +207,6 @@ def validate(data: Mapping[str, Any], folder: Path = Path()) -> Instance:
     mean = instance.demand.mean
     if (max(mean) if isinstance(mean, tuple) else mean) < SMALLEST:
         raise InputError("demand.mean is 0 all day. Give at least one period some demand.")
-    _check_regulation(instance)
-    return instance
-
-
-def _check_regulation(instance: Instance) -> None:
     capacity = instance.get("regulation.capacity")
     if capacity == "paper" and instance.get("regulation.eta") is None:
         raise InputError(_missing("regulation.eta"))
@@ -227,6 +215,7 @@ def _check_regulation(instance: Instance) -> None:
             'regulation.capacity = "headroom" bids the room around a planned load, so it needs a '
             'schedule. Set charging.scheduled = true, or regulation.capacity = "paper".'
         )
+    return instance
 
 
 def _without_none(data: object) -> object:

@@ -61,14 +61,10 @@ def read_signal(
 def eta_of(
     samples: Samples, periods: int = 24, theta: float = 0.75, quantile: float = 0.97
 ) -> Profile:
-    table = samples.table
-    times = samples.times
     found = _by_period(samples, periods, theta)
-    profile = series.over_days(table, times, found, periods, lambda days: days.quantile(quantile))
-    days = found.index.to_numpy() // periods
-    source = series.source_of(table, days, times.dated, theta=theta, quantile=quantile)
-    series.say_read(table, times, "as shares of the bid, within ±1")
-    return Profile(profile, source)
+    eta = series.over_days(samples.table, samples.times, found, periods, quantile)
+    series.say_read(samples.table, samples.times, "as shares of the bid, within ±1")
+    return Profile(eta, {**eta.source, "theta": theta, "quantile": quantile})
 
 
 def least_eta(signal: Floats, theta: float) -> float:
@@ -116,10 +112,9 @@ def read_samples(source: TableLike, options: SeriesOptions) -> Samples:
         if says(f"{table.header[signal]} {table.units[signal]}", {"hz", "mhz"}):
             raise table.error(_FREQUENCY)
         times = read_times(table, options, of_intervals=False)
-        chosen = series.on_dates(table, times.local // DAY, times.dated, wanted)
-        rows = np.arange(len(table))[chosen]
-        values = table.numbers(signal)[chosen]
-        times, values, _ = without_repeats(table, times[chosen], values, rows, "value")
+        rows = series.on_dates(table, times.local // DAY, times.dated, wanted)
+        values = table.numbers(signal)[rows]
+        times, values, _ = without_repeats(table, times[rows], values, rows, "value")
     return Samples(table, times, _within_one(table, values))
 
 

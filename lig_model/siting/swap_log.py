@@ -1,7 +1,6 @@
 """Each station's factor on demand, from a log of swaps."""
 
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from lig_model.equations.inputs import Array, Inputs
 from lig_model.errors import InputError
 from lig_model.files.dates import DAY
 from lig_model.files.options import SeriesOptions
-from lig_model.files.table import TableLike
+from lig_model.files.table import TableLike, first_few
 from lig_model.instance.demand import Swaps, read_swaps
 from lig_model.siting.distance_table import Names, positions
 
@@ -29,7 +28,7 @@ def logged_factors(
 ) -> Array:
     """The factors at which stations have the log's swaps a day. Others keep their `factor`."""
     for name in options:
-        one_of("`log_options`", name, ["station_column", *(x.name for x in fields(SeriesOptions))])
+        one_of("`log_options`", name, ["station_column", *vars(SeriesOptions())])
     reading = dict(options)
     station_column = reading.pop("station_column", None)
     try:
@@ -79,4 +78,4 @@ def _share_outside(swaps: Swaps, p: Inputs) -> float:
 
 def listed(names: Names) -> str:
     """The first few names, for a message."""
-    return ", ".join(map(repr, names[:_MOST_NAMED])) + ", …" * (len(names) > _MOST_NAMED)
+    return first_few(list(map(repr, names)), _MOST_NAMED)

@@ -25,25 +25,21 @@ from lig_model.siting.distances import Distances, Listed, Manhattan
 from lig_model.siting.problem import Flags, SitingProblem
 from lig_model.siting.swap_log import LEAST_FACTOR, logged_factors
 
-_FACTOR = ("demand_factor",)
-_HUB_COST = ("hub_cost", "costs.hub")
-_MUST_OPEN = ("must_open",)
-_SLOTS = ("max_batteries",)
-_CONNECTION = ("max_load_kw",)
-_OPTIONAL = (*_FACTOR, *_HUB_COST, *_MUST_OPEN, *_SLOTS, *_CONNECTION)
-_LOOKS_LIKE = {  # a column whose name holds one of these words is not ignored in silence
+# The optional columns. Another whose name holds one of their words is not ignored in silence.
+_LOOKS_LIKE = {
     "demand_factor": "demand|factor|weight",
     "hub_cost": "cost|rent",
     "must_open": "open|required|existing|fixed",
     "max_batteries": "slot|batter",
     "max_load_kw": "load|grid|connection|kw",
 }
-# For each column of numbers: the units that its heading may state, and their name.
-_UNITS: dict[tuple[str, ...], tuple[str, str]] = {
-    _FACTOR: ("-?", "a plain factor, such as 1.2"),
-    _HUB_COST: (r"(us ?\$|\$|usd)? ?((/|per) ?(h|hr|hour))?", "$ per hour"),
-    _SLOTS: ("-?|batteries|slots", "a number of batteries"),
-    _CONNECTION: ("(kw)?", "kW"),
+_OPTIONAL = (*_LOOKS_LIKE, "costs.hub")  # the instance's own key is another name for hub_cost
+# For each column of numbers: its range, the units that its heading may state, and their name.
+_NUMBERS = {
+    "demand_factor": (LEAST_FACTOR, 1e6, "-?", "a plain factor, such as 1.2"),
+    "hub_cost": (0, 1e12, r"(us ?\$|\$|usd)? ?((/|per) ?(h|hr|hour))?", "$ per hour"),
+    "max_batteries": (1, 1e9, "-?|batteries|slots", "a number of batteries"),
+    "max_load_kw": (0, 1e12, "(kw)?", "kW"),
 }
 _YES = ("1", "true", "yes", "y", "x")
 _NO = ("0", "false", "no", "n", "")
@@ -93,13 +89,13 @@ def read_city(
     if not listed and (options.distance_column or options.distance_unit):
         raise InputError("`distance_column` and `distance_unit` are for `distances`. Give those.")
     table, stations = _points(source, "station", options, listed)
-    factor = _numbers(table, _FACTOR, 1.0, LEAST_FACTOR, 1e6)
+    factor = _numbers(table, "demand_factor", 1.0)
     if log is not None:
         factor = logged_factors(log, log_options, p, stations.names, factor)
     elif log_options:
         raise InputError("`log_options` are for `log`. Give that file.")
-    slots = np.floor(_numbers(table, _SLOTS, rules.slots, 1, 1e9))
-    station_kw = _numbers(table, _CONNECTION, np.inf, 0, 1e12)
+    slots = np.floor(_numbers(table, "max_batteries", rules.slots))
+    station_kw = _numbers(table, "max_load_kw", np.inf)
 
     site_table: Table | None = table
     sites = stations
@@ -114,17 +110,18 @@ def read_city(
             named = pd.unique(trips.destinations)
             sites = Points(named, np.full((len(named), 2), np.nan))
             site_table = None
-    if site_table is not table and (column := table.find([*_HUB_COST, *_MUST_OPEN])) is not None:
+    for_sites = ("hub_cost", "costs.hub", "must_open")
+    if site_table is not table and (column := table.find(for_sites)) is not None:
         table.note(f"{table.header[column]} is not used, as the sites are not the stations.")
     hub_cost = np.full(len(sites.names), p.hub_cost)
     required = _named(sites, rules.must_open)
     site_kw = np.full(len(sites.names), np.inf)
     if site_table:
-        site_kw = _numbers(site_table, _CONNECTION, np.inf, 0, 1e12)
-        if site_table is not table and site_table.find(_SLOTS) is not None:
+        site_kw = _numbers(site_table, "max_load_kw", np.inf)
+        if site_table is not table and site_table.find(["max_batteries"]) is not None:
             site_table.note("max_batteries is not used. It limits a station, and not a hub.")
-        hub_cost = _numbers(site_table, _HUB_COST, p.hub_cost, 0.0, 1e12)
-        required |= _flags(site_table, _MUST_OPEN)
+        hub_cost = _numbers(site_table, "hub_cost", p.hub_cost)
+        required |= _marked_open(site_table)
     for each in dict.fromkeys([table, site_table or table]):
         each.say_read(len(each))
 
@@ -156,7 +153,7 @@ def _points(
     own = [kind, f"{kind} id", f"{kind} name"] + ["hub", "candidate", "station"] * (kind == "site")
     chosen = options.station_column
     sheet = "stations" if kind == "station" else "candidates"
-    text = [*own, "station id", "name", "id", chosen, *_MUST_OPEN]
+    text = [*own, "station id", "name", "id", chosen, "must_open"]
     with naming_sheet(sheet) if kind == "site" else nullcontext():
         table = places.open_places(source, options, _OPTIONAL, text, sheet)
     if kind == "site" and table.find([options.longitude_column or ""]) is None:
@@ -224,16 +221,14 @@ def _could_be(table: Table, column: int, meant: str) -> bool:
     return texts <= {*_YES, *_NO} if meant == "must_open" else all(map(is_number, texts - {""}))
 
 
-def _numbers(
-    table: Table, names: tuple[str, ...], default: float, low: float, high: float
-) -> Array:
+def _numbers(table: Table, key: str, default: float) -> Array:
     """An optional column, in which an empty cell takes the default."""
-    if (column := table.find(names)) is None:
+    if (column := table.find([key, "costs.hub"] if key == "hub_cost" else [key])) is None:
         return np.full(len(table), default)
+    low, high, pattern, usual = _NUMBERS[key]
     name = table.header[column]
     values = table.numbers(column)
     for unit in (*re.findall(r"[(\[](.*?)[)\]]", name), table.units[column].strip("[]()")):
-        pattern, usual = _UNITS[names]
         if not re.fullmatch(pattern, unit.strip().lower()):
             raise table.error(f"{name!r} is in {unit}. Convert it to {usual}, and drop the unit.")
     marked = np.isnan(values) & (table.texts(column) != "")
@@ -244,8 +239,8 @@ def _numbers(
     return np.where(np.isnan(values), default, values)
 
 
-def _flags(table: Table, names: Iterable[str]) -> Flags:
-    if (column := table.find(names)) is None:
+def _marked_open(table: Table) -> Flags:
+    if (column := table.find(["must_open"])) is None:
         return np.zeros(len(table), dtype=bool)
     words = np.array([text.lower().removesuffix(".0") for text in table.texts(column)])
     table.refuse(~np.isin(words, _YES + _NO), column, "which must be yes or no, or 1 or 0.")

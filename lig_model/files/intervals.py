@@ -29,24 +29,24 @@ def daily_steps(distinct: Integers, usual: int) -> Integers:
 
 
 def extents(
-    local: Integers, offset: Integers | None, stated: Integers | None, usual: int
+    starts: Integers, offset: Integers | None, stated: Integers | None, usual: int
 ) -> tuple[Integers, Integers]:
-    """The length of each row's interval, and the time at which it ends or the next one starts.
+    """The length of each interval, and the time at which it ends or the next one starts.
 
-    A row lasts as long as is `stated`, or else for the typical step on its day.
+    The `starts` are sorted and distinct. An interval lasts as long as is `stated`, or else for the
+    typical step on its day.
     """
-    starts, example, which = np.unique(local, return_index=True, return_inverse=True)
     following = np.append(starts[1:], np.iinfo(np.int64).max)
     lengths = daily_steps(starts, typical_step(starts) or usual)
     # Ends that mostly lie beyond the next start belong to something else, such as an auction.
-    if stated is not None and (starts + stated[example] > following).mean() < 0.5:
-        lengths = np.where(stated[example] > 0, stated[example], lengths)
+    if stated is not None and (starts + stated > following).mean() < 0.5:
+        lengths = np.where(stated > 0, stated, lengths)
     ends = starts + lengths
     is_block = lengths > HOUR
     if offset is not None:  # a block in which the clocks go forward ends an hour later by them
-        ends[:-1] += np.diff(offset[example]).clip(0) * is_block[:-1]
+        ends[:-1] += np.diff(offset).clip(0) * is_block[:-1]
     ends = np.where(is_block, ends, np.minimum(ends, (starts // DAY + 1) * DAY))
-    return lengths[which], np.minimum(ends, following)[which]
+    return lengths, np.minimum(ends, following)
 
 
 def look_like_ends(table: Table, local: Integers, offset: Integers | None) -> bool:

@@ -66,18 +66,19 @@ def read_prices(
         times = read_times(table, options, of_intervals=True)
     prices = table.numbers(price_column)[rows]
     # How long a price lasts is judged from the whole file, before any dates are chosen.
-    distinct, example = np.unique(times.local, return_index=True)
-    lengths, ends = intervals.extents(times.local, times.offset, times.length, DAY // periods)
+    starts, example, instant = np.unique(times.local, return_index=True, return_inverse=True)
+    distinct = times[example]
+    lengths, ends = intervals.extents(starts, distinct.offset, distinct.length, DAY // periods)
     if not times.dated:  # the last price ends where the first one starts again
-        ends = ends.clip(max=distinct[0] + DAY)
-    blocks = repeated_blocks(distinct, ends[example], prices[example])
+        ends = ends.clip(max=starts[0] + DAY)
+    blocks = repeated_blocks(starts, ends, prices[example])
 
-    chosen = _on_dates(table, times, ends, prices, wanted)
+    chosen = _on_dates(table, times, ends[instant], prices, wanted)
     times, prices, _ = without_repeats(table, times[chosen], prices[chosen], rows[chosen], "price")
-    instant = distinct.searchsorted(times.local)
-    lengths = np.array([lengths[example], blocks])[:, instant]
+    instant = starts.searchsorted(times.local)
+    lengths = np.array([lengths[instant], blocks[instant]])
     prices, read_as = converted(table, price_column, prices, lengths, unit, per)
-    spans = np.array([times.local, ends[example][instant]])
+    spans = np.array([times.local, ends[instant]])
     if wanted:
         spans = spans.clip(wanted[0] * DAY, (wanted[1] + 1) * DAY)
     by_period = _time_weighted(table, spans, prices, periods, times.dated)

@@ -130,6 +130,18 @@ def test_a_stray_cell_does_not_fill_the_memory(tmp_path):
         lig.read_prices(tmp_path / "vast.xlsx")
 
 
+def test_a_sheet_that_is_too_large_leaves_the_others_readable(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"] = book.active["XFD1048576"] = "price"
+    prices = book.create_sheet("prices")
+    for row in [("time", "price"), *zip(HOURS, PRICES, strict=True)]:
+        prices.append(row)
+    book.save(tmp_path / "two.xlsx")
+    assert lig.read_prices(tmp_path / "two.xlsx", sheet="prices") == pytest.approx(PRICES)
+    with pytest.raises(lig.InputError, match="reaches to XFD1048576"):
+        lig.read_prices(tmp_path / "two.xlsx")
+
+
 def test_json_lines_are_read_and_gzip_is_named(tmp_path):
     frame = pd.DataFrame({"time": HOURS.astype(str), "price": PRICES})
     frame.to_json(tmp_path / "prices.jsonl", orient="records", lines=True)

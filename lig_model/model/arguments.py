@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-from pyomo.core.base.block import BlockData
+from pyomo.core.base import BlockData
 
 from lig_model.equations.inputs import PER_PERIOD, Value
 from lig_model.errors import InputError

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.base.block import BlockData
+from pyomo.core.base import BlockData
 
 from lig_model.checks import one_of
 from lig_model.equations import evaluator

@@ -1,8 +1,7 @@
 """The block's charging: its load, and what a schedule, a connection or a demand charge adds."""
 
 import pyomo.environ as pyo
-from pyomo.core.base.block import BlockData
-from pyomo.core.base.var import VarData
+from pyomo.core.base import BlockData, VarData
 
 from lig_model.equations import formulas as eq
 from lig_model.equations import schedule

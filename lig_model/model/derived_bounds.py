@@ -13,13 +13,9 @@ from functools import partial
 from typing import Self
 
 import pyomo.environ as pyo
-from pyomo.core.base.block import BlockData
-from pyomo.core.base.param import ParamData
+from pyomo.core.base import BlockData, ParamData, SetData, VarData
 from pyomo.core.base.range import NumericRange
-from pyomo.core.base.set import SetData
-from pyomo.core.base.var import VarData
-from pyomo.core.expr import identify_mutable_parameters
-from pyomo.core.expr.numvalue import NumericValue
+from pyomo.core.expr import NumericValue, identify_mutable_parameters
 
 from lig_model.model.derived_value import Derived, derived, is_derived
 from lig_model.model.implied_bounds import HELPERS, ImpliedBounds

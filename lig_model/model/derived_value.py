@@ -3,8 +3,7 @@
 from contextvars import ContextVar
 
 from pyomo.common.numeric_types import RegisterNumericType
-from pyomo.core.base.block import BlockData
-from pyomo.core.base.param import ParamData
+from pyomo.core.base import BlockData, ParamData
 
 being_stored: ContextVar[bool] = ContextVar("being_stored", default=False)
 

@@ -3,7 +3,7 @@
 The inputs' descriptions are beside their fields, in `equations/inputs.py`.
 """
 
-from pyomo.core.base.block import BlockData
+from pyomo.core.base import BlockData
 
 DESCRIPTIONS = {
     "periods": "The day's periods, from 0 at midnight [-]",

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.block import BlockData
+from pyomo.core.base import BlockData
 
 from lig_model.equations.inputs import Value
 from lig_model.model.derived_value import being_stored, derived, is_derived, store

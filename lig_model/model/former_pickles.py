@@ -1,7 +1,7 @@
 """Brings a model that an earlier release pickled up to date, on its first use."""
 
 import pyomo.environ as pyo
-from pyomo.core.base.block import BlockData
+from pyomo.core.base import BlockData
 from pyomo.core.base.param import ParamData, ScalarParam
 from pyomo.core.expr import PowExpression, identify_mutable_parameters, replace_expressions
 from pyomo.gdp import Disjunct

@@ -6,10 +6,7 @@ from typing import Self
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.block import BlockData
-from pyomo.core.base.component import Component
-from pyomo.core.base.constraint import ConstraintData
-from pyomo.core.base.var import VarData
+from pyomo.core.base import BlockData, Component, ConstraintData, VarData
 from pyomo.gdp import Disjunct
 
 from lig_model.equations import formulas as eq

@@ -6,8 +6,7 @@ disjuncts. So big-M and hull are linear and exact, and are defined at zero.
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.block import BlockData
-from pyomo.core.base.var import VarData
+from pyomo.core.base import BlockData, VarData
 
 from lig_model.equations import formulas as eq
 from lig_model.equations.evaluator import Centralized, Decentralized

@@ -10,11 +10,9 @@ from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from functools import cached_property
 
-from pyomo.core.base.block import BlockData
-from pyomo.core.base.constraint import Constraint, ConstraintData
-from pyomo.core.base.var import VarData
+from pyomo.core.base import BlockData, Constraint, ConstraintData, VarData
 from pyomo.core.expr import EqualityExpression
-from pyomo.gdp.disjunct import DisjunctData
+from pyomo.gdp import DisjunctData
 
 from lig_model.model.ranges import ANYTHING, Range, Ranges
 from lig_model.model.surroundings import Scans, Surroundings, is_in_force, rows_in_force

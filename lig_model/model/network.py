@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.block import BlockData
+from pyomo.core.base import BlockData
 from pyomo.gdp import Disjunct
 
 from lig_model.errors import DataWarning, InputError

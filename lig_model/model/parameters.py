@@ -8,8 +8,7 @@ from functools import cache
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.block import BlockData
-from pyomo.core.base.expression import ExpressionData
+from pyomo.core.base import BlockData, ExpressionData
 from pyomo.core.expr import identify_variables
 
 from lig_model.equations.configuration import Configuration

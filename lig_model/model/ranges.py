@@ -7,8 +7,7 @@ from collections.abc import Iterable
 
 from pyomo.common.errors import PyomoException
 from pyomo.contrib.fbbt import interval
-from pyomo.core.base.constraint import ConstraintData
-from pyomo.core.base.var import VarData
+from pyomo.core.base import ConstraintData, VarData
 
 from lig_solvers.reading.expressions import Fold, Node, operation_of
 from lig_solvers.reading.inspection import limits

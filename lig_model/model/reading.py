@@ -4,10 +4,8 @@ import math
 from contextlib import suppress
 
 import pyomo.environ as pyo
-from pyomo.core.base.block import BlockData
+from pyomo.core.base import BlockData, ConstraintData, VarData
 from pyomo.core.base.component import ComponentData
-from pyomo.core.base.constraint import ConstraintData
-from pyomo.core.base.var import VarData
 from pyomo.core.expr import identify_variables
 from scipy.special import ndtr
 

@@ -5,10 +5,8 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import pyomo.environ as pyo
-from pyomo.core.base.block import BlockData
-from pyomo.core.base.constraint import ConstraintData
-from pyomo.gdp import Disjunct, Disjunction, GDP_Error
-from pyomo.gdp.disjunct import DisjunctionData
+from pyomo.core.base import BlockData, ConstraintData
+from pyomo.gdp import Disjunct, Disjunction, DisjunctionData, GDP_Error
 from pyomo.gdp.util import get_transformed_constraints
 from pyomo.repn import generate_standard_repn
 

@@ -7,12 +7,9 @@ import math
 from collections.abc import Iterator, Sequence
 
 import pyomo.environ as pyo
-from pyomo.core.base.block import BlockData
-from pyomo.core.base.constraint import ConstraintData
-from pyomo.core.base.var import VarData
+from pyomo.core.base import BlockData, ConstraintData, VarData
 from pyomo.core.expr import identify_variables
-from pyomo.gdp import Disjunct, Disjunction
-from pyomo.gdp.disjunct import DisjunctData, DisjunctionData
+from pyomo.gdp import Disjunct, DisjunctData, Disjunction, DisjunctionData
 from pyomo.gdp.util import get_transformed_constraints
 from pyomo.repn import StandardRepn, generate_standard_repn
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
-from pyomo.core.base.block import BlockData
+from pyomo.core.base import BlockData
 
 from lig_solvers.checking.gate import Reading
 from lig_solvers.echo import echoes
@@ -42,7 +42,6 @@ class PyomoAdapter:
     """A Pyomo solver on one problem. Hold `LOCK` while making and using it."""
 
     proves = False
-    takes_integers = True
 
     def __init__(
         self, solver: Any, problem: ModelProblem, settings: Settings, formulation: str

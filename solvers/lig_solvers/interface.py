@@ -10,10 +10,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol, Self
 
-from pyomo.core.base.block import BlockData
-from pyomo.core.base.constraint import ConstraintData
-from pyomo.core.base.suffix import Suffix
-from pyomo.gdp.disjunct import DisjunctData
+from pyomo.core.base import BlockData, ConstraintData, Suffix
+from pyomo.gdp import DisjunctData
 
 Status = Literal["optimal", "locally_optimal", "infeasible", "unbounded", "limit", "error"]
 SOLVED = ("optimal", "locally_optimal")
@@ -148,6 +146,5 @@ class Adapter(Protocol):
 
     name: str
     proves: bool  # whether its answers are known to be global, so that one start is enough
-    takes_integers: bool  # if not, the caller must choose disjuncts and branch on integers
 
     def solve(self, task: Task) -> Attempt: ...

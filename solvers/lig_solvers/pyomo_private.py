@@ -7,11 +7,9 @@ from collections.abc import Iterable
 from pkgutil import resolve_name
 from typing import Any
 
-from pyomo.core.base.block import BlockData
+from pyomo.core.base import BlockData, VarData
 from pyomo.core.base.component import ComponentData
-from pyomo.core.base.var import VarData
-from pyomo.core.expr.base import ExpressionBase
-from pyomo.core.expr.symbol_map import SymbolMap
+from pyomo.core.expr import ExpressionBase, SymbolMap
 
 from lig_solvers.reading.inspection import ancestors
 

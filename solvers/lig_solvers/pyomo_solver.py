@@ -1,15 +1,20 @@
 """Pyomo's interface for a solver that runs in this process: its options, and its results."""
 
+import io
 import shlex
-from collections.abc import Mapping
-from typing import Self
+import tempfile
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext, redirect_stdout
+from pathlib import Path
+from typing import Any, Self
 
 import pyomo.environ as pyo
 from pyomo.common.collections import Bunch
 from pyomo.common.enums import SolverAPIVersion
+from pyomo.core.base import BlockData
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
-from lig_solvers.interface import Attempt, OptionValue
+from lig_solvers.interface import LOCK, Attempt, OptionValue, Settings
 from lig_solvers.pyomo_private import key_by_names
 from lig_solvers.reading.problem import SUFFIXES, ModelProblem
 
@@ -25,7 +30,7 @@ _ENDINGS = {
 
 
 class InProcessSolver:
-    """All that Pyomo's tools ask of a solver object, but for `solve`."""
+    """All that Pyomo's tools ask of a solver object. A subclass gives `name` and `_solve`."""
 
     name: str
 
@@ -39,6 +44,52 @@ class InProcessSolver:
     ) -> None:
         """The keywords after `options` are accepted and have no effect: there is no executable."""
         self.options = Bunch(**(options or {}))
+
+    def solve(
+        self,
+        model: BlockData,
+        *,
+        tee: bool = False,
+        options: Mapping[str, Any] | None = None,
+        options_string: str = "",
+        timelimit: float | None = None,
+        load_solutions: bool = True,
+        logfile: str | Path | None = None,
+        keepfiles: bool = False,
+        report_timing: bool = False,
+        symbolic_solver_labels: bool = False,
+        suffixes: Sequence[str] = (),
+        warmstart: bool = False,
+        file_determinism: int | None = None,
+        **keywords: Any,
+    ) -> SolverResults:
+        """Solve, and load the values and the suffixes dual, rc, ipopt_zL_out and ipopt_zU_out.
+
+        With load_solutions=False, `model.solutions.load_from(results)` does that later. The log is
+        the only file, so it is what `keepfiles` keeps. The last four named keywords have no effect:
+        messages always use the model's own names, and the variables' values are always a start.
+        """
+        if keepfiles and logfile is None:
+            logfile = Path(tempfile.mkdtemp(prefix=f"{self.name}_"), "solver.log")
+            print(f"Solver log file: {str(logfile)!r}")
+        given = {**self.options, **(options or {}), **_parsed_options(options_string)}
+        settings = Settings(given, timelimit, tee=tee or bool(logfile))
+        with LOCK, redirect_stdout(io.StringIO()) if logfile and not tee else nullcontext():
+            results, log = self._solve(model, settings, load_solutions, keywords)
+        if logfile:
+            ending = f"{results.solver.termination_condition}. {results.solver.message}\n"
+            Path(logfile).write_text(log or ending, encoding="utf-8")
+        if report_timing:
+            print(f"{results.solver.time:12.2f} seconds required for solver")
+        if load_solutions:
+            _move_to_model(results, model)
+        return results
+
+    def _solve(
+        self, model: BlockData, settings: Settings, loads: bool, keywords: dict[str, Any]
+    ) -> tuple[SolverResults, str]:
+        """The results and the log. With `loads`, a solution goes into the variables too."""
+        raise NotImplementedError
 
     @classmethod
     def api_version(cls) -> SolverAPIVersion:
@@ -54,7 +105,7 @@ class InProcessSolver:
         return False
 
     def set_options(self, text: str | Mapping[str, OptionValue]) -> None:
-        self.options.update(parsed_options(text) if isinstance(text, str) else text)
+        self.options.update(_parsed_options(text) if isinstance(text, str) else text)
 
     def __enter__(self) -> Self:
         return self
@@ -63,7 +114,7 @@ class InProcessSolver:
         pass
 
 
-def parsed_options(text: str) -> dict[str, OptionValue]:
+def _parsed_options(text: str) -> dict[str, OptionValue]:
     """Options written as "tol=1e-6 max_iter=50"."""
     return {name: value for name, _, value in (word.partition("=") for word in shlex.split(text))}
 
@@ -100,9 +151,9 @@ def results_of(problem: ModelProblem, solver: str, status: str, attempt: Attempt
     return results
 
 
-def move_to_model(results: SolverResults, problem: ModelProblem) -> None:
+def _move_to_model(results: SolverResults, model: BlockData) -> None:
     """Move a solution that has been loaded from the results to `model.solutions`, as Pyomo does."""
-    solutions = getattr(problem.model, "solutions", None)  # a plain Block has none
+    solutions = getattr(model, "solutions", None)  # a plain Block has none
     if solutions is not None and len(results.solution):
         solutions.load_from(results, select=None)
         solutions.index = 0

@@ -11,10 +11,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import pyomo.core.expr as expr
-from pyomo.core.base.boolean_var import BooleanVarData
+from pyomo.core.base import BooleanVarData, SOSConstraintData, VarData
 from pyomo.core.base.component import ComponentData
-from pyomo.core.base.sos import SOSConstraintData
-from pyomo.core.base.var import VarData
 
 from lig_solvers.interface import FEASIBILITY, Attempt, Point
 from lig_solvers.pyomo_private import apply_operation

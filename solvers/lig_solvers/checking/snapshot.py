@@ -5,8 +5,7 @@ from itertools import chain
 from operator import attrgetter, is_
 
 from pyomo.common.numeric_types import native_types
-from pyomo.core.base.block import BlockData
-from pyomo.core.base.var import VarData
+from pyomo.core.base import BlockData, VarData
 
 from lig_solvers.interface import Declined
 from lig_solvers.pyomo_private import STORED_BOUNDS, STORED_VALUE, stored_bounds

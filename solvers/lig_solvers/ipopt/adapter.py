@@ -52,7 +52,7 @@ class IpoptAdapter:
     It ignores integrality, logic and SOS constraints. The caller keeps them, by a task's bounds.
     """
 
-    proves = takes_integers = False
+    proves = False
 
     def __init__(self, flat: FlatProblem, settings: Settings) -> None:
         self.name, self._engine = engine()

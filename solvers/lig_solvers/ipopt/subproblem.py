@@ -1,7 +1,7 @@
 """One NLP as IPOPT sees it: a choice of rows, presolved and scaled."""
 
 import numpy as np
-from pyomo.core.base.suffix import Suffix
+from pyomo.core.base import Suffix
 
 from lig_solvers.ipopt.redundancy import dependent_rows
 from lig_solvers.numeric.derivatives import Derivatives, finite

@@ -4,16 +4,19 @@ from collections.abc import Callable
 
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
-from pyomo.core.base.block import BlockData
+from pyomo.core.base import BlockData
 
 from lig_solvers.interface import Attempt, Declined, Task
+from lig_solvers.reading.problem import ModelProblem
 
 # The share of a perturbation over which a slope is taken. The slope's error is about this much
 # from curvature, and IPOPT's tolerance of 1e-9 over this much from rounding.
 _STEP = 1e-4
 
 
-def estimate_perturbed(model: BlockData, found: Attempt, solve: Callable[[Task], Attempt]) -> None:
+def estimate_perturbed(
+    model: BlockData, found: Attempt, solve: Callable[[ModelProblem, Task], Attempt]
+) -> None:
     """Fill `sens_sol_state_1` with sIPOPT's first-order estimate of the perturbed solution.
 
     sIPOPT differentiates the optimality conditions. Here the slopes come from one more solve, a
@@ -28,7 +31,7 @@ def estimate_perturbed(model: BlockData, found: Attempt, solve: Callable[[Task],
     for row in holding:
         row.deactivate()
     try:
-        near = solve(step)
+        near = solve(ModelProblem(model), step)
     finally:
         for row in holding:
             row.activate()

@@ -1,6 +1,5 @@
 """A Pyomo model compiled to functions with exact, sparse derivatives."""
 
-import operator
 from collections import defaultdict
 from collections.abc import Callable
 from functools import cache, partial, reduce
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 from pyomo.core.base.component import ComponentData
 from pyomo.core.expr import RelationalExpression
 
+from lig_solvers.checking.snapshot import are_same
 from lig_solvers.interface import Declined
 from lig_solvers.reading.expressions import Fold, Node, operation_of
 from lig_solvers.reading.problem import ModelProblem
@@ -82,12 +82,8 @@ class Nlp:
 
     def describes(self, problem: ModelProblem) -> bool:
         """Whether this is still the problem: the same expressions, free variables and exponents."""
-        now = _structure(problem)
-        return (
-            len(now) == len(self._structure)
-            and all(map(operator.is_, now, self._structure))
-            and all(pyo.value(exponent) == value for exponent, value in self._exponents)
-        )
+        exponents_kept = (pyo.value(exponent) == value for exponent, value in self._exponents)
+        return are_same(_structure(problem), self._structure) and all(exponents_kept)
 
 
 _compiled: WeakKeyDictionary[pyo.Block, Nlp] = WeakKeyDictionary()

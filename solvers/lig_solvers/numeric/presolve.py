@@ -5,7 +5,7 @@ import numpy as np
 from lig_solvers.numeric.derivatives import Derivatives
 from lig_solvers.numeric.nlp import Array, Indices, Mask
 
-_ROUNDING = 1e-9
+_ROUNDING = 1e-9  # bounds that cross by this share of their size are taken as equal
 _MOST_PASSES = 20  # of bound tightening
 _SLACK = 1e-7  # relative to a row's terms, so that rounding never excludes a whole number
 

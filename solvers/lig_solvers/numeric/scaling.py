@@ -11,7 +11,7 @@ import numpy as np
 from lig_solvers.numeric.derivatives import Derivatives, finite
 from lig_solvers.numeric.nlp import Array, Mask
 
-_LARGE = 1e3
+_LARGE = 1e3  # solvers cope with sizes that differ by less than this factor
 _ROUNDS = 3  # of passing sizes from variable to variable through the rows
 
 

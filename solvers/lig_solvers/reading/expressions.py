@@ -4,9 +4,8 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Generic, TypeAlias, TypeVar
 
 from pyomo.common.numeric_types import native_types
-from pyomo.core.expr.base import ExpressionBase
+from pyomo.core.expr import ExpressionBase, NumericValue
 from pyomo.core.expr.numeric_expr import ExternalFunctionExpression, NumericExpression
-from pyomo.core.expr.numvalue import NumericValue
 
 from lig_solvers.interface import Declined
 

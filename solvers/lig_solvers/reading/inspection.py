@@ -3,10 +3,8 @@
 import math
 
 import pyomo.environ as pyo
-from pyomo.core.base.block import BlockData
+from pyomo.core.base import BlockData, ObjectiveData, VarData
 from pyomo.core.base.component import ComponentData
-from pyomo.core.base.objective import ObjectiveData
-from pyomo.core.base.var import VarData
 from pyomo.gdp import Disjunct
 
 from lig_solvers.interface import INFINITE, Declined

@@ -5,17 +5,12 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple, Self
 
 import pyomo.environ as pyo
-from pyomo.core.base.block import BlockData
-from pyomo.core.base.boolean_var import BooleanVarData
+from pyomo.core.base import BlockData, BooleanVarData, ConstraintData, NamedExpressionData, VarData
 from pyomo.core.base.component import ActiveComponent, ComponentData
-from pyomo.core.base.constraint import ConstraintData
-from pyomo.core.base.expression import NamedExpressionData
 from pyomo.core.base.logical_constraint import LogicalConstraintData
 from pyomo.core.base.sos import SOSConstraintData
-from pyomo.core.base.var import VarData
 from pyomo.core.expr import DivisionExpression
-from pyomo.gdp import Disjunct, Disjunction
-from pyomo.gdp.disjunct import DisjunctData, DisjunctionData
+from pyomo.gdp import Disjunct, DisjunctData, Disjunction, DisjunctionData
 
 from lig_solvers.interface import Attempt, Bounds, Declined, Point, Task
 from lig_solvers.reading.expressions import Fold, Node

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 
 import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
-from pyomo.core.base.var import VarData
-from pyomo.gdp.disjunct import DisjunctData
+from pyomo.core.base import VarData
+from pyomo.gdp import DisjunctData
 from pyomo.repn import generate_standard_repn
 
 from lig_solvers.reading.expressions import Node, nodes_in

@@ -8,13 +8,10 @@ from pyomo.common.collections import ComponentMap, DefaultComponentMap
 from pyomo.common.errors import PyomoException
 from pyomo.common.modeling import unique_component_name
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr, fbbt
-from pyomo.core.base.block import BlockData
+from pyomo.core.base import BlockData, ConstraintData, VarData
 from pyomo.core.base.component import Component, ComponentData
-from pyomo.core.base.constraint import ConstraintData
-from pyomo.core.base.var import VarData
 from pyomo.core.expr import identify_variables, is_fixed
-from pyomo.gdp import Disjunct, Disjunction, GDP_Error
-from pyomo.gdp.disjunct import DisjunctData
+from pyomo.gdp import Disjunct, DisjunctData, Disjunction, GDP_Error
 
 from lig_solvers.checking.gate import Reading
 from lig_solvers.interface import FEASIBILITY, Declined

@@ -85,10 +85,6 @@ def settings_of(solver: object) -> dict[str, OptionValue] | None:
 class ScipAdapter:
     """SCIP on one problem. An iteration is a branch-and-bound node."""
 
-    name = "scip"
-    proves = True
-    takes_integers = True
-
     def __init__(self, flat: FlatProblem, settings: Settings) -> None:
         self._flat = flat
         self._settings = settings
@@ -102,41 +98,41 @@ class ScipAdapter:
         with_objective: bool = True,
     ) -> Attempt:
         """One run, which starts from the feasible point `start` if given, with `more` options."""
-        run, size = self._run(task, start, more or {}, with_objective, settled=False)
+        if self._settings.seconds_left() <= 0:
+            return Attempt("limit", TIME_IS_UP)
+        models = self._models(task, with_objective, settled=False)
+        run = self._run(models, start, more or {})
         if not (with_objective and run.point):
             return run
-        if size <= _MISSCALED * self._flat.objective_size(run.point):
+        assumed_size = max(built.objective_size for built in models)
+        if assumed_size <= _MISSCALED * self._flat.objective_size(run.point):
             return run
         # A penalty set the scale, and SCIP may have taken the other coefficients for zeros.
-        again, _ = self._run(replace(task, start=run.point), start, more or {}, True, settled=True)
+        models = self._models(replace(task, start=run.point), with_objective, settled=True)
+        again = self._run(models, start, more or {})
         again.iterations += run.iterations
         again.seconds += run.seconds
         return replace(again, point=again.point or run.point, log=run.log + again.log)
 
-    def _run(
-        self,
-        task: Task,
-        start: Point | None,
-        more: Mapping[str, float],
-        with_objective: bool,
-        settled: bool,
-    ) -> tuple[Attempt, float]:
-        """Solve the parts that share nothing one by one. Also give the objective's assumed size."""
+    def _models(self, task: Task, with_objective: bool, settled: bool) -> list[ScipModel]:
+        """A model for each of the parts that share nothing, which are solved one by one."""
         from lig_solvers.numeric.parts import independent_parts
         from lig_solvers.scip.model import ScipModel
 
         flat = self._flat
-        settings = self._settings
-        if settings.seconds_left() <= 0:
-            return Attempt("limit", TIME_IS_UP), 0.0
         parts = independent_parts(flat, task)
         if not self._options.keys().isdisjoint(_ON_THE_WHOLE):
             parts = [(np.ones(len(flat.whole), dtype=bool), flat.rows_for(task))]
-        models = [ScipModel(flat, task, part, with_objective, settled) for part in parts]
+        return [ScipModel(flat, task, part, with_objective, settled) for part in parts]
+
+    def _run(
+        self, models: list[ScipModel], start: Point | None, more: Mapping[str, float]
+    ) -> Attempt:
+        settings = self._settings
         for built in models:
             built.model.setParams(self._options_for(built, more, len(models)))
             if start is not None:
-                built.suggest(flat.vector(start))
+                built.suggest(self._flat.vector(start))
 
         log = io.StringIO()
         began = time.perf_counter()
@@ -146,11 +142,11 @@ class ScipAdapter:
             with echoes(settings.tee) as shown, capture_output(TeeStream(log, *shown), True):
                 _optimize(models, began + seconds, settings.tee)
         except Exception as error:  # PySCIPOpt raises no narrower class
-            return Attempt("error", f"SCIP failed: {error}"), 0.0
+            return Attempt("error", f"SCIP failed: {error}")
         attempt = self._attempt(models)
         attempt.seconds = time.perf_counter() - began
         attempt.log = log.getvalue() * settings.tee
-        return attempt, max(built.objective_size for built in models)
+        return attempt
 
     def _options_for(
         self, built: ScipModel, more: Mapping[str, float], parts: int

@@ -31,7 +31,6 @@ class Prover:
 
     name = "scip"
     proves = True
-    takes_integers = True
 
     scip: ScipAdapter
     polisher: IpoptAdapter

@@ -82,7 +82,9 @@ class FeedbackController(Controller):
         margin = 0 if view.bid_kw else np.sqrt(48 * plan.swaps.sum())
         wanted = max(view.planned_kw + scale * (behind + margin) / swaps, 0)
         if plan.p.scheduled and not view.bid_kw:
-            wanted = max(wanted, self._before_dearer_periods(view, behind))
+            # No room is needed, so the load may also count on batteries that have yet to come in.
+            wanted = max(wanted, least, self._before_dearer_periods(view, behind))
+            return min(wanted, _load_limit(plan))
         return min(max(wanted, least + view.bid_kw), most - view.bid_kw)
 
     def priority(self, view: PlantView) -> Array:
@@ -109,9 +111,7 @@ class FeedbackController(Controller):
         spare = np.minimum(power * hours, plan.p.battery_capacity - missing) * plan.discharge
         least = np.clip(forced, -spare, power * hours).sum() / hours
         most = np.minimum(power, missing / (hours / 2)).sum()
-        limit = plan.connection_kw
-        if plan.p.peak_price and not plan.papers_bids:
-            limit = min(plan.peak_kw, limit)
+        limit = _load_limit(plan)
         return min(max(least, -limit), limit), min(most, limit)
 
     def _before_dearer_periods(self, view: PlantView, behind: float) -> float:
@@ -147,3 +147,10 @@ class FeedbackController(Controller):
         on_the_way = plan.swaps @ (2 * np.array(layout.trip_hours) + layout.charge_hours / 2)
         expected = deferred + awaiting_order + on_the_way
         return float(view.missing_kwh.sum() / plan.p.battery_capacity - expected)
+
+
+def _load_limit(plan: OperatingPlan) -> float:
+    """The grid connection, or the planned peak where a higher one has a price."""
+    if plan.p.peak_price and not plan.papers_bids:
+        return min(plan.peak_kw, plan.connection_kw)
+    return plan.connection_kw

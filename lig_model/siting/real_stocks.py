@@ -20,7 +20,7 @@ from lig_model.service.designing.sited_district import (
     stocked,
 )
 from lig_model.service.formulas.bisection import least_counts
-from lig_model.service.formulas.counts import Whole, station_instants
+from lig_model.service.formulas.counts import Whole
 from lig_model.service.simulation.calibration import worst
 from lig_model.service.simulation.estimates import misses
 from lig_model.service.simulation.replication import Experiment
@@ -37,7 +37,7 @@ _MANY_TO_SIMULATE = 50
 def onsite_stocks(problem: DesignProblem, factor: Array) -> tuple[Whole, Array]:
     """Each station's least stock on site, and its share of drivers who find none, by period."""
     hours = eq.onsite_charge_time(problem.p)
-    instants = station_instants(problem.demand, hours)
+    instants = problem.demand.station_instants(hours)
     distinct, kind = np.unique(factor, return_inverse=True)
     swaps = problem.demand.over(instants.flat[:, None], hours, distinct)
 

@@ -1,6 +1,7 @@
 """`lig.operate` and `lig operate`."""
 
 import runpy
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -276,3 +277,14 @@ def test_a_backlog_is_charged_before_the_tariff_rises():
 
     assert baseline(1) == 0
     assert baseline(6) > 2 * 18.87
+
+
+def test_before_a_dear_period_the_baseline_counts_on_trucks_that_are_on_their_way(beijing):
+    instance = beijing.replace(HEADROOM)
+    design = lig.design(instance, HUBS, 0.01, stations=4, order_quantity=24)
+    plan = OperatingPlan.of(design, Inputs.of(instance, Configuration.named(HUBS)))
+    in_trucks = [np.full(96, x) for x in (plan.p.battery_capacity, 0.0, np.inf)]
+    for limit in (np.inf, 500):
+        shown = replace(plan, connection_kw=limit)
+        view = lig.PlantView(14.5, shown, 0.0, plan.load_kw[14], np.zeros(1), *in_trucks)
+        assert min(plan.load_kw[14], limit) <= lig.FeedbackController().baseline(view) <= limit

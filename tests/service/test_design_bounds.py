@@ -12,7 +12,7 @@ from scipy import stats
 from lig_model.service.designing.bounds import CostBounds, DecisionPairs
 from lig_model.service.designing.problem import CountRange
 from lig_model.service.designing.search import PairStocks
-from lig_model.service.formulas.counts import GammaDemand, hub_instants, station_instants
+from lig_model.service.formulas.counts import GammaDemand
 from lig_model.service.formulas.district import Trips
 from lig_model.service.formulas.measures import HubService
 from lig_model.service.formulas.order_law import order_law
@@ -49,8 +49,8 @@ class ByHand:
         self.c = self.demand.ratio.max()
         self.trip = trips.stations.trip_hours
         self.loop = 2 * self.trip + trips.charge_hours
-        self.at_hub = hub_instants(self.demand, trips.charge_hours)
-        self.at_station = station_instants(self.demand, trips.charge_hours)
+        self.at_hub = self.demand.hub_instants(trips.charge_hours)
+        self.at_station = self.demand.station_instants(trips.charge_hours)
         self.rounding = math.sqrt(self.n * (quantity**2 + 1) / 4) + quantity + self.c
 
     def by_instant(self, instants, hours):

@@ -1,9 +1,9 @@
 """Lower bounds on the cost of many pairs (n, Q) at once, for n stations per hub and orders of Q.
 
-A pair's design has a reorder point r and k whole orders at the hub, which `search` chooses to meet
-the targets in every period: εH for orders that wait, and εS for stockouts. With regulation, its bid
-in period z allows for b_z trucks on the road, the least number that is exceeded for at most εP of
-the period. So B_z = Q b_z batteries back no bid.
+A pair's design has a reorder point r, so r + Q batteries at a station, and k whole orders at the
+hub. `search` chooses r and k to meet the targets in every period: εH for orders that wait, and εS
+for stockouts. With regulation, the bid in period z allows for b_z trucks on the road, the least
+number that is exceeded for at most εP of the period. So B_z = Q b_z batteries back no bid.
 
 `DesignProblem.least_cost` turns bounds on r, k and B into a bound on the cost. It needs
 
@@ -22,16 +22,17 @@ A loop is a round trip and a charge, and G(j) is the chance of j or more swaps d
 chance is averaged over the stations and over the period's instants. The search uses three bounds,
 each slower and as a rule tighter than the one before:
 
-    bound               least k             least B                   most k, r
-    `by_moments`        Cantelli †          Cantelli †                Bernstein ‡
-    `by_period`         the same            normal quantile ‡         a larger hub's laws ‡
-    `by_laws`           (1), and (2) for r  (3) at one instant ‡      laws at the peak ‡
+    bound           least k      least r    least B                 most k, r
+    `by_moments`    Cantelli †   −1         Cantelli †              Bernstein ‡
+    `by_period`     Cantelli †   −1         normal quantile ‡       a larger hub's laws ‡
+    `by_laws`       (1)          (2)        (3) at one instant ‡    laws at the peak ‡
 
 † The inequality is exact. The deviation in it has an allowance for how a gamma count differs from
   its long-run mean and variance, which is tested and not proved. Every search with a hub uses it.
 ‡ This is a margin that is tested against full enumeration, and not proved. Only regulation uses it.
 
-Throughout, c is the day's greatest ratio of the swaps' variance to their mean.
+A *law* is a count's whole distribution. A *ring* is a group of stations that share one trip. And c
+is the day's greatest ratio of the swaps' variance to their mean.
 """
 
 from collections.abc import Callable
@@ -45,15 +46,7 @@ from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array, Value
 from lig_model.service.designing.problem import CountRange, DesignProblem
 from lig_model.service.formulas.bisection import least_counts
-from lig_model.service.formulas.counts import (
-    LEAST_RATIO,
-    TINY,
-    Instants,
-    SwapCounts,
-    Whole,
-    hub_instants,
-    station_instants,
-)
+from lig_model.service.formulas.counts import Instants, SwapCounts, Whole
 from lig_model.service.formulas.district import RINGS, rings
 from lig_model.service.formulas.order_law import LEAST_CHANCE, OrderLaw, order_law
 
@@ -121,8 +114,8 @@ class CostBounds:
         self._rings = rings(problem.p, sizes)
         self._ratio = float(demand.ratio.max())
         # These are the full formulas' own instants, so (1) to (3) hold for their averages.
-        self._hub_instants = hub_instants(demand, charge_hours)
-        self._station_instants = station_instants(demand, charge_hours)
+        self._hub_instants = demand.hub_instants(charge_hours)
+        self._station_instants = demand.station_instants(charge_hours)
         # The three windows, in hours by size and ring, and the swaps in them.
         self._trips = self._rings.trip_hours
         self._round_trips = 2 * self._trips
@@ -144,7 +137,7 @@ class CostBounds:
         return self._least_cost(pairs, reorder_point, orders, on_road)
 
     def by_period(self, pairs: DecisionPairs) -> Array:
-        """The same, with the trucks bounded period by period, and the tops from a larger hub."""
+        """A tighter bound where there are bids, as it has closer bounds on B and on the stocks."""
         reorder_point, orders = self.ranges_by_moments(pairs)
         on_road = self.least_on_road_by_quantile(pairs, orders.least)
         if self._problem.hub_stock_pays or self._problem.station_stock_pays:
@@ -189,9 +182,9 @@ class CostBounds:
     def _least_orders_by_moments(self, pairs: DecisionPairs) -> Array:
         """kQ ≥ M − 1 − t σ, where M is the district's mean swaps in a loop.
 
-        Let X be Q times the orders in (1), so that P(X > (k − 1)Q) ≤ εH. The other stations order
-        their swaps on average. The ordering station rounds its own down, by under Q, and sees at
-        most one swap less than its mean. So E X ≥ M − Q − 1.
+        Let X be Q times the orders in (1), so that P(X > (k − 1)Q) ≤ εH. Each other station adds
+        its mean swaps to E X. The ordering station rounds its swaps down, by under Q, and sees on
+        average at most one less than its mean. So E X ≥ M − Q − 1, and σ is at least that of X.
         """
         busiest = pairs.size, self._in_loop.busiest[pairs.size]
         mean = self._in_loop.mean[busiest]
@@ -275,12 +268,13 @@ class CostBounds:
         return self._on_road(pairs, trucks, least_orders)
 
     def least_on_road_by_quantile(self, pairs: DecisionPairs, least_orders: Value) -> Array:
-        """The same with a normal quantile in place of the law, less a margin (‡).
+        """b_z ≥ m + uσ − (u²/4 + 1 + c/Q), or else b_z = k: a normal quantile less a margin (‡).
 
-        A whole number whose mean has the fractional part f has a variance of f(1 − f) or more,
-        which gives a least σ. The quantile is the mean + z σ. The margin is z²/4 for skew, whose
-        Cornish–Fisher term is up to z²/6 for a sum of Bernoulli variables; 1 for whole trucks; and
-        c/Q for bunched swaps. Any lower z is valid, and zσ − z²/4 peaks at 2σ, so z stops there.
+        The orders at the instant have the mean m, and a standard normal exceeds u with the chance
+        εP/a. A station's orders are a whole number. If its mean has the fractional part f, its
+        variance is f(1 − f) or more, and σ² is the sum of those. The margin has u²/4 for skew,
+        whose Cornish–Fisher term is up to u²/6 for a sum of Bernoulli variables; 1 for whole
+        trucks; and c/Q for bunched swaps. Any lower u is valid, so u stops at 2σ, the bound's peak.
         """
         if not self._problem.earnings.any():
             return np.zeros((len(pairs), 1))
@@ -294,9 +288,9 @@ class CostBounds:
         mean = (stations * orders).sum(axis=2)
         deviation = np.sqrt((stations * fraction * (1 - fraction)).sum(axis=2))
         chance = allowed_chance[pairs.size]
-        z = np.minimum(-ndtri(chance.clip(max=0.5)), 2 * deviation)
-        margin = z**2 / 4 + 1 + self._ratio / pairs.quantity[:, None]
-        trucks = np.where(chance < _UPPER_TAIL, mean + z * deviation - margin, 0)
+        u = np.minimum(-ndtri(chance.clip(max=0.5)), 2 * deviation)
+        margin = u**2 / 4 + 1 + self._ratio / pairs.quantity[:, None]
+        trucks = np.where(chance < _UPPER_TAIL, mean + u * deviation - margin, 0)
         return self._on_road(pairs, trucks, least_orders)
 
     def _on_road(self, pairs: DecisionPairs, trucks: Array, least_orders: Array) -> Array:
@@ -340,8 +334,8 @@ class CostBounds:
     def _sufficient_shortage(self) -> float:
         """A chance of waiting at which the search adds no more orders to the hub.
 
-        That is εH, unless S is fixed. Then it may add orders for the stations' sake, until the
-        chance is too small for the laws to tell from 0.
+        That is εH, unless the stations' stock is fixed. Then it may add orders for their sake,
+        until the chance is too small for the laws to tell from 0.
         """
         problem = self._problem
         return problem.targets["hub_shortage"] if problem.station_stock is None else LEAST_CHANCE
@@ -351,9 +345,10 @@ class CostBounds:
         return self.enough_orders_by_law(pairs, [self._sufficient_shortage])[0]
 
     def enough_orders_by_law(self, pairs: DecisionPairs, shortages: Value) -> Whole:
-        """For each of the `shortages`, a k at which no more of the orders wait.
+        """For each of the `shortages`, a k at which at most that share of the orders wait.
 
-        The rings' swaps are those at the district's busiest instant, with its greatest variance.
+        It is the least k that satisfies (1), at `_chance_in_one_loop`, on each of `_worst_days`.
+        Their swaps are those of the busiest instant, with the day's greatest variance.
         """
         times = self._in_loop.peak_time[pairs.size, None]
         mean, variance = self._problem.demand.moments(times, self._loops[pairs.size])
@@ -368,25 +363,11 @@ class CostBounds:
                 np.maximum(row, orders, out=row)
         return enough
 
-    def tops_from_larger_hub(self, pairs: DecisionPairs) -> tuple[Array, Array]:
-        """Upper bounds on r and k from the laws of the largest n in a band, which its sizes share.
-
-        A larger hub has longer trips, so its r is enough, once we give it one order too few for
-        the rounding of k. It also needs no fewer orders beyond the mean of those in a loop.
-        """
-        larger = DecisionPairs(self._top_of_band[pairs.size], pairs.quantity)
-        one_too_few = (self.least_orders_by_law(larger) - 1).clip(1)
-        most_r = self.most_reorder_point_by_law(larger, one_too_few)
-        fewer_swaps = self._in_loop.peak_mean[larger.size] - self._in_loop.peak_mean[pairs.size]
-        most_k = self._most_orders_by_law(larger) - fewer_swaps // pairs.quantity
-        is_shared = self._sizes[pairs.size] >= _LEAST_SIZE_IN_BAND
-        return np.where(is_shared, most_r, np.inf), np.where(is_shared, most_k, np.inf)
-
     def _enough_orders_by_moments(self, pairs: DecisionPairs, shortage: float) -> Array:
-        """The same from Bernstein's quantile of Q times the orders in a loop.
+        """A k that is enough: kQ is above Bernstein's quantile of Q times the orders in a loop.
 
         The ordering station rounds its swaps down. Each other one rounds within a range of Q. That
-        adds at most Q to the count, or by Hoeffding's lemma Q²/4 to v. We take the lesser bound.
+        adds at most Q to the count, or by Hoeffding's lemma Q²/4 to the variance. Either is valid.
         """
         quantity = pairs.quantity
         others = self._sizes[pairs.size] - 1
@@ -401,12 +382,12 @@ class CostBounds:
     def most_reorder_point_by_law(self, pairs: DecisionPairs, least_orders: Value) -> Whole:
         """An upper bound on r, for a hub with `least_orders` or more.
 
-        Let w₁ ≤ w₂ ≤ w₃ be waits that are exceeded with chances of at most c₁ ≥ c₂ ≥ c₃, and let
-        c₀ = 1. Stockouts rise with the wait, so their share is at most
+        Let w₁ ≤ w₂ ≤ w₃ be waits that are exceeded with chances of at most p₁ ≥ p₂ ≥ p₃, and let
+        p₀ = 1. Stockouts rise with the wait, so their share is at most
 
-            c₃ + Σ (cⱼ₋₁ − cⱼ) × their share after a wait of wⱼ, at the peak's swaps.
+            p₃ + Σ (pⱼ₋₁ − pⱼ) × their share after a wait of wⱼ, on each of `_worst_days`.
 
-        With c₃ ≤ εS/8 we allow the sum ¾ εS, which leaves an eighth as a margin.
+        With p₃ ≤ εS/8, an r that holds the sum to ¾ εS is enough, with an eighth as a margin.
         """
         target = self._problem.station_target
         chances = np.minimum([1, target, target / 8], _RARE_WAIT)
@@ -419,12 +400,12 @@ class CostBounds:
         return np.max([self._reorder_point_for(pairs, tail, 0.75 * target) for tail in tails], 0)
 
     def _most_reorder_point_by_moments(self, pairs: DecisionPairs, least_orders: Array) -> Array:
-        """The same from Bernstein's quantile, for the farthest station.
+        """An upper bound on r: Bernstein's quantile of N, the swaps in the longest trip and a wait.
 
-        A stockout needs a wait of over w, or else N > r swaps in the trip and w. Each gets εS/2.
-        For drivers the second share is at most E(N − r)⁺/Q. Bernstein's quantile q(L) is concave,
-        so at r = q(L) its tail gives E(N − r)⁺ ≤ ∫ e⁻ˣ q′(x) dx, from L on, ≤ e⁻ᴸ q′(L). Where the
-        chance e⁻ᴸ is ½ or less, q′(L) ≤ σ + ⅔ c. We take σ + 2c + 1, as the quantile is not proved.
+        A stockout needs a wait of over w, or else N > r. Each gets εS/2. For drivers, the second
+        share is also at most E(N − r)⁺/Q, which may allow a greater P(N > r). The quantile q(L) is
+        concave, so at r = q(L) we have E(N − r)⁺ ≤ ∫ e⁻ˣ q′(x) dx, from L on, ≤ e⁻ᴸ q′(L). Where
+        e⁻ᴸ ≤ ½, q′(L) ≤ σ + ⅔ c. We take σ + 2c + 1, as the quantile is not proved.
         """
         half_target = self._problem.station_target / 2
         enough_orders = self._enough_orders_by_moments(pairs, half_target)
@@ -436,13 +417,28 @@ class CostBounds:
             chance = np.clip(half_target * pairs.quantity / most_slope, half_target, 0.5)
         return np.ceil(self._bernstein_quantile(mean, variance, chance))
 
-    def _long_wait(self, pairs: DecisionPairs, orders: Value, enough_orders: Value) -> Array:
-        """A wait w that is as rare as any wait would be at a hub with `enough_orders`.
+    def tops_from_larger_hub(self, pairs: DecisionPairs) -> tuple[Array, Array]:
+        """Upper bounds on r and k from the laws of n′, the largest size in the band of n.
 
-        An order waits over w if k orders came in a loop less w. A hub with k = `orders` lacks some
-        share of k, so we shorten the longest loop until its peak swaps have fallen by that share,
-        and by that share of its hours at least. For a share f, that cuts the mean by 1 − f, where
-        k has fallen only by 1/(1 + f). The difference allows for σ, which falls more slowly (‡).
+        With M as the peak's mean swaps in a loop, k(n) ≤ k(n′) − ⌊(M(n′) − M(n))/Q⌋, as the safety
+        stock k − M/Q does not fall as a hub grows. And r(n) ≤ r(n′), as trips grow with the hub.
+        But k may be rounded up by less at n than at n′, so r(n′) is for a hub with one order fewer.
+        """
+        larger = DecisionPairs(self._top_of_band[pairs.size], pairs.quantity)
+        one_too_few = (self.least_orders_by_law(larger) - 1).clip(1)
+        most_r = self.most_reorder_point_by_law(larger, one_too_few)
+        fewer_swaps = self._in_loop.peak_mean[larger.size] - self._in_loop.peak_mean[pairs.size]
+        most_k = self._most_orders_by_law(larger) - fewer_swaps // pairs.quantity
+        is_shared = self._sizes[pairs.size] >= _LEAST_SIZE_IN_BAND
+        return np.where(is_shared, most_r, np.inf), np.where(is_shared, most_k, np.inf)
+
+    def _long_wait(self, pairs: DecisionPairs, orders: Value, enough_orders: Value) -> Array:
+        """A w such that waits over w with k `orders` are as rare as waits with `enough_orders`.
+
+        An order waits over w if k orders came in a loop less w. Let (1 + f) k be enough for a whole
+        loop. Then k is taken as enough for a window with 1 − f of the longest loop's peak swaps,
+        and at most 1 − f of its hours. That 1 − f is under 1/(1 + f) allows for σ, which falls more
+        slowly than the mean (‡).
         """
         demand = self._problem.demand
         lacking = np.maximum(enough_orders - orders, 0) / orders
@@ -459,10 +455,10 @@ class CostBounds:
         means = [peak_mean]
         if not np.allclose(peak_variance / self._ratio, peak_mean):
             means.append(peak_variance / self._ratio)
-        return [_steady_counts(mean, peak_variance) for mean in means]
+        return [SwapCounts.steady(mean, peak_variance) for mean in means]
 
     def _bernstein_quantile(self, mean: Value, variance: Value, chance: Value) -> Value:
-        """A count that is exceeded with at most that chance: mean + √(2vL) + ⅔ c L, L = −ln chance.
+        """q(L) = mean + σ √(2L) + ⅔ c L is exceeded with at most the `chance` e⁻ᴸ.
 
         That is Bernstein's inequality for a sum of independent terms of size c at most. A gamma
         count has the cumulants of such a sum but is not one. We add ⅔ c for looking from a swap.
@@ -526,12 +522,6 @@ def _chance_in_one_loop(shortage: float) -> float:
     chance at most.
     """
     return min(shortage, _RARE_WAIT) / 2
-
-
-def _steady_counts(mean: Array, variance: Array) -> SwapCounts:
-    """Counts of a constant ratio with these moments."""
-    ratio = (variance / mean.clip(TINY)).clip(LEAST_RATIO)
-    return SwapCounts(mean, variance, ratio, np.zeros_like(mean))
 
 
 def _swap_tail(counts: SwapCounts, weights: Array, shares: Array) -> Array:

@@ -16,12 +16,12 @@ from lig_model.instance import Instance, InstanceLike, load
 from lig_model.instance.schema import source_records
 from lig_model.service.designing.problem import DesignProblem, served_schedule, whole_buffer
 from lig_model.service.designing.result import design_of, warnings_on
-from lig_model.service.designing.search import PairStocks, SearchEnd, cheapest
+from lig_model.service.designing.search import cheapest
 from lig_model.service.district_design import Design
 from lig_model.service.formulas.bids import holds_headroom
 from lig_model.service.formulas.bisection import MOST_BATTERIES, least_count
 from lig_model.service.formulas.counts import GammaDemand
-from lig_model.service.formulas.district import Layout, Trips
+from lig_model.service.formulas.district import Layout
 from lig_model.service.formulas.measures import onsite_stockout
 from lig_model.service.formulas.targets import (
     NoDesign,
@@ -179,11 +179,7 @@ def _with_hub(
             "of that and Q. Lower network.max_stations_per_hub or truck.capacity."
         )
 
-    if stations and quantity:
-        only = PairStocks(problem, Trips.in_rings(p, stations), quantity).best()
-        end = SearchEnd(only, math.inf)
-    else:
-        end = cheapest(problem, np.array(sizes), np.array(quantities), deadline, progress)
+    end = cheapest(problem, np.array(sizes), np.array(quantities), deadline, progress)
     if end.best is not None:
         best = design_of(config, problem, Layout.of(p, *end.best[1:]), problem.schedule)
         return _with_proof(best, end.bound, end.message)

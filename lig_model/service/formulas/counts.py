@@ -42,6 +42,12 @@ class SwapCounts:
     ratio: Array
     end_shift: Array
 
+    @classmethod
+    def steady(cls, mean: Array, variance: Array) -> Self:
+        """Counts of a constant ratio with these moments."""
+        ratio = (variance / mean.clip(TINY)).clip(LEAST_RATIO)
+        return cls(mean, variance, ratio, np.zeros_like(mean))
+
     def __getitem__(self, index: Value) -> Self:
         return type(self)(
             self.mean[index], self.variance[index], self.ratio[index], self.end_shift[index]
@@ -126,7 +132,15 @@ class GammaDemand:
         """Whether `shares`, whose first axis is the period, meet a target wherever drivers come."""
         return (shares[self.mean > 0] <= target).all(axis=0)
 
-    def instants(self, hours: float) -> Instants:
+    def hub_instants(self, charge_hours: float) -> Instants:
+        """The instants for the hub's queue, whose windows last at least one charge."""
+        return self._instants(min(charge_hours, 1))
+
+    def station_instants(self, charge_hours: float) -> Instants:
+        """The instants for stations and trucks. They are twice as close, as a trip may be short."""
+        return self._instants(min(charge_hours, 1) / 2)
+
+    def _instants(self, hours: float) -> Instants:
         """Gauss–Legendre nodes, for averaging something that changes over so many hours.
 
         There are four nodes in that time, and 3 to 32 in a period. One serves where demand is
@@ -185,13 +199,3 @@ class GammaDemand:
             rest = np.interp(end, self._edges, total) - np.interp(start, self._edges, total)
             cumulants.append(np.maximum(whole_days + rest, 0))
         return cumulants
-
-
-def hub_instants(demand: GammaDemand, charge_hours: float) -> Instants:
-    """The instants for the hub's queue, whose windows last at least one charge."""
-    return demand.instants(min(charge_hours, 1))
-
-
-def station_instants(demand: GammaDemand, charge_hours: float) -> Instants:
-    """The instants for stations and trucks. They are twice as close, as a trip may be short."""
-    return demand.instants(min(charge_hours, 1) / 2)

@@ -10,7 +10,7 @@ import numpy as np
 from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array, Inputs, Value
 from lig_model.files.output import Record
-from lig_model.service.formulas.counts import TINY, GammaDemand, SwapCounts, Whole, station_instants
+from lig_model.service.formulas.counts import TINY, GammaDemand, SwapCounts, Whole
 
 # The formulas take a district as this many rings, whose stations share their ring's mean trip.
 # The work grows with the rings, and up to this many stations each have a ring of their own.
@@ -103,7 +103,7 @@ class Trips:
         self.stations = stations
         self.charge_hours = charge_hours
         self.mean_hours = float(stations.shares @ stations.trip_hours)
-        self.instants = station_instants(demand, charge_hours)
+        self.instants = demand.station_instants(charge_hours)
         self.chance_of = cache(self._chance_of)
 
     @classmethod

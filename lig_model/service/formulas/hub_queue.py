@@ -24,7 +24,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri, owens_t
 
 from lig_model.equations.inputs import Array
-from lig_model.service.formulas.counts import TINY, hub_instants
+from lig_model.service.formulas.counts import TINY
 from lig_model.service.formulas.district import Trips
 from lig_model.service.formulas.order_law import OrderLaw, order_law
 
@@ -49,7 +49,7 @@ class HubQueue:
         stations = trips.stations
         self.trips = trips
         self.quantity = quantity
-        self.instants = hub_instants(trips.demand, trips.charge_hours)
+        self.instants = trips.demand.hub_instants(trips.charge_hours)
         self._times = self.instants.flat
         self._loops = 2 * stations.trip_hours + trips.charge_hours
         self.mean_loop = float(stations.shares @ self._loops)

@@ -23,7 +23,7 @@ import numpy as np
 
 from lig_model.equations.inputs import Array, Inputs
 from lig_model.service.formulas.bisection import least_count
-from lig_model.service.formulas.counts import GammaDemand, SwapCounts, Whole, station_instants
+from lig_model.service.formulas.counts import GammaDemand, SwapCounts, Whole
 from lig_model.service.formulas.district import Layout, Trips
 from lig_model.service.formulas.hub_queue import HubQueue
 from lig_model.service.formulas.trucks import TrucksOnRoad
@@ -36,7 +36,7 @@ _NO_CHANCE = 1e-100  # This stands for 0 in a logarithm. Its square is still a f
 
 def onsite_stockout(demand: GammaDemand, charge_hours: float, stock: int) -> Array:
     """By period, the share of drivers who find none of a station's batteries charged."""
-    instants = station_instants(demand, charge_hours)
+    instants = demand.station_instants(charge_hours)
     return instants.by_period(demand.over(instants.flat, charge_hours).before_swap(stock))
 
 

@@ -18,6 +18,8 @@ from lig_model.service.formulas.counts import LEAST_RATIO, GammaDemand
 
 # Given a number of days, this gives each station's arrivals in the next so many, from their start.
 NextDays = Callable[[int], list[Array]]
+# The same for (one station, the days), with time measured in expected swaps.
+_NextSwaps = Callable[[int, int], Array]
 
 
 @dataclass(frozen=True)
@@ -58,12 +60,11 @@ class RenewalArrivals:
         daily = expected[-1]
         ratios = np.maximum(self.demand.ratio[busy].round(9), LEAST_RATIO)
         changes = np.flatnonzero(np.diff(ratios, prepend=-1))
-        process: _ConstantRatioSwaps | _ChangingRatioSwaps
         if len(changes) == 1:
-            process = _ConstantRatioSwaps(rng, ratios[0], daily, stations)
+            next_swaps = _at_constant_ratio(rng, ratios[0], daily, stations)
         else:
             lengths = np.diff(np.append(expected[changes], daily))
-            process = _ChangingRatioSwaps(rng, ratios[changes].tolist(), lengths.tolist(), stations)
+            next_swaps = _at_changing_ratio(rng, ratios[changes], lengths, stations)
 
         def in_hours(swaps: Array) -> Array:
             day, since_midnight = np.divmod(swaps, daily)
@@ -71,62 +72,56 @@ class RenewalArrivals:
             period_start = 24 * (day + busy[k] / periods)
             return period_start + (since_midnight - expected[k]) / rates[k]
 
-        return lambda days: [in_hours(process.swaps(k, days)) for k in range(stations)]
+        return lambda days: [in_hours(next_swaps(k, days)) for k in range(stations)]
 
 
-class _ConstantRatioSwaps:
-    """Each station's swaps, in the time of expected swaps, where one ratio c holds all day.
+def _at_constant_ratio(
+    rng: np.random.Generator, ratio: float, daily: float, stations: int
+) -> _NextSwaps:
+    """The swaps where one ratio c holds all day.
 
     A gap is gamma with shape 1/c and scale c. The gap that covers a given instant is length-biased,
     which adds 1 to its shape, and a uniform share of it is still to come.
     """
+    first_swap = rng.random(stations) * rng.gamma(1 / ratio + 1, ratio, stations)
 
-    def __init__(self, rng: np.random.Generator, ratio: float, daily: float, stations: int) -> None:
-        self._rng = rng
-        self._ratio = ratio
-        self._daily = daily
-        self._next_swap = rng.random(stations) * rng.gamma(1 / ratio + 1, ratio, stations)
-
-    def swaps(self, station: int, days: int) -> Array:
-        ratio = self._ratio
-        length = days * self._daily
-        swaps = self._next_swap[[station]]
+    def next_swaps(station: int, days: int) -> Array:
+        length = days * daily
+        swaps = first_swap[[station]]
         while (uncovered := length - swaps[-1]) >= 0:
             # Three deviations more than the mean are nearly always enough gaps.
             draws = int(uncovered + 3 * np.sqrt(ratio * uncovered)) + 4
-            gaps = self._rng.gamma(1 / ratio, ratio, draws)
-            swaps = np.append(swaps, swaps[-1] + gaps.cumsum())
+            swaps = np.append(swaps, swaps[-1] + rng.gamma(1 / ratio, ratio, draws).cumsum())
         count = swaps.searchsorted(length)
-        self._next_swap[station] = swaps[count] - length
+        first_swap[station] = swaps[count] - length
         return swaps[:count]
 
+    return next_swaps
 
-class _ChangingRatioSwaps:
-    """The same through *stretches* of the day, which each have a ratio and a length in swaps."""
 
-    def __init__(
-        self, rng: np.random.Generator, ratios: list[float], lengths: list[float], stations: int
-    ) -> None:
-        self._rng = rng
-        self._stretches = list(zip(ratios, lengths, strict=True))
-        self._midnight_ratio = ratios[-1]
-        # Each station has a gap under way, and a share of it that is still to come.
-        self._gap = rng.gamma(1 / ratios[-1] + 1, ratios[-1], stations).tolist()
-        self._share_to_come = rng.random(stations).tolist()
+def _at_changing_ratio(
+    rng: np.random.Generator, ratios: Array, lengths: Array, stations: int
+) -> _NextSwaps:
+    """The same through *stretches* of the day, which each have a ratio and a length in swaps.
 
-    def swaps(self, station: int, days: int) -> Array:
-        """Each stretch draws one long run of swaps, and every day takes the next piece of it."""
-        gap = self._gap[station]
-        share_to_come = self._share_to_come[station]
-        gap_ratio = self._midnight_ratio
-        runs = [[0.0] for _ in self._stretches]
+    Each stretch draws one long run of swaps, and every day takes the next piece of it.
+    """
+    stretches = list(zip(ratios.tolist(), lengths.tolist(), strict=True))
+    # Each station has a gap under way, and a share of it that is still to come.
+    gaps = rng.gamma(1 / ratios[-1] + 1, ratios[-1], stations).tolist()
+    under_way = list(zip(gaps, rng.random(stations).tolist(), strict=True))
+
+    def next_swaps(station: int, days: int) -> Array:
+        gap, share_to_come = under_way[station]
+        gap_ratio = float(ratios[-1])
+        runs = [[0.0] for _ in stretches]
         used = [0] * len(runs)
         pieces: list[float] = []
         piece_shifts = []  # what moves each piece from its run's time to the station's
         piece_sizes = []
         stretch_start = 0.0
         for day in range(days):
-            for k, (ratio, length) in enumerate(self._stretches):
+            for k, (ratio, length) in enumerate(stretches):
                 if ratio != gap_ratio:
                     gap = _gap_of_same_rank(gap, gap_ratio, ratio)
                     gap_ratio = ratio
@@ -137,8 +132,9 @@ class _ChangingRatioSwaps:
                     run = runs[k]
                     first = used[k]
                     end = run[first] + length - until_swap
-                    while run[-1] <= end:
-                        run += self._more_swaps(run[-1], ratio, length * (days - day))
+                    while run[-1] <= end:  # Draw for the remaining days, with some to spare.
+                        draws = int(1.1 * (length * (days - day)) + ratio**0.5) + 8
+                        run += (run[-1] + rng.gamma(1 / ratio, ratio, draws).cumsum()).tolist()
                     after = bisect_right(run, end, first)
                     used[k] = after
                     pieces += run[first:after]
@@ -147,15 +143,10 @@ class _ChangingRatioSwaps:
                     gap = run[after] - run[after - 1]
                     share_to_come = (run[after] - end) / gap
                 stretch_start += length
-        self._gap[station] = gap
-        self._share_to_come[station] = share_to_come
-        shifts = np.repeat(piece_shifts, np.array(piece_sizes, dtype=int))
-        return np.array(pieces) + shifts
+        under_way[station] = gap, share_to_come
+        return np.array(pieces) + np.repeat(piece_shifts, np.array(piece_sizes, dtype=int))
 
-    def _more_swaps(self, last: float, ratio: float, length: float) -> list[float]:
-        """Swaps after the `last`, with some to spare, so that they are likely to cover `length`."""
-        gaps = self._rng.gamma(1 / ratio, ratio, int(1.1 * length + ratio**0.5) + 8)
-        return (last + gaps.cumsum()).tolist()
+    return next_swaps
 
 
 def _gap_of_same_rank(gap: float, ratio: float, new_ratio: float) -> float:

@@ -9,7 +9,6 @@ import pytest
 from districts import day, problem_of
 
 import lig_model as lig
-from lig_model.equations.configuration import Configuration
 from lig_model.service.designing import search
 from lig_model.service.designing.problem import CountRange
 from lig_model.service.designing.result import design_of
@@ -166,9 +165,8 @@ def test_with_a_connection_the_least_cost_is_a_bound_and_is_exact_where_it_fills
 def test_the_cost_that_is_searched_is_the_cost_that_is_reported(regulation, price, keys):
     instance = day([5, 14], 1, price).replace({"costs.electricity": [0.3, 0.05]} | keys)
     problem = problem_of(instance, regulation=regulation)
-    config = Configuration.named("centralized-regulation" if regulation else "centralized")
     best = PairStocks(problem, Trips.in_rings(problem.p, 3), 8).best()
-    design = design_of(config, problem, Layout.of(problem.p, *best[1:]), problem.schedule)
+    design = design_of(problem, Layout.of(problem.p, *best[1:]), problem.schedule)
     assert design.meets_targets
     assert best.cost == pytest.approx(design.cost_density, rel=1e-12)
 

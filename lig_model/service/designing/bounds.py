@@ -46,8 +46,8 @@ from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array, Value
 from lig_model.service.designing.problem import CountRange, DesignProblem
 from lig_model.service.formulas.bisection import least_counts
-from lig_model.service.formulas.counts import Instants, SwapCounts, Whole
-from lig_model.service.formulas.district import RINGS, rings
+from lig_model.service.formulas.counts import GammaDemand, Instants, SwapCounts, Whole
+from lig_model.service.formulas.district import rings
 from lig_model.service.formulas.order_law import LEAST_CHANCE, OrderLaw, order_law
 
 # The bounds and the full formulas round differently. A lower bound loosens its target by this
@@ -75,16 +75,39 @@ class DecisionPairs:
         return DecisionPairs(self.size[index], self.quantity[index])
 
 
-@dataclass(frozen=True)
-class _DistrictSwaps:
-    """Moments of a district's swaps, each station's in its own window. All go by size first."""
+class _Window:
+    """A district's swaps, each station's in its ring's `hours`. Arrays go by size first.
 
-    mean: Array  # by period, at a random instant of it
-    variance: Array  # the same, with the variance of the mean between instants
-    busiest: Whole  # the period that is likely to need the most stock
-    peak_mean: Array  # the greatest at any instant of the day
-    peak_variance: Array
-    peak_time: Array  # the instant with the greatest mean
+    Attributes:
+        mean, variance: By period, at a random one of its `instants`.
+        busiest: The period that is likely to need the most stock.
+        peak_mean, peak_variance: The greatest at any instant of the day.
+        peak_time: The instant with the greatest mean.
+    """
+
+    def __init__(self, demand: GammaDemand, count: Whole, instants: Instants, hours: Array) -> None:
+        self._demand = demand
+        self._count = count  # of the stations in each ring
+        self.instants = instants
+        self.hours = hours
+        mean, variance = self.moments_by_instant()
+        self.mean = mean @ instants.weights
+        between_instants = (mean - self.mean[..., None]) ** 2 @ instants.weights
+        self.variance = variance @ instants.weights + between_instants
+        busyness = self.mean + (mean + 2 * np.sqrt(variance)).max(axis=2)
+        has_target = demand.mean > 0  # A period with no drivers has nothing to meet.
+        self.busiest = np.where(has_target, busyness, -1).argmax(axis=1)
+        self.peak_mean = mean.max(axis=(1, 2))
+        self.peak_variance = variance.max(axis=(1, 2))
+        self.peak_time = instants.flat[mean.reshape(len(mean), -1).argmax(axis=1)]
+
+    def moments_by_instant(self) -> Array:
+        """The mean and the variance, each by size, period and instant."""
+        moments = np.zeros((2, len(self.hours), *self.instants.times.shape))
+        for count, hours in zip(self._count.T, self.hours.T, strict=True):
+            one_station = self._demand.moments(self.instants.times, hours[:, None, None])
+            moments += count[:, None, None] * np.array(one_station)
+        return moments
 
 
 def _remembered(method: Callable[..., Value]) -> Callable[..., Value]:
@@ -114,15 +137,12 @@ class CostBounds:
         self._rings = rings(problem.p, sizes)
         self._ratio = float(demand.ratio.max())
         # These are the full formulas' own instants, so (1) to (3) hold for their averages.
-        self._hub_instants = demand.hub_instants(charge_hours)
-        self._station_instants = demand.station_instants(charge_hours)
-        # The three windows, in hours by size and ring, and the swaps in them.
-        self._trips = self._rings.trip_hours
-        self._round_trips = 2 * self._trips
-        self._loops = self._round_trips + charge_hours
-        self._in_trip = self._district_swaps(self._station_instants, self._trips)
-        self._in_round_trip = self._district_swaps(self._station_instants, self._round_trips)
-        self._in_loop = self._district_swaps(self._hub_instants, self._loops)
+        at_hub = demand.hub_instants(charge_hours)
+        at_station = demand.station_instants(charge_hours)
+        trips = self._rings.trip_hours
+        self._trip = _Window(demand, self._rings.count, at_station, trips)
+        self._round_trip = _Window(demand, self._rings.count, at_station, 2 * trips)
+        self._loop = _Window(demand, self._rings.count, at_hub, 2 * trips + charge_hours)
         self._trip_tail = cache(self._find_trip_tail)
         band = np.log(sizes.clip(_LEAST_SIZE_IN_BAND)) // np.log(_BAND_WIDTH)
         self._top_of_band = band.searchsorted(band, "right") - 1
@@ -186,9 +206,9 @@ class CostBounds:
         its mean swaps to E X. The ordering station rounds its swaps down, by under Q, and sees on
         average at most one less than its mean. So E X ≥ M − Q − 1, and σ is at least that of X.
         """
-        busiest = pairs.size, self._in_loop.busiest[pairs.size]
-        mean = self._in_loop.mean[busiest]
-        deviation = np.sqrt(self._in_loop.variance[busiest]) + self._rounding_deviation(pairs)
+        busiest = pairs.size, self._loop.busiest[pairs.size]
+        mean = self._loop.mean[busiest]
+        deviation = np.sqrt(self._loop.variance[busiest]) + self._rounding_deviation(pairs)
         margin = _cantelli_factor(self._problem.targets["hub_shortage"]) * deviation
         return np.maximum(np.ceil((mean - 1 - margin) / pairs.quantity), 1)
 
@@ -199,7 +219,7 @@ class CostBounds:
         """
         if not self._problem.earnings.any():
             return np.zeros((len(pairs), 1))
-        swaps = self._in_round_trip
+        swaps = self._round_trip
         deviation = np.sqrt(swaps.variance)[pairs.size] + self._rounding_deviation(pairs)[:, None]
         margin = _cantelli_factor(self._problem.targets["power_shortfall"]) * deviation
         trucks = (swaps.mean[pairs.size] - margin) / pairs.quantity[:, None]
@@ -222,12 +242,12 @@ class CostBounds:
     def least_orders_by_law(self, pairs: DecisionPairs) -> Whole:
         """The least k that satisfies (1) in the busiest period."""
         sizes, size_of_pair = np.unique(pairs.size, return_inverse=True)
-        times = self._hub_instants.times[self._in_loop.busiest[sizes]]
-        counts = self._problem.demand.over(times[..., None], self._loops[sizes, None])
+        times = self._loop.instants.times[self._loop.busiest[sizes]]
+        counts = self._problem.demand.over(times[..., None], self._loop.hours[sizes, None])
         law = self._order_law(pairs, counts[size_of_pair], from_order=True)
         shares = self._rings.shares[pairs.size]
         target = self._problem.targets["hub_shortage"]
-        return _least_rare_count(law, self._hub_instants.weights, shares, target).clip(1)
+        return _least_rare_count(law, self._loop.instants.weights, shares, target).clip(1)
 
     def least_reorder_point_by_law(self, pairs: DecisionPairs) -> Whole:
         """The least r that satisfies (2) in the busiest period."""
@@ -239,10 +259,9 @@ class CostBounds:
 
     def _find_trip_tail(self, size: int) -> Array:
         """G(0), G(1), … in the busiest period, for one size."""
-        times = self._station_instants.times[self._in_trip.busiest[size]]
-        counts = self._problem.demand.over(times[None, :, None], self._trips[size])
-        weights = self._station_instants.weights
-        return _swap_tail(counts, weights, self._rings.shares[[size]])[0]
+        times = self._trip.instants.times[self._trip.busiest[size]]
+        counts = self._problem.demand.over(times[None, :, None], self._trip.hours[size])
+        return _swap_tail(counts, self._trip.instants.weights, self._rings.shares[[size]])[0]
 
     # Lower bounds on B from one instant of each period (‡). If a share a of the period is at least
     # as busy as that instant, (3) gives a × P(more than b_z orders at the instant) ≤ εP. What is
@@ -258,7 +277,8 @@ class CostBounds:
             return np.zeros((len(pairs), 1))
         times, allowed_chance = self._truck_instants
         sizes, size_of_pair = np.unique(pairs.size, return_inverse=True)
-        counts = problem.demand.over(times[sizes][:, paid, None], self._round_trips[sizes, None])
+        hours = self._round_trip.hours[sizes, None]
+        counts = problem.demand.over(times[sizes][:, paid, None], hours)
         law = self._order_law(pairs, counts[size_of_pair], from_order=False)
         # Each pair and period is a search of its own, with one instant and one view.
         chance = allowed_chance[pairs.size][:, paid].ravel()
@@ -280,7 +300,7 @@ class CostBounds:
             return np.zeros((len(pairs), 1))
         times, allowed_chance = self._truck_instants
         sizes, size_of_pair = np.unique(pairs.size, return_inverse=True)
-        hours = self._round_trips[sizes, None]
+        hours = self._round_trip.hours[sizes, None]
         swaps, _ = self._problem.demand.moments(times[sizes, :, None], hours)
         orders = swaps[size_of_pair] / pairs.quantity[:, None, None]  # by pair, period and ring
         stations = self._rings.count[pairs.size, None]
@@ -306,10 +326,10 @@ class CostBounds:
         so the quantile may be rough. It is in swaps, and one instant serves every Q. Each station's
         rounding to whole orders is taken as uniform over a full truck, which adds Q²/12.
         """
-        times = self._station_instants.times
-        weights = self._station_instants.weights
+        times = self._round_trip.instants.times
+        weights = self._round_trip.instants.weights
         target = self._problem.targets["power_shortfall"]
-        mean, variance = self._moments_by_instant(times, self._round_trips)
+        mean, variance = self._round_trip.moments_by_instant()
         busyness = mean + 2 * np.sqrt(variance)
         busiest_first = np.argsort(-busyness, axis=2, kind="stable")
         chance = target / weights[busiest_first].cumsum(axis=2)
@@ -350,10 +370,10 @@ class CostBounds:
         It is the least k that satisfies (1), at `_chance_in_one_loop`, on each of `_worst_days`.
         Their swaps are those of the busiest instant, with the day's greatest variance.
         """
-        times = self._in_loop.peak_time[pairs.size, None]
-        mean, variance = self._problem.demand.moments(times, self._loops[pairs.size])
+        times = self._loop.peak_time[pairs.size, None]
+        mean, variance = self._problem.demand.moments(times, self._loop.hours[pairs.size])
         in_all = (variance * self._rings.count[pairs.size]).sum(axis=1)
-        variance *= (self._in_loop.peak_variance[pairs.size] / in_all)[:, None]
+        variance *= (self._loop.peak_variance[pairs.size] / in_all)[:, None]
         shares = self._rings.shares[pairs.size]
         enough = np.ones((len(shortages), len(pairs)), dtype=np.int64)
         for counts in self._worst_days(mean[:, None], variance[:, None]):
@@ -371,8 +391,8 @@ class CostBounds:
         """
         quantity = pairs.quantity
         others = self._sizes[pairs.size] - 1
-        mean = self._in_loop.peak_mean[pairs.size]
-        variance = self._in_loop.peak_variance[pairs.size]
+        mean = self._loop.peak_mean[pairs.size]
+        variance = self._loop.peak_variance[pairs.size]
         chance = _chance_in_one_loop(shortage)
         by_variance = self._bernstein_quantile(mean, variance + others * quantity**2 / 4, chance)
         by_range = self._bernstein_quantile(mean, variance, chance) + others * quantity
@@ -392,7 +412,7 @@ class CostBounds:
         target = self._problem.station_target
         chances = np.minimum([1, target, target / 8], _RARE_WAIT)
         waits = self._long_wait(pairs, least_orders, self.enough_orders_by_law(pairs, chances))
-        hours = self._trips[pairs.size, None] + waits.T[..., None]  # by pair, wait and ring
+        hours = self._trip.hours[pairs.size, None] + waits.T[..., None]  # by pair, wait and ring
         weights = -np.diff(chances, prepend=1)
         shares = self._rings.shares[pairs.size]
         days = self._worst_days(*self._problem.demand.peak_moments(hours))
@@ -410,7 +430,8 @@ class CostBounds:
         half_target = self._problem.station_target / 2
         enough_orders = self._enough_orders_by_moments(pairs, half_target)
         wait = self._long_wait(pairs, least_orders, enough_orders)
-        mean, variance = self._problem.demand.peak_moments(self._trips[pairs.size].max(1) + wait)
+        longest_trip = self._trip.hours[pairs.size].max(axis=1)
+        mean, variance = self._problem.demand.peak_moments(longest_trip + wait)
         chance: Value = half_target
         if self._problem.counts_drivers:
             most_slope = np.sqrt(variance) + 2 * self._ratio + 1
@@ -427,7 +448,7 @@ class CostBounds:
         larger = DecisionPairs(self._top_of_band[pairs.size], pairs.quantity)
         one_too_few = (self.least_orders_by_law(larger) - 1).clip(1)
         most_r = self.most_reorder_point_by_law(larger, one_too_few)
-        fewer_swaps = self._in_loop.peak_mean[larger.size] - self._in_loop.peak_mean[pairs.size]
+        fewer_swaps = self._loop.peak_mean[larger.size] - self._loop.peak_mean[pairs.size]
         most_k = self._most_orders_by_law(larger) - fewer_swaps // pairs.quantity
         is_shared = self._sizes[pairs.size] >= _LEAST_SIZE_IN_BAND
         return np.where(is_shared, most_r, np.inf), np.where(is_shared, most_k, np.inf)
@@ -442,7 +463,7 @@ class CostBounds:
         """
         demand = self._problem.demand
         lacking = np.maximum(enough_orders - orders, 0) / orders
-        loop = self._loops.max(axis=1)[pairs.size]
+        loop = self._loop.hours.max(axis=1)[pairs.size]
         shortened = demand.hours_for_peak(demand.peak_moments(loop)[0] * (1 - lacking))
         return np.where(lacking > 0, np.maximum(loop - shortened, lacking * loop), 0)
 
@@ -467,32 +488,6 @@ class CostBounds:
         return mean + np.sqrt(2 * exponent * variance) + self._ratio * (exponent + 1) * 2 / 3
 
     # What the bounds share
-
-    def _moments_by_instant(self, times: Array, hours: Array) -> tuple[Array, Array]:
-        """The mean and variance of a district's swaps, by size, period and instant."""
-        mean = np.zeros((len(hours), *times.shape))
-        variance = np.zeros_like(mean)
-        for ring in range(RINGS):
-            stations = self._rings.count[:, ring, None, None]
-            one_mean, one_variance = self._problem.demand.moments(times, hours[:, ring, None, None])
-            mean += stations * one_mean
-            variance += stations * one_variance
-        return mean, variance
-
-    def _district_swaps(self, instants: Instants, hours: Array) -> _DistrictSwaps:
-        mean, variance = self._moments_by_instant(instants.times, hours)
-        period_mean = mean @ instants.weights
-        between_instants = (mean - period_mean[..., None]) ** 2 @ instants.weights
-        busyness = period_mean + (mean + 2 * np.sqrt(variance)).max(axis=2)
-        has_target = self._problem.demand.mean > 0  # A period with no drivers has nothing to meet.
-        return _DistrictSwaps(
-            mean=period_mean,
-            variance=variance @ instants.weights + between_instants,
-            busiest=np.where(has_target, busyness, -1).argmax(axis=1),
-            peak_mean=mean.max(axis=(1, 2)),
-            peak_variance=variance.max(axis=(1, 2)),
-            peak_time=instants.flat[mean.reshape(len(mean), -1).argmax(axis=1)],
-        )
 
     def _order_law(self, pairs: DecisionPairs, counts: SwapCounts, from_order: bool) -> OrderLaw:
         """The law with a case for each pair and instant. `counts` go by pair, instant and ring."""

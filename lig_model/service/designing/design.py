@@ -84,8 +84,8 @@ def design(
 
     def search(problem: DesignProblem, stations: int | None, quantity: int | None) -> Design:
         if config.centralized:
-            return _with_hub(config, problem, stations, quantity, deadline, progress)
-        return _on_site(config, problem)
+            return _with_hub(problem, stations, quantity, deadline, progress)
+        return _on_site(problem)
 
     best = search(problem, stations, order_quantity)
     numbers = best.buffer_stock, best.stations, best.order_quantity or 1
@@ -127,7 +127,8 @@ def design_problem(
         raise InputError(
             f"A station may have {busiest_day:.3g} swaps a day. Lower its demand or std."
         )
-    return DesignProblem(p, demand, targets, station_stock, hub_stock, slots_of(instance))
+    slots = slots_of(instance)
+    return DesignProblem(p, demand, targets, station_stock, hub_stock, slots, config.name)
 
 
 def _fixed_number(name: str, value: int | None, least: int, most: int) -> int | None:
@@ -135,7 +136,7 @@ def _fixed_number(name: str, value: int | None, least: int, most: int) -> int | 
     return None if value is None else int(value)
 
 
-def _on_site(config: Configuration, problem: DesignProblem) -> Design:
+def _on_site(problem: DesignProblem) -> Design:
     """Service takes the batteries that it needs, and the buffer may have the rest of the room."""
     p = problem.p
     hours = eq.onsite_charge_time(p)
@@ -144,14 +145,13 @@ def _on_site(config: Configuration, problem: DesignProblem) -> Design:
     if fixed is not None:
         schedule = served_schedule(p, centralized=False, most_buffer=max(fixed - needed, 0))
         layout = Layout.of(p, station_stock=fixed - int(whole_buffer(schedule, 1)))
-        return design_of(config, problem, layout, schedule)
+        return design_of(problem, layout, schedule)
     check_slots(needed, problem.slots)
     schedule = served_schedule(p, centralized=False, most_buffer=problem.slots - needed)
-    return _with_proof(design_of(config, problem, Layout.of(p, station_stock=needed), schedule))
+    return _with_proof(design_of(problem, Layout.of(p, station_stock=needed), schedule))
 
 
 def _with_hub(
-    config: Configuration,
     problem: DesignProblem,
     stations: int | None,
     quantity: int | None,
@@ -172,7 +172,7 @@ def _with_hub(
     quantities = _allowed("order_quantity", quantity, quantity_limits)
     if stations and quantity and station_stock is not None and problem.hub_stock:
         layout = Layout.of(p, stations, quantity, station_stock, problem.hub_stock)
-        return design_of(config, problem, layout, problem.schedule)
+        return design_of(problem, layout, problem.schedule)
     if len(sizes) > MOST_STATIONS or len(sizes) * len(quantities) > MOST_PAIRS:
         raise InputError(
             f"The search takes up to {MOST_STATIONS:,} stations per hub, and {MOST_PAIRS:,} pairs "
@@ -181,7 +181,7 @@ def _with_hub(
 
     end = cheapest(problem, np.array(sizes), np.array(quantities), deadline, progress)
     if end.best is not None:
-        best = design_of(config, problem, Layout.of(p, *end.best[1:]), problem.schedule)
+        best = design_of(problem, Layout.of(p, *end.best[1:]), problem.schedule)
         return _with_proof(best, end.bound, end.message)
     if end.message:
         raise NoDesign(f"{end.message} No design was found by then. Allow more time.", "limit")
@@ -189,7 +189,7 @@ def _with_hub(
     if is_free and problem.hub_stock_pays and quantities[0] - 1 <= problem.slots < math.inf:
         # The last resort is to fill the slots, and let the hub grow until no more are needed.
         filled = replace(problem, station_stock=int(problem.slots))
-        last_resort = _with_hub(config, filled, stations, quantity, deadline, progress)
+        last_resort = _with_hub(filled, stations, quantity, deadline, progress)
         if quantity is None:
             return last_resort
         raise NoDesign(
@@ -244,4 +244,4 @@ def papers_design(instance: Instance, config: Configuration, problem: DesignProb
     problem = replace(problem, targets=service_targets(instance, config, paper.p))
     schedule = served_schedule(problem.p, config.centralized)
     bids = paper.bids if problem.regulation else None
-    return design_of(config, problem, layout_of(paper), schedule, bids)
+    return design_of(problem, layout_of(paper), schedule, bids)

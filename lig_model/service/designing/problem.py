@@ -77,6 +77,7 @@ class DesignProblem:
     station_stock: int | None
     hub_stock: int | None
     slots: float = math.inf
+    configuration: str = ""  # Its name. Old pickles have none.
 
     @property
     def regulation(self) -> bool:
@@ -135,7 +136,7 @@ class DesignProblem:
         costs = district_costs(
             self.p, stations, quantity, station_stock, with_buffer, schedule.bids, schedule
         )
-        firm_power = self._firm_power(stations, station_stock, hub_stock, on_road)
+        firm_power = self.firm_power(stations, station_stock, hub_stock, on_road)
         return sum(costs.values()) - np.minimum(firm_power, self._usable_power) @ self.earnings
 
     def least_cost(
@@ -165,8 +166,10 @@ class DesignProblem:
             feasible = feasible & (hub_stock <= self.hub_stock)
             hub_stock = most_at_hub = self.hub_stock
 
+        firm_power = self.firm_power(stations, station_stock, hub_stock, least_on_road)
+
         def gain(charger_kw: float, more_batteries: Value) -> Value:
-            each = self.battery_gain(charger_kw, stations, station_stock, hub_stock, least_on_road)
+            each = self.battery_gain(charger_kw, firm_power)
             return p.station_density * each * np.where(each > 0, np.maximum(more_batteries, 0), 0)
 
         cost = self.cost(stations, quantity, station_stock, hub_stock, least_on_road)
@@ -174,11 +177,8 @@ class DesignProblem:
         cost = cost - gain(p.hub_power, (most_at_hub - hub_stock) / stations)
         return np.where(feasible, cost, np.inf)
 
-    def battery_gain(
-        self, kw: float, stations: Value, station_stock: Value, hub_stock: Value, on_road: Value
-    ) -> Value:
+    def battery_gain(self, kw: float, firm_power: Value) -> Value:
         """What one more battery, on a charger of so many `kw`, earns over its price, in $/h."""
-        firm_power = self._firm_power(stations, station_stock, hub_stock, on_road)
         earning_rate = (firm_power < self._usable_power) @ self.earnings
         return earning_rate * kw - unit_price(self.p, "batteries")
 
@@ -186,7 +186,7 @@ class DesignProblem:
     def _usable_power(self) -> Array:
         return self.p.eta * room_for_bids(self.schedule)
 
-    def _firm_power(
+    def firm_power(
         self, stations: Value, station_stock: Value, hub_stock: Value, on_road: Value
     ) -> Value:
         """F_z, with the period as its last axis."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lig_model.equations.configuration import INCOME_CAUTION, Configuration
+from lig_model.equations.configuration import INCOME_CAUTION
 from lig_model.equations.cost_terms import unit_price
 from lig_model.equations.inputs import Array
 from lig_model.equations.planner_units import from_densities
@@ -21,11 +21,7 @@ from lig_model.service.formulas.measures import HubService, onsite_stockout
 
 
 def design_of(
-    config: Configuration,
-    problem: DesignProblem,
-    layout: Layout,
-    schedule: Schedule,
-    bids: Array | None = None,
+    problem: DesignProblem, layout: Layout, schedule: Schedule, bids: Array | None = None
 ) -> Design:
     """A district with the schedule's buffer added. With no `bids`, it makes the largest it can."""
     p = problem.p
@@ -54,7 +50,7 @@ def design_of(
     area = layout.stations / p.station_density
     battery_density = layout.batteries / area
     return Design(
-        configuration=config.name,
+        configuration=problem.configuration,
         status="feasible" if meets_targets else "infeasible",
         **layout.figures(p),
         buffer_stock=buffer,

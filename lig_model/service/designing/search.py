@@ -226,7 +226,8 @@ class PairStocks:
         if problem.station_stock is not None or not problem.hub_stock_pays:
             return True
         stocks = reorder_point + self._quantity, orders * self._quantity, self._on_road(orders)
-        return bool(problem.battery_gain(problem.p.hub_power, self._stations, *stocks) <= 0)
+        firm_power = problem.firm_power(self._stations, *stocks)
+        return bool(problem.battery_gain(problem.p.hub_power, firm_power) <= 0)
 
     def _with_least_reorder_point(self, orders: int, start: int) -> StockedPair:
         return self._priced(least_count(lambda r: self._stations_meet(r, orders), start), orders)

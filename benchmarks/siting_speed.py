@@ -8,6 +8,7 @@ import sys
 import time
 
 import numpy as np
+import pandas as pd
 import pyscipopt
 from cities import uniform
 
@@ -81,17 +82,21 @@ def limits(stations, scooter):
     """CPU times, against that of the same stations on Beijing's inputs with no limit."""
     per_hub = "network.max_stations_per_hub"
     scooter = lig.load(scooter)
+    stations = pd.read_csv(stations)[["longitude", "latitude"]]
+    factor = np.random.default_rng(0).uniform(0.5, 1.5, len(stations))
+    unequal = stations.assign(demand_factor=factor, max_load_kw=2000)  # about four fill a site
     cases = {
-        "beijing": ("beijing", None),
-        "scooter, 10 hubs": (scooter, 10),
-        "scooter, 10 hubs of at most 150": (scooter.replace({per_hub: 150}), 10),
-        "scooter, 30 hubs of at most 50": (scooter.replace({per_hub: 50}), 30),
-        "beijing, hubs of at most 5": (lig.load("beijing").replace({per_hub: 5}), None),
+        "beijing": ("beijing", stations, None),
+        "scooter, 10 hubs": (scooter, stations, 10),
+        "scooter, 10 hubs of at most 150": (scooter.replace({per_hub: 150}), stations, 10),
+        "scooter, 30 hubs of at most 50": (scooter.replace({per_hub: 50}), stations, 30),
+        "beijing, hubs of at most 5": (lig.load("beijing").replace({per_hub: 5}), stations, None),
+        "beijing, unequal stations on 2 MW a site": ("beijing", unequal, None),
     }
     seconds = {}
-    for name, (instance, max_hubs) in cases.items():
+    for name, (instance, table, max_hubs) in cases.items():
         start = time.process_time()
-        sited = lig.site(instance, stations, max_hubs=max_hubs, real_stocks=False)
+        sited = lig.site(instance, table, max_hubs=max_hubs, real_stocks=False)
         seconds[name] = time.process_time() - start
         ratio = seconds[name] / seconds["beijing"]
         print(f"{name}: gap {sited.gap:.3%}, {seconds[name]:.1f} s, ratio {ratio:.1f}", flush=True)

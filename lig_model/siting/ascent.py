@@ -14,7 +14,7 @@ from scipy.special import expit
 from lig_model.equations import cost_terms
 from lig_model.equations.inputs import Array
 from lig_model.siting import dual
-from lig_model.siting.districts import Districts, StationSets
+from lig_model.siting.districts import Districts, Flags, StationSets
 from lig_model.siting.pricing import SMALLEST_ROOT, TINY, CheapestSets
 from lig_model.siting.pricing_problems import PricingProblems, rebatched
 from lig_model.siting.problem import Checkpoint, SitingProblem
@@ -30,6 +30,7 @@ _SAMPLING_INTERVAL = 4  # of those steps, every fourth gives its sets: neighbour
 _LINES = 2  # chords or tangents; a step needs only a good set, and no tight bound
 _QUANTITY_STEP = 0.1  # in ln Q. The cost is so flat that the nearest Q costs at most 0.13 % more.
 _LEAST_USAGE = 0.02  # a site that is open less than this is unlikely to be in a good plan
+_PARTS_TRIED = np.linspace(0, 1, 9)  # with a schedule, a connection may be best left short of full
 _BISECTIONS = 14  # they find the threshold for opening to about a thousandth of the curve's width
 # A site's best Q moves little with the prices, so its best three are kept. Those of a rough
 # problem are far apart, and one is kept.
@@ -214,17 +215,47 @@ def _best_sets(
     values = []
     for batch in shortlist:
         cheapest = CheapestSets(problem, batch, prices)
-        cheapest.tighten(_LINES, dual.cutoffs(problem, batch.site))
-        cells = cheapest.members
+        cheapest.tighten(_LINES)
+        cells, value = cheapest.members, cheapest.value
+        if problem.has_connections:
+            cells, value = _topped_up(problem, batch, prices, cheapest)
         parts.append(StationSets(batch.site, cells.sum(axis=1), batch.station[cells]))
-        values.append(cheapest.value)
+        values.append(value)
     sets = StationSets.joined(*parts)
     value = np.concatenate(values)
-    least = np.where(problem.required, 0.0, np.inf)  # a required hub may serve no one
+    may_be_idle = problem.required | (problem.base_cost < 0)  # open in the bound, even if empty
+    least = np.where(may_be_idle, 0.0, np.inf)
     np.minimum.at(least, sets.site, value)
     tied = np.flatnonzero((value == least[sets.site]) & np.isfinite(value))
     _, first_at_its_site = np.unique(sets.site[tied], return_index=True)
     return problem.base_cost + least, sets.take(tied[first_at_its_site])
+
+
+def _topped_up(
+    problem: SitingProblem, batch: PricingProblems, prices: Array, cheapest: CheapestSets
+) -> tuple[Flags, Array]:
+    """Each row's set and its value, with the part of one more station that gains most.
+
+    The knapsack bound may fill a connection so. At prices that suit only whole sets, it is several
+    per cent lower. The station counts as a member if over half of it is taken.
+    """
+    members = cheapest.members.copy()
+    factor = problem.factor[batch.station]
+    demand = (factor * members).sum(axis=1)
+    variance = cheapest.variance[:, None]
+    added_root = np.sqrt(variance + batch.variance) - np.sqrt(variance)
+    gain = -(batch.net_cost(prices) + problem.root_cost * added_root) / factor  # per unit of demand
+    is_full = members.sum(axis=1, keepdims=True) >= problem.most_stations
+    gain = np.where(members | is_full, 0.0, gain.clip(0))
+    rows = np.arange(len(members))
+    best = rows, gain.argmax(axis=1)
+
+    fits = np.minimum(problem.most_demand[batch.site] - demand, factor[best]) * (gain[best] > 0)
+    parts = _PARTS_TRIED[:, None] * fits
+    excess = problem.charging.excess(demand + parts, problem.connection[batch.site])
+    change = excess - excess[0] - gain[best] * parts
+    members[best] |= parts[change.argmin(axis=0), rows] > factor[best] / 2
+    return members, cheapest.value + change.min(axis=0)
 
 
 def _openness(problem: SitingProblem, site_values: Array, smoothing: Array) -> Array:

@@ -5,7 +5,7 @@ choice of districts, at most one at each site, that serves no station twice. A s
 them charges on site.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -66,7 +66,8 @@ class StationSets:
 
     def take(self, chosen: Index | Flags) -> Self:
         """The sets at these indices, or those that a mask marks."""
-        taken = {name: getattr(self, name)[chosen] for name in self._names() if name != "members"}
+        names = self.__dataclass_fields__.keys() - {"members"}
+        taken = {name: getattr(self, name)[chosen] for name in names}
         size = taken["size"]
         shift = self.starts[chosen] - (size.cumsum() - size)
         members = self.members[np.arange(size.sum()) + np.repeat(shift, size)]
@@ -75,11 +76,8 @@ class StationSets:
     @classmethod
     def joined(cls, *parts: Self) -> Self:
         """The sets of all the parts, in order."""
-        return cls(*(np.concatenate([getattr(x, name) for x in parts]) for name in cls._names()))
-
-    @classmethod
-    def _names(cls) -> list[str]:
-        return [field.name for field in fields(cls)]
+        names = cls.__dataclass_fields__
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,8 @@ The site values rest on this, from `problem.py`: at each Q, a district costs at 
     its site's base cost + Σ a + K √(Σ φ) + h,                                               (3)
 
 where each station has a cost a and a variance φ ≥ 0, and K has either sign. The site's connection
-adds h ≥ 0, which is 0 for an empty district, and does not fall when a station joins.
+adds h ≥ 0, which is 0 for an empty district, and does not fall when a station joins. Each vⱼ here
+is at most (3) less the prices, for every set and Q. The enumeration relies on that stronger fact.
 """
 
 from collections.abc import Callable
@@ -113,14 +114,15 @@ class MarginalCostBounds(Renamed):
 
     because 0 ≤ √(V + φ) − √V ≤ √φ. The right side depends only on the station's demand, its slots,
     its distance and Q. Interval arithmetic bounds it from below over each band of distances, for
-    every Q. It is not assumed to rise with distance: with regulation it may fall.
+    every Q. It is not assumed to rise with distance: with regulation it may fall. The bands cover
+    every allowed trip. A group of stations is given its most slots, which only allows more Qs.
     """
 
     _charging_cost: Value = 0.0  # the part of a that needs no interval; old pickles have none
 
     def __init__(self, problem: SitingProblem) -> None:
         self._charging_cost = problem.charging_cost
-        longest = problem.distances.longest * (1 + 1e-9)
+        longest = problem.distances.longest * (1 + 1e-9)  # so that rounding leaves no trip out
         self._edges = np.append(0.0, longest * _BAND_RATIO ** np.arange(1.0 - _BANDS, 1))
         bands = Interval(self._edges[:-1, None], self._edges[1:, None])
 
@@ -134,11 +136,11 @@ class MarginalCostBounds(Renamed):
         most_slots = np.zeros((len(groups), 1, 1))
         np.maximum.at(most_slots[:, 0, 0], self._group, problem.slots)
 
+        p = problem.relaxed_inputs
         parts = []
         groups_at_once = max(CELLS_AT_ONCE // (_BANDS * len(problem.quantities)), 1)
         for first in range(0, len(groups), groups_at_once):
             some = slice(first, first + groups_at_once)
-            p = problem.relaxed_inputs
             served = ServedStation(
                 p, problem.regulation, factors[some], bands, problem.quantities, most_slots[some]
             )
@@ -155,7 +157,8 @@ class MarginalCostBounds(Renamed):
 
     def radius(self, amounts: Array) -> Array:
         """For each station, the km beyond which it adds at least its amount to any district."""
-        # A bound that is NaN proves nothing, and fails this comparison.
+        # The bounds never fall from band to band, so the radius is where the first band that is
+        # ruled out starts. A bound that is NaN proves nothing, and fails this comparison.
         ruled_out = self._from_band_on[self._group] >= (amounts - self._charging_cost)[:, None]
         return self._edges[(~ruled_out).sum(axis=1)]
 
@@ -182,30 +185,21 @@ def all_site_values(
 ) -> Array:
     """vⱼ for every site: its base cost, plus the least `CheapestSets.bound` over all Q.
 
-    That is at most Σ (a − π) + K √(Σ φ) + h for every set of the stations within their `radius`.
-    Beyond it, a station must add at least its price to (3). Dropping such a station never raises
-    a net cost, so the minimum is the same without it. `on_priced` has no part in the bound.
+    That is at most Σ (a − π) + K √(Σ φ) + h for every set of the stations within their `radius`,
+    the empty one too. The `radius` must be at least `MarginalCostBounds.radius` at these prices.
+    A station beyond it then adds at least its price to (3), so the minimum is the same without
+    that station. `on_priced` has no part in the bound.
     """
     site_values = problem.base_cost.copy()
     rows_per_site = len(problem.quantities)
     for batch in pricing_problems(problem, radius):
         checkpoint()
         cheapest = CheapestSets(problem, batch, prices)
-        cutoff = cutoffs(problem, batch.site)
         for lines in (1, _LINES):
             # A quick bound serves for a Q that it shows to be no better than the site's best set.
             best_value = cheapest.value.reshape(-1, rows_per_site).min(axis=1)
-            cheapest.tighten(lines, np.minimum(cutoff, best_value.repeat(rows_per_site)))
+            cheapest.tighten(lines, best_value.repeat(rows_per_site))
         least_over_q = cheapest.bound.reshape(-1, rows_per_site).min(axis=1)
         site_values[batch.site[::rows_per_site]] += least_over_q
         on_priced(batch, cheapest)
     return site_values
-
-
-def cutoffs(problem: SitingProblem, sites: Index) -> Array:
-    """The bounds on these sites' pricing problems beyond which (2) gains nothing.
-
-    A site whose value is not negative stays closed, unless it may have to open whatever its value.
-    """
-    may_be_forced = problem.required[sites] | (problem.fewest_hubs > 1)
-    return np.where(may_be_forced, 0.0, -problem.base_cost[sites])

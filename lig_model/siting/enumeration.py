@@ -17,8 +17,9 @@ has an infinite r.
 The sets are listed by breadth-first branch and bound, in many rows at once. Whatever is left out is
 proved to reach the limit, in one of four ways:
 
-1. A station beyond `MarginalCostBounds.radius` adds at least the limit to the f of any set. Without
-   it the set has base + f ≥ 0, even if it is empty, as no site's price is over its least net cost.
+1. A station beyond `MarginalCostBounds.radius`, taken at its price plus the limit, adds at least
+   the limit to the f of any set. Without it the set has base + f ≥ 0, even if it is empty, as
+   `dual.py` keeps a site's price at or under its base cost plus its least f.
 2. `CheapestSets.bound` is at most f(S) for every set of a row, the empty one too.
 3. `_screened` bounds f over the sets that hold one given station.
 4. `_completion_bound` bounds f over the sets that extend a partial one.
@@ -75,7 +76,7 @@ def enumerate_districts(
     listed = ListedSets(none, none, none, np.zeros(0))
     for batch in rebatched(parts):
         cheapest = CheapestSets(problem, batch, prices)
-        cheapest.tighten(_LINES, 0.0)
+        cheapest.tighten(_LINES)
         row_bound = base[batch.site] + cheapest.bound
         best_root = np.sqrt(cheapest.variance)
         width = batch.cost.shape[1]
@@ -129,7 +130,8 @@ def _branch(
 
     A node is a set of some row's first stations, in order of r/φ. At each depth, every node
     branches on its row's next station: in or out. Its bound is base + Σr + h(F), as h does not
-    fall, plus `_completion_bound`. After the last station, that is base + f(S).
+    fall, plus `_completion_bound`. After the last station, that is base + f(S). Where there are too
+    many nodes, the limit falls to the least bound among those dropped, so no set under it is lost.
     """
     rows = rows.with_cells(ratio_order(rows.net_cost(prices), rows.variance))
     net_cost = rows.net_cost(prices)
@@ -174,7 +176,8 @@ def _completion_bound(
     """For each node, a lower bound on g(T) = Σ_T r + K √(V + Σ_T φ), where V is its variance.
 
     T is any set of the undecided stations of the node's `row`, the empty one too. Those have their
-    `net_cost` and `variance` by row, in order of r/φ.
+    `net_cost` and `variance` by row, in order of r/φ. Ignoring the limit on a set's size only
+    lowers the bound. Each row has several points `t` > 0, and the one that bounds best is used.
     """
     if root_cost < 0 and net_cost.size:
         # A tangent lies over the root: √x ≤ (x/t + t)/2 for any t > 0. So each t gives

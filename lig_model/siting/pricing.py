@@ -66,7 +66,7 @@ class CheapestSets:
         """Σφ of each row's set."""
         return np.asarray((self._batch.variance * self.members).sum(axis=1))
 
-    def tighten(self, lines: int, cutoff: Value) -> None:
+    def tighten(self, lines: int, cutoff: Value = 0.0) -> None:
         """Look for better sets and higher bounds, with so many chords or tangents.
 
         A row is left alone once its bound reaches its `cutoff`. Both arguments affect how tight

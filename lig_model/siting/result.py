@@ -1,7 +1,5 @@
 """`Siting`: a plan of hubs, as tables."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -95,7 +93,7 @@ class Siting(Summarized):
     _stocks: SitedStocks | None = None
 
     @classmethod
-    def from_model(cls, model: BlockData, executor: Workers = None) -> Siting:
+    def from_model(cls, model: BlockData, executor: Workers = None) -> "Siting":
         """The plan that a solved `site_model` holds. Its bound is the unedited problem's."""
         run, plan = chosen_plan(model)
         # An edit may have lifted a limit, and the bound holds only for plans that keep them all.

@@ -7,6 +7,9 @@
 4. Every district whose reduced cost is under a limit joins the pool (`enumeration.py`).
 5. One MILP over those districts raises the bound, often to the best plan's cost.
 
+A district's *reduced cost* is its cost less the prices of its stations and its site. None is
+negative, and a plan costs at least L plus the reduced costs of its districts.
+
 The best plan's cost is always exact (`SitingProblem.districts`). The lower bound comes from only
 two places: L over every Q, which holds at any prices up to the costs on site, and
 `_raise_bound_by_milp`. Everything else is heuristic, and cannot make it wrong. All costs here are
@@ -18,7 +21,6 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Self
 
 import numpy as np
 
@@ -80,7 +82,7 @@ class Search(Renamed):
     def __init__(self, problem: SitingProblem, seed: int, seconds: float | None) -> None:
         self.problem = problem
         self._rng = np.random.default_rng(seed)
-        self._report: Callable[[Self], None] | None = None
+        self._report: Callable[[Search], None] | None = None
         self._deadline = time.monotonic() + (math.inf if seconds is None else seconds)
         self.timed_out = False
         self.interrupted = False
@@ -97,7 +99,7 @@ class Search(Renamed):
         return max(self.cost - self.lower_bound, 0.0) / self._scale
 
     def run(
-        self, report: Callable[[Self], None] | None = None, known: Districts | None = None
+        self, report: Callable[["Search"], None] | None = None, known: Districts | None = None
     ) -> None:
         """Search, from any plan that is `known`, and call `report` often.
 
@@ -171,6 +173,7 @@ class Search(Renamed):
             self.marginal_costs = dual.MarginalCostBounds(self.problem)
             # The enumeration needs a bound from the same θ as its own costs.
             self.lagrangian = dual.bound_without_pricing(self.problem, self.marginal_costs)
+            self.lower_bound = max(self.lower_bound, self.lagrangian.value)
 
     def _improve(self, hub_of: Index | None, overtime: bool = False) -> Districts | None:
         """The last plan of a local search. In `overtime`, no time limit applies before a plan."""
@@ -273,8 +276,7 @@ class Search(Renamed):
     def _close_gap(self) -> None:
         """List the districts that a better plan could use, and choose among them.
 
-        A plan costs at least L plus the reduced costs of its districts, none of which is negative.
-        So a better plan than the best has only districts whose reduced cost is under `cost` − L.
+        Such a plan has only districts whose reduced cost is under `cost` − L.
         """
         if self.gap <= OPTIMALITY_GAP:
             return

@@ -491,6 +491,18 @@ def test_the_bounds_follow_the_share_of_bids_that_have_room():
     least, _ = relaxed.terms(relaxed.stations[:, None], np.zeros((3, 1)), relaxed.quantities)
     assert run.marginal_costs.at_any_distance == pytest.approx(least.min(axis=1), rel=0.01)
     assert run.lagrangian.prices == pytest.approx(least.min(axis=1), rel=0.01)
+    assert run.lower_bound >= run.lagrangian.value
+
+
+def test_the_ascent_suits_the_bound_where_unequal_stations_fill_each_connection(beijing):
+    rng = np.random.default_rng(0)
+    x, y = rng.uniform(0, 8, (2, 40))
+    km = abs(x - x[:, None]) + abs(y - y[:, None])
+    sites = np.full(40, beijing.costs.hub), np.zeros(40, dtype=bool)
+    city = SmallCity(beijing, "centralized", rng.uniform(0.5, 1.5, 40), km, *sites)
+    run = search.Search(problem_of(replace(city, site_kw=np.full(40, 2000.0))), 0, None)
+    run._raise_bound_by_ascent(run._first_plan(None))
+    assert run.lower_bound > 345  # prices that suit only whole sets give 336
 
 
 @pytest.mark.parametrize("site_kw", [np.inf, 1000.0])

@@ -59,7 +59,8 @@ class CheapestSets:
             self.bound = (cost + problem.root_cost * np.sqrt(variance)).min(axis=1, initial=0)
         # Where no set has a negative value, one station alone may beat every prefix.
         self._alone = self._net_cost + problem.root_cost * np.sqrt(batch.variance)
-        self._try_prefixes(rows, self._alone.argmin(axis=1, keepdims=True))
+        if len(rows := np.flatnonzero(self._alone.min(axis=1) < self.value)):
+            self._try_prefixes(rows, self._alone[rows].argmin(axis=1, keepdims=True))
 
     @property
     def variance(self) -> Array:

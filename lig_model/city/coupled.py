@@ -1,8 +1,6 @@
 """A city whose zones share limits: its plan, and its Pyomo model."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,8 +8,8 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
 from lig_model.checks import check_number
-from lig_model.city.lagrangian import BATTERIES, BIDS, HUBS, Designs, LagrangianDual
-from lig_model.city.priced_plan import PricedPlan, PricedSearch
+from lig_model.city.lagrangian import BATTERIES, BIDS, HUBS, Designs, LagrangianDual, Response
+from lig_model.city.priced_plan import MANY_ZONES, PricedPlan, PricedSearch
 from lig_model.city.zones import Zones
 from lig_model.equations.configuration import Configuration
 from lig_model.equations.evaluator import Centralized
@@ -31,8 +29,6 @@ from lig_model.solving.solve_model import solve_model
 
 GOOD_GAP = 1e-6  # of the cost that decisions affect: the accuracy of a single network's solve
 _FEW_ZONES = 6  # up to so many, IPOPT is quick enough to run from all of its own starts
-_MANY_ZONES = 40  # beyond so many, one zone's share of the gap is too small to be worth IPOPT
-_ROUNDS = 3  # of solving, and pricing the zones again at the solution's duals
 
 
 @dataclass(frozen=True)
@@ -91,30 +87,30 @@ class CoupledCity:
             caps[_PLACES[name]] = cap
         self.dual = LagrangianDual(config, groups, caps)
         self.free = self.dual.respond(np.zeros(len(caps)))  # the optimum with no limit
-        self._is_slack = (self.free.total_use <= caps).all()
+        self._is_slack = (self.free.use.sum(axis=1) <= caps).all()
         designs = zip(groups, self.free.designs, strict=True)
         self.cost_scale = sum(a @ self.dual.design(p, d).cost_scale for (p, a), d in designs) or 1
 
-    def prices(self) -> Array:
-        """About the best prices on the limits; none if the free optimum meets them."""
+    def priced_plan(self) -> PricedPlan:
+        """The best plan that prices on the limits give."""
         if self._is_slack:
-            return np.zeros(len(self.dual.caps))
-        return self.dual.best_prices(self.free, self.cost_scale)
+            return self._free_plan(None, np.zeros(len(self.dual.caps)), self.free.priced_cost)
+        return PricedSearch(self.dual, self.cost_scale).run(self.free)
 
     def solve(self) -> Coupled:
         if self._is_slack:
-            return self._report(self._free_plan(None, self.prices(), self.free.priced_cost))
+            return self._report(self.priced_plan())
         if unmet := self._unmet_limit():
             return unmet
         if not (self.config.centralized or self.dual.scheduled):
             return self._in_merit_order()
-        priced = PricedSearch(self.dual, self.cost_scale).run(self.free)
-        if priced and (
-            priced.cost - priced.bound <= GOOD_GAP * self.cost_scale
-            or len(self.names) > _MANY_ZONES
-        ):
-            return self._report(priced)
-        return self._by_ipopt(priced)
+        plan = self.priced_plan()
+        return self._report(plan) if self._is_enough(plan, MANY_ZONES) else self._by_ipopt(plan)
+
+    def _is_enough(self, plan: PricedPlan, most_zones: float = np.inf) -> bool:
+        """Whether a plan is optimal, or else feasible in a city too large to search further."""
+        is_optimal = plan.cost - plan.bound <= GOOD_GAP * self.cost_scale
+        return is_optimal or (plan.cost < np.inf and len(self.names) > most_zones)
 
     def _free_plan(self, bids: list[Array] | None, prices: Array, bound: float) -> PricedPlan:
         """The designs that are best with no limit, where those are known to be optimal."""
@@ -135,41 +131,27 @@ class CoupledCity:
         bids = dual.by_group(1000 * sold.T / dual.area)
         return self._report(self._free_plan(bids, prices, dual.bound(prices)))
 
-    def _by_ipopt(self, priced: PricedPlan | None) -> Coupled:
-        """The best of IPOPT's plans from several starts. One zone of a few can leave a wide gap."""
-        dual = self.dual
-        good = GOOD_GAP * self.cost_scale
-        prices = priced.prices if priced else self.prices()
-        best = priced
-        cost = priced.cost if priced else np.inf
-        bound = priced.bound if priced else dual.bound(prices)
-        model = self.build()
+    def _by_ipopt(self, priced: PricedPlan) -> Coupled:
+        """Run IPOPT from a plan, from the zones' answer to its duals, and from its own starts."""
+        model = self.build(priced)
+        best = self._better(priced, model, solve_model(model, warm_start=True).objective)
+        if best is not priced and not self._is_enough(best):
+            self._place(model, self.dual.respond(best.prices))
+            best = self._better(best, model, solve_model(model, warm_start=True).objective)
+        if not self._is_enough(best, _FEW_ZONES):
+            outcome = solve_model(model)
+            best = self._better(best, model, outcome.objective)
+            if best.cost == np.inf:
+                return Coupled(outcome.status, outcome.message)
+        return self._report(best)
 
-        def starts() -> Iterator[Designs | None]:
-            """None stands for all of IPOPT's own starts."""
-            yield from [priced.designs] if priced else []
-            for _ in range(_ROUNDS):
-                before = cost
-                yield dual.start(prices)
-                if cost > before - good:
-                    break
-            if best is None or len(self.names) <= _FEW_ZONES:
-                yield None
-
-        for start in starts():
-            if start is not None:
-                self._place(model, start, (best or self.free).schedules)
-            outcome = solve_model(model, warm_start=start is not None)
-            if outcome.objective is not None and outcome.objective < cost - good:
-                cost = outcome.objective
-                prices = self._prices(model)
-                bound = max(bound, dual.bound(prices))
-                best = PricedPlan(*self._read(model), cost, prices, bound)
-            if cost - bound <= good:
-                break
-        if best is None:
-            return Coupled(outcome.status, outcome.message)
-        return self._report(replace(best, bound=min(bound, cost)))
+    def _better(self, plan: PricedPlan, model: BlockData, cost: float | None) -> PricedPlan:
+        """The solved model's plan, if its `cost` is clearly less than that of `plan`."""
+        if cost is None or cost >= plan.cost - GOOD_GAP * self.cost_scale:
+            return plan
+        prices = self._prices(model)
+        bound = max(plan.bound, self.dual.bound(prices))
+        return PricedPlan(*self._read(model), cost, prices, min(bound, cost))
 
     def _unmet_limit(self) -> Coupled | None:
         """The verdict on a limit that no plan can meet, with the least value that one can."""
@@ -189,8 +171,8 @@ class CoupledCity:
             return verdict("max_batteries", caps[BATTERIES], least, "within max_hubs ")
         return None
 
-    def build(self, prices: Array | None = None) -> BlockData:
-        """The Pyomo model. Given prices, its variables start at the best designs near them."""
+    def build(self, start: PricedPlan | None = None) -> BlockData:
+        """The Pyomo model. Its variables hold the designs of `start`, if that is given."""
         model = pyo.ConcreteModel(name="city")
         area = dict(zip(self.names, self.zones.served_area.tolist(), strict=True))
         model.zones = pyo.Set(initialize=list(area), doc="The zones that have stations [-]")
@@ -217,8 +199,8 @@ class CoupledCity:
             model.add_component(f"{used.name}_cap", row)
             for index, amount in used.items():
                 row[index] = amount <= model.component(name)
-        if prices is not None:
-            self._place(model, self.dual.start(prices), self.dual.respond(prices).schedules)
+        if start is not None:
+            self._place(model, start)
         return model
 
     def _instances(self) -> dict[str, Instance]:
@@ -241,9 +223,9 @@ class CoupledCity:
                 instances[name] = chunk.instance.replace(values | {"name": name})
         return instances
 
-    def _place(self, model: BlockData, designs: Designs, schedules: list[Schedule]) -> None:
-        """Put designs in the model's variables, with their bids cut to fit the cap."""
-        for chunk, found, day in zip(self.chunks, designs, schedules, strict=True):
+    def _place(self, model: BlockData, plan: PricedPlan | Response) -> None:
+        """Put a plan's designs in the model's variables, with their bids cut to fit the cap."""
+        for chunk, found, day in zip(self.chunks, plan.designs, plan.schedules, strict=True):
             for k, name in enumerate(self.names[chunk.rows]):
                 design = self.dual.design(p := day.p.take(k), found and found.take(k))
                 if p.scheduled:
@@ -284,7 +266,9 @@ class CoupledCity:
         for name in self.limits.given():
             rows = model.component(f"{name.removeprefix('max_')}_cap").values()
             prices[_PLACES[name]] = np.squeeze([max(0, -model.dual[row]) for row in rows])
-        return np.minimum(prices, self.dual.highest_prices())  # a cap of 0 has any higher dual
+        # At a price above the best pay no zone bids, so a cap of 0 has any such price as its dual.
+        prices[BIDS] = np.minimum(prices[BIDS], self.dual.bid_pay().max(axis=1))
+        return prices
 
     def _report(self, plan: PricedPlan) -> Coupled:
         """Score a plan with the evaluator. Its `bids` replace the largest ones that it allows."""

@@ -2,20 +2,16 @@
 
 With a price on each limit, the zones are independent. The array search finds their designs, and a
 linear program their schedules. For any prices of 0 or more, the least of cost + prices · (use −
-caps) is a lower bound on the cost, since a plan within the caps has use − caps ≤ 0. The best prices
-also give IPOPT a start.
+caps) is a lower bound on the cost, since a plan within the caps has use − caps ≤ 0.
 """
 
-from __future__ import annotations
-
-import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import minimize, minimize_scalar
+from scipy.optimize import minimize_scalar
 
 from lig_model.equations import cost_terms
 from lig_model.equations import formulas as eq
@@ -47,10 +43,6 @@ class Response:
     schedules: list[Schedule]  # by group
     use: Array  # by limit and zone: batteries, hubs, and each period's bid in MW
     priced_cost: float
-
-    @property
-    def total_use(self) -> Array:
-        return np.asarray(self.use.sum(axis=1))
 
 
 class LagrangianDual:
@@ -127,54 +119,6 @@ class LagrangianDual:
         """The Lagrangian bound at these prices. Pass the `response` to them, if it is known."""
         response = response or self.respond(prices)
         return float(response.priced_cost - prices @ np.where(self.capped, self.caps, 0))
-
-    def highest_prices(self) -> Array:
-        """For each bid, the price beyond which no zone offers any. The others have no end."""
-        return np.append([np.inf, np.inf], self.bid_pay().max(axis=1))
-
-    def best_prices(self, free: Response, cost_scale: float) -> Array:
-        """Prices that about maximize the bound."""
-        unit = cost_scale / np.maximum(free.total_use, 1e-300)
-        unit[BIDS] /= len(unit[BIDS])
-        which = np.flatnonzero(self.capped & (free.total_use > 0))
-
-        def prices(x: Array) -> Array:
-            full = np.zeros(len(unit))
-            full[which] = x * unit[which]
-            return full
-
-        def loss(x: Array) -> tuple[float, Array]:
-            response = self.respond(prices(x))
-            gain = self.bound(prices(x), response) - free.priced_cost
-            slope = (response.total_use - self.caps)[which] * unit[which]
-            return -gain / cost_scale, -slope / cost_scale
-
-        box = [(0, min(high, 1e6)) for high in (self.highest_prices() / unit)[which]]
-        options = {"maxfun": 80, "ftol": 1e-10, "gtol": 1e-7}
-        return prices(minimize(loss, np.zeros(len(which)), jac=True, bounds=box, options=options).x)
-
-    def start(self, prices: Array) -> Designs:
-        """Designs near these prices that about fill the caps on batteries and hubs.
-
-        Zones that are alike all jump at one price. So this finds the prices just too low and just
-        high enough, and moves only as many zones to the second as it takes.
-        """
-
-        def respond(factor: float) -> Response:
-            return self.respond(np.append(factor * prices[HARD], prices[BIDS]))
-
-        def fits(use: Array) -> NDArray[np.bool_]:
-            return np.asarray((self.caps[HARD] >= use[HARD].T).all(axis=-1))
-
-        factors = np.geomspace(0.5, 2, 2**14 + 1)
-        k = bisect.bisect(factors, False, key=lambda f: bool(fits(respond(f).total_use)))
-        if not (self.config.centralized and 0 < k < len(factors)):
-            return respond(1).designs
-        low, high = respond(factors[k - 1]), respond(factors[k])
-        use = low.total_use[:, None] + (high.use - low.use).cumsum(axis=1)
-        stays = np.arange(use.shape[1]) > np.append(fits(use), True).argmax()
-        triples = zip(self.by_group(stays), low.designs, high.designs, strict=True)
-        return [BestPoints.pick(stay, a, b) if a and b else None for stay, a, b in triples]
 
     def least(self, limit: int) -> float:
         """The least that the city can use of one limit."""

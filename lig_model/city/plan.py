@@ -188,7 +188,7 @@ def city_model(
     if not len(read.served):
         raise InputError("No zone has a station, so there is nothing to model.")
     city = CoupledCity(read, config, limits)
-    return city.build(city.prices())
+    return city.build(city.priced_plan())
 
 
 def cost_scale(found: Plan) -> float:

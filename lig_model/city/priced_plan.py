@@ -5,8 +5,6 @@ it offered on the way, or one between two of them, so that the caps are filled. 
 solutions of a linear program, so each zone takes the blend of its own that the prices call for.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -18,9 +16,12 @@ from lig_model.equations.schedule import Schedule
 from lig_model.search.line_search import BestPoints, Indices
 from lig_solvers.highs import linprog
 
+MANY_ZONES = 40  # beyond so many, one zone's share of the gap is too small to be worth IPOPT
 _MOST_CUTS = 70  # each takes a search of all zones, and the bound is valid after any number
 _CLOSED = 1e-10  # the gap of the cutting planes, relative to the cost that decisions affect
-_MOST_TARIFFS = 12  # distinct profiles of the regulation price, under a cap on bids
+# Under a cap on bids, an offer has figures for each zone and tariff (a profile of the regulation
+# price). To bound their memory, a city of many zones pools its tariffs into so many.
+_MOST_TARIFFS = 12
 _WIDEST_BOX = 1e7  # on a price, in units of the city's cost per unit of its use
 _LP_ERROR = 2e-9  # a blend of schedules keeps this far inside the caps, which it then surely meets
 _BETWEEN = np.linspace(0, 1, 17)[1:-1]  # shares of the way between two offers, to fill a cap
@@ -33,7 +34,10 @@ _OFFERED = slice(3, None)  # MW of bids
 
 @dataclass(frozen=True)
 class PricedPlan:
-    """`bids` are by group, in kW per km², where a cap holds them back."""
+    """`bids` are by group, in kW per km², where a cap holds them back.
+
+    If its cost is inf, it is only a start for IPOPT. Its bound holds all the same.
+    """
 
     designs: Designs
     schedules: list[Schedule]
@@ -65,20 +69,20 @@ class PricedSearch:
         self._tariff = np.zeros(0, dtype=np.intp)
         if self._caps_bids:  # $ per hour for a MW, by tariff and period
             self._pay, self._tariff = np.unique(dual.bid_pay().T, axis=0, return_inverse=True)
+        self._is_pooled = len(self._pay) > _MOST_TARIFFS and len(dual.area) > MANY_ZONES
+        if self._is_pooled:  # tariffs that pay about as much then count as one, at their mean
+            rank = self._pay.mean(axis=1).argsort().argsort()
+            pool = rank * _MOST_TARIFFS // len(rank)
+            self._pay = np.array([self._pay[pool == k].mean(axis=0) for k in range(_MOST_TARIFFS)])
+            self._tariff = pool[self._tariff]
 
-    def run(self, free: Response) -> PricedPlan | None:
-        """None if this method does not apply, or finds no plan."""
-        if len(self._pay) > _MOST_TARIFFS:
-            return None
-        found = self._best_prices(self._offer(free.designs, free.schedules))
-        if found is None:
-            return None
-        offers, weights, prices, bound = found
+    def run(self, free: Response) -> PricedPlan:
+        """A plan; or only a start, if it breaks a cap or the tariffs were pooled."""
+        offers, weights, prices, bound = self._best_prices(free)
         chosen = self._filled(offers, weights, prices)
         totals = chosen.figures.sum(axis=1)
-        if (totals[_USE] > self._dual.caps[HARD] * (1 + 1e-12)).any():
-            return None
-        cost = float(self._cost(totals))
+        breaks_a_cap = (totals[_USE] > self._dual.caps[HARD] * (1 + 1e-12)).any()
+        cost = np.inf if breaks_a_cap or self._is_pooled else float(self._cost(totals))
         bids = self._bids(chosen)
         return PricedPlan(chosen.designs, chosen.schedules, bids, cost, prices, min(bound, cost))
 
@@ -105,16 +109,17 @@ class PricedSearch:
         income = (self._sold(totals) * self._pay).sum(axis=(-2, -1)) if self._caps_bids else 0
         return np.asarray(totals[..., _COST] - income)
 
-    def _best_prices(self, first: _Offer) -> tuple[list[_Offer], Array, Array, float] | None:
+    def _best_prices(self, free: Response) -> tuple[list[_Offer], Array, Array, float]:
         """The offers made, their weights in the best mixture, the best prices and their bound."""
-        offers = [first]
+        offers = [self._offer(free.designs, free.schedules)]
+        weights = np.ones(1)
         box = 1.0
         best = np.zeros(len(self._dual.caps))
-        bound = -np.inf
-        totals = [first.figures.sum(axis=1)]
+        bound = free.priced_cost
+        totals = [offers[0].figures.sum(axis=1)]
         for _ in range(_MOST_CUTS):
             if (mixture := self._mixture(np.array(totals), box)) is None:
-                return None
+                break
             weights, prices, value, short = mixture
             if value - bound <= _CLOSED * self._scale and not short:
                 break
@@ -203,7 +208,8 @@ class PricedSearch:
         )
         over = self._scale / np.maximum(offers[0].figures[_USE].sum(axis=1), 1e-300)
         # A broken cap first costs about its price, so that a large step over it can be made good.
-        for penalty in (1.02 * prices[HARD], 2 * prices[HARD], 1e9 * over, 1e9 * over):
+        penalties = 1.02 * prices[HARD], 2 * prices[HARD], 1e9 * over, 1e9 * over
+        for penalty in () if self._is_pooled else penalties:  # pooled pay would mislead the changes
             self._improve(figures, choice, worth, penalty)
         designs: Designs = []
         for g, own in enumerate(self._dual.by_group(choice)):

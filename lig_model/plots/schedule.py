@@ -24,6 +24,7 @@ def plot_schedule(instance: InstanceLike, result: Result, ax: Axes | None = None
     p = Inputs.of(load(instance), Configuration.named(result.configuration))
     drawn = np.divide(result.charging_load, p.station_density)
     at_once = np.divide(eq.charging_loads(p), p.station_density)
+    ax.update_datalim([(0, 0)])
     if result.bids:
         bids = np.divide(result.bids, p.station_density)
         band = {"fill": True, "color": PALETTE[5], "alpha": 0.4, "label": "load ± bid"}
@@ -33,7 +34,6 @@ def plot_schedule(instance: InstanceLike, result: Result, ax: Axes | None = None
     if np.isfinite(p.max_load):
         ax.axhline(p.max_load, color=PALETTE[3], linestyle=":", label="grid connection")
     ax.set(xlabel="Hour", ylabel="Load (kW per station)", xlim=(0, 24), xticks=range(0, 25, 3))
-    ax.update_datalim([(0, 0)])
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
     return ax
 

@@ -112,7 +112,7 @@ def test_designs_that_break_a_cap_are_no_plan(monkeypatch):
         min(coupled.dual.bound(found.prices), found.cost), rel=1e-12
     )
     monkeypatch.setattr(search, "_filled", lambda offers, *_: offers[0])  # the free optimum
-    assert search.run(coupled.free) is None
+    assert search.run(coupled.free).cost == np.inf
 
 
 def test_a_design_that_breaks_its_own_limits_is_never_offered():

@@ -307,3 +307,21 @@ def test_the_least_cap_and_zones_with_their_own_prices_need_no_model(beijing, mo
     assert capped.zones["mean_bid_mw"][[0, 59]].tolist() == pytest.approx(
         [0, free.zones["mean_bid_mw"][59]]
     )
+
+
+@pytest.mark.parametrize("count", [14, 41])
+def test_zones_with_hubs_and_their_own_prices_share_a_cap_on_bids(beijing, count):
+    """The larger city's prices are pooled, so its plan must come from IPOPT."""
+    instance = beijing.replace(
+        {"demand.mean": [4, 8], "demand.std": 2, "costs.electricity": 0.1}
+        | {"regulation.price": 20, "regulation.eta": 0.7}
+    )
+    zones = pd.DataFrame({"zone": range(count), "area_km2": 50.0, "stations": 5})
+    zones["regulation.price"] = np.linspace(5, 40, count)
+    name = "centralized-regulation"
+    cap = lig.plan(instance, zones, name).totals["mean_bid_mw"] / 2
+    capped = lig.plan(instance, zones, name, max_bid_mw=cap)
+    assert capped.totals["bids_mw"] == pytest.approx([cap, cap])
+    assert capped.bound <= capped.total_cost + 1e-6
+    assert capped.gap < 1e-4
+    assert capped.zones["mean_bid_mw"][0] == pytest.approx(0, abs=1e-6)

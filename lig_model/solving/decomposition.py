@@ -23,8 +23,9 @@ from lig_model.solving.choices import piece_indicators, point_of
 from lig_model.solving.host_search import HostSearch
 from lig_model.solving.job import Job
 from lig_model.solving.linear_host import ONE, LinearHost
-from lig_model.solving.master import Master, Pool, Program, Solution
+from lig_model.solving.master import Master, Pool
 from lig_model.solving.piece_search import Candidate, PieceSearch, as_local
+from lig_model.solving.program import Program, Solution
 from lig_solvers.interface import Attempt, Declined, Point
 
 OPTIMAL = 1e-6  # the relative gap up to which a solution is called optimal
@@ -38,6 +39,12 @@ _MOST_BOXES = 50_000  # of one proof. An unfinished one still gives a valid cut
 _MOST_NODES = 500  # of one MILP, so that a solve with no time limit ends
 _OTHER_ORDERS = 8  # designs with other whole Qs, for the inner master to choose among
 _NO_PRICE = 1e-9  # a price this small beside a network's largest is the LP's rounding
+
+_HURRIED = "The search was cut short for lack of time, so a better design or bound may exist."
+_WEAKENED = (
+    "The gap may come from a variable whose bounds are loose or missing, or from a big M. "
+    "Give each variable that a binary switches a bound near its real size."
+)
 
 
 class Decomposition:
@@ -63,6 +70,7 @@ class Decomposition:
         self._proved: set[tuple[Pool, bytes]] = set()
         self._best = Candidate((), Attempt("error"))
         self._bound = -math.inf
+        self._hurried = False  # whether a step was left out or stopped, to save time
         self._size = math.inf  # of the objective without its constant, which would hide a gap
 
     def run(self) -> None:
@@ -114,10 +122,20 @@ class Decomposition:
         attempt, gap = found.attempt, self._gap(found)
         if attempt.status not in ("locally_optimal", "limit"):
             return attempt, ""
-        if self._bound == -math.inf or gap < -10 * OPTIMAL:
-            return attempt, no_bound("the master problem gave none that could be trusted.")
+        remark = _WEAKENED if self._master.is_weakened and gap > self._target else ""
+        if self._hurried and gap > self._target:
+            remark = _HURRIED
+        if self._bound == -math.inf or (attempt.solved and gap == math.inf):
+            reason = "the master problem gave none that could be trusted."
+            return attempt, remark if self._hurried else f"{no_bound(reason)} {remark}"
         attempt = replace(attempt, bound=self._job.problem.sign * self._bound)
-        return replace(attempt, status="optimal") if gap <= OPTIMAL else attempt, ""
+        return replace(attempt, status="optimal") if gap <= OPTIMAL else attempt, remark
+
+    def _has_time(self, reserve: float = 0) -> bool:
+        """Whether more than `reserve` seconds are left. If not, the caller must skip its step."""
+        has_time = self._settings.seconds_left() > reserve
+        self._hurried |= not has_time
+        return has_time
 
     def _tell(self) -> None:
         text = f"Decomposing: {len(self._searched):,} pricings and {len(self._proved):,} proofs"
@@ -131,7 +149,9 @@ class Decomposition:
         return max(min(abs(found.attempt.objective or 0), self._size), 1e-300)
 
     def _gap(self, found: Candidate) -> float:
-        return (self._search.value(found) - self._bound) / self._scale(found)
+        """The relative gap; inf if there is no solution or no bound, or one refutes the other."""
+        gap = (self._search.value(found) - self._bound) / self._scale(found)
+        return gap if gap >= -10 * OPTIMAL else math.inf
 
     def _keep(self, found: Candidate) -> None:
         if self._search.value(found) < self._search.value(self._best):
@@ -142,7 +162,11 @@ class Decomposition:
         self._tell()
         options = {} if gap is None else {"mip_rel_gap": gap, "node_limit": _MOST_NODES}
         seconds = self._settings.seconds_left() / 2
-        return program.solve(gap is None, time_limit=seconds, **options) if seconds > 0 else None
+        if not self._has_time():
+            return None
+        solution = program.solve(gap is None, time_limit=seconds, **options)
+        self._hurried |= self._settings.seconds_left() < seconds
+        return solution
 
     def _generate(self, fixed: Array | None) -> list[tuple[Pool, Array]]:
         """Add designs until none would lower the inner LP, and give its prices on the outputs."""
@@ -166,7 +190,7 @@ class Decomposition:
                 price = np.where(effects > _NO_PRICE * effects.max(), duals, 0)
                 prices.append((pool, price / effects.max()))
                 if (key := _key(*prices[-1])) not in self._searched:
-                    if self._settings.seconds_left() < reserve:
+                    if not self._has_time(reserve):
                         continue
                     self._searched[key] = found = pool.network.search(price @ pool.matrix)
                     gain += sum(max(threshold - price @ pool.matrix @ x.figures, 0) for x in found)
@@ -178,7 +202,7 @@ class Decomposition:
     def _plan(self, prices: list[tuple[Pool, Array]]) -> None:
         """Solve the inner master in whole numbers, and the user's model from its solution."""
         for pool, price in prices:
-            if pool.network.integer and self._settings.seconds_left() > 0:
+            if pool.network.integer and self._has_time():
                 pool.add(pool.network.search(price @ pool.matrix, count=_OTHER_ORDERS))
         program, starts = self._master.inner(None)
         plan = self._solve(program, self._target / 3)
@@ -196,7 +220,7 @@ class Decomposition:
         reserve = 0.2 * min(self._settings.seconds_left(), 1e300)  # for the outer master
 
         def go_on(boxes: int) -> bool:
-            return boxes < _MOST_BOXES and self._settings.seconds_left() > reserve
+            return boxes < _MOST_BOXES and self._has_time(reserve)
 
         for pool, price in prices:
             if _key(pool, price) not in self._proved and go_on(0):

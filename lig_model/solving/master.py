@@ -6,8 +6,6 @@ cuts, so its optimum is a bound. Where a binary multiplies a network or a variab
 into one part for each alternative, as in the convex hull of a disjunction.
 """
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Mapping
@@ -15,86 +13,16 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint
 
 from lig_model.equations.inputs import Array
 from lig_model.model.handle import NetworkHandle
 from lig_model.search.priced_network import Column, PricedNetwork
 from lig_model.solving.linear_host import ONE, Figure, Key, LinearHost, Terms, Variable
-from lig_solvers import highs
+from lig_model.solving.program import Form, Program
 from lig_solvers.interface import Declined
 
-Form = dict[int, float]  # coefficients by column. Column ONE holds the number 1
-
-_LEAST_SHARE = 1e-7  # of a row's largest coefficient: HiGHS's tolerances would hide a smaller one
 _LARGEST_COST = 1e3  # after scaling, so that HiGHS's absolute tolerances hardly show
-_PRUNED = 2e-6  # HiGHS drops a node that could gain only half of this, after scaling
 _PENALTY = 1e4  # times the largest cost, for each unit by which an output misses the designs
-
-
-class Solution(NamedTuple):
-    x: Array
-    value: float
-    bound: float
-    duals: Array  # of a linear program's rows
-
-
-@dataclass
-class Program:
-    """Each row is a form, and whether it is exactly 0 and not just at least 0."""
-
-    columns: list[Variable] = field(default_factory=lambda: [Variable(1, 1, False)])
-    rows: list[tuple[Form, bool]] = field(default_factory=list)
-    costs: Form = field(default_factory=dict)
-    unit: float = 1  # of the objective
-
-    def copy(self) -> Program:
-        return Program(list(self.columns), list(self.rows), dict(self.costs), self.unit)
-
-    def add(self, variable: Variable) -> int:
-        self.columns.append(variable)
-        return len(self.columns) - 1
-
-    def solve(self, relaxed: bool, **options: float) -> Solution | None:
-        low, high, whole, size = np.array(self.columns, dtype=float).T
-        entries = [
-            (row, k, a) for row, (form, _) in enumerate(self.rows) for k, a in form.items() if a
-        ]
-        row, column, value = np.reshape(entries, (-1, 3)).T
-        row, column = row.astype(int), column.astype(int)
-        value = value * size[column]
-        scale = np.zeros(len(self.rows))
-        np.maximum.at(scale, row, abs(value) * (column != ONE))
-        scale[scale == 0] = 1
-        value /= scale[row]
-        ends = -np.bincount(row, value * (column == ONE), len(scale))
-        shape = len(scale), len(size)
-        matrix = sparse.csr_array((value * (column != ONE), (row, column)), shape)
-        equal = np.array([equality for _, equality in self.rows], dtype=bool)
-        costs = np.bincount(list(self.costs), list(self.costs.values()), len(size))
-        costs = costs * size / self.unit
-        duals = np.zeros(len(scale))
-        if relaxed:
-            rows = -matrix[~equal], -ends[~equal], matrix[equal], ends[equal]
-            found = highs.linprog(costs, *rows, np.c_[low, high] / size[:, None], options=options)
-            if found.status:
-                return None
-            duals[equal] = found.eqlin.marginals * self.unit / scale[equal]
-        else:
-            found = highs.milp(
-                costs,
-                integrality=whole,
-                bounds=Bounds(low / size, high / size),
-                constraints=LinearConstraint(matrix, ends, np.where(equal, ends, np.inf)),
-                options=options,
-            )
-            if found.x is None or (found.status and not whole.any()):
-                return None
-        bound = found.mip_dual_bound if whole.any() and not relaxed else found.fun
-        bound = min(bound, found.fun) - (_PRUNED if found.fun else 0)
-        x = np.where(whole * (not relaxed), found.x.round(), found.x * size)
-        return Solution(x, found.fun * self.unit, float(bound * self.unit), duals)
 
 
 @dataclass(eq=False)
@@ -124,6 +52,8 @@ class Part(NamedTuple):
 
 
 class Master:
+    """`is_weakened` says whether a loose bound or a big M in the host weakens the outer master."""
+
     def __init__(self, host: LinearHost, pools: Mapping[NetworkHandle, Pool]) -> None:
         self._host = host
         self.pools = pools
@@ -133,6 +63,7 @@ class Master:
         self._members: dict[Key, dict[Key, Variable]] = defaultdict(dict)
         self._switches: dict[Key, set[Key]] = defaultdict(set)
         self._placed: dict[tuple[Key, Key], dict[Key, int]] = {}
+        self._switched: list[tuple[Key, int, int]] = []  # a variable, its part, and the switch
 
         objective = self._with_outputs(host.objective)
         rows = [(self._with_outputs(terms), equality) for terms, equality in host.rows]
@@ -145,9 +76,16 @@ class Master:
         program.costs = self._form(objective)
         for terms, equality in rows:
             program.rows.append((self._form(terms), equality))
-        for form, _ in program.rows:
-            self._largest(form)
-        program.unit = self._largest(program.costs) / _LARGEST_COST
+        low, high = program.implied_bounds()
+        self._size_variables(np.maximum(-low, high))
+        if not program.is_well_scaled(program.costs, is_row=False):
+            raise Declined("the objective's coefficients differ too much in size.")
+        program.unit = max(program.sizes(program.costs).values(), default=1) / _LARGEST_COST
+        unbounded = self._tie_to_switches(low, high)
+        program.shrink_big_ms(low, high)
+        # The outer master leaves out the other rows, which can only lower its optimum.
+        self._safe_rows = [row for row in program.rows if program.is_well_scaled(row[0])]
+        self.is_weakened = unbounded or len(self._safe_rows) < len(program.rows)
 
     def values(self, x: Array) -> dict[Key, float]:
         """The variables at a solution, but for those of the networks that it switches off."""
@@ -194,11 +132,9 @@ class Master:
 
     def outer(self) -> Program:
         program = self.program.copy()
+        program.rows = list(self._safe_rows)
         for network, switch, outputs in self.parts:
-            pool = self.pools[network]
-            for output, most in zip(outputs, abs(pool.matrix) @ pool.network.extent(), strict=True):
-                program.columns[output] = program.columns[output]._replace(low=-most, high=most)
-            for prices, least in pool.cuts:
+            for prices, least in self.pools[network].cuts:
                 cut = dict(zip(outputs, prices, strict=True)) | {switch: -least}
                 program.rows.append((cut if least < math.inf else {switch: -1.0}, False))
         return program
@@ -227,13 +163,14 @@ class Master:
         matrix = pool.matrix
         for prices in (*matrix, *-matrix):
             pool.add(pool.network.search(prices, steps=1))
-        known = [design.figures for design in pool.designs.values()] or [pool.network.extent()]
+        extent = pool.network.extent()
+        known = [design.figures for design in pool.designs.values()] or [extent]
         sizes = abs(matrix) @ np.abs(known).T
         for k, (output, size) in enumerate(zip(matrix, sizes, strict=True)):
             whole = pool.network.integer and not output[1:].any()  # it is Q itself
             typical = 1 if whole or not size.any() else math.exp(np.log(size[size > 0]).mean())
-            variable = Variable(-math.inf, math.inf, whole, typical)
-            self._members[network][Figure(network, k)] = variable
+            most = abs(output) @ extent
+            self._members[network][Figure(network, k)] = Variable(-most, most, whole, typical)
 
     def _group_of(self, key: Key) -> Key:
         return key.network if isinstance(key, Figure) else self._host.owners.get(key, key)
@@ -270,16 +207,15 @@ class Master:
         return self._placed[group, switch]
 
     def _place(self, group: Key, switch: Key) -> dict[Key, int]:
-        """New columns for a group times a switch, with its bounds and own rows times that too."""
+        """New columns for a group times a switch, with its own rows times that too."""
         program = self.program
         on = self._column(ONE, switch)
         self._placed[group, switch] = columns = {}
         for key, x in self._members[group].items():
             free = x._replace(low=min(x.low, 0), high=max(x.high, 0))
             columns[key] = k = program.add(x if on == ONE else free)
-            for side, end in ((1, x.low), (-1, x.high)):
-                if on != ONE and end and math.isfinite(end):
-                    program.rows.append(({k: side, on: -side * end}, False))
+            if on != ONE and not isinstance(key, Figure):
+                self._switched.append((key, k, on))
         if isinstance(group, NetworkHandle):
             for terms, equality in self._host.own_rows[group]:
                 form = {columns.get(key, on): a for (_, key), a in terms.items()}
@@ -289,9 +225,46 @@ class Master:
                 self.parts.append(Part(group, on, outputs))
         return columns
 
-    def _largest(self, form: Form) -> float:
-        """A form's largest coefficient after scaling. The others may not be far smaller."""
-        sizes = [abs(a) * self.program.columns[k].size for k, a in form.items() if k != ONE] or [1]
-        if not min(sizes) >= _LEAST_SHARE * max(sizes):
-            raise Declined("the coefficients of a row or the objective differ too much in size.")
-        return max(sizes)
+    def _size_variables(self, largest: Array) -> None:
+        """Size each continuous variable of the host, up to its column's `largest` value.
+
+        Its term should match the networks' terms in a row or the objective, or a constant that
+        forces it from 0. It never matches a big M, which `is_well_scaled` would then overlook.
+        """
+        program = self.program
+        lone = (group for group in self._placed if not isinstance(group[0], NetworkHandle))
+        keys = {self._placed[key, switch][key]: key for key, switch in lone}
+        keys = {k: key for k, key in keys.items() if not program.columns[k].whole}
+        wanted: dict[Key, float] = defaultdict(float)
+        for form, equality in [(program.costs, False), *program.rows]:
+            known = {k: size for k, size in program.sizes(form).items() if k not in keys}
+            if form is not program.costs:
+                constant = form.get(ONE, 0)
+                has_integers = any(program.columns[k].whole for k in known)
+                known = {k: size for k, size in known.items() if not program.columns[k].whole}
+                known[ONE] = 0 if has_integers else abs(constant) if equality else -constant
+            for k in form.keys() & keys.keys():
+                wanted[keys[k]] = max(wanted[keys[k]], max([0, *known.values()]) / abs(form[k]))
+        for k, key in keys.items():
+            x = program.columns[k]
+            most = max(largest[self._column(ONE, key)], 1)
+            program.columns[k] = x._replace(size=min(max(x.size, wanted[key]), most))
+
+    def _tie_to_switches(self, low: Array, high: Array) -> bool:
+        """Hold each part of a variable to its switch times its bounds, given every column's.
+
+        The result says whether a part of one of the host's variables lacks a bound.
+        """
+        unbounded = False
+        for key, part, on in self._switched:
+            x = self._members[self._group_of(key)][key]
+            ends = x.low, x.high
+            if key not in self._host.owners:
+                unsplit = self._column(ONE, key)
+                ends = max(low[unsplit], low[part]), min(high[unsplit], high[part])
+                ends = max(ends[0], x.low), min(ends[1], x.high)
+                unbounded |= math.isinf(ends[1] - ends[0])
+            for side, end in zip((1, -1), ends, strict=True):
+                if end and math.isfinite(end):
+                    self.program.rows.append(({part: side, on: -side * end}, False))
+        return unbounded

@@ -78,7 +78,9 @@ class InProcessSolver:
             results, log = self._solve(model, settings, load_solutions, keywords)
         if logfile:
             ending = f"{results.solver.termination_condition}. {results.solver.message}\n"
-            Path(logfile).write_text(log or ending, encoding="utf-8")
+            scratch = Path(f"{logfile}.partial")  # so that the log is written whole or not at all
+            scratch.write_text(log or ending, encoding="utf-8")
+            scratch.replace(logfile)
         if report_timing:
             print(f"{results.solver.time:12.2f} seconds required for solver")
         if load_solutions:

@@ -92,13 +92,26 @@ def tightened(
     """The bounds that the `wanted` rows imply, or None if no point lies within them."""
     row, column = at.nlp.jacobian_entries
     kept = (wanted & at.nlp.linear_rows)[row] & (at.linear_slopes != 0)
-    row, column, slope = (array[kept] for array in (row, column, at.linear_slopes))
+    entries = row[kept], column[kept], at.linear_slopes[kept]
+    sides = at.low - at.constants, at.high - at.constants
+    return implied_bounds(entries, sides, whole, lower, upper)
+
+
+def implied_bounds(
+    entries: tuple[Indices, Indices, Array],
+    sides: tuple[Array, Array],
+    whole: Mask,
+    lower: Array,
+    upper: Array,
+) -> tuple[Array, Array] | None:
+    """The same for a matrix, given each entry's row, column and value, and its rows' two sides."""
+    row, column, slope = entries
     lower, upper = lower.copy(), upper.copy()
     for _ in range(_MOST_PASSES):
-        before = np.concatenate([lower[whole], upper[whole], np.isinf(upper - lower)])
-        for sign, ends in ((1, at.high), (-1, at.low)):  # each as Σ a x ≤ b
+        widths = upper - lower
+        for sign, ends in ((1, sides[1]), (-1, sides[0])):  # each as Σ a x ≤ b
             a = sign * slope
-            b = sign * (ends - at.constants)[row]
+            b = sign * ends[row]
             least = a * np.where(a > 0, lower[column], upper[column])
             unbounded = np.isinf(least)
             least = np.nan_to_num(least, neginf=0)
@@ -110,6 +123,6 @@ def tightened(
         lower[whole], upper[whole] = np.ceil(lower[whole] - 1e-9), np.floor(upper[whole] + 1e-9)
         if (lower > upper).any():
             return None
-        if (before == np.concatenate([lower[whole], upper[whole], np.isinf(upper - lower)])).all():
+        if not (upper - lower < np.where(whole, widths, widths / 2)).any():
             break
     return lower, upper

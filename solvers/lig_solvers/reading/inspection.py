@@ -57,5 +57,5 @@ def nearest_allowed(value: float, low: float, high: float, whole: bool) -> float
     value = min(max(value, low), high)
     if whole:
         value = round(value)
-        value += (value < low - 1e-9) - (value > high + 1e-9)
+        value += int(value < low - 1e-9) - int(value > high + 1e-9)
     return float(value)

@@ -12,8 +12,6 @@ each bound and proof stays valid, so long as no unit price is negative.
 Costs are in $ per hour. With amounts per km², per station or per district, so are the costs.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 

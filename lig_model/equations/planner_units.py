@@ -1,7 +1,5 @@
 """A network's figures in the units that an operator plans in, which do not depend on an area."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 
 from lig_model.equations import formulas as eq

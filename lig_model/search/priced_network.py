@@ -3,8 +3,6 @@
 A vector of figures or of prices has the `FIGURES`, per km², and then each period's bid.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial

@@ -4,8 +4,6 @@ The program is solved by HiGHS for a mean load of 1 kW. Its solution grows in pr
 load, so instances that differ only in their stations and their level of demand share one solve.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import TypeVar

@@ -1,7 +1,5 @@
 """The one branch and bound, for a host's choices and for whole order quantities alike."""
 
-from __future__ import annotations
-
 import heapq
 import itertools
 import math

@@ -1,7 +1,5 @@
 """A model's disjunctions, and where to start a local solver in each of their disjuncts."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Sequence
 from functools import cached_property

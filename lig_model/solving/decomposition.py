@@ -5,8 +5,6 @@ IPOPT on the user's model from its plan. The interval proof then turns the last 
 the outer master, whose optimum is the bound. The next round starts from that optimum's integers.
 """
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """A copy of a host with its integers, logic and disjunctions relaxed, for branch and bound."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import replace

@@ -3,8 +3,6 @@
 The relaxations are not convex, so their values are estimates and not bounds. The result is local.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace

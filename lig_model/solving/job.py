@@ -1,7 +1,5 @@
 """One call of `solve_model`: the model as read, the user's wishes, and the gate for its answer."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
 

@@ -4,8 +4,6 @@ A binary may multiply any term, and is then that term's *switch*. A disjunct's r
 by its binary, and logic becomes rows on new binaries.
 """
 
-from __future__ import annotations
-
 import itertools
 from collections import defaultdict
 from collections.abc import Hashable, Iterable

@@ -1,7 +1,5 @@
 """Runs a solver in each piece of φ, from each start and for whole Qs, and keeps the best."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence

@@ -1,7 +1,5 @@
 """How each kind of solver is run on a job, and which other solver tests its verdict."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress

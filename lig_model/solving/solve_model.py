@@ -1,7 +1,5 @@
 """`solve_model`: any Pyomo model, with any number of networks in it."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import replace

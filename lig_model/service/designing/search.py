@@ -72,7 +72,8 @@ def cheapest(
             if time.monotonic() >= deadline and (end.best or step >= _STEPS_FOR_A_FIRST_DESIGN):
                 return end._replace(message=TIME_IS_UP)
             if progress:
-                tell(f"Best cost so far {best_cost:.5g} $/km²/h, bound {end.bound:.5g}")
+                best = f"Best cost so far {best_cost:.5g} $/km²/h" if end.best else "No design yet"
+                tell(f"{best}, bound {end.bound:.5g}")
     except KeyboardInterrupt:
         if end.best is None:
             raise

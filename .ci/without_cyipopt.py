@@ -1,10 +1,12 @@
 """Checks an install that lacks cyipopt: CasADi's IPOPT must agree with the line search."""
 
 import math
+import warnings
 from importlib.util import find_spec
 
 import lig_model as lig
 
+warnings.filterwarnings("error", category=FutureWarning, module="casadi")
 assert find_spec("cyipopt") is None
 for configuration in ("centralized", "centralized-regulation"):
     found = lig.solve("beijing", configuration)

@@ -1,5 +1,7 @@
 """`lig operate`."""
 
+from __future__ import annotations
+
 import time
 from pathlib import Path
 from typing import Any

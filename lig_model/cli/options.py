@@ -1,5 +1,7 @@
 """How commands declare their flags, and hand them to the package's functions."""
 
+from __future__ import annotations
+
 import inspect
 import re
 import tomllib

@@ -1,5 +1,7 @@
 """`lig solve` and `lig compare`."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from pathlib import Path
 

@@ -13,7 +13,6 @@ from threading import Event
 from typing import Any
 
 import casadi as ca
-import numpy as np
 from pyomo.common.tee import capture_output
 
 from lig_solvers.interface import OptionError, OptionValue, Settings, Status, ctrl_c_sets
@@ -178,7 +177,7 @@ class CasadiIpopt(Engine):
         if ending == "NonIpopt_Exception_Thrown":  # how CasADi reports Ctrl-C
             raise KeyboardInterrupt
         status = _status_of(ending, settings)
-        point = sub.unscale(np.ravel(answer["x"]), np.ravel(answer["lam_g"]))
+        point = sub.unscale(answer["x"].full().ravel(), answer["lam_g"].full().ravel())
         return Run(sub, status, ending.replace("_", " "), *point, stats["iter_count"], seconds)
 
 

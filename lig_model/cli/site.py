@@ -35,6 +35,13 @@ _HUB_HEADINGS = {
     "mean_bid_kw": "mean bid, kW",
     "real_mean_bid_kw": "real",
 }
+_STATION_HEADINGS = {
+    "station": "station",
+    "hub": "hub",
+    "station_stock": "stock",
+    "real_station_stock": "real",
+    "max_batteries": "slots",
+}
 
 
 @opt.with_flags(SiteOptions)
@@ -103,15 +110,17 @@ def site(
         sited = opt.call(context, lig.site, loaded, stations, config, executor=executor, **reading)
         found = sited.total_cost is not None
         record = sited.to_dict()
-        runs = None
-        if simulate and found:
-            runs = opt.call(context, sited.simulate, executor=executor)
-            record |= {"simulation": records(runs), "confirmed": bool(runs["confirmed"].all())}
-        replayed = None
-        if replay is not None and found:
-            district = sited.district(replay)
-            replayed = lig.operate(loaded, config, district, days=days, seed=seed, progress=True)
-            record["replay"] = replayed.to_dict()
+        runs = replayed = refusal = None
+        try:
+            if simulate and found:
+                runs = opt.call(context, sited.simulate, executor=executor)
+                record |= {"simulation": records(runs), "confirmed": bool(runs["confirmed"].all())}
+            if replay is not None and found:
+                arguments = loaded, config, sited.district(replay)
+                replayed = lig.operate(*arguments, days=days, seed=seed, progress=True)
+                record["replay"] = replayed.to_dict()
+        except InputError as error:  # The plan is still shown and written.
+            refusal = InputError(opt.with_flag_names(context, str(error)))
     if as_json:
         console.show_json(record)
     elif found:
@@ -136,6 +145,8 @@ def site(
         )
     for path in sorted(paths, key=lambda path: path.suffix.lower() in _MAPS):
         _write(path, sited, runs, record)  # maps come last, as they fail without coordinates
+    if refusal:
+        raise refusal
 
 
 def _table_paths(path: Path) -> list[Path]:
@@ -167,6 +178,11 @@ def _show(sited: lig.Siting, runs: pd.DataFrame | None) -> None:
     headings = {name: text for name, text in _HUB_HEADINGS.items() if name in sited.hubs}
     if len(sited.hubs):
         console.show_frame("Hubs", sited.hubs, headings, most=15)
+        console.show()
+    stations = sited.stations.fillna({"hub": "on site"})
+    if sited.stations["hub"].isna().any() or "max_batteries" in stations:
+        headings = {name: text for name, text in _STATION_HEADINGS.items() if name in stations}
+        console.show_frame("Stations", stations, headings, most=15)
         console.show()
     prefixes = {"model": "", "real stocks": "real_"} if sited.real_costs else {"model": ""}
 

@@ -17,6 +17,14 @@ from lig_model.equations.inputs import Array, Inputs, Value, by_period
 
 # A connection serves if it is this little short, relatively: the rounding of a mean of floats.
 ROUNDING = 1e-12
+STRAINED = (
+    "has room for the expected load, but not for its random swings. The stocks do not allow for "
+    "the delays, so more drivers may find no battery than the target says."
+)
+# A connection this many deviations above the mean load cost no service in replays of cars and
+# trucks. A hub needs fewer, as its stations' own stocks bridge a short delay.
+_SWING_AT_HUB = 1
+_SWING_ON_SITE = 2
 
 
 def charger_power(p: Inputs, centralized: bool) -> Value:
@@ -46,6 +54,25 @@ def least_connection(p: Inputs) -> Value:
 
 def connection_serves(p: Inputs) -> Value:
     return least_connection(p) * (1 - ROUNDING) <= p.max_load
+
+
+def strains_connection(
+    p: Inputs, centralized: bool, kw: Value, demand: Value, stations: Value, quantity: Value
+) -> Value:
+    """Whether random swaps often ask for more than a connection's `kw`, if charged at once.
+
+    The place has so many `stations`, whose factors on demand sum to `demand`. The batteries on
+    charge are those that came in the time of one charge. Orders of Q round each station's count,
+    which adds to its variance at most Q − 1 times its mean, and at most (Q² − 1)/4.
+    """
+    power = charger_power(p, centralized)
+    hours = p.battery_capacity / power
+    mean = np.multiply.outer(eq.expected_demand(p, hours, p.demand_mean), demand)
+    variance = np.multiply.outer(eq.demand_variance(p, hours, p.demand_std), demand)
+    variance += np.minimum((quantity - 1) * mean, stations * (quantity**2 - 1) / 4)
+    swing = _SWING_AT_HUB if centralized else _SWING_ON_SITE
+    on_charge = (mean + swing * np.sqrt(variance)).max(axis=0)
+    return (demand > 0) & (power * np.maximum(on_charge, quantity) > kw)
 
 
 def peak_caution(peak: float, at_once: float, *, unit: str) -> str:

@@ -25,6 +25,7 @@ _RUNNING |= {"kumuliert", "累计"}
 _NO_COUNTS = {"id", "no", "nr", "number", "index", "kwh", "wh", "mwh", "energy", "km", "电量", "号"}
 _MOST_DAILY_SWAPS = 24 * 120  # two a minute, all day; the quickest stations take about that long
 _FEWEST_ROWS = 12  # that can show a running total
+_FEW_REPEATS = 0.01  # of a log's rows; no more than this hardly moves the demand
 _UNLIKELY_GAP = 7  # swaps expected in it; by chance, it stays empty under once in a thousand
 
 
@@ -133,6 +134,7 @@ def read_swaps(
     if count_column is None:
         _check_is_log(table, times, may_count=not log_only)
         swaps = Swaps(table, times[rows], station[rows], len(names), None, days, names)
+        _check_repeats(swaps)
     else:
         times = times[rows]
         counts = table.numbers(count_column)[rows]
@@ -230,13 +232,32 @@ def _is_sampled_total(table: Table, column: int, local: Integers, order: Integer
     return bool(growing and (regular or says(header, _RUNNING)))
 
 
+def _check_repeats(swaps: Swaps) -> None:
+    """Warn of far more swaps at one station and time than chance gives, as in joined exports.
+
+    Chance gives at most twice as many ties as swaps that are one tick of the log's clock apart.
+    """
+    local = swaps.times.local
+    order = np.lexsort((local, swaps.station))
+    gaps = np.diff(local[order])[np.diff(swaps.station[order]) == 0]
+    tick = np.gcd.reduce(gaps, initial=DAY)
+    ties = np.count_nonzero(gaps == 0)
+    by_chance = _FEWEST_ROWS + 3 * np.count_nonzero(gaps == tick)
+    if tick <= MINUTE and ties > max(by_chance, _FEW_REPEATS * len(local)):
+        swaps.table.note(
+            f"{ties:,} rows have the station and time of an earlier one, and count as further "
+            "swaps. If they are repeats, delete them."
+        )
+
+
 def _check_counts(swaps: Swaps, counts: series.Floats, name: str) -> None:
     """Refuse counts that only ever rise."""
     order = np.lexsort((swaps.times.local, swaps.station))
     same = np.diff(swaps.station[order]) == 0
     rises = np.diff(counts[order])[same]
     overnight = np.diff(swaps.times.local[order] // DAY)[same] > 0
-    if len(rises) < _FEWEST_ROWS or (rises[~overnight] < 0).mean() > 0.01:
+    never_reset = rises if overnight.all() else rises[~overnight]  # A total may restart daily.
+    if len(rises) < _FEWEST_ROWS or (never_reset < 0).mean() > 0.01:
         return
     rising = (rises > 0).mean() > 0.25
     if says(name, _RUNNING) or (rising and overnight.any() and (rises[overnight] >= 0).all()):

@@ -47,12 +47,16 @@ def plot_sites(sited: Siting, ax: Axes | None = None) -> Axes:
     ax.legend(loc="upper center", ncols=4, bbox_to_anchor=(0.5, -0.12), frameon=False, reverse=True)
 
     backing = {"boxstyle": "round,pad=0.15", "facecolor": "w", "edgecolor": "none", "alpha": 0.85}
-    for name, place in zip(sited.hubs["hub"], hubs, strict=True):
+    named = list(zip(sited.hubs["hub"], hubs, strict=True))
+    if len(hubs) + len(onsite) <= _MOST_NAMES:
+        named += zip(sited.stations["station"][sited.stations["hub"].isna()], onsite, strict=True)
+    for name, place in named:
         # Matplotlib's font has Latin, Greek and Cyrillic.
         if len(hubs) <= _MOST_NAMES and max(map(ord, name)) < 0x530:
             text = literal(name)[:24]
             label = ax.annotate(text, place, (7, 6), textcoords="offset points", bbox=backing)
             label.set(size=7, zorder=2.5)  # over the lines, and under the stations
+    ax.margins(x=0.1)  # for the labels
     ax.set_adjustable("datalim")  # stations along one road would leave the axes no height
     degree_axes(ax, stations[:, 1].mean())
     ax.locator_params(nbins=5, steps=[1, 2, 5, 10])  # longer ticks would push out the axis label

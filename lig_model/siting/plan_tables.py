@@ -11,7 +11,7 @@ from lig_model.equations import cost_terms
 from lig_model.equations import formulas as eq
 from lig_model.equations.inputs import Array
 from lig_model.equations.planner_units import planner_units
-from lig_model.equations.schedule import Schedule, peak_caution
+from lig_model.equations.schedule import STRAINED, Schedule, peak_caution, strains_connection
 from lig_model.files.output import Record
 from lig_model.files.profile import Sources
 from lig_model.parallel import Workers
@@ -96,7 +96,24 @@ def plan_fields(run: SitingRun, plan: Districts, executor: Workers, progress: bo
     hubs["longitude"], hubs["latitude"] = city.sites.position[plan.site].T
     stations["longitude"], stations["latitude"] = city.stations.position.T
     fields |= {"hubs": pd.DataFrame(hubs), "stations": pd.DataFrame(stations)}
-    return fields | {"cautions": tuple(_cautions(problem, plan, fields))}
+    cautions = list(_cautions(problem, plan, fields))
+    if len(strained := strained_places(city, plan)):
+        check = "Replay a hub to check its stocks, with lig.operate or --replay."
+        cautions.append(f"The grid connection of {listed(strained)} {STRAINED} {check}")
+    return fields | {"cautions": tuple(cautions)}
+
+
+def strained_places(city: City, plan: Districts) -> np.ndarray:
+    """The names of the hubs, and the stations on site, whose connections may delay batteries."""
+    problem = city.problem
+    p = problem.p
+    districts = problem.demand(plan), plan.size, plan.quantity
+    strained = strains_connection(p, True, problem.usable_kw(plan), *districts)
+    names = city.sites.names[plan.site[strained]]
+    if problem.onsite:
+        strained = strains_connection(p, False, problem.onsite.connection, problem.factor, 1, 1)
+        names = np.append(names, city.stations.names[strained & problem.onsite_in(plan)])
+    return names
 
 
 def _cautions(problem: SitingProblem, plan: Districts, fields: Record) -> Iterator[str]:
@@ -198,13 +215,14 @@ def _figures(
             summed[term] += float(cost[chosen].sum())
 
     total = sum(summed.values())
+    served = problem.members_served(plan)
     units = planner_units(
         cost=total,
         swaps=eq.expected_demand(problem.p, problem.factor.sum(), problem.p.average_mean),
         stations=len(problem.stations),
         batteries=hubs["hub_stock"].sum() + stations["station_stock"].sum(),
         hubs=len(plan),
-        deliveries=problem.members_served(plan).amounts["deliveries"].sum(),
+        deliveries=served.amounts["deliveries"][served.distance > 0].sum(),
     )
     totals = {
         "costs": cost_terms.every_term(summed),

@@ -70,6 +70,7 @@ class SitedStocks(Renamed):
         trips = plan.split(problem.members_served(plan).travel_time)
         factors = plan.split(problem.factor[plan.members])
         slots = plan.split(problem.slots[plan.members])
+        schedule = problem.schedule(plan)
         self._districts = {
             h: SitedDistrict(
                 tuple(trips[h]),
@@ -77,6 +78,8 @@ class SitedStocks(Renamed):
                 int(plan.quantity[h]),
                 tuple(slots[h]),
                 problem.connection[plan.site[h]],
+                tuple(schedule.deferred[:, h]),
+                tuple(schedule.bids[:, h]),
             )
             for h in np.flatnonzero(plan.size).tolist()
         }

@@ -20,9 +20,10 @@ from lig_model.operations.plan import OperatingPlan
 from lig_model.parallel import Workers
 from lig_model.siting.districts import Districts
 from lig_model.siting.model import chosen_plan
-from lig_model.siting.plan_tables import SitingRun, plan_fields
+from lig_model.siting.plan_tables import SitingRun, plan_fields, strained_places
 from lig_model.siting.real_stocks import SitedStocks
 from lig_model.siting.search import OPTIMALITY_GAP
+from lig_model.siting.swap_log import listed
 
 NO_SIMULATED_SCHEDULE = (
     "A simulation charges each battery at once. Replay a hub instead, with lig.operate or --replay."
@@ -147,6 +148,10 @@ class Siting(Summarized):
             raise InputError("There are no real stocks to simulate. Site with `real_stocks` on.")
         if self.schedule is not None:
             raise InputError(NO_SIMULATED_SCHEDULE)
+        run, plan = origin_of(self)
+        if len(strained := strained_places(run.city, plan)):
+            why = f"The grid connection of {listed(strained)} would delay some batteries."
+            raise InputError(f"{why} {NO_SIMULATED_SCHEDULE}")
         names = self.hubs["hub"].tolist(), self.stations["station"].tolist()
         return self._stocks.simulate(*names, days, replications, seed, executor, progress)
 
@@ -158,7 +163,10 @@ class Siting(Summarized):
         names = self.hubs["hub"].tolist()
         if not names:
             raise InputError("The plan has no hub to replay, as every station charges on site.")
-        one_of("hub", name := as_text(hub), names)
+        name = as_text(hub)
+        if name not in names and (self.stations["station"] == name).any():
+            raise InputError(f"No hub stands at {name!r}. Replay one of the hubs: {listed(names)}.")
+        one_of("hub", name, names)
         if not plan.size[number := names.index(name)]:
             raise InputError(f"Hub {name!r} serves no station, so there is nothing to replay.")
         return self._stocks.operating_plan(number, self.configuration, run.city.problem)

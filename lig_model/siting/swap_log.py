@@ -10,6 +10,7 @@ from lig_model.equations.inputs import Array, Inputs
 from lig_model.errors import InputError
 from lig_model.files.dates import DAY
 from lig_model.files.options import SeriesOptions
+from lig_model.files.series import period_of
 from lig_model.files.table import TableLike, first_few
 from lig_model.instance.demand import Swaps, read_swaps
 from lig_model.siting.distance_table import Names, positions
@@ -21,6 +22,7 @@ _SUSPECT_RATIO = 2  # a log whose demand is this far from the instance's may be 
 # first swap or after its last. In a log of whole days, about two swaps are.
 _SUSPECT_SHARE = 0.05
 _SUSPECT_SWAPS = 15
+_SUSPECT_SHIFT = 0.15  # of a day's swaps: moving more between periods changes stocks and loads
 
 
 def logged_factors(
@@ -65,7 +67,23 @@ def logged_factors(
             f"it begins or ends within a day, but its days count as whole, so demand may be "
             f"{missed:.0%} too low. Choose whole days with the log's option date=FIRST..LAST."
         )
+    if (shifted := _share_in_other_periods(swaps, p)) > _SUSPECT_SHIFT:
+        note(
+            f"{shifted:.0%} of its swaps come at other times of day than in the instance, whose "
+            'daily shape is used. To use the log\'s, set demand.mean = { file = "…" }.'
+        )
     return np.where(logged, found, factor)
+
+
+def _share_in_other_periods(swaps: Swaps, p: Inputs) -> float:
+    """The least share of the swaps that must move to give the instance's shape, beyond chance."""
+    periods = len(p.demand_mean)
+    logged = np.bincount(period_of(swaps.times.local % DAY, periods), swaps.counts, periods)
+    if not logged.any() or len(np.unique(swaps.times.local % DAY)) < periods:
+        return 0.0  # Counts by longer intervals do not show the shape.
+    shifted = abs(logged / logged.sum() - p.demand_mean / p.demand_mean.sum()).sum() / 2
+    # Among N swaps in Z periods, chance alone moves about 0.4 √(Z/N) of them.
+    return float(shifted) if shifted > np.sqrt(periods / logged.sum()) else 0.0
 
 
 def _share_outside(swaps: Swaps, p: Inputs) -> float:

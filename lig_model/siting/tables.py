@@ -31,7 +31,7 @@ _LOOKS_LIKE = {
     "hub_cost": "cost|rent",
     "must_open": "open|required|existing|fixed",
     "max_batteries": "slot|batter",
-    "max_load_kw": "load|grid|connection|kw",
+    "max_load_kw": "load|grid|connection|kw|kva|mva|power",
 }
 _OPTIONAL = (*_LOOKS_LIKE, "costs.hub")  # the instance's own key is another name for hub_cost
 # For each column of numbers: its range, the units that its heading may state, and their name.
@@ -91,7 +91,7 @@ def read_city(
     table, stations = _points(source, "station", options, listed)
     factor = _numbers(table, "demand_factor", 1.0)
     if log is not None:
-        factor = logged_factors(log, log_options, p, stations.names, factor)
+        factor = logged_factors(log, {"where": where, **log_options}, p, stations.names, factor)
     elif log_options:
         raise InputError("`log_options` are for `log`. Give that file.")
     slots = np.floor(_numbers(table, "max_batteries", rules.slots))
@@ -214,11 +214,13 @@ def _check_columns(table: Table) -> None:
 
 
 def _could_be(table: Table, column: int, meant: str) -> bool:
-    """Whether a column's cells would be accepted under the name `meant`."""
+    """Whether a column's cells could stand for `meant`, if need be without a unit after each."""
     texts = {as_text(cell).strip().lower() for cell in table.peek(column).dropna().unique()}
     if not texts or table.find([meant]) is not None:
         return False
-    return texts <= {*_YES, *_NO} if meant == "must_open" else all(map(is_number, texts - {""}))
+    if meant == "must_open":
+        return texts <= {*_YES, *_NO}
+    return any(is_number(re.sub(r"[^\d.,]+$", "", text)) for text in texts - {""})
 
 
 def _numbers(table: Table, key: str, default: float) -> Array:

@@ -6,7 +6,7 @@ from lig_model.equations.configuration import INCOME_CAUTION
 from lig_model.equations.cost_terms import unit_price
 from lig_model.equations.inputs import Array
 from lig_model.equations.planner_units import from_densities
-from lig_model.equations.schedule import Schedule, peak_caution
+from lig_model.equations.schedule import STRAINED, Schedule, peak_caution, strains_connection
 from lig_model.service.designing.problem import DesignProblem, whole_buffer
 from lig_model.service.district_design import Design, Measure
 from lig_model.service.formulas.bids import (
@@ -84,12 +84,16 @@ def _shares(problem: DesignProblem, layout: Layout, hub: HubService | None) -> d
 
 
 def warnings_on(problem: DesignProblem, best: Design) -> tuple[str, ...]:
-    """The cautions on spare stock, and on a peak with no price and no limit."""
+    """The cautions on spare stock, on a peak with no price and no limit, and on a tight limit."""
     p = problem.p
     cautions = [_spare_stock_caution(problem, best)]
     if not p.peak_price and np.isinf(p.max_load):
         peaks = np.array([best.peak_load, Schedule.at_once(p).peak]) / p.station_density
         cautions.append(peak_caution(*peaks, unit="kW a station"))
+    n = best.stations
+    has_hub = best.order_quantity is not None
+    if strains_connection(p, has_hub, n * p.max_load, n, n, best.order_quantity or 1):
+        cautions.append(f"The grid connection {STRAINED} Check them with `lig operate`.")
     return tuple(filter(None, cautions))
 
 

@@ -35,6 +35,9 @@ class SitedDistrict:
     quantity: int
     slots: tuple[float, ...] = ()  # inf where there is no limit. By default, the problem's.
     max_load_kw: float = math.inf  # The site's connection. charging.max_load_kw holds as well.
+    # Its schedule by period, as several may be the cheapest. By default, one of those is found.
+    deferred: tuple[float, ...] = ()
+    headroom_bids: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -130,6 +133,8 @@ def _schedule_of(p: Inputs, district: SitedDistrict) -> Schedule:
         demand_scale=p.demand_scale * sum(district.demand_factor),
         max_load=min(p.max_load * len(district.demand_factor), district.max_load_kw),
     )
+    if district.deferred:
+        return Schedule(as_one, np.array(district.deferred), np.array(district.headroom_bids))
     return served_schedule(as_one, centralized=True)
 
 

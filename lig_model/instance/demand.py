@@ -241,8 +241,8 @@ def _check_repeats(swaps: Swaps) -> None:
     order = np.lexsort((local, swaps.station))
     gaps = np.diff(local[order])[np.diff(swaps.station[order]) == 0]
     tick = np.gcd.reduce(gaps, initial=DAY)
-    ties = np.count_nonzero(gaps == 0)
-    by_chance = _FEWEST_ROWS + 3 * np.count_nonzero(gaps == tick)
+    ties = int((gaps == 0).sum())
+    by_chance = _FEWEST_ROWS + 3 * int((gaps == tick).sum())
     if tick <= MINUTE and ties > max(by_chance, _FEW_REPEATS * len(local)):
         swaps.table.note(
             f"{ties:,} rows have the station and time of an earlier one, and count as further "

@@ -95,6 +95,8 @@ class Decomposition:
             if self._gap(self._best) <= self._target or fixed[whole].tobytes() in tried:
                 break
             tried.add(fixed[whole].tobytes())
+        if any(whole) and self._bound > -math.inf:
+            self._test_bound()
         if self._best.attempt.solved and self._gap(self._best) > OPTIMAL:
             point = self._best.attempt.point
             if not (self._many and any(whole) and self._gap(self._best) <= self._target):
@@ -155,10 +157,19 @@ class Decomposition:
         if self._search.value(found) < self._search.value(self._best):
             self._best = as_local(found)
 
-    def _solve(self, program: Program, gap: float | None = None) -> Solution | None:
+    def _test_bound(self) -> None:
+        """HiGHS errs now and then, with its presolve or without, but on different programs."""
+        nodes = 1 if self._many else _MOST_NODES
+        other = self._solve(
+            self._master.outer(), self._target / 3, presolve=False, node_limit=nodes
+        )
+        if other is not None and other.value < self._bound:
+            self._bound = other.bound
+
+    def _solve(self, program: Program, gap: float | None = None, **more: float) -> Solution | None:
         """A MILP to within a gap, or else its relaxation. It may take half of the time left."""
         self._tell()
-        options = {} if gap is None else {"mip_rel_gap": gap, "node_limit": _MOST_NODES}
+        options = {} if gap is None else {"mip_rel_gap": gap, "node_limit": _MOST_NODES, **more}
         seconds = self._settings.seconds_left() / 2
         if not self._has_time():
             return None

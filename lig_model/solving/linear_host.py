@@ -57,9 +57,9 @@ class LinearHost:
 
     def __init__(self, job: Job) -> None:
         self._problem = problem = job.problem
-        # With no value, a variable would start between its bounds, which may be far too loose.
-        start = job.flat.vector({id(v): 0.0 for v in problem.variables if v.value is None})
-        self._sizes = job.flat.point(job.flat.sizes.at(start))
+        # The host's starting values may be far from the answer, so they have no say in its sizes.
+        sizes = job.flat.sizes
+        self._sizes = job.flat.point(sizes.at(job.flat.vector({}) * sizes.hinted))
         self._known: dict[int, Terms | None] = {}  # None for what may not appear
         self._new_keys = itertools.count(-1, -1)
         self._rule: Node = None  # the one that is being read, for a message

@@ -23,6 +23,8 @@ from lig_solvers.interface import Declined
 
 _LARGEST_COST = 1e3  # after scaling, so that HiGHS's absolute tolerances hardly show
 _PENALTY = 1e4  # times the largest cost, for each unit by which an output misses the designs
+_HELD_AT_ZERO = 1e-4  # of a variable's natural size: a smaller bound only holds it at 0
+_LONGEST_CHAIN = 20  # of rows, through which a size passes from variable to variable
 
 
 @dataclass(eq=False)
@@ -217,6 +219,7 @@ class Master:
             if on != ONE and not isinstance(key, Figure):
                 self._switched.append((key, k, on))
         if isinstance(group, NetworkHandle):
+            program.of_networks |= {k for key, k in columns.items() if key in self._host.owners}
             for terms, equality in self._host.own_rows[group]:
                 form = {columns.get(key, on): a for (_, key), a in terms.items()}
                 program.rows.append((form, equality))
@@ -228,33 +231,33 @@ class Master:
     def _size_variables(self, largest: Array) -> None:
         """Size each continuous variable of the host, up to its column's `largest` value.
 
-        Its term should match the networks' terms in a row or the objective, or a constant that
-        forces it from 0. It never matches a big M, which `is_well_scaled` would then overlook.
+        Sizes spread from the networks and the constants, through the objective and the rows.
         """
         program = self.program
         lone = (group for group in self._placed if not isinstance(group[0], NetworkHandle))
-        keys = {self._placed[key, switch][key]: key for key, switch in lone}
-        keys = {k: key for k, key in keys.items() if not program.columns[k].whole}
-        wanted: dict[Key, float] = defaultdict(float)
-        for form, equality in [(program.costs, False), *program.rows]:
-            known = {k: size for k, size in program.sizes(form).items() if k not in keys}
-            if form is not program.costs:
-                constant = form.get(ONE, 0)
-                has_integers = any(program.columns[k].whole for k in known)
-                known = {k: size for k, size in known.items() if not program.columns[k].whole}
-                known[ONE] = 0 if has_integers else abs(constant) if equality else -constant
-            for k in form.keys() & keys.keys():
-                wanted[keys[k]] = max(wanted[keys[k]], max([0, *known.values()]) / abs(form[k]))
-        for k, key in keys.items():
-            x = program.columns[k]
-            most = max(largest[self._column(ONE, key)], 1)
-            program.columns[k] = x._replace(size=min(max(x.size, wanted[key]), most))
+        unsized = {self._placed[key, switch][key]: key for key, switch in lone}
+        unsized = {k: key for k, key in unsized.items() if not program.columns[k].whole}
+        forms = [(program.costs, False), *program.rows]
+        for _ in range(_LONGEST_CHAIN):
+            forms = [row for row in forms if any(k in unsized for k in row[0])]
+            wanted: dict[Key, float] = {}
+            for form, equality in forms:
+                term = program.natural_term(form, equality, unsized)
+                for k in (k for k in form if k in unsized and term):
+                    wanted[unsized[k]] = max(wanted.get(unsized[k], 0), term / abs(form[k]))
+            for k, key in list(unsized.items()):
+                if key in wanted:
+                    most = largest[self._column(ONE, key)]
+                    size = most if _HELD_AT_ZERO * wanted[key] < most < wanted[key] else wanted[key]
+                    program.columns[k] = program.columns[k]._replace(size=size)
+                    del unsized[k]
 
     def _tie_to_switches(self, low: Array, high: Array) -> bool:
         """Hold each part of a variable to its switch times its bounds, given every column's.
 
         The result says whether a part of one of the host's variables lacks a bound.
         """
+        columns = self.program.columns
         unbounded = False
         for key, part, on in self._switched:
             x = self._members[self._group_of(key)][key]
@@ -264,6 +267,7 @@ class Master:
                 ends = max(low[unsplit], low[part]), min(high[unsplit], high[part])
                 ends = max(ends[0], x.low), min(ends[1], x.high)
                 unbounded |= math.isinf(ends[1] - ends[0])
+                columns[part] = columns[part]._replace(low=min(ends[0], 0), high=max(ends[1], 0))
             for side, end in zip((1, -1), ends, strict=True):
                 if end and math.isfinite(end):
                     self.program.rows.append(({part: side, on: -side * end}, False))

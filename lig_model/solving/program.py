@@ -1,5 +1,6 @@
 """A mixed-integer linear program for HiGHS, and what keeps HiGHS's tolerances out of its bound."""
 
+from collections.abc import Container
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
@@ -17,8 +18,8 @@ Form = dict[int, float]  # coefficients by column. Column ONE holds the number 1
 
 _PRUNED = 2e-6  # HiGHS drops a node that could gain only half of this, after scaling
 _LEAST_SHARE = 1e-7  # of a row's largest coefficient: HiGHS's tolerances would hide a smaller one
-# HiGHS takes a number within 1e-6 of a whole one as whole, and its presolve goes wrong on rows in
-# which that matters. So an integer's coefficient may be only this many times a row's smallest.
+# HiGHS takes a number within 1e-6 of a whole one as whole, and it goes wrong on rows in which that
+# matters. So an integer's term may be only this many times that of a host's variable beside it.
 _BIGGEST_M = 1e5
 _BIGGEST_TO_SHRINK = 1e8  # likewise. Beside a larger M, rounding has changed the row's constant
 
@@ -38,6 +39,7 @@ class Program:
     rows: list[tuple[Form, bool]] = field(default_factory=list)
     costs: Form = field(default_factory=dict)
     unit: float = 1  # of the objective
+    of_networks: set[int] = field(default_factory=set)  # columns that no big M of the host switches
 
     def copy(self) -> Self:
         return replace(self, columns=[*self.columns], rows=[*self.rows], costs={**self.costs})
@@ -50,14 +52,27 @@ class Program:
         """The size of each of a form's terms, but for its constant."""
         return {k: abs(a) * self.columns[k].size for k, a in form.items() if k != ONE and a}
 
+    def natural_term(self, form: Form, equality: bool, unsized: Container[int]) -> float:
+        """The largest term that a form's `unsized` columns may have to match, or 0.
+
+        In a row, that may be a constant that forces them from 0. It is never an integer's term or
+        a constant beside one, as `is_well_scaled` would then overlook a big M.
+        """
+        known = {k: size for k, size in self.sizes(form).items() if k not in unsized}
+        if form is self.costs:
+            return max(known.values(), default=0)
+        continuous = [size for k, size in known.items() if not self.columns[k].whole]
+        constant = form.get(ONE, 0) if len(continuous) == len(known) else 0
+        return max(0, *continuous, abs(constant) if equality else -constant)
+
     def is_well_scaled(self, form: Form, is_row: bool = True) -> bool:
         """Whether HiGHS can tell each of a form's terms from 0."""
         sizes = self.sizes(form)
-        smallest = min(sizes.values(), default=0)
         integers = [size for k, size in sizes.items() if self.columns[k].whole]
-        if is_row and max(integers, default=0) > _BIGGEST_M * smallest:
+        switched = [size for k, size in sizes.items() if k not in self.of_networks]
+        if is_row and max(integers, default=0) > _BIGGEST_M * min(switched, default=np.inf):
             return False
-        return smallest >= _LEAST_SHARE * max(sizes.values(), default=0)
+        return min(sizes.values(), default=0) >= _LEAST_SHARE * max(sizes.values(), default=0)
 
     def implied_bounds(self) -> tuple[Array, Array]:
         """Each column's bounds in a solution. They are its own if there is no solution."""

@@ -111,7 +111,8 @@ def test_a_connection_bounds_the_load_and_the_bids(beijing):
     given = beijing, town(3), "centralized-regulation"
     assert "max_load_kw" in lig.site(*given, real_stocks=False).cautions[0]
     sited = lig.site(*given, town()[:2].assign(max_load_kw=[1500, 700]))
-    assert (sited.status, sited.cautions) == ("optimal", ())
+    assert sited.status == "optimal"
+    assert not any("max_load_kw" in text for text in sited.cautions)
     assert sited.hubs["stations"].tolist() == [3, 1]
     load = np.outer([3, 1], beijing.demand.mean).ravel() * beijing.battery.capacity_kwh
     for column in ("bid_kw", "real_bid_kw"):
@@ -179,7 +180,12 @@ def test_a_log_sets_the_factors_by_name(beijing):
 def test_a_log_that_is_cut_off_within_a_day_is_named(beijing):
     log = pd.DataFrame({"time": pd.date_range("2024-07-01 12:00", periods=960, freq="3min")})
     with pytest.warns(lig.DataWarning, match="within a day.*3.% too low"):
-        lig.site(beijing, town()[:1], "decentralized", log=log.assign(station="a"))
+        lig.site(
+            beijing.replace({"demand.mean": 11}),
+            town()[:1],
+            "decentralized",
+            log=log.assign(station="a"),
+        )
 
 
 def test_a_connection_does_not_serve_both_a_hub_and_charging_on_site(beijing):

@@ -132,3 +132,26 @@ def test_an_equality_on_a_stock(beijing):
     best = 2 * lig.solve_model(one, "scip").objective
     outcome = lig.solve_model(host)
     assert (outcome.objective, outcome.bound) == pytest.approx((best, best), rel=1e-5)
+
+
+def test_sizes_pass_along_a_chain_of_yearly_accounts(beijing):
+    host = pyo.ConcreteModel()
+    host.zone = lig.SwapNetwork([1, 2], instance=beijing, configuration="centralized")
+    host.bill = pyo.Var([1, 2], initialize=1e-3)
+    host.total = pyo.Var()
+    host.rows = pyo.ConstraintList()
+    for k, zone in host.zone.items():
+        host.rows.add(host.bill[k] == 8760 * 300 * k * zone.cost_density)
+    host.rows.add(host.total == sum(host.bill.values()))
+    host.cost = pyo.Objective(expr=host.total)
+    best = 8760 * 900 * lig.solve(beijing, "centralized", "interval").cost_density
+    outcome = lig.solve_model(host)
+    assert (outcome.status, outcome.bound) == ("optimal", pytest.approx(best))
+
+
+def test_limits_may_be_rows_in_place_of_bounds():
+    host, best = supply("product", 1, None)
+    for flow in host.flow.values():
+        flow.setlb(None)
+        host.rows.add(flow >= 0)
+    assert lig.solve_model(host).bound == pytest.approx(best, rel=1e-5)

@@ -36,6 +36,7 @@ _MOST_PRICINGS = 60  # in one round, as column generation may converge slowly
 _MOST_BOXES = 50_000  # of one proof. An unfinished one still gives a valid cut
 _MOST_NODES = 500  # of one MILP, so that a solve with no time limit ends
 _OTHER_ORDERS = 8  # designs with other whole Qs, for the inner master to choose among
+_NOISE = 1e-7  # HiGHS's tolerance, by which two runs' scaled optima may differ
 _NO_PRICE = 1e-9  # a price this small beside a network's largest is the LP's rounding
 
 _HURRIED = "The search was cut short for lack of time, so a better design or bound may exist."
@@ -159,11 +160,10 @@ class Decomposition:
 
     def _test_bound(self) -> None:
         """HiGHS errs now and then, with its presolve or without, but on different programs."""
+        outer = self._master.outer()
         nodes = 1 if self._many else _MOST_NODES
-        other = self._solve(
-            self._master.outer(), self._target / 3, presolve=False, node_limit=nodes
-        )
-        if other is not None and other.value < self._bound:
+        other = self._solve(outer, self._target / 3, presolve=False, node_limit=nodes)
+        if other is not None and other.value < self._bound - _NOISE * outer.unit:
             self._bound = other.bound
 
     def _solve(self, program: Program, gap: float | None = None, **more: float) -> Solution | None:

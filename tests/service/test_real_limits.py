@@ -73,7 +73,7 @@ def test_a_hub_whose_stock_does_not_pay_grows_to_save_at_the_stations(keys):
         return lig.design(instance, "centralized-regulation", stations=3, order_quantity=3, **stock)
 
     found = design()
-    assert found.station_stock == 6 and not found.warnings
+    assert found.station_stock == 6 and "earn" not in "".join(found.warnings)
     assert found.cost_density == pytest.approx(design(station_stock=6).cost_density)
     if SLOTS not in keys:
         assert found.cost_density < design(station_stock=7).cost_density

@@ -155,3 +155,15 @@ def test_limits_may_be_rows_in_place_of_bounds():
         flow.setlb(None)
         host.rows.add(flow >= 0)
     assert lig.solve_model(host).bound == pytest.approx(best, rel=1e-5)
+
+
+def test_a_run_without_presolve_lowers_a_false_bound(monkeypatch):
+    solve = Program.solve
+
+    def misjudged(self, relaxed, presolve=True, **options):
+        found = solve(self, relaxed, presolve=presolve, **options)
+        return found._replace(bound=found.bound + 1e-4) if found and presolve else found
+
+    monkeypatch.setattr(Program, "solve", misjudged)
+    host, best = supply("big-M", 1, 10)
+    assert best * (1 - 1e-6) < lig.solve_model(host).bound < best

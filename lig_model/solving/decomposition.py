@@ -36,7 +36,7 @@ _MOST_PRICINGS = 60  # in one round, as column generation may converge slowly
 _MOST_BOXES = 50_000  # of one proof. An unfinished one still gives a valid cut
 _MOST_NODES = 500  # of one MILP, so that a solve with no time limit ends
 _OTHER_ORDERS = 8  # designs with other whole Qs, for the inner master to choose among
-_NOISE = 1e-7  # HiGHS's tolerance, by which two runs' scaled optima may differ
+_NOISE = 2e-6  # twice HiGHS's tolerance in a MILP, by which two runs' scaled optima may differ
 _NO_PRICE = 1e-9  # a price this small beside a network's largest is the LP's rounding
 
 _HURRIED = "The search was cut short for lack of time, so a better design or bound may exist."

@@ -50,7 +50,8 @@ def plan_fields(run: SitingRun, plan: Districts, executor: Workers, progress: bo
 
     hubs: Record = {"hub": city.sites.names[plan.site], "stations": plan.size, **model.hubs}
     hubs |= {f"cost_{term}": cost for term, cost in model.hub_costs.items()}
-    hubs["peak_load_kw"] = problem.schedule(plan).peak
+    schedule = problem.schedule(plan)
+    hubs["peak_load_kw"] = schedule.peak
     if np.isfinite(kw := problem.usable_kw(plan)).any():
         hubs["max_load_kw"] = np.where(np.isfinite(kw), kw, np.nan)
     stations = {
@@ -78,7 +79,7 @@ def plan_fields(run: SitingRun, plan: Districts, executor: Workers, progress: bo
         fields |= {"targets": dict(run.design_problem.targets), "_stocks": stocks}
 
     places = pd.DataFrame({"hub": hubs["hub"]})
-    schedules = [(problem.schedule(plan), np.arange(len(plan)))]
+    schedules = [(schedule, np.arange(len(plan)))]
     if problem.onsite:
         onsite = np.flatnonzero(problem.onsite_in(plan))
         places = pd.concat([places, pd.DataFrame({"station": city.stations.names[onsite]})])
@@ -96,11 +97,7 @@ def plan_fields(run: SitingRun, plan: Districts, executor: Workers, progress: bo
     hubs["longitude"], hubs["latitude"] = city.sites.position[plan.site].T
     stations["longitude"], stations["latitude"] = city.stations.position.T
     fields |= {"hubs": pd.DataFrame(hubs), "stations": pd.DataFrame(stations)}
-    cautions = list(_cautions(problem, plan, fields))
-    if len(strained := strained_places(city, plan)):
-        check = "Replay a hub to check its stocks, with lig.operate or --replay."
-        cautions.append(f"The grid connection of {listed(strained)} {STRAINED} {check}")
-    return fields | {"cautions": tuple(cautions)}
+    return fields | {"cautions": tuple(_cautions(city, plan, fields))}
 
 
 def strained_places(city: City, plan: Districts) -> np.ndarray:
@@ -116,8 +113,9 @@ def strained_places(city: City, plan: Districts) -> np.ndarray:
     return names
 
 
-def _cautions(problem: SitingProblem, plan: Districts, fields: Record) -> Iterator[str]:
+def _cautions(city: City, plan: Districts, fields: Record) -> Iterator[str]:
     """What a planner should know before building the plan."""
+    problem = city.problem
     if problem.regulation:
         unlimited = fields["hubs"][np.isinf(problem.connection[plan.site])]
         bid = unlimited.filter(like="mean_bid_kw").sum().max()
@@ -144,6 +142,9 @@ def _cautions(problem: SitingProblem, plan: Districts, fields: Record) -> Iterat
                 f"{len(short):,} station(s) have too few slots to meet their target, even with "
                 f"orders of 1: {listed(short)}. Add slots, or shorten the trips with `max_trip_km`."
             )
+    if len(strained := strained_places(city, plan)):
+        check = "Replay a hub to check its stocks, with lig.operate or --replay."
+        yield f"The grid connection of {listed(strained)} {STRAINED} {check}"
 
 
 def _as_real(figures: Record) -> Record:

@@ -22,8 +22,8 @@ from lig_model.solving.host_search import HostSearch
 from lig_model.solving.job import Job
 from lig_model.solving.linear_host import ONE, LinearHost
 from lig_model.solving.master import Master, Pool
-from lig_model.solving.piece_search import Candidate, PieceSearch, as_local
-from lig_model.solving.program import Program, Solution
+from lig_model.solving.piece_search import Candidate, PieceSearch, as_local, failure
+from lig_model.solving.program import PRUNED, Program, Solution
 from lig_solvers.interface import Attempt, Declined, Point
 
 OPTIMAL = 1e-6  # the relative gap up to which a solution is called optimal
@@ -36,7 +36,6 @@ _MOST_PRICINGS = 60  # in one round, as column generation may converge slowly
 _MOST_BOXES = 50_000  # of one proof. An unfinished one still gives a valid cut
 _MOST_NODES = 500  # of one MILP, so that a solve with no time limit ends
 _OTHER_ORDERS = 8  # designs with other whole Qs, for the inner master to choose among
-_NOISE = 2e-6  # twice HiGHS's tolerance in a MILP, by which two runs' scaled optima may differ
 _NO_PRICE = 1e-9  # a price this small beside a network's largest is the LP's rounding
 
 _HURRIED = "The search was cut short for lack of time, so a better design or bound may exist."
@@ -67,7 +66,7 @@ class Decomposition:
         self._target = _ENOUGH if self._many else OPTIMAL
         self._searched: dict[tuple[Pool, bytes], list[Column]] = {}
         self._proved: set[tuple[Pool, bytes]] = set()
-        self._best = Candidate((), Attempt("error"))
+        self._best = failure("error")
         self._bound = -math.inf
         self._hurried = False  # whether a step was left out or stopped, to save time
         self._size = math.inf  # of the objective without its constant, which would hide a gap
@@ -163,7 +162,7 @@ class Decomposition:
         outer = self._master.outer()
         nodes = 1 if self._many else _MOST_NODES
         other = self._solve(outer, self._target / 3, presolve=False, node_limit=nodes)
-        if other is not None and other.value < self._bound - _NOISE * outer.unit:
+        if other is not None and other.value < self._bound - PRUNED * outer.unit:
             self._bound = other.bound
 
     def _solve(self, program: Program, gap: float | None = None, **more: float) -> Solution | None:

@@ -19,6 +19,7 @@ from lig_solvers.checking.gate import Reading
 from lig_solvers.interface import Attempt, Bounds, Point, Settings, Task
 from lig_solvers.ipopt.adapter import IpoptAdapter
 from lig_solvers.numeric.presolve import tightened
+from lig_solvers.reading.inspection import ancestors
 from lig_solvers.reading.problem import ModelProblem
 from lig_solvers.reformulation import relaxation
 from lig_solvers.reformulation.transformed_copy import Reformulation, add_uniquely
@@ -162,6 +163,4 @@ def _liftable(job: Job) -> list[pyo.Block]:
 
 
 def _is_outside_disjuncts(block: pyo.Block) -> bool:
-    return block is None or (
-        block.ctype is not Disjunct and _is_outside_disjuncts(block.parent_block())
-    )
+    return all(outer.ctype is not Disjunct for outer in ancestors(block))

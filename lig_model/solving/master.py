@@ -80,7 +80,7 @@ class Master:
             program.rows.append((self._form(terms), equality))
         low, high = program.implied_bounds()
         self._size_variables(np.maximum(-low, high))
-        if not program.is_well_scaled(program.costs, is_row=False):
+        if not program.is_well_scaled(program.costs):
             raise Declined("the objective's coefficients differ too much in size.")
         program.unit = max(program.sizes(program.costs).values(), default=1) / _LARGEST_COST
         unbounded = self._tie_to_switches(low, high)
@@ -265,7 +265,6 @@ class Master:
             if key not in self._host.owners:
                 unsplit = self._column(ONE, key)
                 ends = max(low[unsplit], low[part]), min(high[unsplit], high[part])
-                ends = max(ends[0], x.low), min(ends[1], x.high)
                 unbounded |= math.isinf(ends[1] - ends[0])
                 columns[part] = columns[part]._replace(low=min(ends[0], 0), high=max(ends[1], 0))
             for side, end in zip((1, -1), ends, strict=True):

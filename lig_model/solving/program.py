@@ -16,7 +16,7 @@ from lig_solvers.numeric.presolve import implied_bounds
 
 Form = dict[int, float]  # coefficients by column. Column ONE holds the number 1
 
-_PRUNED = 2e-6  # HiGHS drops a node that could gain only half of this, after scaling
+PRUNED = 2e-6  # HiGHS drops a node that could gain only half of this, after scaling
 _LEAST_SHARE = 1e-7  # of a row's largest coefficient: HiGHS's tolerances would hide a smaller one
 # HiGHS takes a number within 1e-6 of a whole one as whole, and it goes wrong on rows in which that
 # matters. So an integer's term may be only this many times that of a host's variable beside it.
@@ -65,11 +65,12 @@ class Program:
         constant = form.get(ONE, 0) if len(continuous) == len(known) else 0
         return max(0, *continuous, abs(constant) if equality else -constant)
 
-    def is_well_scaled(self, form: Form, is_row: bool = True) -> bool:
+    def is_well_scaled(self, form: Form) -> bool:
         """Whether HiGHS can tell each of a form's terms from 0."""
         sizes = self.sizes(form)
         integers = [size for k, size in sizes.items() if self.columns[k].whole]
         switched = [size for k, size in sizes.items() if k not in self.of_networks]
+        is_row = form is not self.costs
         if is_row and max(integers, default=0) > _BIGGEST_M * min(switched, default=np.inf):
             return False
         return min(sizes.values(), default=0) >= _LEAST_SHARE * max(sizes.values(), default=0)
@@ -143,6 +144,6 @@ class Program:
             if found.x is None or (found.status and not whole.any()):
                 return None
         bound = found.mip_dual_bound if whole.any() and not relaxed else found.fun
-        bound = min(bound, found.fun) - (_PRUNED if found.fun else 0)
+        bound = min(bound, found.fun) - (PRUNED if found.fun else 0)
         x = np.where(whole * (not relaxed), found.x.round(), found.x * size)
         return Solution(x, found.fun * self.unit, float(bound * self.unit), duals)

@@ -9,6 +9,7 @@ import pytest
 from districts import day, problem_of
 
 import lig_model as lig
+from lig_model.equations.schedule import STRAINED
 from lig_model.service.designing import search
 from lig_model.service.designing.problem import CountRange
 from lig_model.service.designing.result import design_of
@@ -118,7 +119,8 @@ def test_a_design_says_where_spare_stock_would_earn():
     assert "earn 1.37 $/h at the hub and 0.233 $/h at a station." in warning(0.2)
     assert "earn 1.37 $/h at the hub." in warning(0.3)
     assert warning(1.4) == warning(0.3, hub_stock=90) == ""
-    assert "earn" not in warning(0.2, {"charging.max_load_kw": 300})
+    strained = f"The grid connection {STRAINED} Check them with `lig operate`."
+    assert warning(0.2, {"charging.max_load_kw": 300}) == strained
 
 
 @pytest.mark.parametrize("battery", [0.05, 0.22, 0.25, 0.6, 1.3, 1.4, 9])

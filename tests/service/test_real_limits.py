@@ -7,6 +7,7 @@ import pytest
 from districts import day, problem_of
 
 import lig_model as lig
+from lig_model.equations.schedule import STRAINED
 from lig_model.service.designing.sited_district import SitedDistrict, stocked
 
 SLOTS = "network.max_station_batteries"
@@ -73,7 +74,10 @@ def test_a_hub_whose_stock_does_not_pay_grows_to_save_at_the_stations(keys):
         return lig.design(instance, "centralized-regulation", stations=3, order_quantity=3, **stock)
 
     found = design()
-    assert found.station_stock == 6 and "earn" not in "".join(found.warnings)
+    assert found.station_stock == 6
+    assert [STRAINED in text for text in found.warnings] == [True] * (
+        "charging.max_load_kw" in keys
+    )
     assert found.cost_density == pytest.approx(design(station_stock=6).cost_density)
     if SLOTS not in keys:
         assert found.cost_density < design(station_stock=7).cost_density

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 import pytest
 
 import lig_model as lig
+from lig_model.equations.schedule import STRAINED
 from small_cities import SmallCity, limited_city, subsets
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*have no distance")
@@ -112,7 +113,7 @@ def test_a_connection_bounds_the_load_and_the_bids(beijing):
     assert "max_load_kw" in lig.site(*given, real_stocks=False).cautions[0]
     sited = lig.site(*given, town()[:2].assign(max_load_kw=[1500, 700]))
     assert sited.status == "optimal"
-    assert not any("max_load_kw" in text for text in sited.cautions)
+    assert [STRAINED in text for text in sited.cautions] == [True]
     assert sited.hubs["stations"].tolist() == [3, 1]
     load = np.outer([3, 1], beijing.demand.mean).ravel() * beijing.battery.capacity_kwh
     for column in ("bid_kw", "real_bid_kw"):
